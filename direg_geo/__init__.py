@@ -1,0 +1,1 @@
+"""Directional regularity of gridded fields."""
