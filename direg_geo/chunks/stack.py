@@ -1,0 +1,140 @@
+"""A stack of replicates that hands out pieces, whether it lies in memory or in dask chunks."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+from dask.graph_manipulation import bind
+from numpy.typing import NDArray
+
+from direg_geo.core.nodata import Coding
+
+Box = tuple[slice, slice, slice]
+"""Replicates, rows and columns, each with its start and stop. Columns wrap round the grid."""
+
+
+@dataclass(frozen=True)
+class _Assembly:
+    """How to build one piece from blocks. Dask passes it to a task as one opaque value."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    coding: Coding
+    moves: tuple[tuple[Box, Box], ...]
+    function: Callable[..., Any] | None
+
+    def run(self, blocks: list[NDArray], *args: Any) -> Any:
+        piece = np.empty(self.shape, self.dtype)
+        for block, (source, target) in zip(blocks, self.moves, strict=True):
+            part = block[source]
+            piece[target] = part.astype(self.dtype).filled(np.nan) if np.ma.isMA(part) else part
+        self.coding.decode(piece)
+        return piece if self.function is None else self.function(piece, *args)
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """An array of (replicate, y, x).
+
+    Tasks take the input's own chunks as their arguments and cut from them what they need, so
+    nothing is rechunked and each chunk is read once however many pieces touch it.
+    """
+
+    values: NDArray | da.Array
+    coding: Coding = Coding()  # noqa: RUF009
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        n, ny, nx = self.values.shape
+        return n, ny, nx
+
+    @property
+    def lazy(self) -> bool:
+        return isinstance(self.values, da.Array)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of a piece: float32 wherever that holds the input exactly."""
+        exact = np.can_cast(self.values.dtype, np.float32)
+        return np.dtype(np.float32 if exact else np.float64)
+
+    @cached_property
+    def edges(self) -> tuple[NDArray[np.int64], ...]:
+        """Where the chunks begin and end on each axis."""
+        chunks = getattr(self.values, "chunks", [[n] for n in self.shape])
+        return tuple(np.cumsum([0, *sizes]) for sizes in chunks)
+
+    @cached_property
+    def _blocks(self) -> NDArray[np.object_]:
+        if isinstance(self.values, da.Array):
+            return self.values.to_delayed()
+        blocks = np.empty((1, 1, 1), object)
+        blocks[0, 0, 0] = self.values
+        return blocks
+
+    def piece(self, box: Box) -> Delayed:
+        """A fresh C-ordered copy of part of the stack, with no-data as NaN."""
+        return self.map(None, box)
+
+    def map(self, function: Callable[..., Any] | None, box: Box, *args: Any) -> Delayed:
+        """`function(piece, *args)` as one task. The function may overwrite its piece."""
+        blocks, moves = [], []
+        for overlap in product(*map(_overlaps, box, self.edges)):
+            index, source, target = zip(*overlap, strict=True)
+            blocks.append(self._blocks[index])
+            moves.append((source, target))
+        shape = tuple(span.stop - span.start for span in box)
+        assembly = _Assembly(shape, self.dtype, self.coding, tuple(moves), function)
+        return task(assembly.run, blocks, *args, label=getattr(function, "__name__", "piece"))
+
+    def again(self, after: Any) -> "Stack":
+        """The same stack for a later pass, read afresh once the collections `after` are done.
+
+        Without this, dask would keep every chunk in memory from one pass to the next.
+        """
+        return replace(self, values=bind(self.values, after)) if self.lazy else self
+
+    def batches(self, replicates: slice, most: int) -> Iterator[slice]:
+        """Cut a run of replicates into nearly equal runs of at most `most`."""
+        count = replicates.stop - replicates.start
+        parts = -(-count // max(most, 1))
+        for part in range(parts):
+            first, last = count * part // parts, count * (part + 1) // parts
+            yield slice(replicates.start + first, replicates.start + last)
+
+
+def _overlaps(span: slice, edges: NDArray[np.int64]) -> Iterator[tuple[int, slice, slice]]:
+    """Each chunk that a span touches, with the part of the chunk and of the span they share."""
+    at = span.start
+    while at < span.stop:
+        wrapped = at % int(edges[-1])
+        chunk = int(np.searchsorted(edges, wrapped, side="right")) - 1
+        inside = wrapped - int(edges[chunk])
+        length = min(int(edges[chunk + 1]) - wrapped, span.stop - at)
+        done = at - span.start
+        yield chunk, slice(inside, inside + length), slice(done, done + length)
+        at += length
+
+
+def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> Delayed:
+    """One delayed call. Its name is random, so that no large argument is hashed."""
+    return dask.delayed(function, name=label or function.__name__, pure=False)(*args)
+
+
+def total(parts: list[Delayed], add: Callable[..., Any], fan: int = 4) -> Delayed:
+    """Reduce with `add(*parts)` in a tree, so that few parts wait in memory."""
+    while len(parts) > 1:
+        runs = [parts[at : at + fan] for at in range(0, len(parts), fan)]
+        parts = [task(add, *run) if len(run) > 1 else run[0] for run in runs]
+    return parts[0]
+
+
+def finish(array: da.Array, lazy: bool) -> NDArray | da.Array:
+    """Leave a result lazy, or for in-memory input compute it here on all cores."""
+    return array if lazy else array.compute(scheduler="threads", optimize_graph=False)

@@ -1,0 +1,14 @@
+"""Why an estimate is missing or doubtful."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The values of the `status` flag. They are written to files, so they never change."""
+
+    OK = 0
+    TOO_FEW_CELLS = 1
+    CONSTANT_FIELD = 2
+    NO_CONVERGENCE = 3
+    POOR_FIT = 4
+    UNEVEN_CELLS = 5

@@ -1,0 +1,162 @@
+"""A user's array, sorted into replicates, kept dimensions and a grid."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from direg_geo.chunks.stack import Stack
+from direg_geo.core.nodata import Coding
+from direg_geo.grid import Grid, find_grid
+from direg_geo.windows import Size, Windows, place
+
+Dims = Hashable | Iterable[Hashable] | None
+
+CODING_ATTRS = ("_FillValue", "missing_value", "nodata", "nodatavals", "scale_factor", "add_offset")
+"""Attributes that describe stored numbers. They do not hold for the pieces of a `Stack`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """One variable, ready for any method.
+
+    `grid` and `stacks` describe `array`, the input flipped so that y and x ascend; no answer
+    then depends on which way they ran. `stacks` runs over the kept dimensions in C order.
+    """
+
+    name: str
+    source: xr.DataArray
+    array: xr.DataArray
+    flipped: tuple[str, ...]
+    grid: Grid
+    kept: tuple[Hashable, ...]
+    replicates: tuple[Hashable, ...]
+    stacks: tuple[Stack, ...]
+
+    @property
+    def kept_shape(self) -> tuple[int, ...]:
+        return tuple(self.source.sizes[dim] for dim in self.kept)
+
+    @property
+    def n_replicates(self) -> int:
+        return self.stacks[0].shape[0]
+
+    @property
+    def lazy(self) -> bool:
+        return self.stacks[0].lazy
+
+    @property
+    def cell_metres(self) -> tuple[float, float] | None:
+        """Height and width of the central cell, where the grid is georeferenced."""
+        if not self.grid.georeferenced:
+            return None
+        rows, cols = self.grid.shape
+        width, height = np.hypot(*self.grid.metric((rows - 1) / 2, (cols - 1) / 2))
+        return float(height), float(width)
+
+    def windows(self, window: Size | None = None, step: Size | None = None) -> Windows:
+        """Place the windows that a user asked for."""
+        metres = None if window is None else self.cell_metres
+        return place(
+            self.grid.shape, window, step, name=self.name, wraps=self.grid.wraps, cell_metres=metres
+        )
+
+    def restore(self, values: NDArray | dask.array.Array) -> xr.DataArray:
+        """Label an array of (stack, replicate, y, x) as the input was labelled."""
+        dims = (*self.kept, *self.replicates, self.grid.y, self.grid.x)
+        variable = xr.Variable(dims, values.reshape([self.source.sizes[dim] for dim in dims]))
+        restored = self.source.copy(
+            deep=False, data=variable.isel(_flips(self.flipped)).transpose(*self.source.dims).data
+        )
+        if self.stacks[0].coding != Coding(self.name):
+            restored.attrs = {k: v for k, v in restored.attrs.items() if k not in CODING_ATTRS}
+        return restored
+
+    def unflip(self, result: xr.Dataset) -> xr.Dataset:
+        """Let the coordinates of a raster made on `grid` run as the input's do."""
+        return result.isel(_flips(self.flipped), missing_dims="ignore")
+
+
+def prepare(
+    source: xr.DataArray, *, dim: Dims = None, x: str | None = None, y: str | None = None
+) -> Field:
+    """Sort out the dimensions of an array, reading none of its values."""
+    name = "field" if source.name is None else str(source.name)
+    if source.dtype.kind not in "biuf":
+        raise ValueError(
+            f"{name!r} holds {source.dtype}, not real numbers. Convert it with .astype(float)."
+        )
+    if source.size == 0:
+        raise ValueError(
+            f"{name!r} is empty: its sizes are {dict(source.sizes)}. Check the selection; "
+            "a slice must run the same way as its coordinate, and latitude often runs downwards."
+        )
+    grid = find_grid(source, x=x, y=y)
+    flipped = tuple(d for d, down in zip((grid.y, grid.x), grid.descending, strict=True) if down)
+    array = source.isel(_flips(flipped))
+    if flipped:
+        grid = find_grid(array, x=grid.x, y=grid.y)
+    others = [d for d in source.dims if d not in (grid.y, grid.x)]
+    replicates = _replicate_dims(source, name, others, dim)
+    kept = tuple(d for d in others if d not in replicates)
+    values = array.variable.transpose(*kept, *replicates, grid.y, grid.x).data
+    coding = _coding(source, name)
+    stacks = tuple(
+        Stack(_one_replicate_axis(values[index] if kept else values), coding)
+        for index in np.ndindex(values.shape[: len(kept)])
+    )
+    return Field(name, source, array, flipped, grid, kept, replicates, stacks)
+
+
+def _flips(dims: Iterable[str]) -> dict[str, slice]:
+    return dict.fromkeys(dims, slice(None, None, -1))
+
+
+def _replicate_dims(
+    source: xr.DataArray, name: str, others: list[Hashable], dim: Dims
+) -> tuple[Hashable, ...]:
+    if dim is not None:
+        asked = tuple(dim) if isinstance(dim, Iterable) and not isinstance(dim, str) else (dim,)
+        if any(d not in others for d in asked) or len(set(asked)) < len(asked):
+            raise ValueError(
+                f"dim={dim!r} is not among the non-spatial dimensions of {name!r}, which are "
+                f"{others}. Name each of those at most once, or leave dim out."
+            )
+        return asked
+    if "time" in others:
+        return ("time",)
+    candidates = [d for d in others if source.sizes[d] > 1] or others[:1]
+    if len(candidates) > 1:
+        raise ValueError(
+            f"{name!r} has no 'time' dimension, and any of {candidates} could hold its "
+            f"replicates. Say which, as in dim={candidates[0]!r}; the others are kept."
+        )
+    return tuple(candidates)
+
+
+def _one_replicate_axis(values: Any) -> Any:
+    if values.ndim == 3:
+        return values
+    shape = (prod(values.shape[:-2]), *values.shape[-2:])
+    if isinstance(values, dask.array.Array):
+        return values.reshape(shape, merge_chunks=False) if values.ndim > 3 else values[None]
+    return values.reshape(shape)
+
+
+def _coding(source: xr.DataArray, name: str) -> Coding:
+    """Fill values and packing that are still in `attrs`, as rioxarray leaves them by default."""
+    numbers: dict[str, list[float]] = {}
+    for key in CODING_ATTRS:
+        try:
+            declared = np.asarray(source.attrs.get(key, ()), dtype=float).ravel()
+        except (TypeError, ValueError):
+            continue
+        numbers[key] = declared[np.isfinite(declared)].tolist()
+    scale, offset = numbers.pop("scale_factor", []), numbers.pop("add_offset", [])
+    fills = tuple(sorted({fill for declared in numbers.values() for fill in declared}))
+    return Coding(name, fills, scale[0] if scale else 1.0, offset[0] if offset else 0.0)
