@@ -1,0 +1,126 @@
+"""One coordinate of a grid, as a function of the fractional cell index."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# Coordinates this close to a straight line, in cells, are a regular grid that was rounded.
+_ROUNDING = 0.2
+_LARGEST_JUMP = 1.1
+_LARGEST_SPREAD = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Monotonic coordinate values, with longitudes unwrapped."""
+
+    name: str
+    values: Floats
+    is_latitude: bool = False
+    is_longitude: bool = False
+
+    def __post_init__(self) -> None:
+        steps = np.diff(self.values)
+        if not np.isfinite(self.values).all():
+            raise ValueError(
+                f"The coordinate {self.name!r} has missing values. Every row and column needs a "
+                "position: drop those that have none, or assign the coordinate again."
+            )
+        if not ((steps > 0).all() or (steps < 0).all()):
+            raise ValueError(
+                f"The coordinate {self.name!r} repeats a value or changes direction, but it must "
+                f"run one way. {self._ordering_remedy()}"
+            )
+
+    def _ordering_remedy(self) -> str:
+        name = self.name
+        if self.is_longitude and (np.abs(np.diff(self.values)) > 0).all():
+            return (
+                f"Use .sortby({name!r}); for a box that is split in two, first take the longitudes "
+                "to 0 to 360 (across the date line) or -180 to 180 (across the prime meridian)."
+            )
+        return f"Use .drop_duplicates({name!r}).sortby({name!r})."
+
+    @property
+    def descending(self) -> bool:
+        return bool(self.values[-1] < self.values[0])
+
+    @property
+    def span(self) -> float:
+        return float(abs(self.values[-1] - self.values[0]))
+
+    @cached_property
+    def regular_step(self) -> float | None:
+        """The step of an axis that is even but for rounding; NaN for a single cell."""
+        size = self.values.size
+        if size < 2:
+            return np.nan
+        index = np.arange(size) - (size - 1) / 2
+        centred = self.values - self.values.mean()
+        step = float(index @ centred / (index @ index))
+        return step if np.abs(centred - step * index).max() <= _ROUNDING * abs(step) else None
+
+    @property
+    def wraps(self) -> bool:
+        """Whether one more step from the last longitude leads to the first."""
+        if not self.is_longitude or self.values.size < 4:
+            return False
+        step = self.span / (self.values.size - 1)
+        return abs(self.span + step - 360) < 0.25 * step
+
+    def at(self, index: Floats) -> Floats:
+        """The coordinate at fractional indices, continued in a straight line past the ends."""
+        last = self.values.size - 1
+        if last == 0:
+            return np.full(np.shape(index), self.values[0])
+        inside = np.clip(index, 0, last)
+        within = np.interp(inside, np.arange(last + 1), self.values)
+        return within + (index - inside) * self.step_at(inside)
+
+    def step_at(self, index: Floats) -> Floats:
+        """The signed change of the coordinate over one cell."""
+        if self.regular_step is not None:
+            return np.full(np.shape(index), self.regular_step)
+        return np.interp(index, np.arange(self.values.size), np.gradient(self.values))
+
+    def require_even(self) -> None:
+        """Refuse spacing under which a lag of so many cells has no one length."""
+        if self.regular_step is not None:
+            return
+        steps = np.abs(np.diff(self.values))
+        middles = (self.values[1:] + self.values[:-1]) / 2
+        if self.is_latitude and steps.size > 4:
+            # Finite-volume models end in a half cell at each pole.
+            keep = np.ones(steps.size, bool)
+            keep[[0, -1]] = np.abs(self.values[[0, -1]]) < 90 - steps.max()
+            steps, middles = steps[keep], middles[keep]
+        spread = steps.max() / steps.min()
+        if self.is_latitude:
+            # Mercator latitudes close up as the meridians do, so the cells keep their shape.
+            conformal = steps / np.cos(np.radians(middles))
+            spread = min(spread, conformal.max() / conformal.min())
+        jump = np.exp(np.abs(np.diff(np.log(steps))).max(initial=0))
+        if jump > _LARGEST_JUMP or spread > _LARGEST_SPREAD:
+            raise ValueError(
+                f"The spacing of {self.name!r} is too uneven: its steps run from {steps.min():.4g} "
+                f"to {steps.max():.4g}. A step may differ from the next by 10% and from any other "
+                "by a factor of 2. Select an evenly spaced part, or regrid to even spacing, as in "
+                f".interp({self.name}=np.linspace(...))."
+            )
+
+
+def unwrap_longitudes(values: Floats) -> Floats:
+    """Longitudes without the jump at the date line or the prime meridian."""
+    if values.size < 3 or not np.isfinite(values).all():
+        return values
+    turns = np.concatenate([[0], np.cumsum(np.round(np.diff(values) / 360))])
+    if not turns.any():
+        return values
+    unwrapped = values - 360 * turns
+    if unwrapped.max() > 360:
+        return unwrapped - 360
+    return unwrapped + 360 if unwrapped.min() < -180 else unwrapped
