@@ -1,0 +1,38 @@
+"""When two files count as being on one grid."""
+
+import functools
+
+import pyproj
+
+# In cells. Rounded headers and float32 coordinates stay far below it, a half-cell shift far above.
+TOLERANCE = 0.02
+
+
+@functools.lru_cache(maxsize=64)
+def same_crs(first_wkt: str | None, other_wkt: str | None) -> bool:
+    """Whether coordinates mean the same in both. A file without a CRS takes that of the others."""
+    if first_wkt is None or other_wkt is None or first_wkt == other_wkt:
+        return True
+    first, other = pyproj.CRS(first_wkt), pyproj.CRS(other_wkt)
+    if first.equals(other, ignore_axis_order=True):
+        return True
+    # The ESRI and EPSG spellings of one system differ in names and in the order of the axes.
+    return _without_datum(first) == _without_datum(other)
+
+
+def different_grids(first: object, other: object, cause: str) -> ValueError:
+    return ValueError(
+        f"{first} and {other} are on different grids: {cause}. A stack needs one grid: "
+        "open them separately, or resample one with rio.reproject_match."
+    )
+
+
+def _without_datum(crs: pyproj.CRS) -> object:
+    """Datums move a place by metres, far less than a climate grid's cell."""
+    unit = round(crs.axis_info[0].unit_conversion_factor, 9) if crs.axis_info else None
+    crs = crs.source_crs if crs.is_bound and crs.source_crs else crs
+    operation = crs.coordinate_operation
+    if operation is None:
+        return crs.is_geographic, unit
+    parameters = {p.name: round(p.value * p.unit_conversion_factor, 6) for p in operation.params}
+    return operation.method_name, parameters, unit

@@ -1,0 +1,174 @@
+"""One NetCDF file or Zarr store as a Dataset of lazy cells."""
+
+import math
+import warnings
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from direg_geo.io.cells import Box, Cells, Packing
+from direg_geo.io.sources import Source, describe_content
+
+_FILL_ATTRS = ("_FillValue", "missing_value")
+_PACKING_ATTRS = (
+    *(*_FILL_ATTRS, "scale_factor", "add_offset", "_Unsigned"),
+    *("valid_min", "valid_max", "valid_range", "_ChunkSizes"),
+)
+
+
+class NetcdfCells(Cells):
+    """Reopens the file for each read: an open one keeps tens of MB of cached blocks."""
+
+    def __init__(self, path: Path, name: str, shape: tuple[int, ...], packing: Packing) -> None:
+        self.path, self.name, self.packing = path, name, packing
+        self.shape, self.dtype = shape, packing.dtype
+
+    def read(self, box: Box) -> np.ndarray:
+        try:
+            # The NetCDF library is not thread-safe, and this is the lock that xarray writes under.
+            with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(self.path) as file:
+                file.set_auto_maskandscale(False)
+                stored = file[self.name][box]
+        except (OSError, RuntimeError) as error:
+            raise OSError(f"{self.path} cannot be read ({error}). Fetch it again.") from error
+        return self.packing.unpack(stored)
+
+
+class ZarrCells(Cells):
+    def __init__(self, path: Path, stored: xr.Variable, packing: Packing) -> None:
+        self.path, self.stored, self.packing = path, stored, packing
+        self.shape, self.dtype = stored.shape, packing.dtype
+
+    def read(self, box: Box) -> np.ndarray:
+        try:
+            stored = self.stored[box].to_numpy()
+        except (OSError, RuntimeError, ValueError) as error:
+            raise OSError(f"{self.path} cannot be read ({error}). Fetch it again.") from error
+        return self.packing.unpack(stored)
+
+
+def open_cf(source: Source) -> xr.Dataset:
+    """Coordinates are loaded and the file is closed; the fields stay on disk."""
+    with open_undecoded(source) as stored:
+        names = _field_names(stored)
+        fields = {name: _field(source, name, stored.variables[name]) for name in names}
+        rest = stored.drop_vars(names).load()
+        for name in names:  # xarray finds coordinates through the variables that name them
+            rest.attrs["coordinates"] = " ".join(
+                [rest.attrs.get("coordinates", ""), *_named_by(stored.variables[name], rest)]
+            )
+    dataset = _decode(rest).assign(fields)
+    dataset.attrs.pop("coordinates", None)
+    dataset.encoding = {}
+    return dataset
+
+
+def open_undecoded(source: Source) -> xr.Dataset:
+    options: dict[str, Any] = {"engine": "netcdf4"}
+    if source.kind == "zarr":
+        options = {"engine": "zarr", "consolidated": False}
+    try:
+        stored = xr.open_dataset(source.path, decode_cf=False, cache=False, **options)
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        kind, cause = "Zarr", str(error)
+        if source.kind == "netcdf":
+            kind, cause = "NetCDF", describe_content(source.path)
+        raise OSError(
+            f"{source} cannot be read as {kind}: {cause}. Fetch it again, or leave it out."
+        ) from error
+    if source.kind == "netcdf":
+        _check_length(source, stored)
+    return stored
+
+
+def _check_length(source: Source, stored: xr.Dataset) -> None:
+    """The library reads zeros past the end of a truncated NetCDF 3 file, and says nothing."""
+    with source.path.open("rb") as file:
+        classic = file.read(3) == b"CDF"
+    size = source.path.stat().st_size
+    if classic and size < (needed := stored.nbytes):
+        stored.close()
+        raise OSError(
+            f"{source} is cut short: it has {size:,} bytes and its header needs {needed:,}. "
+            "Fetch it again."
+        )
+
+
+def _field_names(stored: xr.Dataset) -> list[Hashable]:
+    helpers = set(str(stored.attrs.get("coordinates", "")).split())
+    for variable in stored.variables.values():
+        for key in ("bounds", "climatology", "coordinates"):
+            helpers.update(str(variable.attrs.get(key, "")).split())
+    return [
+        name
+        for name, variable in stored.data_vars.variables.items()
+        if variable.ndim >= 2 and variable.dtype.kind in "fiub" and name not in helpers
+    ]
+
+
+def _named_by(field: xr.Variable, rest: xr.Dataset) -> list[str]:
+    text = f"{field.attrs.get('coordinates', '')} {field.attrs.get('grid_mapping', '')}"
+    return [name for name in text.replace(":", " ").split() if name in rest.variables]
+
+
+def _decode(rest: xr.Dataset) -> xr.Dataset:
+    with warnings.catch_warnings():
+        # xarray remarks on dates beyond 2262 and on bounds that are named but absent.
+        warnings.simplefilter("ignore")
+        try:
+            return xr.decode_cf(rest, decode_coords="all", decode_timedelta=False).load()
+        except (ValueError, OverflowError):  # "months since 1960" names no exact dates
+            return xr.decode_cf(rest, decode_coords="all", decode_times=False).load()
+
+
+def _field(source: Source, name: Hashable, stored: xr.Variable) -> xr.Variable:
+    packing = _packing(stored, source.kind == "netcdf")
+    attrs = {key: value for key, value in stored.attrs.items() if key not in _PACKING_ATTRS}
+    for key in ("coordinates", "dtype"):
+        attrs.pop(key, None)
+    encoding = {key: attrs.pop(key) for key in ("grid_mapping",) if key in attrs}
+    block = stored.encoding.get("chunks") or stored.encoding.get("chunksizes") or [1] * stored.ndim
+    if source.kind == "zarr":
+        cells: Cells = ZarrCells(source.path, stored, packing)
+        return cells.variable(stored.dims, attrs, block, fixed_dims=stored.dims, **encoding)
+    cells = NetcdfCells(source.path, str(name), stored.shape, packing)
+    return cells.variable(stored.dims, attrs, block, **encoding)
+
+
+def _packing(stored: xr.Variable, is_netcdf: bool) -> Packing:
+    attrs, dtype = stored.attrs, stored.dtype.newbyteorder("=")
+    fills = [fill for key in _FILL_ATTRS for fill in _numbers(attrs.get(key))]
+    if is_netcdf and "_FillValue" not in attrs and dtype.itemsize > 1:
+        fills.append(netCDF4.default_fillvals[dtype.str[1:]])  # cells that were never written
+    scale = (_numbers(attrs.get("scale_factor")) or [1.0])[0]
+    offset = (_numbers(attrs.get("add_offset")) or [0.0])[0]
+    valid = _valid_range(attrs, dtype, packed=(scale, offset) != (1.0, 0.0))
+    if dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
+        dtype, span = np.dtype(f"u{dtype.itemsize}"), 256**dtype.itemsize
+        fills = [fill % span for fill in fills]
+        low, high = (bound % span if math.isfinite(bound) else bound for bound in valid)
+        valid = (low, high)
+    return Packing(dtype, tuple(fills), scale, offset, valid)
+
+
+def _valid_range(attrs: dict[Any, Any], dtype: np.dtype, packed: bool) -> tuple[float, float]:
+    def bounds(key: str) -> list[float]:
+        # CF wants stored units, but NCEP's packed files give floats in the values' units.
+        is_float = np.asarray(attrs.get(key, 0)).dtype.kind == "f"
+        return [] if packed and is_float and dtype.kind != "f" else _numbers(attrs.get(key))
+
+    if len(both := bounds("valid_range")) == 2:
+        return both[0], both[1]
+    return (bounds("valid_min") or [-math.inf])[0], (bounds("valid_max") or [math.inf])[0]
+
+
+def _numbers(value: Any) -> list[float]:
+    try:
+        return [] if value is None else np.asarray(value, dtype=float).ravel().tolist()
+    except ValueError:
+        return []

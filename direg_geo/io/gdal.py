@@ -1,0 +1,156 @@
+"""One GeoTIFF, BIL or other GDAL raster: its header and its cells."""
+
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import rasterio
+from affine import Affine
+from rasterio.enums import ColorInterp, Interleaving, MaskFlags
+from rasterio.errors import RasterioError
+from rasterio.windows import Window
+
+from direg_geo.io.cells import Packing
+from direg_geo.io.sources import Source, describe_content
+
+MAX_CELLS = 2**34
+LAYOUT_TAG = "DIREG_LAYOUT"
+
+_RAW_DRIVERS = ("EHdr", "ENVI")
+
+
+@dataclass(frozen=True)
+class Band:
+    number: int
+    name: str | None
+    packing: Packing
+    attrs: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Raster:
+    """A file's header. ``block`` is the (bands, rows, columns) that are stored together."""
+
+    source: Source
+    shape: tuple[int, int]
+    transform: Affine
+    crs_wkt: str | None
+    bands: tuple[Band, ...]
+    block: tuple[int, int, int]
+    has_mask: bool = False
+    layout: str | None = None
+
+    def read(self, bands: Sequence[Band], rows: slice, cols: slice) -> np.ndarray:
+        """Closing the file after each read empties GDAL's block cache and frees the handle."""
+        window = Window.from_slices(rows, cols)
+        numbers = [band.number for band in bands]
+        with _opened(self.source) as file:
+            stored = file.read(numbers, window=window)
+            hidden = file.read_masks(numbers, window=window) == 0 if self.has_mask else None
+        if len({band.packing for band in bands}) == 1:
+            values = bands[0].packing.unpack(stored)
+        else:
+            values = np.stack([b.packing.unpack(s) for b, s in zip(bands, stored, strict=True)])
+        if hidden is not None:
+            values[hidden] = np.nan
+        return values
+
+
+def read_header(source: Source) -> Raster:
+    with _opened(source) as file:
+        _check(source, file)
+        together = file.count if file.interleaving is Interleaving.pixel else 1
+        return Raster(
+            source=source,
+            shape=file.shape,
+            transform=file.transform,
+            crs_wkt=file.crs.to_wkt() if file.crs else None,
+            bands=_bands(file),
+            block=(together, *file.block_shapes[0]),
+            has_mask=MaskFlags.per_dataset in file.mask_flag_enums[0],
+            layout=file.tags().get(LAYOUT_TAG),
+        )
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[rasterio.DatasetReader]:
+    try:
+        # Listing the folder at each opening would cost the square of the number of files.
+        with (
+            rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"),
+            rasterio.open(source.address, sharing=False) as file,
+        ):
+            yield file
+    except RasterioError as error:
+        raise OSError(f"{source} cannot be read as a raster: {_cause(source, error)}") from error
+
+
+def _cause(source: Source, error: Exception) -> str:
+    if not source.path.exists():
+        return "it has been moved or deleted since it was opened."
+    if str(source).lower().endswith((".bil", ".bsq", ".bip", ".flt")):
+        return f"it is damaged, or its .hdr file is not beside it. GDAL says: {error}"
+    return f"{describe_content(source.path)}. Fetch it again, or leave it out."
+
+
+def _bands(file: rasterio.DatasetReader) -> tuple[Band, ...]:
+    bands = []
+    columns = zip(
+        *(file.indexes, file.descriptions, file.dtypes, file.nodatavals),
+        *(file.scales, file.offsets, file.units, file.colorinterp),
+        strict=True,
+    )
+    for number, name, dtype, nodata, scale, offset, units, colour in columns:
+        if colour is ColorInterp.alpha and file.count > 1:
+            continue
+        tags = file.tags() | file.tags(number)
+        declared = [nodata, *(_number(tags.get(key)) for key in ("_FillValue", "missing_value"))]
+        fills = tuple(fill for fill in declared if fill is not None and fill == fill)
+        attrs = {key: tags[key] for key in ("long_name", "standard_name", "units") if key in tags}
+        attrs |= {"units": units} if units else {}
+        bands.append(Band(number, name, Packing(np.dtype(dtype), fills, scale, offset), attrs))
+    return tuple(bands)
+
+
+def _number(text: str | None) -> float | None:
+    try:
+        return float(text or "")
+    except ValueError:
+        return None
+
+
+def _check(source: Source, file: rasterio.DatasetReader) -> None:
+    if not file.count or file.dtypes[0].startswith("complex"):
+        raise ValueError(f"{source} holds no band of real numbers. Convert it to GeoTIFF.")
+    if file.height * file.width > MAX_CELLS:
+        raise ValueError(
+            f"{source} claims {file.height} x {file.width} cells, and the limit is {MAX_CELLS:,} "
+            "a band. Check its header, or cut it into tiles."
+        )
+    needed, size = _bytes_needed(file), _size(source)
+    if size < needed:
+        raise OSError(
+            f"{source} is cut short: it has {size:,} bytes and its header needs {needed:,}. "
+            "Fetch it again."
+        )
+
+
+def _bytes_needed(file: rasterio.DatasetReader) -> int:
+    """GDAL notices a short file only on reading its end, and pads some formats with zeros."""
+    if file.driver in _RAW_DRIVERS:
+        return file.count * file.height * file.width * np.dtype(file.dtypes[0]).itemsize
+    if file.driver != "GTiff":
+        return 0
+    rows, cols = file.block_shapes[0]
+    last = f"{(file.width - 1) // cols}_{(file.height - 1) // rows}"
+    items = (f"BLOCK_OFFSET_{last}", f"BLOCK_SIZE_{last}")
+    return sum(int(file.get_tag_item(item, "TIFF", bidx=file.count) or 0) for item in items)
+
+
+def _size(source: Source) -> int:
+    if source.member is None:
+        return source.path.stat().st_size
+    with zipfile.ZipFile(source.path) as archive:
+        return archive.getinfo(source.member).file_size

@@ -1,0 +1,198 @@
+"""Rasters, one for each date or with many bands, arranged as one Dataset."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyproj
+import xarray as xr
+from affine import Affine
+
+from direg_geo.io.agreement import TOLERANCE, different_grids, same_crs
+from direg_geo.io.cells import Box, Cells
+from direg_geo.io.gdal import Band, Raster
+from direg_geo.io.names import Label, label_names
+
+GRID_MAPPING = "spatial_ref"
+
+
+@dataclass(frozen=True)
+class Layer:
+    raster: Raster
+    band: Band
+    label: Label
+
+    def __str__(self) -> str:
+        band = f" (band {self.band.number})" if len(self.raster.bands) > 1 else ""
+        return f"{self.raster.source}{band}"
+
+
+class LayerCells(Cells):
+    """Layers along one or more leading dimensions; None is a date that has no file."""
+
+    def __init__(self, layers: Sequence[Layer | None], leading: tuple[int, ...]) -> None:
+        present = [layer for layer in layers if layer]
+        self.layers, self.leading = tuple(layers), leading
+        self.shape = (*leading, *present[0].raster.shape)
+        self.dtype = np.result_type(*{layer.band.packing.dtype for layer in present})
+
+    def read(self, box: Box) -> np.ndarray:
+        *leading, rows, cols = box
+        wanted = np.arange(len(self.layers)).reshape(self.leading)[tuple(leading)]
+        size = (rows.stop - rows.start, cols.stop - cols.start)
+        layers = [self.layers[index] for index in wanted.ravel()]
+        parts = []
+        for _, group in itertools.groupby(layers, lambda layer: layer and layer.raster.source):
+            run = list(group)
+            if run[0] is None:
+                parts.append(np.full((len(run), *size), np.nan, self.dtype))
+            else:
+                bands = [layer.band for layer in run if layer]
+                parts.append(run[0].raster.read(bands, rows, cols))
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return values.astype(self.dtype, copy=False).reshape(*wanted.shape, *size)
+
+
+def stack_rasters(rasters: Sequence[Raster]) -> xr.Dataset:
+    """Dated layers lie along ``time``, undated files along ``file``, other bands along ``band``."""
+    layers = _layers(rasters)
+    _check_one_period(layers)
+    for raster in rasters[1:]:
+        _check_same_grid(rasters[0], raster)
+    groups: dict[str, list[Layer]] = {}
+    for layer in layers:
+        groups.setdefault(layer.label.variable, []).append(layer)
+    arrange = _by_date if layers[0].label.date else _in_order
+    leading, slots = arrange(groups)
+    located = next((raster for raster in rasters if raster.crs_wkt), rasters[0])
+    variables = {name: _variable(slots[name], leading) for name in groups}
+    return xr.Dataset(variables, coords=leading | raster_coords(located))
+
+
+def raster_coords(raster: Raster) -> dict[str, xr.Variable]:
+    """Cell centres and the grid mapping, under the names that rioxarray gives them."""
+    transform = raster.transform
+    rows, cols = (np.arange(size) + 0.5 for size in raster.shape)
+    crs = pyproj.CRS(raster.crs_wkt) if raster.crs_wkt else None
+    axes = {axis.get("axis"): axis for axis in crs.cs_to_cf()} if crs else {}
+    mapping = {"GeoTransform": " ".join(map(repr, transform.to_gdal()))}
+    if crs:
+        mapping |= {"crs_wkt": crs.to_wkt(), "spatial_ref": crs.to_wkt()} | _cf_mapping(crs)
+    coords = {GRID_MAPPING: xr.Variable((), 0, mapping)}
+    if transform.b or transform.d:
+        x, y = transform * (cols[np.newaxis], rows[:, np.newaxis])
+        return coords | {"xc": xr.Variable(("y", "x"), x), "yc": xr.Variable(("y", "x"), y)}
+    return coords | {
+        "y": xr.Variable("y", transform.f + transform.e * rows, axes.get("Y", {"axis": "Y"})),
+        "x": xr.Variable("x", transform.c + transform.a * cols, axes.get("X", {"axis": "X"})),
+    }
+
+
+def _cf_mapping(crs: pyproj.CRS) -> dict[str, Any]:
+    try:
+        return crs.to_cf()
+    except KeyError:  # a projection with parameters that CF has no names for; the WKT holds it
+        return {}
+
+
+def _layers(rasters: Sequence[Raster]) -> list[Layer]:
+    names = [raster.source.stem for raster in rasters]
+    if len(names) > len(set(names)) and not any(label.date for label in label_names(names)):
+        # As in 1990/rain.tif, 1991/rain.tif.
+        names = [f"{raster.source.stem}_{_folder(raster)}" for raster in rasters]
+    layers = []
+    for raster, label in zip(rasters, label_names(names), strict=True):
+        by_band = label_names([band.name or "" for band in raster.bands])
+        dated_bands = len({named.date for named in by_band} - {None}) == len(by_band)
+        for band, named in zip(raster.bands, by_band, strict=True):
+            if dated_bands and (len(by_band) > 1 or label.period == "undated"):
+                own = Label(label.variable, named.date, named.period, label.attrs)
+            else:
+                own = label if len(by_band) == 1 else Label(label.variable, attrs=label.attrs)
+            layers.append(Layer(raster, band, own))
+    return layers
+
+
+def _folder(raster: Raster) -> str:
+    return raster.source.path.stem if raster.source.member else raster.source.path.parent.name
+
+
+def _check_one_period(layers: Sequence[Layer]) -> None:
+    first = layers[0]
+    for layer in layers:
+        if layer.label.period != first.label.period:
+            raise ValueError(
+                f"{first} is {first.label.period} but {layer} is {layer.label.period}, and one "
+                "stack holds one kind. Choose with a pattern, or keep them in separate folders."
+            )
+
+
+def _check_same_grid(first: Raster, other: Raster) -> None:
+    if first.shape != other.shape:
+        cause = "{} x {} cells against {} x {}".format(*first.shape, *other.shape)
+    elif not same_crs(first.crs_wkt, other.crs_wkt):
+        cause = f"{pyproj.CRS(first.crs_wkt).name} against {pyproj.CRS(other.crs_wkt).name}"
+    elif (shift := _shift(first.transform, other.transform, first.shape)) > TOLERANCE:
+        cause = f"their cells lie up to {shift:.3g} cells apart"
+    else:
+        return
+    raise different_grids(first.source, other.source, cause)
+
+
+@functools.lru_cache(maxsize=16)
+def _shift(first: Affine, other: Affine, shape: tuple[int, int]) -> float:
+    corners = list(itertools.product((0, shape[1]), (0, shape[0])))
+    moved = [~first * (other * corner) for corner in corners]
+    return float(np.abs(np.subtract(moved, corners)).max())
+
+
+_Arrangement = tuple[dict[str, xr.Variable], dict[str, Sequence[Layer | None]]]
+
+
+def _by_date(groups: dict[str, list[Layer]]) -> _Arrangement:
+    dates = sorted({d for group in groups.values() for layer in group if (d := layer.label.date)})
+    slots: dict[str, Sequence[Layer | None]] = {}
+    for name, group in groups.items():
+        found: dict[Any, Layer] = {}
+        for layer in group:
+            if (twin := found.setdefault(layer.label.date, layer)) is not layer:
+                raise ValueError(
+                    f"{name!r} is present twice for {layer.label.date:%Y-%m-%d}: in {twin} and in "
+                    f"{layer}. Each date counts once, so remove one or choose with a pattern."
+                )
+        slots[name] = [found.get(date) for date in dates]
+    in_range = dates[0].year > 1677 and dates[-1].year < 2262
+    time = np.array(dates, "datetime64[ns]" if in_range else "datetime64[s]")
+    return {"time": xr.Variable("time", time, {"standard_name": "time"})}, slots
+
+
+def _in_order(groups: dict[str, list[Layer]]) -> _Arrangement:
+    counts = {name: len(group) for name, group in groups.items()}
+    if len(set(counts.values())) > 1:
+        raise ValueError(
+            f"The variables have different numbers of undated rasters ({counts}), so they cannot "
+            "be paired. Open one variable at a time."
+        )
+    layers = next(iter(groups.values()))
+    if len(layers) == 1:
+        return {}, dict(groups)
+    if all(len(layer.raster.bands) == 1 for layer in layers):
+        names = [layer.raster.source.stem for layer in layers]
+        return {"file": xr.Variable("file", names)}, dict(groups)
+    return {"band": xr.Variable("band", np.arange(1, len(layers) + 1))}, dict(groups)
+
+
+def _variable(slots: Sequence[Layer | None], leading: dict[str, xr.Variable]) -> xr.Variable:
+    first = next(layer for layer in slots if layer)
+    together, *block = first.raster.block
+    cells = LayerCells(slots, (len(slots),) * len(leading))
+    return cells.variable(
+        (*leading, "y", "x"),
+        first.band.attrs | first.label.attrs,
+        (together,) * len(leading) + tuple(block),
+        grid_mapping=GRID_MAPPING,
+        fixed_dims=tuple(leading) if len(first.raster.bands) == 1 else (),
+    )

@@ -1,0 +1,197 @@
+"""From what the user typed to the files that hold data."""
+
+import glob
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Literal
+
+PathLike = str | os.PathLike[str]
+
+RASTER_SUFFIXES = (".tif", ".tiff", ".bil", ".bsq", ".bip", ".flt", ".asc", ".img")
+NETCDF_SUFFIXES = (".nc", ".nc4", ".nc3", ".cdf", ".netcdf")
+MAX_UNZIPPED_BYTES = 16 * 2**30
+MAX_ZIP_MEMBERS = 100_000
+
+_SIDE_SUFFIXES = (
+    *(".hdr", ".prj", ".stx", ".xml", ".csv", ".txt", ".ovr", ".aux", ".tfw", ".blw", ".msk"),
+    *(".md", ".json", ".geojson", ".png", ".pdf", ".md5", ".sha256", ".part", ".db", ".ini"),
+)
+_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
+_MAX_DEFLATE_RATIO = 1100  # deflate cannot do better than 1032 to 1
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or store to read; ``member`` is the raster's name inside a zip."""
+
+    path: Path
+    kind: Literal["raster", "netcdf", "zarr"]
+    member: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.path}/{self.member}" if self.member else str(self.path)
+
+    @property
+    def stem(self) -> str:
+        return PurePosixPath(self.member or self.path.name).stem
+
+    @property
+    def address(self) -> str:
+        """The name under which GDAL reads it, in place even inside a zip."""
+        return f"/vsizip/{{{self.path}}}/{self.member}" if self.member else str(self.path)
+
+
+def find_sources(paths: PathLike | Iterable[PathLike]) -> list[Source]:
+    """Every data file that the paths, folders and patterns name, each once."""
+    files = find_files(paths)
+    sources = [source for file in files for source in _sources_in(file)]
+    return _without_unpacked_twins(sources)
+
+
+def find_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    """Absolute paths, so that they hold on a worker with another working folder."""
+    entries = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not entries:
+        raise ValueError("No files were given. Pass a path, a folder, a pattern or a list.")
+    files = [file for entry in entries for file in _expand(os.fspath(entry))]
+    if len(files) > 1:
+        # A shell expands "folder/*" to headers and notes as well as rasters.
+        files = [file for file in files if not _is_side_file(file)] or files
+    return list(dict.fromkeys(file.absolute() for file in files))
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / marker).is_file() for marker in _ZARR_MARKERS)
+
+
+def natural_order(text: str) -> list[str | int]:
+    """A sort key that puts run_2 before run_10."""
+    parts = re.split(r"(\d+)", text.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def zipped_rasters(path: Path) -> list[str]:
+    """The rasters in a zip, after checking that its directory is believable."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+    except zipfile.BadZipFile:
+        raise ValueError(
+            f"{path} is not a whole zip archive: {describe_content(path)}. Download it again."
+        ) from None
+    _refuse_absurd(path, members)
+    names = [
+        member.filename
+        for member in members
+        if member.filename.lower().endswith(RASTER_SUFFIXES)
+        and not PurePosixPath(member.filename).name.startswith(".")
+    ]
+    if not names:
+        held = ", ".join(member.filename for member in members[:5]) or "nothing"
+        raise ValueError(
+            f"{path} holds no raster ({', '.join(RASTER_SUFFIXES)}): it holds {held}. "
+            "Download it again, or unpack it if it holds NetCDF or other zips."
+        )
+    return sorted(names, key=natural_order)
+
+
+def describe_content(path: Path) -> str:
+    """What an unreadable file seems to be, as a clause for an error message."""
+    with path.open("rb") as file:
+        start = file.read(300)
+    if not start:
+        return "it is empty"
+    text = " ".join(start.decode("utf-8-sig", errors="replace").split())
+    if text.isprintable() and text.count("\ufffd") <= 1:
+        return f"it holds text, which begins {text[:200]!r}"
+    return "it is cut short, damaged or of another format"
+
+
+def _expand(entry: str) -> list[Path]:
+    if re.match(r"[a-z][a-z0-9+]+://|/vsi", entry, re.IGNORECASE):
+        raise ValueError(f"{entry} is not a local path. Download it, or open it with xarray.")
+    path = Path(entry).expanduser()
+    if entry and path.exists():
+        matches = [path]
+    elif any(character in entry for character in "*?["):
+        found = glob.glob(str(path), recursive=True)  # noqa: PTH207 (the pattern may be absolute)
+        matches = [Path(match) for match in sorted(found, key=natural_order)]
+        if not matches:
+            raise FileNotFoundError(f"No file matches {entry}. Check the folder and the pattern.")
+    else:
+        raise FileNotFoundError(f"{entry or repr(entry)} does not exist. Check the path.")
+    files = [file for match in matches for file in _walk(match)]
+    if not files:
+        raise FileNotFoundError(
+            f"{entry} holds no GeoTIFF, BIL, ESRI ASCII, zip, NetCDF or Zarr data. "
+            "Check the folder, or name the files one by one."
+        )
+    return files
+
+
+def _walk(path: Path) -> list[Path]:
+    if not path.is_dir() or is_zarr(path):
+        return [path]
+    files = []
+    for child in sorted(path.iterdir(), key=lambda child: natural_order(child.name)):
+        if child.name.startswith((".", "__MACOSX")):
+            continue
+        if child.is_dir():
+            files += _walk(child)
+        elif child.suffix.lower() in (*RASTER_SUFFIXES, *NETCDF_SUFFIXES, ".zip"):
+            files.append(child)
+    return files
+
+
+def _is_side_file(path: Path) -> bool:
+    return path.suffix.lower() in _SIDE_SUFFIXES or path.name.startswith("._")
+
+
+def _sources_in(path: Path) -> list[Source]:
+    if path.is_dir():
+        return [Source(path, "zarr")]
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if path.suffix.lower() == ".zip" or magic == b"PK\x03\x04":
+        return [Source(path, "raster", member) for member in zipped_rasters(path)]
+    if path.suffix.lower() in NETCDF_SUFFIXES or magic.startswith((b"CDF", b"\x89HDF")):
+        return [Source(path, "netcdf")]
+    return [Source(path, "raster")]
+
+
+def _refuse_absurd(path: Path, members: list[zipfile.ZipInfo]) -> None:
+    claimed = sum(member.file_size for member in members)
+    limit = min(MAX_UNZIPPED_BYTES, _MAX_DEFLATE_RATIO * path.stat().st_size)
+    if claimed > limit or len(members) > MAX_ZIP_MEMBERS:
+        raise ValueError(
+            f"{path} claims to unpack to {claimed / 2**30:.3g} GiB in {len(members)} files. "
+            f"A zip is read up to {MAX_UNZIPPED_BYTES // 2**30} GiB, {_MAX_DEFLATE_RATIO} times "
+            f"its own size and {MAX_ZIP_MEMBERS} files. If you trust it, unpack it first."
+        )
+
+
+def _without_unpacked_twins(sources: list[Source]) -> list[Source]:
+    """Drop a zip's raster where the very same bytes lie unpacked beside it."""
+    unpacked = {source.path.name: source.path for source in sources if not source.member}
+
+    def is_twin(source: Source) -> bool:
+        twin = unpacked.get(PurePosixPath(source.member).name) if source.member else None
+        if twin is None or source.member is None:
+            return False
+        with zipfile.ZipFile(source.path) as archive:
+            return archive.getinfo(source.member).CRC == _checksum(twin)
+
+    return [source for source in sources if not is_twin(source)]
+
+
+def _checksum(path: Path) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            checksum = zlib.crc32(block, checksum)
+    return checksum
