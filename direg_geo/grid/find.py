@@ -236,8 +236,8 @@ def _orientation(
     )
     y_axis = Axis(dims[0], np.arange(ny) * (-1.0 if y_step < 0 else 1.0))
     x_axis = Axis(dims[1], np.arange(nx) * (-1.0 if x_step < 0 else 1.0))
-    # A bare transform does not follow the array when it is reversed.
-    follows = isinstance(layout, Curvilinear) or _turned_planes(da, dims) is not None
+    # A stored transform does not follow the array when it is reversed, so those stay as they are.
+    follows = isinstance(layout, Curvilinear)
     return (y_axis, x_axis), (follows and y_axis.descending, follows and x_axis.descending)
 
 
