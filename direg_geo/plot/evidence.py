@@ -1,0 +1,234 @@
+"""The evidence behind a whole-field result: its variogram, as a surface and as two curves."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.patches import Wedge
+from matplotlib.ticker import NullLocator
+
+from direg_geo.core.model import Structure
+from direg_geo.grid.axis import Floats
+from direg_geo.plot import key, panels, text
+
+ALONG, ACROSS = "#c8400a", "#0b5394"
+_LAGS = ("lag_y", "lag_x")
+_SURFACE = ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0, 0.62, 256)))
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A measured variogram, with its lags as complex numbers, east + i·north."""
+
+    lags: np.ndarray
+    values: Floats
+    unit: str
+    scale: float  # the result's lengths for each `unit`
+    label: str
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> "Surface":
+        east, north, values = (
+            result[name].transpose(*_LAGS).to_numpy()
+            for name in ("lag_east", "lag_north", "variogram")
+        )
+        lags = east + 1j * north
+        unit, scale = str(result["lag_east"].attrs.get("units", "")), 1.0
+        if unit == "m" and np.abs(lags).max() > 3000:
+            unit, scale = "km", 1000.0
+        units = str(result.attrs.get("variable_units", ""))
+        squared = f"{units}²" if units.isalpha() else f"({units})²" if units else ""
+        label = text.with_units("mean squared increment", squared)
+        return cls(lags / scale, np.where(lags == 0, np.nan, values), unit, scale, label)
+
+    def fitted(self, model: Structure, lags: np.ndarray) -> Floats:
+        lags = lags * self.scale
+        return 2 * model.sigma**2 + model.signal_change(lags.real, lags.imag)
+
+
+def draw_evidence(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
+    """See `direg_geo.plot.plot`."""
+    main = result["variogram" if "variogram" in result else "azimuth"]
+    parts = panels.split(result, [dim for dim in main.dims if dim not in _LAGS])
+    count = len(parts)
+    each = 2 if "variogram" in result and "angle" in result else 1
+    axes = _new_axes(count, each) if ax is None else panels.given_axes(ax, *{count, each * count})
+    each = len(axes) // count
+    for i, part in enumerate(parts):
+        if "variogram" not in result:
+            _draw_dial(axes[i], part.result)
+            continue
+        _draw_surface(axes[each * i], part.result, with_key)
+        if each == 2:
+            _draw_curves(axes[2 * i + 1], part.result, with_key)
+    panels.add_titles(axes[::each], parts, own_figure=ax is None)
+    return panels.returned(axes)
+
+
+def _new_axes(count: int, each: int) -> list[Axes]:
+    columns = each * (panels.columns_for(count, 1.3 * each) if count > 3 or each == 1 else 1)
+    side = 3.2 if count == 1 else 2.6
+    return panels.page(
+        count * each,
+        columns,
+        (side, side),
+        panels.Margins(0.75, 0.85, 0.55, 0.3 if count > 1 else 0.08, 0),
+        plt.Figure.add_axes,
+        least_width=5.4,
+    )
+
+
+def _number(result: xr.Dataset, name: str) -> float:
+    return float(result[name]) if name in result else np.nan
+
+
+def _model(result: xr.Dataset) -> Structure | None:
+    members = {member.name: np.array(_number(result, member.name)) for member in fields(Structure)}
+    return Structure(**members) if np.isfinite(list(members.values())).all() else None
+
+
+def _summary(result: xr.Dataset) -> str:
+    """The estimate in a few words, with any reason to doubt it."""
+    status, azimuth = _number(result, "status"), _number(result, "azimuth")
+    if np.isnan(azimuth):
+        return f"no estimate: {text.status_words(status)}"
+    lines = [f"azimuth {azimuth:.1f}°"]
+    if np.isfinite(margin := 1.96 * np.degrees(_number(result, "angle_se"))):
+        lines[0] += (
+            f" ± {margin:.{1 if margin >= 0.1 else 2}f}°" if margin < 90 else ", undetermined"
+        )
+    if np.isfinite(ratio := _number(result, "ratio")):
+        lines[0] += f", ratio {ratio:.2f}"
+    if _number(result, "anisotropic") == 0:
+        lines.append("no significant direction")
+    if status > 0:
+        lines.append(f"doubtful: {text.status_words(status)}")
+    return "\n".join(lines)
+
+
+def _note(ax: Axes, words: str) -> None:
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
+    ax.text(0.025, 0.975, words, va="top", size=text.SMALL, bbox=box, transform=ax.transAxes)
+
+
+def _draw_axis(ax: Axes, result: xr.Dataset, angle: float, reach: float) -> None:
+    """The smooth axis with its 95% interval, and the axis across it."""
+    if np.isnan(angle):
+        return
+    ends = reach * np.exp(1j * angle) * np.array([-1, 1])
+    ax.plot(ends.real, ends.imag, color=ALONG, linewidth=1.3, gid="axis", label="smooth axis")
+    ax.plot(-ends.imag, ends.real, color=ACROSS, linewidth=0.9, linestyle="--")
+    if np.isfinite(margin := np.minimum(1.96 * np.degrees(_number(result, "angle_se")), 90)):
+        for middle, label in ((np.degrees(angle), "95% interval"), (np.degrees(angle) + 180, "")):
+            wedge = Wedge((0, 0), reach, middle - margin, middle + margin, gid="interval")
+            wedge.set(color=ALONG, alpha=0.25, linewidth=0, label=label)
+            ax.add_patch(wedge)
+
+
+def _name_axes(ax: Axes, x: str, y: str) -> None:
+    for axis, name in ((ax.xaxis, x), (ax.yaxis, y)):
+        axis.set_label_text(text.fit(name, 3.2), fontsize=text.NORMAL, **text.LITERAL)
+    ax.tick_params(labelsize=text.SMALL)
+
+
+def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
+    surface = Surface.of(result)
+    lags, known = surface.lags, np.isfinite(surface.values)
+    by_row, by_col = lags[1, 0] - lags[0, 0], lags[0, 1] - lags[0, 0]
+    rows, cols = np.indices(np.add(lags.shape, 1)) - 0.5
+    corners = lags[0, 0] + rows * by_row + cols * by_col
+    values = surface.values[known] if known.any() else np.zeros(1)
+    norm = Normalize(0, values.max() or 1)
+    mesh = ax.pcolormesh(
+        corners.real, corners.imag, surface.values, cmap=_SURFACE, norm=norm, rasterized=True
+    )
+    shown = lags[known] if known.any() else lags
+    reach = np.abs([shown.real, shown.imag]).max() + max(abs(by_row), abs(by_col)) / 2
+    if (model := _model(result)) is not None and np.ptp(values) > 0:
+        rows, cols = np.meshgrid(*(np.linspace(0, n - 1, 201) for n in lags.shape), indexing="ij")
+        fine = lags[0, 0] + rows * by_row + cols * by_col
+        measured = known[np.rint(rows).astype(int), np.rint(cols).astype(int)]
+        fitted = np.where(measured, surface.fitted(model, fine), np.nan)
+        levels = np.linspace(values.min(), values.max(), 8)[1:-1]
+        ax.contour(fine.real, fine.imag, fitted, levels, colors="0.25", linewidths=0.5)
+        ax.plot([], [], color="0.25", linewidth=0.5, label="fitted contours")
+    if "angle" in result:
+        _draw_axis(ax, result, _number(result, "angle"), reach)
+        _note(ax, _summary(result))
+    ax.set(xlim=(-1.04 * reach, 1.04 * reach), ylim=(-1.2 * reach, 1.2 * reach), aspect="equal")
+    ax.set_xlim(ax.get_ylim())
+    names = ("lag east", "lag north") if surface.unit else ("lag in x", "lag in y")
+    _name_axes(ax, *(text.with_units(name, surface.unit) for name in names))
+    if with_key:
+        key.add_bar((mesh, surface.label), ax, 3.2, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
+        if ax.get_legend_handles_labels()[0]:
+            compact = {"handlelength": 1.1, "columnspacing": 0.8, "handletextpad": 0.4}
+            place = {"loc": "lower center", "ncols": 3, "borderaxespad": 0.1, "frameon": False}
+            ax.legend(fontsize=text.SMALL - 1.5, **compact, **place)
+
+
+def _nearest_lags(surface: Surface, angle: float) -> np.ndarray:
+    """Flat indices of the measured lags that follow a direction, one for each row or column."""
+    turned = (surface.lags * np.exp(-1j * angle)).ravel()
+    offsets = np.indices(surface.lags.shape).reshape(2, -1).T - np.array(surface.lags.shape) // 2
+    ring = np.abs(offsets).max(axis=1)
+    chosen = []
+    for size in range(1, ring.max() + 1):
+        candidates = np.flatnonzero(ring == size)
+        chosen.append(candidates[np.abs(np.angle(turned[candidates])).argmin()])
+    return np.array([i for i in chosen if surface.values.flat[i] > 0], dtype=int)
+
+
+def _draw_curves(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
+    surface, model, angle = Surface.of(result), _model(result), _number(result, "angle")
+    _name_axes(ax, text.with_units("distance", surface.unit), surface.label)
+    if np.isnan(angle):
+        _note(ax, _summary(result))
+        return
+    for name, turn, colour, marker in (
+        ("across", np.pi / 2, ACROSS, "s"),
+        ("along", 0, ALONG, "o"),
+    ):
+        chosen = _nearest_lags(surface, angle + turn)
+        lags = surface.lags.flat[chosen]
+        label = f"{name}: H = {_number(result, f'h_{name}'):.2f}"
+        if np.isfinite(error := _number(result, f"h_{name}_se")):
+            label += f" ± {1.96 * error:.2f}"
+        ax.plot(abs(lags), surface.values.flat[chosen], marker, color=colour, ms=4, label=label)
+        if model is not None:
+            # At the same lags as the points, which lie up to half a cell off the axis.
+            ax.plot(abs(lags), surface.fitted(model, lags), color=colour, lw=1, gid=f"fit_{name}")
+    if model is not None:
+        ax.plot([], [], color="0.3", linewidth=1, label="fit at the same lags")
+    if ax.dataLim.y1 > 0:
+        ax.set(xscale="log", yscale="log")
+        for axis, limits in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
+            axis.set_ticks(key.log_ticks(*limits))
+            axis.set(major_formatter=text.plain_numbers(), minor_locator=NullLocator())
+    ax.grid(linewidth=0.4, color="0.9")
+    ax.spines[["top", "right"]].set_visible(False)
+    if with_key:
+        ax.legend(fontsize=text.SMALL, frameon=False, loc="best")
+
+
+def _draw_dial(ax: Axes, result: xr.Dataset) -> None:
+    """The axis alone, on its bearing, for a result that holds no variogram."""
+    ax.add_patch(plt.Circle((0, 0), 1, fill=False, linewidth=0.6, color="0.5"))
+    for bearing in range(0, 360, 30):
+        point = 1j * np.exp(-1j * np.radians(bearing))
+        tick, place = point * np.array([0.95, 1]), 1.17 * point
+        ax.plot(tick.real, tick.imag, linewidth=0.6, color="0.5")
+        ax.text(place.real, place.imag, f"{bearing}°", ha="center", va="center", size=text.SMALL)
+    _draw_axis(ax, result, np.radians(90 - _number(result, "azimuth")), 1)
+    words = _summary(result)
+    along, across = _number(result, "h_along"), _number(result, "h_across")
+    if np.isfinite(along + across):
+        words += f"\nH = {along:.2f} along (solid), {across:.2f} across (dashed)"
+    ax.text(0, -1.35, words, ha="center", va="top", size=text.NORMAL)
+    ax.set(xlim=(-1.35, 1.35), ylim=(-1.4, 1.3), aspect="equal")
+    ax.set_axis_off()

@@ -1,0 +1,143 @@
+"""From positions on a grid to positions on the page: projections, extents and graticules."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cartopy.crs as ccrs
+import numpy as np
+from matplotlib.axes import Axes
+
+from direg_geo.grid import Grid
+from direg_geo.grid.axis import Floats
+from direg_geo.grid.globe import degrees_of, unit_vectors
+from direg_geo.grid.layouts import WGS84
+from direg_geo.plot import text
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The data coordinates of a set of axes. Points are complex numbers, x + iy.
+
+    They are those of `projection`; else degrees within 180° of `meridian`; else, where the
+    result has no georeference, the grid's own.
+    """
+
+    projection: ccrs.Projection | None = None
+    meridian: float | None = None
+
+    @property
+    def on_globe(self) -> bool:
+        return self.projection is not None or self.meridian is not None
+
+    def project(self, lon: Floats, lat: Floats) -> np.ndarray:
+        """Points at these degrees; NaN for those that the projection does not show."""
+        if self.projection is None:
+            assert self.meridian is not None
+            return (lon - self.meridian + 180) % 360 - 180 + self.meridian + 1j * lat
+        source = self.projection.as_geodetic()
+        xyz = self.projection.transform_points(source, np.ravel(lon), np.ravel(lat))
+        xyz[~np.isfinite(xyz)] = np.nan
+        return (xyz[:, 0] + 1j * xyz[:, 1]).reshape(np.shape(lon))
+
+    def place(self, grid: Grid, rows: Floats, cols: Floats) -> np.ndarray:
+        if self.on_globe:
+            return self.project(*grid.lonlat(rows, cols))
+        x, y = grid.xy(rows, cols)
+        return x + 1j * y
+
+    def heading(self, grid: Grid, rows: Floats, cols: Floats, azimuth: Floats) -> np.ndarray:
+        """Vectors along these bearings, found by projecting a short walk on the ground."""
+        if not self.on_globe:
+            return 1j * np.exp(-1j * np.radians(azimuth))
+        lon, lat = grid.lonlat(rows, cols)
+        walk = np.full(lon.shape, 100.0)
+        here = self.project(lon, lat)
+        ahead, behind = (
+            self.project(*WGS84.fwd(*np.atleast_2d(lon, lat, azimuth, side * walk))[:2]) - here
+            for side in (1, -1)
+        )
+        # One of the two may step over the edge of the map.
+        return np.where(np.abs(ahead) <= np.abs(behind), ahead, -behind).reshape(lon.shape)
+
+    @property
+    def leap(self) -> float:
+        """A distance between neighbours that means they lie on opposite edges of the map."""
+        if self.projection is not None:
+            return float(np.ptp(self.projection.x_limits)) / 4
+        return 90.0 if self.on_globe else np.inf
+
+
+def _middle(lon: Floats, lat: Floats) -> tuple[float, float, float]:
+    """The centre of these points, and the degrees from it to the farthest."""
+    points = unit_vectors(lon, lat).reshape(-1, 3)
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2 + points.mean(axis=0)
+    lon0, lat0 = degrees_of(centre)
+    reach = np.degrees(np.arccos(np.clip(points @ unit_vectors(lon0, lat0), -1, 1))).max()
+    return float(lon0), float(lat0), float(reach)
+
+
+def central_meridian(grid: Grid) -> float:
+    ny, nx = grid.shape
+    lon = float(grid.lonlat((ny - 1) / 2, (nx - 1) / 2)[0])
+    return lon if np.isfinite(lon) else 0.0
+
+
+def fitting_projection(lon: Floats, lat: Floats, meridian: float) -> ccrs.Projection:
+    """A conformal view of a region, so that angles are true; a world map for anything wider."""
+    lon0, lat0, reach = _middle(lon, lat)
+    if abs(lat0) > 80 and 15 < reach < 100:
+        return ccrs.NorthPolarStereo() if lat0 > 0 else ccrs.SouthPolarStereo()
+    if reach < 65:
+        return ccrs.Stereographic(central_latitude=lat0, central_longitude=lon0)
+    meridian = 30.0 * round(meridian / 30)
+    return ccrs.PlateCarree(meridian) if np.abs(lat).max() < 45 else ccrs.Robinson(meridian)
+
+
+def extent_of(points: np.ndarray, frame: Frame) -> tuple[float, float, float, float]:
+    """Left, right, bottom and top of a view of these points."""
+    points = points[np.isfinite(points)]
+    if not points.size:
+        raise ValueError(
+            "None of the windows is visible in the projection of ax. "
+            "Centre the projection on the data, or leave ax out."
+        )
+    x, y = points.real, points.imag
+    pad_x, pad_y = (0.01 * np.ptp(v) or 0.1 * np.ptp(x + y) or 1.0 for v in (x, y))
+    left, right, bottom, top = x.min() - pad_x, x.max() + pad_x, y.min() - pad_y, y.max() + pad_y
+    if frame.projection is None:
+        return left, right, bottom, top
+    (west, east), (south, north) = frame.projection.x_limits, frame.projection.y_limits
+    if right - left > 0.9 * (east - west) and top - bottom > 0.7 * (north - south):
+        return west, east, south, north
+    return max(left, west), min(right, east), max(bottom, south), min(top, north)
+
+
+def add_graticule(ax: Any) -> None:
+    """Faint parallels and meridians, labelled on the left and below."""
+    world = isinstance(ax.projection, ccrs.Robinson)
+    polar = isinstance(ax.projection, ccrs.NorthPolarStereo | ccrs.SouthPolarStereo)
+    sides = {"left": "y", "bottom": "x"} | ({"geo": "y"} if world else {})
+    lines = ax.gridlines(
+        draw_labels=sides,
+        x_inline=False,
+        y_inline=polar,
+        rotate_labels=False,
+        linewidth=0.3,
+        color="0.4",
+        alpha=0.35,
+        zorder=1.5,
+    )
+    lines.xlabel_style = lines.ylabel_style = {"size": text.SMALL, "color": "0.3"}
+    ax.spines["geo"].set_linewidth(0.6)
+
+
+def to_page(ax: Axes, vectors: np.ndarray) -> np.ndarray:
+    """Vectors in data coordinates, as typographic points on the page."""
+    x_scale, y_scale = _points_per_unit(ax)
+    return vectors.real * x_scale + 1j * vectors.imag * y_scale
+
+
+def _points_per_unit(ax: Axes) -> tuple[float, float]:
+    ax.apply_aspect()
+    size = ax.bbox.size * 72 / ax.figure.dpi
+    return size[0] / np.ptp(ax.get_xlim()), size[1] / np.ptp(ax.get_ylim())

@@ -1,0 +1,174 @@
+"""Split a result into panels, and lay them out on a page."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from math import ceil, prod
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from direg_geo.grid import attach_georeference, spatial_dims
+from direg_geo.plot import text
+
+MOST_PANELS = 24
+_SEASONS = ["DJF", "MAM", "JJA", "SON"]
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The part of a result that goes on one set of axes."""
+
+    result: xr.Dataset
+    position: dict[Hashable, int]
+    title: str
+
+
+def raster_dims(result: xr.Dataset) -> tuple[str, str]:
+    """The (y, x) dimensions of a map, which come last where their names say nothing."""
+    azimuth = attach_georeference(result, "azimuth")
+    try:
+        return spatial_dims(azimuth)
+    except ValueError:
+        if "window" not in result.attrs or azimuth.ndim < 2:
+            raise
+        return str(azimuth.dims[-2]), str(azimuth.dims[-1])
+
+
+def is_map(result: xr.Dataset) -> bool:
+    if "variogram" in result:
+        return False
+    try:
+        raster_dims(result)
+    except ValueError:
+        return False
+    return "window" in result.attrs or "direg_version" not in result.attrs
+
+
+def split(result: xr.Dataset, dims: Sequence[Hashable]) -> list[Panel]:
+    """Compute the result, and cut it into one panel for each index of these dimensions."""
+    count = prod(result.sizes[dim] for dim in dims)
+    if not 0 < count <= MOST_PANELS:
+        raise ValueError(
+            f"The dimensions {list(dims)} would make {count} panels, and 1 to {MOST_PANELS} can "
+            f"be drawn. Select some first, as in result.isel({dims[0]}=[0, 1])."
+        )
+    result = result.compute()
+    orders = [_order(result[dim]) for dim in dims]
+    panels = []
+    for index in np.ndindex(*map(len, orders)):
+        position = {dim: order[i] for dim, order, i in zip(dims, orders, index, strict=True)}
+        part = result.isel(position)
+        title = ", ".join(_name(result[dim][i]) for dim, i in position.items())
+        panels.append(Panel(part, position, title))
+    return panels
+
+
+def _order(coord: xr.DataArray) -> list[int]:
+    """Grouping by season sorts the seasons by the alphabet; put them back in the year's order."""
+    labels = [str(value) for value in coord.to_numpy()]
+    if labels == sorted(_SEASONS):
+        return [labels.index(season) for season in _SEASONS]
+    return list(range(len(labels)))
+
+
+def _name(coord: xr.DataArray) -> str:
+    value = coord.to_numpy()[()]
+    if coord.dtype.kind in "iuf":
+        return f"{coord.name} = {value:g} {coord.attrs.get('units', '')}".strip()
+    if coord.dtype.kind == "M":
+        return str(np.datetime_as_string(value, unit="auto"))
+    return str(value).removesuffix(" 00:00:00")
+
+
+def given_axes(ax: Any, *counts: int) -> list[Axes]:
+    """The user's axes as a list, whose length must be one of `counts`."""
+    axes = list(np.ravel(np.array(ax, dtype=object)))
+    if len(axes) not in counts or not all(isinstance(one, Axes) for one in axes):
+        raise ValueError(
+            f"ax holds {sum(isinstance(one, Axes) for one in axes)} Axes, but this result needs "
+            f"{' or '.join(map(str, counts))}. Pass that many, select one panel with .isel(), "
+            "or leave ax out."
+        )
+    return axes
+
+
+def returned(axes: Sequence[Axes]) -> Any:
+    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Inches left free round each panel, and under them all for the key."""
+
+    left: float
+    right: float
+    below: float
+    above: float
+    key: float
+
+
+def columns_for(count: int, shape: float) -> int:
+    """The number of columns that makes a well-filled page of panels `shape` times wide as high."""
+
+    def awkwardness(columns: int) -> float:
+        rows = ceil(count / columns)
+        return abs(np.log(columns * shape / rows / 1.4)) + 2 * (rows * columns / count - 1)
+
+    return min(range(1, count + 1), key=awkwardness)
+
+
+def page(
+    count: int,
+    columns: int,
+    size: tuple[float, float],
+    margins: Margins,
+    add: Callable[[Figure, tuple[float, float, float, float]], Axes],
+    least_width: float = 0,
+) -> list[Axes]:
+    """A new figure whose panels are `size` inches, so that what is drawn can be sized to them."""
+    across = margins.left + size[0] + margins.right
+    down = margins.above + size[1] + margins.below
+    width = max(columns * across, least_width)
+    height = ceil(count / columns) * down + margins.key + 0.62
+    figure = plt.figure(figsize=(width, height), dpi=150, layout="none")
+    axes = []
+    for row, column in (divmod(i, columns) for i in range(count)):
+        left = (width - columns * across) / 2 + column * across + margins.left
+        bottom = height - 0.62 - (row + 1) * down + margins.below
+        axes.append(add(figure, (left / width, bottom / height, size[0] / width, size[1] / height)))
+    return axes
+
+
+def inches(ax: Axes) -> tuple[float, float]:
+    """The width and height that the axes will be drawn at."""
+    ax.apply_aspect()
+    return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+
+
+def add_titles(axes: Sequence[Axes], panels: Sequence[Panel], own_figure: bool) -> None:
+    """Name each panel; on a figure of our own, the heading goes above them all."""
+    attrs = panels[0].result.attrs
+    for ax, panel in zip(axes, panels, strict=True):
+        title = panel.title or ("" if own_figure else text.title_of(attrs))
+        if title:
+            fitted = text.fit(title, inches(ax)[0], lines=1 if own_figure else 2)
+            ax.set_title(fitted, fontsize=text.NORMAL + 1, **text.LITERAL)
+    if own_figure:
+        figure = axes[0].figure
+        width, height = figure.bbox.size / figure.dpi
+        heading = text.fit(text.title_of(attrs), width, text.LARGE, lines=1)
+        figure.suptitle(heading, y=1 - 0.13 / height, fontsize=text.LARGE + 1, **text.LITERAL)
+        figure.text(
+            0.5,
+            1 - 0.38 / height,
+            text.fit(text.settings_of(attrs), width, text.SMALL, lines=1),
+            ha="center",
+            va="top",
+            fontsize=text.SMALL,
+            color="0.35",
+            **text.LITERAL,
+        )

@@ -1,0 +1,108 @@
+"""The rose of a map's directions."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from direg_geo.plot import panels, text
+from direg_geo.plot.strokes import Kinds, strength_colours
+
+_PETALS = 18  # in half a turn
+_RATIOS = (1, 1.25, 1.5, 2, 3, np.inf)
+
+
+def draw_rose(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
+    """See `direg_geo.plot.rose`."""
+    raster = panels.raster_dims(result)
+    result = result[[name for name in ("azimuth", "ratio", "anisotropic") if name in result]]
+    parts = panels.split(result, [dim for dim in result["azimuth"].dims if dim not in raster])
+    axes: list[Any] = (
+        _new_axes(parts, with_key) if ax is None else panels.given_axes(ax, len(parts))
+    )
+    if any(one.name != "polar" for one in axes):
+        raise ValueError(
+            "A rose needs polar axes, and ax is not. Make them with "
+            "plt.subplots(subplot_kw={'projection': 'polar'}), or leave ax out."
+        )
+    longest = max(_add_petals(one, part.result) for one, part in zip(axes, parts, strict=True))
+    for one in axes:
+        compass(one)
+        one.set_ylim(0, 1.04 * longest or 1)
+        one.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
+        one.yaxis.set_major_formatter(PercentFormatter(decimals=0))
+    panels.add_titles(axes, parts, own_figure=ax is None)
+    if with_key:
+        owner, anchor = (axes[0].figure, (0.5, 0)) if ax is None else (axes[0], (0.5, -0.32))
+        owner.legend(
+            handles=axes[0].containers[-len(_classes(parts[0].result)) :],
+            title="share of windows" + (", by ratio" if "ratio" in result else ""),
+            loc="lower center",
+            bbox_to_anchor=anchor,
+            ncols=3,
+            frameon=False,
+            fontsize=text.SMALL,
+            title_fontsize=text.SMALL,
+        )
+    return panels.returned(axes)
+
+
+def _new_axes(parts: list[panels.Panel], with_key: bool) -> list[Any]:
+    side = 3.6 if len(parts) == 1 else 2.4
+    above = 0.6 if parts[0].title else 0.3
+    return panels.page(
+        len(parts),
+        panels.columns_for(len(parts), 1),
+        (side, side),
+        panels.Margins(0.45, 0.45, 0.35, above, 0.7 if with_key else 0),
+        lambda figure, box: figure.add_axes(box, projection="polar"),
+        least_width=5.4,
+    )
+
+
+def compass(ax: Any) -> None:
+    """Make polar axes count clockwise from north at the top."""
+    ax.set_theta_zero_location("N")
+    ax.set_theta_direction(-1)
+    cardinal = {0: "N", 90: "E", 180: "S", 270: "W"}
+    ticks = range(0, 360, 30)
+    ax.set_thetagrids(ticks, [cardinal.get(tick, f"{tick}°") for tick in ticks])
+    ax.tick_params(labelsize=text.SMALL, pad=1)
+    ax.grid(linewidth=0.4, color="0.82")
+    ax.set_axisbelow(True)
+    ax.spines["polar"].set(linewidth=0.6, color="0.5")
+
+
+def _classes(result: xr.Dataset) -> list[tuple[str, Any, np.ndarray]]:
+    """The label, colour and windows of each band of a petal, from the centre outwards."""
+    kinds = Kinds.of(result)
+    classes: list[tuple[str, Any, np.ndarray]] = [("with a direction", "#781c6d", kinds.directed)]
+    if "ratio" in result:
+        band = np.digitize(np.nan_to_num(result["ratio"].to_numpy()), _RATIOS[1:-1])
+        colours = strength_colours()(np.linspace(0, 1, len(_RATIOS) - 1))
+        labels = [f"{a} to {b}" if b < np.inf else f"over {a}" for a, b in pairwise(_RATIOS)]
+        classes = [
+            (label, colours[i], kinds.directed & (band == i)) for i, label in enumerate(labels)
+        ][::-1]
+    if "anisotropic" in result:
+        classes.append(("not significant", "0.8", kinds.undirected))
+    return classes
+
+
+def _add_petals(ax: Any, result: xr.Dataset) -> float:
+    """Draw the petals, and return the longest one's percentage."""
+    azimuth = result["azimuth"].to_numpy()
+    # Petals are centred on round bearings, so that north-south is not split between two.
+    petal = np.floor(np.nan_to_num(azimuth) / 180 * _PETALS + 0.5).astype(int) % _PETALS
+    total = max(int(np.isfinite(azimuth).sum()), 1)
+    width = np.pi / _PETALS
+    reached = np.zeros(2 * _PETALS)
+    for label, colour, chosen in _classes(result):
+        share = np.tile(100 * np.bincount(petal[chosen], minlength=_PETALS) / total, 2)
+        style = {"color": colour, "edgecolor": "white", "linewidth": 0.3, "label": label}
+        ax.bar(np.arange(2 * _PETALS) * width, share, width, bottom=reached, **style)
+        reached = reached + share
+    ax.set_rlabel_position(np.degrees(width) * reached.argmin())
+    return float(reached.max())
