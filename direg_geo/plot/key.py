@@ -25,7 +25,7 @@ def log_ticks(low: float, high: float) -> list[float]:
     return ticks if len(ticks) > 1 else list(MaxNLocator(4).tick_values(low, high)[1:-1])
 
 
-def add_bar(scale: Scale, ax: Axes, length: float, **where: Any) -> None:
+def add_bar(scale: Scale, ax: Axes, length: float, /, **where: Any) -> None:
     """A colour bar `length` inches long, placed by the arguments of `Figure.colorbar`."""
     colours, label = scale
     norm = colours.norm
