@@ -1,0 +1,1 @@
+"""The algorithms of Kassi and Wang (arXiv:2409.00817), as published."""
