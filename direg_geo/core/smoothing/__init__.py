@@ -1,0 +1,1 @@
+"""The default smoother: a Wiener filter on overlapping tiles, with patterns shared by replicates."""

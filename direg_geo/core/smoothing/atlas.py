@@ -1,0 +1,21 @@
+"""Look up the fitted structure nearest to a place."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+
+class Atlas:
+    """The windows of a map that have an estimate. A whole-field model is a map of one window."""
+
+    def __init__(self, table: NDArray, places: NDArray) -> None:
+        """`table` is (window, member) and `places` is (window, Cartesian coordinate)."""
+        fitted = np.isfinite(table).all(axis=1)
+        if not fitted.any():
+            fitted[0] = True
+        self._table = table[fitted]
+        self._tree = KDTree(places[fitted])
+
+    def at(self, places: NDArray) -> NDArray:
+        """Rows of the table for (..., coordinate). They hold NaN only if no window was fitted."""
+        return self._table[self._tree.query(places)[1]]

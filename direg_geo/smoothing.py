@@ -1,0 +1,114 @@
+"""The default smoother, from a labelled field to a labelled result."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from direg_geo.chunks.smoothing import smooth_stacks
+from direg_geo.chunks.stack import finish
+from direg_geo.core.smoothing.block import LONGEST_REACH, Settings
+from direg_geo.field import Field
+from direg_geo.smoothing_model import match
+from direg_geo.windows import Size, Windows, to_cells
+
+DEFAULT_GAP = 8
+"""Cells from the nearest datum within which `fill=True` fills."""
+
+
+def smooth(
+    field: Field,
+    windows: Windows,
+    *,
+    space: str,
+    anomalies: bool,
+    model: xr.Dataset | None = None,
+    sigma: float | None = None,
+    fill: bool = False,
+    max_gap: Size | None = None,
+    minimum: float | None = None,
+    error: bool = False,
+) -> xr.DataArray:
+    """Estimate the noise-free field. `windows`, `space` and `anomalies` say how to learn a model.
+
+    With `error`, the standard error comes back as the coordinate `<name>_error`.
+    """
+    _check_numbers(sigma, minimum)
+    reach = _reach(field, fill, max_gap)
+    if model is not None and not windows.whole:
+        raise ValueError(
+            "window= and model= cannot be used together: a model has its own windows. "
+            "Leave one out, or learn the model with angle(window=...)."
+        )
+    guide = match(_learn(field, windows, space, anomalies) if model is None else model, field)
+    if model is not None and isinstance(guide.tables, np.ndarray):
+        _check_fitted(guide.tables)
+    sigma, minimum = (None if number is None else float(number) for number in (sigma, minimum))
+    settings = Settings(guide.is_map, sigma, reach, minimum, bool(error))
+    lazy = smooth_stacks(
+        field.stacks, guide.tables, guide.places, guide.locate, settings, field.grid.wraps
+    )
+    arrays = finish(lazy, field.lazy)
+    result = field.restore(arrays[0])
+    if error:
+        errors = xr.Variable(result.dims, field.restore(arrays[1]).data, _error_attrs(field))
+        result = result.assign_coords({f"{field.name}_error": errors})
+    return result
+
+
+def _learn(field: Field, windows: Windows, space: str, anomalies: bool) -> xr.Dataset:
+    from direg_geo.estimate import angle
+
+    return angle(field, windows, space=space, anomalies=anomalies)
+
+
+def _is_number(value: object) -> bool:
+    if isinstance(value, (np.ndarray, xr.DataArray)) and value.ndim == 0:
+        value = float(value)
+    return isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
+
+
+def _check_numbers(sigma: float | None, minimum: float | None) -> None:
+    if sigma is not None and not (_is_number(sigma) and sigma >= 0):
+        raise ValueError(
+            f"sigma={sigma!r} is not a standard deviation. Give one number, zero or more, in the "
+            "data's units, or leave it out to have the noise estimated."
+        )
+    if minimum is not None and not _is_number(minimum):
+        raise ValueError(
+            f"minimum={minimum!r} is not a finite number. Give the least value that the result "
+            "may take, such as minimum=0 for rainfall, or leave it out."
+        )
+
+
+def _reach(field: Field, fill: bool, max_gap: Size | None) -> tuple[int, int] | None:
+    if max_gap is None:
+        return (DEFAULT_GAP, DEFAULT_GAP) if fill else None
+    if not fill:
+        raise ValueError(f"max_gap={max_gap!r} needs fill=True. Add it, or leave max_gap out.")
+    reach = to_cells(max_gap, field.cell_metres, "max_gap")
+    if max(reach) > LONGEST_REACH:
+        raise ValueError(
+            f"max_gap={max_gap!r} is {max(reach)} cells, and filling reaches at most "
+            f"{LONGEST_REACH}. Use max_gap={LONGEST_REACH} or less, or coarsen the grid first."
+        )
+    return reach
+
+
+def _check_fitted(tables: np.ndarray) -> None:
+    if not np.isfinite(tables).all(axis=-1).any():
+        raise ValueError(
+            "model holds no estimate: its status says why. Learn it on data that vary and have "
+            "enough cells."
+        )
+
+
+def _error_attrs(field: Field) -> dict[str, Any]:
+    given = field.source.attrs
+    attrs = {"long_name": f"standard error of smoothed {given.get('long_name', field.name)}"}
+    if "units" in given:
+        attrs["units"] = given["units"]
+    if "standard_name" in given:
+        attrs["standard_name"] = f"{given['standard_name']} standard_error"
+    return attrs
