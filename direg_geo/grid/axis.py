@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 # Coordinates this close to a straight line, in cells, are a regular grid that was rounded.
 _ROUNDING = 0.2

@@ -81,7 +81,7 @@ def unit_scale(units: object, crs: pyproj.CRS) -> float:
     if text.startswith("rad") and crs.coordinate_operation is not None:
         # A geostationary imager's scan angles.
         heights = [p.value for p in crs.coordinate_operation.params if "height" in p.name.lower()]
-        return heights[0] / crs_metres if heights else 1.0
+        return float(heights[0]) / crs_metres if heights else 1.0
     factor, _, unit = text.partition(" ")
     try:
         metres = float(factor) * _METRES[unit]
@@ -105,7 +105,7 @@ def to_lonlat(crs: pyproj.CRS, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     if is_plain_degrees(crs):
         return x, y
     # pyproj takes an array of one element for a scalar, and NumPy warns of that.
-    flat = (np.ravel(v) if np.size(v) != 1 else np.ravel(v).tolist() for v in (x, y))
-    points = np.array(_to_degrees(crs.to_wkt()).transform(*flat))
+    xs, ys = (np.ravel(v) if np.size(v) != 1 else np.ravel(v).tolist() for v in (x, y))
+    points = np.array(_to_degrees(crs.to_wkt()).transform(xs, ys))
     points[~np.isfinite(points)] = np.nan
     return points[0].reshape(np.shape(x)), points[1].reshape(np.shape(y))

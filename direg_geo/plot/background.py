@@ -17,7 +17,7 @@ from direg_geo.plot.frames import Frame
 from direg_geo.plot.panels import Panel
 
 # Pale and cool, so that the dark, warm strokes stand out on all of it.
-_COLOURS = LinearSegmentedColormap.from_list("under", ["#fdfcf5", "#d5e8e4", "#a0c9dc", "#6f9fcf"])
+_COLOURS = LinearSegmentedColormap.from_list("under", ["#fbf8ea", "#e2eee6", "#bad9e4", "#7aaad6"])
 _MOST_CELLS = 1500  # a side; more than a page can show
 
 
@@ -38,17 +38,16 @@ class Background:
         whole = np.maximum(*np.abs(diagonals)) < frame.leap / 2
         corners = np.nan_to_num(corners)
         # The plain method: cartopy's would try to wrap cells that are already projected.
-        Axes.pcolormesh(
+        mesh = Axes.pcolormesh(
             ax,
             corners.real,
             corners.imag,
             np.ma.masked_invalid(np.where(whole, self.layers[panel], np.nan)),
-            cmap=self.colours.cmap,
-            norm=self.colours.norm,
             rasterized=True,
             zorder=1,
             gid="background",
         )
+        mesh.set(cmap=self.colours.cmap, norm=self.colours.norm)
 
 
 def prepare_background(raster: xr.DataArray, panels: list[Panel], over: Grid) -> Background:

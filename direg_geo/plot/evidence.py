@@ -140,7 +140,7 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
     surface = Surface.of(result)
     lags, known = surface.lags, np.isfinite(surface.values)
     by_row, by_col = lags[1, 0] - lags[0, 0], lags[0, 1] - lags[0, 0]
-    rows, cols = np.indices(np.add(lags.shape, 1)) - 0.5
+    rows, cols = np.indices([n + 1 for n in lags.shape]) - 0.5
     corners = lags[0, 0] + rows * by_row + cols * by_col
     values = surface.values[known] if known.any() else np.zeros(1)
     norm = Normalize(0, values.max() or 1)
@@ -167,8 +167,17 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
     if with_key:
         key.add_bar((mesh, surface.label), ax, 3.2, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
         if ax.get_legend_handles_labels()[0]:
-            compact = {"handlelength": 1.1, "columnspacing": 0.8, "handletextpad": 0.4}
-            place = {"loc": "lower center", "ncols": 3, "borderaxespad": 0.1, "frameon": False}
+            compact: dict[str, Any] = {
+                "handlelength": 1.1,
+                "columnspacing": 0.8,
+                "handletextpad": 0.4,
+            }
+            place: dict[str, Any] = {
+                "loc": "lower center",
+                "ncols": 3,
+                "borderaxespad": 0.1,
+                "frameon": False,
+            }
             ax.legend(fontsize=text.SMALL - 1.5, **compact, **place)
 
 

@@ -139,5 +139,5 @@ def to_page(ax: Axes, vectors: np.ndarray) -> np.ndarray:
 
 def _points_per_unit(ax: Axes) -> tuple[float, float]:
     ax.apply_aspect()
-    size = ax.bbox.size * 72 / ax.figure.dpi
+    size = np.multiply(ax.bbox.size, 72 / ax.figure.dpi)
     return size[0] / np.ptp(ax.get_xlim()), size[1] / np.ptp(ax.get_ylim())

@@ -39,7 +39,7 @@ def add_bar(scale: Scale, ax: Axes, length: float, /, **where: Any) -> None:
     elif (norm.vmin, norm.vmax) == (0, 180):
         bar.set_ticks([0, 45, 90, 135, 180])
     else:
-        bar.locator = MaxNLocator(5)
+        bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
     bar.minorticks_off()
     bar.ax.tick_params(labelsize=text.SMALL, length=2, width=0.5)
     bar.ax.spines["outline"].set_linewidth(0.5)
@@ -49,7 +49,7 @@ def add_bar(scale: Scale, ax: Axes, length: float, /, **where: Any) -> None:
 def key_below(ax: Axes, scales: list[Scale], entries: list[Line2D]) -> None:
     """One row along the foot of a figure of our own."""
     figure = ax.figure
-    width, height = figure.bbox.size / figure.dpi
+    width, height = np.divide(figure.bbox.size, figure.dpi)
     slot = min(3.0, (width - 2.1) / max(len(scales), 1))
     left = (width - 1.9 - slot * len(scales)) / 2
     for i, scale in enumerate(scales):

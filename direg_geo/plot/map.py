@@ -130,8 +130,8 @@ def _new_axes(grid: Grid, outline: Points, parts: list[panels.Panel], with_key: 
     columns = panels.columns_for(count, shape)
     rows = -(-count // columns)
     # The page grows with the number of windows, up to a full landscape sheet.
-    longest = np.clip(max(grid.shape[1] * columns, grid.shape[0] * rows) / 12, 6, 11)
-    longest = max(longest, min(4.2 * columns, 11))
+    longest = np.clip(max(grid.shape[1] * columns, grid.shape[0] * rows) / 10, 6, 11)
+    longest = max(longest, min(max(4.2, 4.2 * shape) * columns, 11))
     width = min(longest / columns, max(0.85 * longest, 1.6 * rows) / rows * shape)
     edge = 0.0 if grid.georeferenced else 0.25
     margins = panels.Margins(

@@ -159,9 +159,11 @@ def add_titles(axes: Sequence[Axes], panels: Sequence[Panel], own_figure: bool) 
             ax.set_title(fitted, fontsize=text.NORMAL + 1, **text.LITERAL)
     if own_figure:
         figure = axes[0].figure
-        width, height = figure.bbox.size / figure.dpi
-        heading = text.fit(text.title_of(attrs), width, text.LARGE, lines=1)
-        figure.suptitle(heading, y=1 - 0.13 / height, fontsize=text.LARGE + 1, **text.LITERAL)
+        width, height = np.divide(figure.bbox.size, figure.dpi)
+        heading = text.title_of(attrs)
+        size = text.NORMAL if "\n" in text.fit(heading, width, text.LARGE) else text.LARGE
+        heading = text.fit(heading, width, size, lines=1)
+        figure.suptitle(heading, y=1 - 0.13 / height, fontsize=size, **text.LITERAL)
         figure.text(
             0.5,
             1 - 0.38 / height,

@@ -82,7 +82,7 @@ def choose_style(results: list[xr.Dataset], color: str | None) -> Style:
         strength = LogNorm(1, max(np.quantile(ratios, 0.98) if ratios.size else 0, 1.5))
     if color in (None, "ratio"):
         colours = ScalarMappable(strength, strength_colours())
-        return Style(strength and "ratio", colours, "ratio, along to across", strength)
+        return Style("ratio" if strength else None, colours, "ratio, along to across", strength)
     assert color is not None
     if color in ("azimuth", "angle"):
         colours = ScalarMappable(Normalize(0, 180), cyclic_colours())
@@ -111,7 +111,7 @@ def _thin(ax: Axes, centres: np.ndarray, every: int | None) -> tuple[np.ndarray,
     gaps = [_gaps(ax, seen, axis) for axis in (0, 1)]
     typical = np.nan_to_num([_median(gap) for gap in gaps], nan=_LONGEST)
     row_stride, col_stride = (every or ceil(_CLOSEST / gap) for gap in typical)
-    keep = np.zeros(centres.shape, bool)
+    keep = np.zeros_like(centres, bool)
     for row in range((len(keep) - 1) % row_stride // 2, len(keep), row_stride):
         # Towards a pole the meridians close in, and a row needs thinning of its own.
         crowding = np.nan_to_num(0.7 * typical[1] * col_stride / _median(gaps[1][row]))
@@ -155,8 +155,9 @@ def draw_strokes(
             lines.set(array=values, cmap=colours, norm=style.colours.norm)
         ax.add_collection(lines, autolim=False)
     dots = centres[keep & kinds.undirected]
-    marker = {"marker": "o", "markersize": 1.3 * width, "markeredgewidth": 0, "linestyle": ""}
-    ax.add_line(Line2D(dots.real, dots.imag, color=GREY, zorder=3, gid="undirected", **marker))
+    marks = Line2D(dots.real, dots.imag, color=GREY, zorder=3, gid="undirected")
+    marks.set(marker="o", markersize=1.3 * width, markeredgewidth=0, linestyle="")
+    ax.add_line(marks)
 
 
 def legend_entries(results: list[xr.Dataset]) -> list[Line2D]:

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter
 from direg_geo.core.status import Status
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-SMALL, NORMAL, LARGE = 8, 9, 11
+SMALL, NORMAL, LARGE = 8, 9, 12
 INK = "0.15"
 
 
