@@ -55,9 +55,7 @@ def threshold_margin(cells: int) -> float:
 def estimate(variation: Variation, settings: Settings) -> dict[str, NDArray]:
     """Every figure of a result but the azimuth, one value for each window."""
     with np.errstate(all="ignore"):
-        axes = np.tile([0, np.pi / 2], (len(variation.metric), 1))
-        both = [settings.spacing, 2 * settings.spacing]
-        theta = variation.theta(axes, both)
+        theta = variation.theta_on_axes(settings.spacing)
         h_min = least_regularity(theta)
         g = axis_ratio(theta[..., 0], h_min)
         branch, first, h_max = identify(variation, g, settings.spacings)
@@ -67,13 +65,13 @@ def estimate(variation: Variation, settings: Settings) -> dict[str, NDArray]:
             angle = _pick(candidates(g / factor), branch)
         result = _describe(variation, angle, settings)
         complete = np.isfinite([*result.values(), h_max]).all(axis=0)
-        enough = (variation.pooled(axes, both)[1] >= _FEWEST_PAIRS).all(axis=(1, 2))
+        _, pairs = variation.pooled(variation.axes, [settings.spacing, 2 * settings.spacing])
         result |= {"angle_uncorrected": first % np.pi, "h_min": h_min, "branch": branch}
         if settings.offsets is not None:
             result["threshold"] = threshold(variation, angle, settings)
     status = np.select(
         [
-            ~enough,
+            (pairs < _FEWEST_PAIRS).any(axis=(1, 2)),
             variation.sums.neighbour_squares.sum(axis=1) == 0,
             (theta <= 0).any(axis=(1, 2)) | (h_min <= 0) | (result["h_along"] <= 0),
         ],

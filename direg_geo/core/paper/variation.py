@@ -22,6 +22,11 @@ class Variation:
     lags: Lags
     metric: NDArray
 
+    @property
+    def axes(self) -> NDArray:
+        """The angles of e₁ and e₂ in each window."""
+        return np.tile([0, np.pi / 2], (len(self.metric), 1))
+
     @cached_property
     def noise_variance(self) -> NDArray:
         """σ̂²: half the mean squared step to the closest cell, over both axes where they tie."""
@@ -36,6 +41,22 @@ class Variation:
         squares, pairs = self.pooled(angles, spacings)
         measured = np.where(pairs > 0, squares / pairs, np.nan)
         return measured - 2 * self.noise_variance[:, None, None]
+
+    def theta_on_axes(self, spacing: float) -> NDArray:
+        """θ̂ along e₁ and e₂ at Δ and 2Δ, as (window, axis, 2).
+
+        On the paper's square grid, a spacing rounds to the same length on both axes. Elsewhere
+        it does not, and the difference would pass for anisotropy. So each axis is carried to
+        the geometric mean of the two lengths, along its own power law.
+        """
+        both = [spacing, 2 * spacing]
+        theta = self.theta(self.axes, both)
+        row, col = self._whole_lags(self.axes, both)
+        cells = np.array([col * self.lags.stride[1], row * self.lags.stride[0]])
+        log_length = np.log((np.einsum("wij,jwas->iwas", self.metric, cells) ** 2).sum(axis=0)) / 2
+        slope = np.diff(np.log(theta)) / np.diff(log_length)
+        factor = np.exp(slope * (log_length.mean(axis=1, keepdims=True) - log_length))
+        return theta * np.where(np.isfinite(slope * factor), factor, 1)
 
     def regularity(self, angles: NDArray, spacings: ArrayLike) -> NDArray:
         """Ĥ in each direction, which is 1 where the noise accounts for all of an increment."""
@@ -55,16 +76,20 @@ class Variation:
         With t at a cell, the cells nearest those two points are the same whole lag apart
         wherever t is, so the paper's average over t is one entry of the table.
         """
+        row, col = self._whole_lags(angles, spacings)
+        inside = (row <= self.lags.reach[0]) & (np.abs(col) <= self.lags.reach[1])
+        row, col = np.where(inside, [row, col + self.lags.reach[1]], 0).astype(np.int64)
+        at = np.arange(len(self.metric))[:, None, None], row, col
+        return self.sums.squares[at] * inside, self.sums.pairs[at] * inside
+
+    def _whole_lags(self, angles: NDArray, spacings: ArrayLike) -> tuple[NDArray, NDArray]:
         directions = np.stack([np.cos(angles), np.sin(angles)], axis=1)
         cols, rows = np.moveaxis(np.linalg.solve(self.metric, directions), 1, 0)
         # Only half the plane is stored: a lag and its opposite join the same pairs.
         scale = np.where(rows < 0, -1, 1)[..., None] * np.asarray(spacings)
         row = _nearest_lag(rows[..., None] * scale / self.lags.stride[0])
         col = _nearest_lag(cols[..., None] * scale / self.lags.stride[1])
-        inside = (row <= self.lags.reach[0]) & (np.abs(col) <= self.lags.reach[1])
-        row, col = np.where(inside, [row, col + self.lags.reach[1]], 0).astype(np.int64)
-        at = np.arange(len(self.metric))[:, None, None], row, col
-        return self.sums.squares[at] * inside, self.sums.pairs[at] * inside
+        return row, col
 
 
 def mean_of_measured(values: NDArray) -> NDArray:
