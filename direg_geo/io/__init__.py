@@ -1,8 +1,18 @@
 """Files in and out."""
 
 from direg_geo.io.atomic import atomic_path
+from direg_geo.io.prism import fetch_prism
+from direg_geo.io.result import open_result
 from direg_geo.io.sample import open_sample
 from direg_geo.io.stack import open_stack
-from direg_geo.io.writing import save
+from direg_geo.io.writing import check_destination, save
 
-__all__ = ["atomic_path", "open_sample", "open_stack", "save"]
+__all__ = [
+    "atomic_path",
+    "check_destination",
+    "fetch_prism",
+    "open_result",
+    "open_sample",
+    "open_stack",
+    "save",
+]

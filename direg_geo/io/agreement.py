@@ -1,11 +1,11 @@
-"""When two files count as being on one grid."""
+"""When files belong in one stack, and what to say when they do not."""
 
 import functools
 
 import pyproj
 
 # In cells. Rounded headers and float32 coordinates stay far below it, a half-cell shift far above.
-TOLERANCE = 0.02
+TOLERANCE = 0.05
 
 
 @functools.lru_cache(maxsize=64)
@@ -24,6 +24,27 @@ def different_grids(first: object, other: object, cause: str) -> ValueError:
     return ValueError(
         f"{first} and {other} are on different grids: {cause}. A stack needs one grid: "
         "open them separately, or resample one with rio.reproject_match."
+    )
+
+
+def different_periods(first: object, period: str, other: object, other_period: str) -> ValueError:
+    return ValueError(
+        f"{first} is {period} but {other} is {other_period}, and one stack holds one kind. "
+        "Choose with a pattern, or keep them in separate folders."
+    )
+
+
+def different_units(first: object, units: object, other: object, other_units: object) -> ValueError:
+    return ValueError(
+        f"{first} is in {units!r} but {other} is in {other_units!r}, and one stack has one unit. "
+        "Open them separately and convert one."
+    )
+
+
+def present_twice(name: str, date: str, first: object, other: object) -> ValueError:
+    return ValueError(
+        f"{name!r} is present twice for {date}: in {first} and in {other}. "
+        "Each date counts once, so remove one or choose with a pattern."
     )
 
 

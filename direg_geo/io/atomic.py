@@ -52,6 +52,7 @@ def _replace(scratch: Path, final: Path) -> None:
     check_replaceable(final)
     if not (scratch.is_dir() and final.exists()):
         scratch.replace(final)
+        _replace_side_file(scratch, final)
         return
     # A folder cannot be renamed over another, so the old one steps aside until the new one is in.
     earlier = scratch.with_name(f"earlier-{scratch.name}")
@@ -61,6 +62,15 @@ def _replace(scratch: Path, final: Path) -> None:
     finally:
         if not final.exists():
             earlier.replace(final)
+
+
+def _replace_side_file(scratch: Path, final: Path) -> None:
+    """GDAL keeps a CRS that GeoTIFF cannot express in a side file, and trusts a stale one."""
+    new, old = (path.with_name(f"{path.name}.aux.xml") for path in (scratch, final))
+    if new.exists():
+        new.replace(old)
+    else:
+        old.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -124,6 +124,7 @@ def _runs(index: np.ndarray) -> list[_Run]:
 
 def chunked(dataset: xr.Dataset, picks: Mapping[Any, Any], token: str) -> xr.Dataset:
     """Select ``picks`` and hand the cells to dask in chunks that follow the blocks on disk."""
+    picks = {dim: index for dim, index in picks.items() if dim in dataset.dims}
     cropped = dataset.isel(picks)
     lazy = {}
     for name, variable in cropped.data_vars.variables.items():

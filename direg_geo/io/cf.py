@@ -9,8 +9,9 @@ from typing import Any
 import netCDF4
 import numpy as np
 import xarray as xr
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+from xarray.backends.locks import HDF5_LOCK
 
+from direg_geo.grid.names import is_true_degrees
 from direg_geo.io.cells import Box, Cells, Packing
 from direg_geo.io.sources import Source, describe_content
 
@@ -30,8 +31,8 @@ class NetcdfCells(Cells):
 
     def read(self, box: Box) -> np.ndarray:
         try:
-            # The NetCDF library is not thread-safe, and this is the lock that xarray writes under.
-            with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(self.path) as file:
+            # The NetCDF library is not thread-safe, and xarray holds this lock too when it calls.
+            with HDF5_LOCK, netCDF4.Dataset(self.path) as file:
                 file.set_auto_maskandscale(False)
                 stored = file[self.name][box]
         except (OSError, RuntimeError) as error:
@@ -63,6 +64,7 @@ def open_cf(source: Source) -> xr.Dataset:
                 [rest.attrs.get("coordinates", ""), *_named_by(stored.variables[name], rest)]
             )
     dataset = _decode(rest).assign(fields)
+    dataset = dataset.set_coords([name for name in dataset if _is_degrees(dataset[name])])
     dataset.attrs.pop("coordinates", None)
     dataset.encoding = {}
     return dataset
@@ -91,12 +93,28 @@ def _check_length(source: Source, stored: xr.Dataset) -> None:
     with source.path.open("rb") as file:
         classic = file.read(3) == b"CDF"
     size = source.path.stat().st_size
-    if classic and size < (needed := stored.nbytes):
+    if classic and size < (needed := _classic_size(stored)):
         stored.close()
         raise OSError(
             f"{source} is cut short: it has {size:,} bytes and its header needs {needed:,}. "
             "Fetch it again."
         )
+
+
+def _classic_size(stored: xr.Dataset) -> int:
+    """The least that header and data take in a NetCDF 3 file, which pads to words of 4 bytes."""
+
+    def padded(value: Any) -> int:
+        size = len(value) if isinstance(value, str | bytes) else np.asarray(value).nbytes
+        return -(-size // 4) * 4
+
+    def attributes(attrs: dict[Any, Any]) -> int:
+        return sum(12 + padded(key) + padded(value) for key, value in attrs.items())
+
+    size = 32 + attributes(stored.attrs) + sum(8 + padded(dim) for dim in stored.dims)
+    for name, variable in stored.variables.items():
+        size += 28 + padded(name) + 4 * variable.ndim + attributes(variable.attrs) + variable.nbytes
+    return size
 
 
 def _field_names(stored: xr.Dataset) -> list[Hashable]:
@@ -107,8 +125,15 @@ def _field_names(stored: xr.Dataset) -> list[Hashable]:
     return [
         name
         for name, variable in stored.data_vars.variables.items()
-        if variable.ndim >= 2 and variable.dtype.kind in "fiub" and name not in helpers
+        if variable.ndim >= 2
+        and variable.dtype.kind in "fiub"
+        and name not in helpers
+        and not _is_degrees(stored[name])
     ]
+
+
+def _is_degrees(variable: xr.DataArray) -> bool:
+    return variable.ndim > 0 and any(is_true_degrees(variable, axis) for axis in "xy")
 
 
 def _named_by(field: xr.Variable, rest: xr.Dataset) -> list[str]:
@@ -132,6 +157,8 @@ def _field(source: Source, name: Hashable, stored: xr.Variable) -> xr.Variable:
     for key in ("coordinates", "dtype"):
         attrs.pop(key, None)
     encoding = {key: attrs.pop(key) for key in ("grid_mapping",) if key in attrs}
+    declared = [fill for key in _FILL_ATTRS for fill in _numbers(stored.attrs.get(key))]
+    encoding["declares_fill"] = bool(np.isfinite(declared).any())
     block = stored.encoding.get("chunks") or stored.encoding.get("chunksizes") or [1] * stored.ndim
     if source.kind == "zarr":
         cells: Cells = ZarrCells(source.path, stored, packing)

@@ -1,5 +1,7 @@
 """One GeoTIFF, BIL or other GDAL raster: its header and its cells."""
 
+import threading
+import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,16 +11,17 @@ import numpy as np
 import rasterio
 from affine import Affine
 from rasterio.enums import ColorInterp, Interleaving, MaskFlags
-from rasterio.errors import RasterioError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
 from direg_geo.io.cells import Packing
 from direg_geo.io.sources import Source, describe_content
 
 MAX_CELLS = 2**34
-LAYOUT_TAG = "DIREG_LAYOUT"
+LAYOUT_DOMAIN = "DIREG"
 
 _RAW_DRIVERS = ("EHdr", "ENVI")
+_FILTER_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Raster:
         """Closing the file after each read empties GDAL's block cache and frees the handle."""
         window = Window.from_slices(rows, cols)
         numbers = [band.number for band in bands]
-        with _opened(self.source) as file:
+        with _opened(self.source, quietly=self.transform.is_identity) as file:
             stored = file.read(numbers, window=window)
             hidden = file.read_masks(numbers, window=window) == 0 if self.has_mask else None
         if len({band.packing for band in bands}) == 1:
@@ -59,7 +62,7 @@ class Raster:
 
 
 def read_header(source: Source) -> Raster:
-    with _opened(source) as file:
+    with _opened(source, quietly=True) as file:
         _check(source, file)
         together = file.count if file.interleaving is Interleaving.pixel else 1
         return Raster(
@@ -70,21 +73,28 @@ def read_header(source: Source) -> Raster:
             bands=_bands(file),
             block=(together, *file.block_shapes[0]),
             has_mask=MaskFlags.per_dataset in file.mask_flag_enums[0],
-            layout=file.tags().get(LAYOUT_TAG),
+            layout=file.tags(ns=LAYOUT_DOMAIN).get("layout"),
         )
 
 
 @contextmanager
-def _opened(source: Source) -> Iterator[rasterio.DatasetReader]:
+def _opened(source: Source, quietly: bool) -> Iterator[rasterio.DatasetReader]:
     try:
         # Listing the folder at each opening would cost the square of the number of files.
         with (
             rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"),
-            rasterio.open(source.address, sharing=False) as file,
+            (_open_quietly if quietly else rasterio.open)(source.address) as file,
         ):
             yield file
     except RasterioError as error:
         raise OSError(f"{source} cannot be read as a raster: {_cause(source, error)}") from error
+
+
+def _open_quietly(address: str) -> rasterio.DatasetReader:
+    # The caller says what a missing georeference means. Warning filters are shared by all threads.
+    with _FILTER_LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        return rasterio.open(address)
 
 
 def _cause(source: Source, error: Exception) -> str:

@@ -11,12 +11,18 @@ import pyproj
 import xarray as xr
 from affine import Affine
 
-from direg_geo.io.agreement import TOLERANCE, different_grids, same_crs
+from direg_geo.io.agreement import (
+    TOLERANCE,
+    different_grids,
+    different_periods,
+    different_units,
+    present_twice,
+    same_crs,
+)
 from direg_geo.io.cells import Box, Cells
 from direg_geo.io.gdal import Band, Raster
 from direg_geo.io.names import Label, label_names
-
-GRID_MAPPING = "spatial_ref"
+from direg_geo.io.placement import GRID_MAPPING, geotransform, grid_mapping
 
 
 @dataclass(frozen=True)
@@ -78,10 +84,8 @@ def raster_coords(raster: Raster) -> dict[str, xr.Variable]:
     rows, cols = (np.arange(size) + 0.5 for size in raster.shape)
     crs = pyproj.CRS(raster.crs_wkt) if raster.crs_wkt else None
     axes = {axis.get("axis"): axis for axis in crs.cs_to_cf()} if crs else {}
-    mapping = {"GeoTransform": " ".join(map(repr, transform.to_gdal()))}
-    if crs:
-        mapping |= {"crs_wkt": crs.to_wkt(), "spatial_ref": crs.to_wkt()} | _cf_mapping(crs)
-    coords = {GRID_MAPPING: xr.Variable((), 0, mapping)}
+    coords = {GRID_MAPPING: grid_mapping(crs)}
+    coords[GRID_MAPPING].attrs["GeoTransform"] = geotransform(transform)
     if transform.b or transform.d:
         x, y = transform * (cols[np.newaxis], rows[:, np.newaxis])
         return coords | {"xc": xr.Variable(("y", "x"), x), "yc": xr.Variable(("y", "x"), y)}
@@ -89,13 +93,6 @@ def raster_coords(raster: Raster) -> dict[str, xr.Variable]:
         "y": xr.Variable("y", transform.f + transform.e * rows, axes.get("Y", {"axis": "Y"})),
         "x": xr.Variable("x", transform.c + transform.a * cols, axes.get("X", {"axis": "X"})),
     }
-
-
-def _cf_mapping(crs: pyproj.CRS) -> dict[str, Any]:
-    try:
-        return crs.to_cf()
-    except KeyError:  # a projection with parameters that CF has no names for; the WKT holds it
-        return {}
 
 
 def _layers(rasters: Sequence[Raster]) -> list[Layer]:
@@ -124,10 +121,7 @@ def _check_one_period(layers: Sequence[Layer]) -> None:
     first = layers[0]
     for layer in layers:
         if layer.label.period != first.label.period:
-            raise ValueError(
-                f"{first} is {first.label.period} but {layer} is {layer.label.period}, and one "
-                "stack holds one kind. Choose with a pattern, or keep them in separate folders."
-            )
+            raise different_periods(first, first.label.period, layer, layer.label.period)
 
 
 def _check_same_grid(first: Raster, other: Raster) -> None:
@@ -159,10 +153,8 @@ def _by_date(groups: dict[str, list[Layer]]) -> _Arrangement:
         found: dict[Any, Layer] = {}
         for layer in group:
             if (twin := found.setdefault(layer.label.date, layer)) is not layer:
-                raise ValueError(
-                    f"{name!r} is present twice for {layer.label.date:%Y-%m-%d}: in {twin} and in "
-                    f"{layer}. Each date counts once, so remove one or choose with a pattern."
-                )
+                date = str(layer.label.date).removesuffix(" 00:00:00")
+                raise present_twice(name, date, twin, layer)
         slots[name] = [found.get(date) for date in dates]
     in_range = dates[0].year > 1677 and dates[-1].year < 2262
     time = np.array(dates, "datetime64[ns]" if in_range else "datetime64[s]")
@@ -187,6 +179,10 @@ def _in_order(groups: dict[str, list[Layer]]) -> _Arrangement:
 
 def _variable(slots: Sequence[Layer | None], leading: dict[str, xr.Variable]) -> xr.Variable:
     first = next(layer for layer in slots if layer)
+    for layer in filter(None, slots):
+        units = [each.band.attrs.get("units") for each in (first, layer)]
+        if all(units) and units[0] != units[1]:
+            raise different_units(first, units[0], layer, units[1])
     together, *block = first.raster.block
     cells = LayerCells(slots, (len(slots),) * len(leading))
     return cells.variable(
@@ -194,5 +190,6 @@ def _variable(slots: Sequence[Layer | None], leading: dict[str, xr.Variable]) ->
         first.band.attrs | first.label.attrs,
         (together,) * len(leading) + tuple(block),
         grid_mapping=GRID_MAPPING,
+        declares_fill=bool(first.band.packing.fills),
         fixed_dims=tuple(leading) if len(first.raster.bands) == 1 else (),
     )

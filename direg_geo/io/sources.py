@@ -184,7 +184,7 @@ def _without_unpacked_twins(sources: list[Source]) -> list[Source]:
         if twin is None or source.member is None:
             return False
         with zipfile.ZipFile(source.path) as archive:
-            return archive.getinfo(source.member).CRC == _checksum(twin)
+            return _checksum(twin) == archive.getinfo(source.member).CRC
 
     return [source for source in sources if not is_twin(source)]
 

@@ -1,24 +1,101 @@
 """Whatever is on disk, as one lazy Dataset."""
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
 
+import rioxarray  # noqa: F401 (the remedies in error messages use the .rio accessor)
 import xarray as xr
 from dask.base import tokenize
 
+from direg_geo.grid import gridded_variables
+from direg_geo.io.bbox import BBox, pick_cells, relabelled
 from direg_geo.io.cells import chunked
 from direg_geo.io.cf import open_cf
+from direg_geo.io.fills import undeclared_fills, warn_of_fills, without_fills
 from direg_geo.io.gdal import read_header
+from direg_geo.io.joining import Part, join, on_one_grid
+from direg_geo.io.layout import restore
+from direg_geo.io.placement import parse_crs, with_crs
 from direg_geo.io.rasters import stack_rasters
-from direg_geo.io.sources import PathLike, find_sources
+from direg_geo.io.sources import PathLike, Source, find_sources
 
 
 def open_stack(
-    paths: PathLike | Iterable[PathLike], *, bbox: Sequence[float] | None = None
+    paths: PathLike | Iterable[PathLike],
+    *,
+    bbox: Sequence[float] | None = None,
+    crs: object = None,
+    nodata: float | None = None,
 ) -> xr.Dataset:
-    """Open rasters, NetCDF files or Zarr stores as one lazy Dataset."""
+    """Open rasters, NetCDF files or Zarr stores as one lazy Dataset.
+
+    The CRS is set, no-data is NaN and packed integers are unpacked. Files of one raster each
+    stack along ``time`` by the dates in their names, or along ``file`` if they have none.
+
+    Parameters
+    ----------
+    paths
+        A file, a folder (searched with its subfolders), a pattern, or a list of those. GeoTIFF,
+        BIL and ESRI ASCII grids may be inside zips.
+    bbox
+        West, south, east and north in degrees, whatever the files' CRS or range of longitudes.
+        The result is the smallest rectangle of cells with every centre that lies in the box.
+    crs
+        The coordinate reference system, such as ``"EPSG:4326"``, for files that state none or
+        a wrong one. Nothing is reprojected.
+    nodata
+        A value that marks missing cells, besides any that the files declare.
+
+    Examples
+    --------
+    >>> import iris_sample_data
+    >>> path = f"{iris_sample_data.path}/A1B_north_america.nc"
+    >>> open_stack(path, bbox=(-125, 30, -100, 50)).air_temperature.shape
+    (240, 17, 13)
+    """
+    box = None if bbox is None else BBox.parse(bbox)
+    given_crs = None if crs is None else parse_crs(crs)
     sources = find_sources(paths)
+    parts = on_one_grid(_open_parts(sources, warn_of_crs=crs is None))
+    whole = with_crs(parts[0].dataset, given_crs)
+    picks = pick_cells(whole, box) if box else {}
     token = tokenize([(str(s), s.path.stat().st_mtime_ns) for s in sources], bbox)
-    if sources[0].kind == "raster":
-        return chunked(stack_rasters([read_header(s) for s in sources]), {}, token)
-    parts = [chunked(open_cf(s), {}, tokenize(token, str(s))) for s in sources]
-    return parts[0] if len(parts) == 1 else xr.concat(parts, "time", data_vars="minimal")
+    lazy = [
+        Part(part.source, chunked(part.dataset, picks, f"{token}{number}"))
+        for number, part in enumerate(parts)
+    ]
+    stack = with_crs(join(lazy), given_crs)
+    if box:
+        stack = relabelled(stack, whole, box)
+    if nodata is not None:
+        return without_fills(stack, {name: [nodata] for name in gridded_variables(stack)})
+    fills: dict[Hashable, list[float]] = {}
+    for part in {frozenset(part.dataset.data_vars): part for part in reversed(parts)}.values():
+        warn_of_fills(part.source, found := undeclared_fills(part.dataset, picks))
+        fills |= found
+    return without_fills(stack, fills)
+
+
+def _open_parts(sources: list[Source], warn_of_crs: bool) -> list[Part]:
+    """One part for all plain rasters together, or one for each file that names its dimensions."""
+    is_raster = {source.kind == "raster": source for source in reversed(sources)}
+    if len(is_raster) == 2:
+        raise ValueError(
+            f"{is_raster[True]} is a plain raster but {is_raster[False]} is NetCDF or Zarr, and "
+            "one stack holds one kind. Choose with a pattern such as '*.tif'."
+        )
+    if False in is_raster:
+        return [Part(source, open_cf(source)) for source in sources]
+    rasters = [read_header(source) for source in sources]
+    saved = [restore(raster) for raster in rasters]
+    if all(dataset is not None for dataset in saved):
+        return [Part(s, d) for s, d in zip(sources, saved, strict=True) if d is not None]
+    dataset = stack_rasters(rasters)
+    if warn_of_crs and not any(raster.crs_wkt for raster in rasters):
+        warnings.warn(
+            f"{sources[0]} has no coordinate reference system, so directions are measured on its "
+            "x and y and not on the ground. If they are longitude and latitude, pass "
+            "crs='EPSG:4326' (--crs).",
+            stacklevel=3,
+        )
+    return [Part(sources[0], dataset)]

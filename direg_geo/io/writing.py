@@ -1,14 +1,123 @@
-"""Results and smoothed fields to disk, in the format that the suffix names."""
+"""Results and smoothed fields to disk, in the format that the suffix names, and back."""
 
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import dask
+import dask.local
+import dask.threaded
 import xarray as xr
+from dask.base import get_scheduler
+from dask.system import CPU_COUNT
 
-from direg_geo.io.atomic import atomic_path
-from direg_geo.io.sources import PathLike
+from direg_geo.io.atomic import atomic_path, check_replaceable
+from direg_geo.io.encoding import ready_to_write
+from direg_geo.io.geojson import write_geojson
+from direg_geo.io.geotiff import write_geotiff
+from direg_geo.io.sources import PathLike, find_files
+
+IN_MEMORY_BYTES = 32 * 2**20
 
 
 def save(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
-    with atomic_path(path) as scratch:
-        if scratch.suffix == ".zarr":
-            obj.to_zarr(scratch)
+    """Write a result or a smoothed field, in the format that the suffix names.
+
+    ``.nc`` is NetCDF, ``.zarr`` is Zarr, ``.tif`` is a GeoTIFF with named bands, and
+    ``.geojson`` holds a result's strokes. Lazy input streams to disk in one pass. The file
+    appears under its name only when it is whole, and until then an earlier one stays as it was.
+    """
+    check_destination(path)
+    write = _WRITERS[Path(path).suffix.lower()]
+    dataset = ready_to_write(obj)
+    with atomic_path(path) as scratch, _own_threads():
+        if dataset.nbytes <= IN_MEMORY_BYTES:
+            dataset = dataset.compute()
+        if write in (_write_netcdf, write_geotiff) and _runs_elsewhere(dataset):
+            # Only one process may write these. Workers fill a Zarr store, which needs no lock
+            # and survives the loss of one of them, and this process copies it over.
+            staged = _staged(dataset, scratch.with_name("staged-chunks"))
+            with dask.config.set(scheduler="threads"), _own_threads():
+                write(staged, scratch)
         else:
-            obj.to_netcdf(scratch)
+            write(dataset, scratch)
+
+
+def check_destination(path: PathLike, inputs: PathLike | Iterable[PathLike] = ()) -> None:
+    """Raise now what ``save`` would raise after the work, and protect the files being read."""
+    final = Path(path).expanduser().resolve()
+    if Path(path).suffix.lower() not in _WRITERS:
+        raise ValueError(
+            f"Cannot tell a format from the name {str(path)!r}. End it in .nc (NetCDF), "
+            ".zarr (Zarr), .tif (GeoTIFF) or .geojson (strokes)."
+        )
+    check_replaceable(final)
+    for file in find_files(inputs) if inputs else ():
+        if file.resolve() in final.parents or (final.exists() and final.samefile(file)):
+            raise ValueError(
+                f"The output {path} is one of the inputs, and inputs are never changed. "
+                "Choose another name, outside the folder or pattern being read."
+            )
+
+
+@contextmanager
+def _own_threads() -> Iterator[None]:
+    """Wait for running tasks on the way out: those of dask's own pool would go on writing."""
+    if dask.config.get("pool", None) or get_scheduler() not in (None, dask.threaded.get):
+        yield
+        return
+    workers = dask.config.get("num_workers", None) or CPU_COUNT
+    with ThreadPoolExecutor(workers) as pool, dask.config.set(pool=pool):
+        yield
+
+
+def _runs_elsewhere(dataset: xr.Dataset) -> bool:
+    here = (None, dask.threaded.get, dask.local.get_sync)
+    return dask.is_dask_collection(dataset) and get_scheduler() not in here
+
+
+def _staged(dataset: xr.Dataset, path: Path) -> xr.Dataset:
+    lazy = {name: field for name, field in dataset.variables.items() if field.chunks}
+    bare = xr.Dataset({f"v{n}": (f.dims, f.data) for n, f in enumerate(lazy.values())})
+    _write_zarr(bare, path, compressors=None)
+    stored = xr.open_zarr(path, mask_and_scale=False)
+    copies = {name: lazy[name].copy(data=stored[f"v{n}"].data) for n, name in enumerate(lazy)}
+    return dataset.assign(copies).set_coords(list(dataset.coords))
+
+
+def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    for field in dataset.data_vars.variables.values():
+        if field.chunks and field.ndim >= 2 and field.size:
+            # Stored contiguously, the whole variable would first be written as fill values.
+            layer = [max(sizes) for sizes in field.chunks[-2:]]
+            field.encoding["chunksizes"] = (1,) * (field.ndim - 2) + tuple(layer)
+    try:
+        dataset.to_netcdf(path, engine="netcdf4")
+    except RuntimeError as error:
+        if not str(error).startswith("NetCDF"):
+            raise
+        raise OSError(
+            f"Cannot write {path.name} ({error}). Check that the disk has room."
+        ) from error
+
+
+def _write_zarr(dataset: xr.Dataset, path: Path, **encoding: Any) -> None:
+    even = {}
+    for name, field in dataset.variables.items():
+        if field.chunks:
+            # Zarr's chunks are all of one size, but for the last along each dimension.
+            even[name] = field.chunk({d: max(sizes) for d, sizes in field.chunksizes.items()})
+            even[name].encoding |= encoding
+    dataset = dataset.assign(even).set_coords(list(dataset.coords))
+    # Format 2 is the one that GDAL, netCDF-C and older installations read.
+    dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=True, write_empty_chunks=True)
+
+
+_WRITERS = {
+    **dict.fromkeys((".nc", ".nc4"), _write_netcdf),
+    ".zarr": _write_zarr,
+    **dict.fromkeys((".tif", ".tiff"), write_geotiff),
+    **dict.fromkeys((".geojson", ".json"), write_geojson),
+}

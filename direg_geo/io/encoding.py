@@ -1,0 +1,87 @@
+"""Make a Dataset say only what is true of its values, in terms that every format can hold."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from direg_geo.grid import attach_georeference, gridded_variables
+from direg_geo.grid.names import mapping_name
+
+_PACKING = ("scale_factor", "add_offset")
+_CODING = (*_PACKING, "_FillValue", "missing_value", "_Unsigned")
+_RANGES = ("valid_range", "valid_min", "valid_max")
+_STALE = ("actual_range", "_ChunkSizes", "coordinates", "grid_mapping", "bounds")
+
+
+def ready_to_write(obj: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """A shallow copy without the input's packing, which would round smoothed values again."""
+    if isinstance(obj, xr.DataArray):
+        obj = obj.to_dataset(name="field" if obj.name is None else obj.name)
+    if not isinstance(obj, xr.Dataset):
+        raise TypeError(f"Cannot save a {type(obj).__name__}. Pass an xarray Dataset or DataArray.")
+    dataset = obj.copy()
+    dataset.attrs, dataset.encoding = _storable(obj.attrs), {}
+    fields = gridded_variables(dataset)
+    mappings = {name: mapping_name(attach_georeference(dataset, name)) for name in fields}
+    dataset = dataset.assign({name: _decoded(dataset.variables[name]) for name in fields})
+    for name, variable in dataset.variables.items():
+        _reset(name, variable, dataset)
+        if mapping := mappings.get(str(name)):
+            # As an attribute, so that the mapping is listed and reopens as a coordinate.
+            variable.attrs["grid_mapping"] = mapping
+    return dataset.set_coords([mapping for mapping in mappings.values() if mapping])
+
+
+def _decoded(field: xr.Variable) -> xr.Variable:
+    """Apply packing that is still in the attributes, as rioxarray leaves it by default."""
+    if not any(key in field.attrs for key in _CODING):
+        return field
+    bare = xr.Variable(field.dims, field.data, field.attrs)
+    return xr.decode_cf(xr.Dataset({"field": bare}), decode_times=False, decode_coords=False)[
+        "field"
+    ].variable
+
+
+def _reset(name: Hashable, variable: xr.Variable, dataset: xr.Dataset) -> None:
+    old = variable.encoding
+    bounds = variable.attrs.get("bounds") or old.get("bounds")
+    was_packed = any(key in old for key in _PACKING)
+    stale = (*_STALE, *(_RANGES if was_packed or name in dataset.data_vars else ()))
+    variable.attrs = _storable(
+        {
+            key: value
+            for key, value in variable.attrs.items()
+            if key not in stale and not str(key).startswith("STATISTICS_")
+        }
+    )
+    if "flag_values" in variable.attrs and variable.dtype.kind in "iu":
+        variable.attrs["flag_values"] = np.asarray(variable.attrs["flag_values"], variable.dtype)
+    variable.encoding = {"bounds": bounds} if bounds in dataset.variables else {}
+    if variable.dtype.kind in "MO" and "since" in str(old.get("units")):
+        variable.encoding |= {key: old[key] for key in ("units", "calendar") if key in old}
+        variable.encoding["dtype"] = np.dtype(np.float64)
+    elif variable.dtype.kind in "MO" and bounds in dataset.variables:
+        # Dates and their bounds must be counted from the same start.
+        variable.encoding |= {"units": "hours since 1970-01-01", "dtype": np.dtype(np.float64)}
+    if name in dataset.dims and "_FillValue" not in variable.attrs:
+        variable.encoding["_FillValue"] = None
+
+
+def _storable(attrs: dict[Any, Any]) -> dict[str, Any]:
+    return {str(key): _storable_value(value) for key, value in attrs.items() if value is not None}
+
+
+def _storable_value(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return str(value)
+    if array.ndim > 1 or array.dtype.kind not in "fiubU":
+        return str(value)
+    if array.dtype.kind == "b":
+        return array.astype(np.int8)[()]
+    return list(value) if isinstance(value, tuple) else value

@@ -1,0 +1,37 @@
+"""A saved result, back in memory."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from direg_geo.io.cf import open_undecoded
+from direg_geo.io.gdal import read_header
+from direg_geo.io.layout import as_saved, restore
+from direg_geo.io.sources import PathLike, find_sources, is_zarr
+from direg_geo.results import FORMAT
+
+
+def open_result(path: PathLike) -> xr.Dataset:
+    """Load a result that was saved as NetCDF, Zarr or GeoTIFF, to plot it or use as ``model=``."""
+    given = Path(path).expanduser()
+    if given.suffix.lower() in (".geojson", ".json") or (given.is_dir() and not is_zarr(given)):
+        raise ValueError(f"{path} cannot be read back as a result. Name a .nc, .zarr or .tif.")
+    source = find_sources(path)[0]
+    if source.kind == "raster":
+        restored = restore(read_header(source))
+        result = xr.Dataset() if restored is None else as_saved(restored)
+    else:
+        with open_undecoded(source) as stored:
+            result = stored.load() if "direg_format" in stored.attrs else xr.Dataset()
+        result = xr.decode_cf(result, decode_coords="all", decode_timedelta=False).load()
+    if "direg_format" not in result.attrs:
+        raise ValueError(
+            f"{path} is not a result that direg-geo saved, or another program has changed it. "
+            "Save the result of angle() or detect() again; to read data, use open_stack."
+        )
+    if result.attrs["direg_format"] > FORMAT:
+        raise ValueError(
+            f"{path} was saved by direg-geo {result.attrs.get('direg_version')} in a later "
+            "format than this version reads. Upgrade direg-geo."
+        )
+    return result
