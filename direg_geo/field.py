@@ -79,7 +79,8 @@ class Field:
 
     def unflip(self, result: xr.Dataset) -> xr.Dataset:
         """Let the coordinates of a raster made on `grid` run as the input's do."""
-        return result.isel(_flips(self.flipped), missing_dims="ignore")
+        flips = _flips(dim for dim in self.flipped if dim in result.dims)
+        return result.isel(flips) if flips else result
 
 
 def prepare(
@@ -97,6 +98,7 @@ def prepare(
             "a slice must run the same way as its coordinate, and latitude often runs downwards."
         )
     grid = find_grid(source, x=x, y=y)
+    grid.require_even()
     flipped = tuple(d for d, down in zip((grid.y, grid.x), grid.descending, strict=True) if down)
     array = source.isel(_flips(flipped))
     if flipped:

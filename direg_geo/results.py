@@ -9,6 +9,7 @@ import xarray as xr
 
 from direg_geo.core.status import Status
 from direg_geo.field import Field
+from direg_geo.grid import Grid
 from direg_geo.windows import Windows
 
 VERSION = version("direg-geo")
@@ -63,7 +64,7 @@ def label(
     if not windows.whole:
         dims += [field.grid.y, field.grid.x]
         shape += windows.shape
-    result = xr.Dataset(coords=_coords(field, windows))
+    coords, labelled = _coords(field, windows), {}
     for name, values in variables.items():
         lags = values.shape[3:]
         attrs = dict((described or {}).get(name) or describe(name, field, space))
@@ -73,12 +74,11 @@ def label(
             values = values.astype(bool)
         variable = xr.Variable((*dims, *_LAG_DIMS[: len(lags)]), values.reshape((*shape, *lags)))
         variable.attrs = attrs
-        if not windows.whole and field.grid.grid_mapping in result.coords:
+        if not windows.whole and field.grid.grid_mapping in coords:
             variable.encoding["grid_mapping"] = field.grid.grid_mapping
-        result[name] = variable
-    result.attrs = _provenance(field, windows) | {"method": method, "space": space}
-    result.attrs |= {"anomalies": int(anomalies), **settings}
-    return field.unflip(result)
+        labelled[name] = variable
+    settings = {"method": method, "space": space, "anomalies": int(anomalies), **settings}
+    return field.unflip(xr.Dataset(labelled, coords, _provenance(field, windows) | settings))
 
 
 def describe(name: str, field: Field, space: str) -> dict[str, Any]:
@@ -101,8 +101,8 @@ def describe(name: str, field: Field, space: str) -> dict[str, Any]:
 def _coords(field: Field, windows: Windows) -> dict[Any, xr.Variable]:
     """The coordinates along kept dimensions, the scalar ones, and those of the window centres."""
     coords = {
-        name: coord.variable.copy(deep=False)
-        for name, coord in field.source.coords.items()
+        name: coord.copy(deep=False)
+        for name, coord in field.source.coords.variables.items()
         if set(coord.dims) <= set(field.kept) and name not in _VARIABLES
     }
     coords.pop(field.grid.grid_mapping, None)
@@ -129,4 +129,21 @@ def _provenance(field: Field, windows: Windows) -> dict[str, Any]:
     }
     if not windows.whole:
         attrs |= {"window": list(windows.size), "step": list(windows.step)}
+    elif field.grid.georeferenced:
+        attrs |= _extent(field.grid)
     return attrs
+
+
+def _extent(grid: Grid) -> dict[str, float]:
+    """Where a whole field lies. The western bound is the greater across the date line."""
+    rows, cols = (np.linspace(0, cells - 1, 9) for cells in grid.shape)
+    lon, lat = grid.lonlat(rows[:, None], cols[None, :])
+    middle = lon[4, 4]
+    offsets = (lon - middle + 180) % 360 - 180
+    west, east = (middle + np.array([np.nanmin(offsets), np.nanmax(offsets)]) + 180) % 360 - 180
+    return {
+        "geospatial_lon_min": float(west),
+        "geospatial_lon_max": float(east),
+        "geospatial_lat_min": float(np.nanmin(lat)),
+        "geospatial_lat_max": float(np.nanmax(lat)),
+    }

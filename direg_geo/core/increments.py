@@ -36,7 +36,7 @@ class LagSums:
 
     The sum of squared increments is `unit * sums`, which keeps float32 in range whatever the
     data's units. Their number is `repeats * counts`, so that replicates with the same mask
-    share one array of counts.
+    share one array of counts. `replicates` leaves out those that hold no data.
     """
 
     sums: NDArray[np.float32]
@@ -72,7 +72,7 @@ def lag_sums(values: NDArray[np.floating], layout: Layout) -> LagSums:
     else:
         counts, repeats = _counts(missing, layout), 1
     sums = _sum_squares(scaled, scaled, missing, layout)
-    return LagSums(sums, scale**2, counts, repeats, len(values))
+    return LagSums(sums, scale**2, counts, repeats, int((~missing.all(axis=(1, 2))).sum()))
 
 
 def add(*parts: LagSums) -> LagSums:
@@ -85,6 +85,19 @@ def add(*parts: LagSums) -> LagSums:
     if not all(part.counts is counts or np.array_equal(part.counts, counts) for part in parts):
         counts, repeats = np.sum([part.repeats * part.counts for part in parts], axis=0), 1
     return LagSums(sums, unit, counts, repeats, sum(part.replicates for part in parts))
+
+
+def surfaces(groups: list[LagSums], layout: Layout, windows: slice) -> NDArray[np.float64]:
+    """Mean squares and then pair counts, as (window, 2 x rows x columns) of lags to ±REACH."""
+    sums = sum(g.unit * g.sums[:, windows].sum(axis=0, dtype=float) for g in groups)
+    pairs = np.sum([g.repeats * g.counts[:, windows].sum(axis=0, dtype=float) for g in groups], 0)
+    out = np.zeros((len(pairs), 2, 2 * REACH + 1, 2 * REACH + 1))
+    out[:, 0] = np.nan
+    dy, dx = np.array(layout.lags).T
+    for sign in (1, -1):
+        out[:, 0, REACH + sign * dy, REACH + sign * dx] = sums / np.where(pairs, pairs, np.nan)
+        out[:, 1, REACH + sign * dy, REACH + sign * dx] = pairs
+    return out.reshape(len(out), -1)
 
 
 def _scaled(values: NDArray[np.floating]) -> tuple[NDArray[np.float32], float]:

@@ -1,0 +1,49 @@
+"""From variances to standard errors, p-values and flags."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+NO_DIRECTION = np.pi / np.sqrt(12)
+"""The standard deviation of an axis drawn at random."""
+
+_Z = special.ndtri(0.975)
+
+
+def standard_error(variance: NDArray, groups: NDArray) -> NDArray:
+    """Widened for the few groups behind it, so that ±1.96 of them is the 95% interval."""
+    return np.sqrt(variance) * special.stdtrit(groups - 1, 0.975) / _Z
+
+
+def student_p(difference: NDArray, variance: NDArray, groups: NDArray) -> NDArray:
+    """The two-sided p-value of a difference from zero."""
+    return 2 * special.stdtr(groups - 1, -np.abs(difference) / np.sqrt(variance + 1e-30))
+
+
+def hotelling_p(t_squared: NDArray, groups: NDArray) -> NDArray:
+    """The p-value of Hotelling's T² in two dimensions, where the F law has a closed form."""
+    return (1 + t_squared / (groups - 1)) ** (1 - groups / 2)
+
+
+def angle_error(local: NDArray, doubt: NDArray) -> NDArray:
+    """Widen the linearised error to that of a random axis as the p-value `doubt` nears 0.05.
+
+    The linearisation sees only the neighbourhood of the fitted axis, which a fit finds even
+    where there is none.
+    """
+    share = np.clip((np.nan_to_num(doubt, nan=1) - 0.01) / 0.04, 0, 1)
+    return np.sqrt((1 - share) * np.fmin(local, NO_DIRECTION) ** 2 + share * NO_DIRECTION**2)
+
+
+def discoveries(p_values: NDArray, level: float) -> NDArray[np.bool_]:
+    """Benjamini and Hochberg's flags over the last two axes. NaN is no test and no flag.
+
+    >>> discoveries(np.array([[0.001, 0.03, 0.9, np.nan]]), 0.05).tolist()
+    [[True, True, False, False]]
+    """
+    flat = p_values.reshape(-1, p_values.shape[-2] * p_values.shape[-1])
+    ordered = np.sort(flat, axis=1)
+    tests = np.isfinite(flat).sum(axis=1, keepdims=True)
+    passed = ordered * tests <= level * np.arange(1, flat.shape[1] + 1)
+    threshold = np.where(passed, ordered, -1).max(axis=1, keepdims=True)
+    return (flat <= threshold).reshape(p_values.shape)
