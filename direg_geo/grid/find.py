@@ -56,7 +56,11 @@ def _read(coord: xr.DataArray) -> np.ndarray:
 
 def _line(da: xr.DataArray, dim: str) -> xr.DataArray | None:
     """The dimension's own coordinate, if it is a number."""
-    return da[dim] if dim in da.coords and da[dim].dtype.kind in "iuf" else None
+    return da[dim] if _is_numeric(da, dim) else None
+
+
+def _is_numeric(da: xr.DataArray, name: str) -> bool:
+    return name in da.coords and da.coords.variables[name].dtype.kind in "iuf"
 
 
 def _degree_lines(da: xr.DataArray, dims: Dims) -> Pair | None:
@@ -169,8 +173,8 @@ def _crs_overrules(crs: pyproj.CRS | None, lonlat: Pair, dims: Dims) -> bool:
 
 
 def _plain_axis(da: xr.DataArray, dim: str) -> Axis:
-    line = _line(da, dim)
-    return Axis(dim, (np.arange(da.sizes[dim]) if line is None else _read(line)).astype(float))
+    values = da.coords.variables[dim].values if _is_numeric(da, dim) else np.arange(da.sizes[dim])
+    return Axis(dim, values.astype(float))
 
 
 def _rectilinear(lines: Pair, crs: pyproj.CRS | None) -> Rectilinear:
@@ -253,7 +257,7 @@ def _lines(
     for dim in dims:
         # Beside 2-D coordinates a line is only a label, and need not be in order.
         with suppress(ValueError):
-            if _line(da, dim) is not None:
+            if _is_numeric(da, dim):
                 found[dim] = dim, _plain_axis(da, dim)
     if isinstance(layout, Rectilinear):
         for dim, axis in zip(dims, (layout.y_axis, layout.x_axis), strict=True):
@@ -263,7 +267,7 @@ def _lines(
         found[dims[0]] = dims[0], Axis(dims[0], layout.xy(ny, ny * 0)[1])
         found[dims[1]] = dims[1], Axis(dims[1], layout.xy(nx * 0, nx)[0])
     return tuple(
-        (Label(name, dict(da[name].attrs) if _line(da, name) is not None else {}), dim, axis)
+        (Label(name, da.coords.variables[name].attrs if _is_numeric(da, name) else {}), dim, axis)
         for name, (dim, axis) in found.items()
     )
 

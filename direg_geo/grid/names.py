@@ -30,12 +30,17 @@ def _matches(pattern: str, text: object) -> bool:
 
 def is_true_degrees(coord: xr.DataArray, axis: str) -> bool:
     """Whether this is longitude (axis "x") or latitude ("y"), and not that of a rotated pole."""
+    return _is_true_degrees(coord.name, coord.variable, axis)
+
+
+def _is_true_degrees(name: Hashable, coord: xr.Variable, axis: str) -> bool:
+    # Takes a bare Variable, since making a DataArray of each coordinate costs milliseconds.
     standard_name, units = coord.attrs.get("standard_name"), coord.attrs.get("units", "")
     if coord.dtype.kind not in "iuf" or _matches(_STANDARD_NAMES[axis], standard_name):
         return False
     if standard_name == _DEGREE_WORDS[axis] or _matches(_DEGREE_UNITS[axis], units):
         return True
-    named = _matches(_DEGREE_NAMES[axis], coord.name) or _matches(
+    named = _matches(_DEGREE_NAMES[axis], name) or _matches(
         _DEGREE_WORDS[axis], coord.attrs.get("long_name")
     )
     return named and _matches(r"|.*deg.*|°.*|rad.*", units)
@@ -43,19 +48,19 @@ def is_true_degrees(coord: xr.DataArray, axis: str) -> bool:
 
 def degree_coords(da: xr.DataArray, axis: str) -> list[xr.DataArray]:
     """The longitudes or latitudes among the coordinates, scalars left out."""
-    return [coord for coord in da.coords.values() if coord.ndim and is_true_degrees(coord, axis)]
+    coords = da.coords.variables.items()
+    return [da[name] for name, c in coords if c.ndim and _is_true_degrees(name, c, axis)]
 
 
 def _evidence(da: xr.DataArray, dim: Hashable, axis: str) -> int:
     """How sure it is that ``dim`` is this axis: attributes count for more than names."""
-    along = [coord for coord in da.coords.values() if coord.dims == (dim,)]
-    for coord in along:
-        if (
+    for name, coord in da.coords.variables.items():
+        if coord.dims == (dim,) and (
             _matches(axis, coord.attrs.get("axis"))
             or _matches(_STANDARD_NAMES[axis], coord.attrs.get("standard_name"))
-            or is_true_degrees(coord, axis)
+            or _is_true_degrees(name, coord, axis)
         ):
-            return 2 + (coord.name == dim)
+            return 2 + (name == dim)
     return int(_matches(_DIM_NAMES[axis], dim) or _matches(_DEGREE_NAMES[axis], dim))
 
 
@@ -125,7 +130,7 @@ def declared_mapping(da: xr.DataArray) -> str | None:
     return str(text).split(":")[0].strip() if text else None
 
 
-def _is_mapping(variable: xr.DataArray) -> bool:
+def _is_mapping(variable: xr.Variable) -> bool:
     # Some writers copy the mapping's attributes on to the data, which are never this small.
     return variable.ndim <= 1 and any(key in variable.attrs for key in _MAPPING_ATTRS)
 
@@ -135,14 +140,14 @@ def mapping_name(da: xr.DataArray) -> str | None:
     declared = declared_mapping(da)
     if declared in da.coords:
         return declared
-    found = [str(name) for name, c in da.coords.items() if c.ndim == 0 and _is_mapping(c)]
+    found = [str(name) for name, c in da.coords.variables.items() if c.ndim == 0 and _is_mapping(c)]
     return found[0] if found else None
 
 
-def _locates(variable: xr.DataArray) -> bool:
+def _locates(name: Hashable, variable: xr.Variable) -> bool:
     """Whether a data variable is really a coordinate."""
     return variable.ndim > 0 and (
-        variable.name in ("xc", "yc") or any(is_true_degrees(variable, axis) for axis in "xy")
+        name in ("xc", "yc") or any(_is_true_degrees(name, variable, axis) for axis in "xy")
     )
 
 
@@ -150,17 +155,17 @@ def attach_georeference(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
     """``ds[name]`` with its grid mapping, longitudes and latitudes attached as coordinates."""
     da = ds[name]
     extra: dict[Hashable, xr.Variable] = {}
-    for key in ds.variables:
-        if key == name or key in da.coords or not _locates(ds[key]):
+    for key, variable in ds.variables.items():
+        if key == name or key in da.coords or not _locates(key, variable):
             continue
-        foreign = [dim for dim in ds[key].dims if dim not in da.dims]
-        if len(foreign) < ds[key].ndim and all(
+        foreign = [dim for dim in variable.dims if dim not in da.dims]
+        if len(foreign) < variable.ndim and all(
             ds.sizes[dim] == 1 or _matches(".*time.*", dim) for dim in foreign
         ):
-            extra[key] = ds[key].variable.isel(dict.fromkeys(foreign, 0))
+            extra[key] = variable.isel(dict.fromkeys(foreign, 0))
     mapping: Hashable | None = declared_mapping(da)
     if mapping not in ds.variables:
-        found = [key for key in ds.variables if key not in da.dims and _is_mapping(ds[key])]
+        found = [key for key, v in ds.variables.items() if key not in da.dims and _is_mapping(v)]
         mapping = found[0] if len(found) == 1 else None
     if mapping is not None and mapping not in da.coords:
         # Only the attributes matter; joining files may have given the variable a time axis.
@@ -187,7 +192,7 @@ def gridded_variables(ds: xr.Dataset, x: str | None = None, y: str | None = None
             variable.ndim < 2
             or variable.dtype.kind not in "iufb"
             or name in auxiliary
-            or _locates(variable)
+            or _locates(name, variable.variable)
             or _matches(r".*_(bnds|bounds|vertices)|(bounds|vertices)_.*", name)
         ):
             continue
