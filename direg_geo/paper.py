@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 
 from direg_geo import results
 from direg_geo.chunks import paper as graphs
+from direg_geo.core.estimator import UNEVEN
 from direg_geo.core.paper import algorithms
+from direg_geo.core.status import Status
+from direg_geo.estimate import window_cells
 from direg_geo.field import Field
 from direg_geo.windows import SMALLEST, Windows
 
@@ -111,7 +114,11 @@ def _estimate(
     metric = _domain_metric(field, windows, space)
     found = graphs.estimate(field.stacks, windows, metric, settings, anomalies)
     found["branch"] = np.where(np.isnan(found["branch"]), _NO_BRANCH, found["branch"])
-    to_ground = _ground_metric(field, windows) @ np.linalg.inv(metric)
+    ground = window_cells(field, windows, "ground")
+    if space == "ground":
+        uneven = (ground.spread > UNEVEN) & ~np.isnan(found["angle"])
+        found["status"] = np.where(uneven, int(Status.UNEVEN_CELLS), found["status"])
+    to_ground = ground.metric @ np.linalg.inv(metric)
     variables = {"angle": found["angle"], "azimuth": _azimuth(found["angle"], to_ground)} | found
     if "threshold" in found:
         differs = abs(found["h_along"] - found["h_across"]) > found["threshold"]
@@ -144,7 +151,7 @@ def _settings(
     steps = _STEPS if spacings is None else spacings
     if isinstance(steps, Integral):
         count = int(steps) if 1 <= int(steps) <= 1000 else 0
-        steps = np.linspace(spacing, max(spacing, _LAST_SPACING), count)
+        steps = np.linspace(float(spacing), max(float(spacing), _LAST_SPACING), count)
     grid = np.asarray(steps)
     listed = grid.dtype.kind == "f" and grid.ndim == 1 and 1 <= grid.size <= 1000
     if not listed or not ((cell < grid) & (grid <= 0.5)).all():
@@ -164,17 +171,13 @@ def _check_size(field: Field) -> None:
         )
 
 
-def _ground_metric(field: Field, windows: Windows) -> NDArray:
-    return field.grid.metric(windows.rows.centres[:, None], windows.cols.centres)
-
-
 def _domain_metric(field: Field, windows: Windows, space: str) -> NDArray:
     """From (d_col, d_row) to the paper's domain, in which each window has an area of 1."""
     height, width = (side - 1 for side in windows.size)
     unit = np.broadcast_to(np.diag([1 / width, 1 / height]), (*windows.shape, 2, 2))
     if space == "unit":
         return unit
-    ground = field.grid.metric(windows.rows.centres[:, None], windows.cols.centres, space)
+    ground = window_cells(field, windows, space).metric
     with np.errstate(all="ignore"):
         scaled = ground / np.sqrt(np.abs(np.linalg.det(ground)) * height * width)[..., None, None]
     # A window whose centre is off the globe has no ground metric, and so no azimuth either.

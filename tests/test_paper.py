@@ -132,10 +132,17 @@ def test_the_azimuth_is_a_ground_bearing(space, width, azimuth):
     assert gap(result.angle, np.pi / 3) < 0.1
 
 
-@pytest.mark.parametrize("shape", [(40, 55), (70, 45)])
-def test_rounding_on_an_oblong_grid_is_not_taken_for_a_direction(shape):
-    data = simulate(n=300, shape=shape, extent=(1, 1), angle=0.7, seed=3)
-    assert gap(run(paper.angle, data).angle, 0.7) < 0.07
+def test_an_oblong_grid_on_the_ground():
+    errors = [
+        gap(run(paper.angle, simulate(shape=(40, 80), angle=a, seed=3), space="ground").angle, a)
+        for a in np.arange(0.2, np.pi, 0.5)
+    ]
+    assert np.mean(errors) < 0.06
+
+
+def test_cells_of_very_different_shapes_are_flagged(holed):
+    data = on_lonlat(holed, np.arange(47.0), np.linspace(20, 88, 36))
+    assert run(paper.angle, data, space="ground").status == 5
 
 
 @pytest.mark.parametrize("space", ["unit", "ground"])
@@ -170,6 +177,7 @@ def small_tasks(monkeypatch):
 @pytest.mark.parametrize(("function", "window"), [(paper.detect, None), (paper.smooth, 10)])
 def test_dask_is_lazy_and_equal(holed, chunks, function, window, no_compute, small_tasks):
     options = {"window": window, "step": window, "anomalies": True}
+    holed = holed.isel(y=slice(None, None, -1))
     expected = run(function, holed, **options)
     small_tasks()
     with no_compute():
@@ -194,7 +202,7 @@ def test_a_huge_field_is_thinned_without_changing_its_noise(monkeypatch):
     monkeypatch.setattr(increments, "_MOST_CELLS_A_SIDE", 60)
     thinned = run(paper.angle, data, spacing=0.1)
     assert thinned.sigma == full.sigma
-    assert gap(thinned.angle, full.angle) < 0.02
+    assert gap(thinned.angle_uncorrected, full.angle_uncorrected) < 0.02
 
 
 @pytest.mark.parametrize(

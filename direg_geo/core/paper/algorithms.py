@@ -14,7 +14,7 @@ BRANCHES = ("cot", "minus_cot", "tan", "minus_tan")
 LEAST_EXPONENT = 0.1
 """Floor on an exponent from which a ratio or a bandwidth is made, to keep them finite."""
 
-_FEWEST_PAIRS = 8
+_FEWEST_PAIRS = 10  # in an average raster, at each of the four lags that give g
 _FIGURES = (
     *("angle", "h_along", "h_across", "ratio", "sigma", "status"),
     *("branch", "angle_uncorrected", "h_min"),
@@ -71,7 +71,7 @@ def estimate(variation: Variation, settings: Settings) -> dict[str, NDArray]:
             result["threshold"] = threshold(variation, angle, settings)
     status = np.select(
         [
-            (pairs < _FEWEST_PAIRS).any(axis=(1, 2)),
+            pairs.min(axis=(1, 2)) < _FEWEST_PAIRS * np.maximum(variation.sums.rasters, 1),
             variation.sums.neighbour_squares.sum(axis=1) == 0,
             (theta <= 0).any(axis=(1, 2)) | (h_min <= 0) | (result["h_along"] <= 0),
         ],

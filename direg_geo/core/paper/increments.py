@@ -39,6 +39,7 @@ class LagSums:
     pairs: NDArray
     neighbour_squares: NDArray  # (window, 2): to the next column, to the next row
     neighbour_pairs: NDArray
+    rasters: NDArray  # (window,): replicates with any data there
 
     def __getitem__(self, windows: slice | NDArray) -> "LagSums":
         return LagSums(*(member[windows] for member in vars(self).values()))
@@ -59,19 +60,21 @@ def lag_sums(
     """
     squares, pairs = np.zeros((2, len(corners), *lags.shape))
     near_squares, near_pairs = np.zeros((2, len(corners), 2))
+    rasters = np.zeros(len(corners))
     if mean is not None:
         values = values - mean
         # Identical replicates must leave a constant field, not the rounding error of their mean.
         values[np.abs(values) <= 1e-14 * np.abs(mean)] = 0
-    seen = ~np.isnan(values).all(axis=0)
+    valid = ~np.isnan(values)
     for index, (row, col) in enumerate(corners):
         rows, cols = slice(row, row + size[0]), slice(col, col + size[1])
-        if seen[rows, cols].any():
+        rasters[index] = np.count_nonzero(valid[:, rows, cols].any(axis=(1, 2)))
+        if rasters[index]:
             window = values[:, rows, cols]
             near_squares[index], near_pairs[index] = _neighbour_sums(window)
             thinned = window[:, :: lags.stride[0], :: lags.stride[1]]
             squares[index], pairs[index] = _all_lags(thinned, lags)
-    return LagSums(squares, pairs, near_squares, near_pairs)
+    return LagSums(squares, pairs, near_squares, near_pairs, rasters)
 
 
 def _neighbour_sums(window: NDArray) -> tuple[list[float], list[int]]:
