@@ -33,7 +33,7 @@ def angle(
     found = {name: table[..., column] for column, name in enumerate(OUTPUTS)}
     variables = {
         "angle": found["angle"],
-        "azimuth": _azimuth(found["angle"], field, cells, windows, space),
+        "azimuth": ground_azimuth(found["angle"], field, cells, windows, space),
         **{name: values for name, values in found.items() if name not in _TESTS},
     }
     settings: dict[str, Any] = {"method": "fit", "space": space, "anomalies": anomalies}
@@ -72,7 +72,7 @@ def window_cells(field: Field, windows: Windows, space: str) -> Cells:
     return Cells(np.where((spread > UNEVEN)[..., None, None], metrics[0], mean), spread)
 
 
-def _azimuth(angle: Any, field: Field, cells: Cells, windows: Windows, space: str) -> Any:
+def ground_azimuth(angle: Any, field: Field, cells: Cells, windows: Windows, space: str) -> Any:
     """The bearing on the ground of an axis that was found in `space`."""
     east, north = np.cos(angle), np.sin(angle)
     if space != "ground":

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from direg_geo import results
 from direg_geo.chunks import paper as graphs
-from direg_geo.core.estimator import UNEVEN
+from direg_geo.core.estimator import UNEVEN, Cells
 from direg_geo.core.paper import algorithms
 from direg_geo.core.status import Status
-from direg_geo.estimate import window_cells
+from direg_geo.estimate import ground_azimuth, window_cells
 from direg_geo.field import Field
 from direg_geo.windows import SMALLEST, Windows
 
@@ -101,7 +101,7 @@ def smooth(
         _per_window(field, windows, model[name]) for name in ("angle", "h_along", "h_min")
     )
     learnt = (0 * axis, h_min, h_min) if isotropic else (axis, h_along, h_min)
-    metric = _domain_metric(field, windows, space)
+    metric = _domain_cells(field, windows, space).metric
     smoothed = graphs.smooth(
         field.stacks, windows, metric, learnt, wraps=field.grid.wraps, fill=fill
     )
@@ -111,15 +111,13 @@ def smooth(
 def _estimate(
     field: Field, windows: Windows, space: str, anomalies: bool, settings: algorithms.Settings
 ) -> xr.Dataset:
-    metric = _domain_metric(field, windows, space)
-    found = graphs.estimate(field.stacks, windows, metric, settings, anomalies)
+    cells = _domain_cells(field, windows, space)
+    found = graphs.estimate(field.stacks, windows, cells.metric, settings, anomalies)
     found["branch"] = np.where(np.isnan(found["branch"]), _NO_BRANCH, found["branch"])
-    ground = window_cells(field, windows, "ground")
-    if space == "ground":
-        uneven = (ground.spread > UNEVEN) & ~np.isnan(found["angle"])
-        found["status"] = np.where(uneven, int(Status.UNEVEN_CELLS), found["status"])
-    to_ground = ground.metric @ np.linalg.inv(metric)
-    variables = {"angle": found["angle"], "azimuth": _azimuth(found["angle"], to_ground)} | found
+    uneven = (cells.spread > UNEVEN) & ~np.isnan(found["angle"])
+    found["status"] = np.where(uneven, int(Status.UNEVEN_CELLS), found["status"])
+    azimuth = ground_azimuth(found["angle"], field, cells, windows, space)
+    variables = {"angle": found["angle"], "azimuth": azimuth} | found
     if "threshold" in found:
         differs = abs(found["h_along"] - found["h_across"]) > found["threshold"]
         variables |= {"anisotropic": differs, "regularity_differs": differs}
@@ -171,26 +169,17 @@ def _check_size(field: Field) -> None:
         )
 
 
-def _domain_metric(field: Field, windows: Windows, space: str) -> NDArray:
+def _domain_cells(field: Field, windows: Windows, space: str) -> Cells:
     """From (d_col, d_row) to the paper's domain, in which each window has an area of 1."""
+    cells = window_cells(field, windows, space)
     height, width = (side - 1 for side in windows.size)
-    unit = np.broadcast_to(np.diag([1 / width, 1 / height]), (*windows.shape, 2, 2))
-    if space == "unit":
-        return unit
-    ground = window_cells(field, windows, space).metric
+    unit = np.diag([1 / width, 1 / height])
     with np.errstate(all="ignore"):
-        scaled = ground / np.sqrt(np.abs(np.linalg.det(ground)) * height * width)[..., None, None]
-    # A window whose centre is off the globe has no ground metric, and so no azimuth either.
-    return np.where(np.isfinite(scaled).all(axis=(-2, -1), keepdims=True), scaled, unit)
-
-
-def _azimuth(axis: Any, to_ground: NDArray) -> Any:
-    east, north = (
-        np.cos(axis) * to_ground[..., part, 0] + np.sin(axis) * to_ground[..., part, 1]
-        for part in (0, 1)
-    )
-    # Twice, because a tiny negative bearing rounds up to 180.
-    return np.degrees(np.arctan2(east, north)) % 180 % 180
+        area = np.abs(np.linalg.det(cells.metric)) * height * width
+        scaled = cells.metric / np.sqrt(area)[..., None, None]
+    # A window partly off the globe has no ground metric; its spread marks it as uneven.
+    on_ground = np.isfinite(scaled).all(axis=(-2, -1), keepdims=True) & (space == "ground")
+    return replace(cells, metric=np.where(on_ground, scaled, unit))
 
 
 def _model_layout(field: Field, windows: Windows, model: xr.Dataset) -> tuple[str, Windows]:

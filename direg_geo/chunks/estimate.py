@@ -75,7 +75,7 @@ def _tile_sums(stack: Stack, tiles: list[Windows], job: Job) -> list[list[Delaye
     most = _batch_size(stack, tiles[0])
     centres: list[Delayed | None] = [None] * len(tiles)
     if job.anomalies:
-        centres = [_cell_mean(stack, tile, most) for tile in tiles]
+        centres = [cell_mean(stack, tile, most) for tile in tiles]
         stack = stack.again(centres)
 
     def group_sums(tile: Windows, centre: Delayed | None, group: slice) -> Delayed:
@@ -98,7 +98,7 @@ def _batch_size(stack: Stack, tile: Windows) -> int:
     return max(most, 1)
 
 
-def _cell_mean(stack: Stack, tile: Windows, most: int) -> Delayed:
+def cell_mean(stack: Stack, tile: Windows, most: int) -> Delayed:
     parts = [
         stack.map(means.cell_sums, (batch, tile.rows.cells, tile.cols.cells))
         for batch in stack.batches(slice(0, stack.shape[0]), most)

@@ -12,7 +12,9 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
+from direg_geo.chunks.estimate import cell_mean
 from direg_geo.chunks.stack import Box, Stack, finish, task, total
+from direg_geo.core.anomalies import departures
 from direg_geo.core.paper import algorithms, increments, smoother
 from direg_geo.core.paper.variation import Variation
 from direg_geo.windows import Run, Windows
@@ -37,7 +39,8 @@ class _Block:
     def lag_sums(self, values: NDArray, mean: NDArray | None) -> increments.LagSums:
         starts = (run.starts - run.first for run in (self.rows, self.cols))
         size = self.rows.size, self.cols.size
-        return increments.lag_sums(values, np.array(list(product(*starts))), size, self.lags, mean)
+        values = values if mean is None else departures(values, mean)
+        return increments.lag_sums(values, np.array(list(product(*starts))), size, self.lags)
 
     def estimate(self, sums: increments.LagSums) -> NDArray:
         metric = self.metric.reshape(-1, 2, 2)
@@ -95,7 +98,7 @@ def _sums(stack: Stack, block: _Block, anomalies: bool) -> Delayed:
     boxes = _boxes(stack, block.rows.cells, block.cols.cells, _SUMMED_VALUES)
     mean = None
     if anomalies:
-        mean = task(_mean, total([stack.map(_sum_and_count, box) for box in boxes], _add))
+        mean = cell_mean(stack, Windows(block.rows, block.cols), -(-stack.shape[0] // len(boxes)))
         stack = stack.again(mean) if len(boxes) > 1 else stack
     return total([stack.map(block.lag_sums, box, mean) for box in boxes], increments.add)
 
@@ -107,19 +110,6 @@ def _boxes(stack: Stack, rows: slice, cols: slice, values: int) -> list[Box]:
         chunk = int(np.diff(edges).max()) if stack.lazy else 1
         area *= max(span.stop - span.start, chunk)
     return [(run, rows, cols) for run in stack.batches(slice(0, stack.shape[0]), values // area)]
-
-
-def _sum_and_count(values: NDArray) -> NDArray:
-    valid = ~np.isnan(values)
-    return np.stack([values.sum(axis=0, dtype=np.float64, where=valid), valid.sum(axis=0)])
-
-
-def _add(*parts: NDArray) -> NDArray:
-    return np.sum(parts, axis=0)
-
-
-def _mean(sum_and_count: NDArray) -> NDArray:
-    return sum_and_count[0] / np.maximum(sum_and_count[1], 1)
 
 
 def smooth(

@@ -51,20 +51,14 @@ def add(*parts: LagSums) -> LagSums:
     return LagSums(*(reduce(np.add, member) for member in members))
 
 
-def lag_sums(
-    values: NDArray, corners: NDArray, size: tuple[int, int], lags: Lags, mean: NDArray | None
-) -> LagSums:
+def lag_sums(values: NDArray, corners: NDArray, size: tuple[int, int], lags: Lags) -> LagSums:
     """Sums for the windows of (replicate, y, x) that start at each (row, column) of `corners`.
 
-    NaN cells are left out. `mean` is a raster to take from every replicate first.
+    NaN cells are left out.
     """
     squares, pairs = np.zeros((2, len(corners), *lags.shape))
     near_squares, near_pairs = np.zeros((2, len(corners), 2))
     rasters = np.zeros(len(corners))
-    if mean is not None:
-        values = values - mean
-        # Identical replicates must leave a constant field, not the rounding error of their mean.
-        values[np.abs(values) <= 1e-14 * np.abs(mean)] = 0
     valid = ~np.isnan(values)
     for index, (row, col) in enumerate(corners):
         rows, cols = slice(row, row + size[0]), slice(col, col + size[1])
