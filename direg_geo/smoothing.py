@@ -9,6 +9,7 @@ import xarray as xr
 from direg_geo.chunks.smoothing import smooth_stacks
 from direg_geo.chunks.stack import finish
 from direg_geo.core.smoothing.block import LONGEST_REACH, Settings
+from direg_geo.estimate import angle
 from direg_geo.field import Field
 from direg_geo.smoothing_model import match
 from direg_geo.windows import Size, Windows, to_cells
@@ -41,7 +42,8 @@ def smooth(
             "window= and model= cannot be used together: a model has its own windows. "
             "Leave one out, or learn the model with angle(window=...)."
         )
-    guide = match(_learn(field, windows, space, anomalies) if model is None else model, field)
+    learnt = angle(field, windows, space=space, anomalies=anomalies) if model is None else model
+    guide = match(learnt, field)
     if model is not None and isinstance(guide.tables, np.ndarray):
         _check_fitted(guide.tables)
     sigma, minimum = (None if number is None else float(number) for number in (sigma, minimum))
@@ -55,12 +57,6 @@ def smooth(
         errors = xr.Variable(result.dims, field.restore(arrays[1]).data, _error_attrs(field))
         result = result.assign_coords({f"{field.name}_error": errors})
     return result
-
-
-def _learn(field: Field, windows: Windows, space: str, anomalies: bool) -> xr.Dataset:
-    from direg_geo.estimate import angle
-
-    return angle(field, windows, space=space, anomalies=anomalies)
 
 
 def _is_number(value: object) -> bool:

@@ -28,7 +28,7 @@ class Settings:
     def tilings(self) -> tuple[Tiling, ...]:
         """The tiles for denoising, then those for filling if there is any."""
         # Large tiles average farther along the axis; small ones follow its turns.
-        denoising = Tiling(36, 24) if self.follows_map else Tiling(64, 44)
+        denoising = Tiling(48, 32) if self.follows_map else Tiling(64, 44)
         if self.reach is None:
             return (denoising,)
         # Half overlapping, some tile holds all that is within reach of any cell.

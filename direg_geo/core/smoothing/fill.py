@@ -10,7 +10,7 @@ from direg_geo.core.smoothing.spectrum import restore
 from direg_geo.core.smoothing.tiles import Tiles, cut, paste
 
 _SHARED_MASK = Effort(rounds=2, steps=8, precondition=True)
-_OWN_MASKS = Effort(rounds=3, steps=8, precondition=True)
+_OWN_MASKS = Effort(rounds=3, steps=6, precondition=True)
 # Kriging variance over the mean squared change to the nearest datum. For a Brownian surface it
 # lies between a half, in the middle of a hole, and three quarters, off a straight coast.
 _VARIANCE_SHARE = 0.6

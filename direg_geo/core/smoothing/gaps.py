@@ -16,7 +16,7 @@ def interpolate(values: NDArray, seen: NDArray) -> None:
             continue
         weights = [seen[i].astype(np.float32)]
         means = [values[i]]
-        while weights[-1].min() == 0:
+        while not weights[-1].all():
             mean, weight = _coarsen(means[-1], weights[-1])
             means.append(mean)
             weights.append(weight)
@@ -27,13 +27,19 @@ def interpolate(values: NDArray, seen: NDArray) -> None:
 @kernel
 def _coarsen(mean: NDArray, weight: NDArray) -> tuple[NDArray, NDArray]:
     rows, cols = mean.shape
-    sums = np.zeros(((rows + 1) // 2, (cols + 1) // 2), np.float32)
-    weights = np.zeros_like(sums)
-    for y in range(rows):
-        for x in range(cols):
-            sums[y // 2, x // 2] += weight[y, x] * mean[y, x]
-            weights[y // 2, x // 2] += weight[y, x]
-    return sums / np.maximum(weights, np.float32(1e-6)), weights
+    means = np.zeros(((rows + 1) // 2, (cols + 1) // 2), np.float32)
+    weights = np.zeros_like(means)
+    for y in range(len(means)):
+        up, down = 2 * y, min(2 * y + 1, rows - 1)
+        for x in range(means.shape[1]):
+            left, right = 2 * x, min(2 * x + 1, cols - 1)
+            a, b = weight[up, left], weight[up, right]
+            c, d = weight[down, left], weight[down, right]
+            total = a * mean[up, left] + b * mean[up, right]
+            total += c * mean[down, left] + d * mean[down, right]
+            weights[y, x] = a + b + c + d
+            means[y, x] = total / max(a + b + c + d, np.float32(1))
+    return means, weights
 
 
 @kernel
@@ -63,6 +69,9 @@ def complete(
     power = np.maximum(power / power.max(axis=2 if shared else (1, 2), keepdims=True), 1e-7)
     precision, mask = 1 / power, missing.astype(np.float32)
     stiffness = precision * multiplicity(size)
+    if precondition:
+        # The whole inverse suits only a vast hole, and none suits a single cell: go half way.
+        easing = 1 / np.sqrt(precision if shared else model.rotation**2 @ precision)
 
     def to_cells(waves: NDArray) -> NDArray:
         cells = restore(waves if shared else model.to_replicates(waves), size)
@@ -80,7 +89,7 @@ def complete(
     direction, before = np.zeros_like(components), np.array(np.inf)
     for _ in range(steps):
         slope = to_cells(components * precision)
-        eased = to_cells(to_waves(slope) * power) if precondition else slope
+        eased = restore(transform(slope) * easing, size) * mask if precondition else slope
         now = dot(slope, eased)
         direction = to_waves(eased) + _ratio(now, before) * direction
         components = components - _ratio(now, dot(direction, direction * stiffness)) * direction

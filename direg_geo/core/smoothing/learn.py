@@ -68,7 +68,7 @@ def learn(sample: Sample, prior: Prior) -> tuple[Filter, NDArray]:
     shape = np.maximum((spectrum.power[:, None] @ average)[:, 0], 1e-9).astype(float)
     rotation, patterns = _principal_components(sample, spectrum, average, shape)
     components = _mix(rotation.mT, sample.waves)
-    power = _power(components) @ average / sample.coverage[:, None, None]
+    power = _power(components.view(np.float32)) @ average / sample.coverage[:, None, None]
 
     index = np.arange(rotation.shape[1])
     is_pattern = (index < patterns[:, None])[..., None]
@@ -81,11 +81,11 @@ def learn(sample: Sample, prior: Prior) -> tuple[Filter, NDArray]:
 
     levels = signal_levels(
         np.where(is_pattern, power, bulk[:, None]),
-        shape[:, None],
+        shape,
         np.where(is_pattern, 1, pooled[:, None]) * freedom[:, None],
-        noise[:, None],
+        noise,
     )
-    signal = _spread(levels.astype(np.float32), spectrum.power, spectrum.band)
+    signal = _spread(levels, spectrum.power, spectrum.band)
     return Filter(rotation, signal, noise.astype(np.float32), patterns), components
 
 
@@ -126,8 +126,13 @@ def _count_patterns(values: NDArray, sample: Sample) -> NDArray:
 
 
 @kernel
-def _power(waves: NDArray) -> NDArray:
-    return waves.real * waves.real + waves.imag * waves.imag
+def _power(pairs: NDArray) -> NDArray:
+    """Squared magnitudes of waves that are given as real and imaginary parts in turn."""
+    flat = pairs.ravel()
+    out = np.empty(len(flat) // 2, np.float32)
+    for i in range(len(out)):
+        out[i] = flat[2 * i] * flat[2 * i] + flat[2 * i + 1] * flat[2 * i + 1]
+    return out.reshape(pairs.shape[0], pairs.shape[1], -1)
 
 
 @kernel

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-_WEAK_BANDS = 7
+from direg_geo.core.compiled import kernel
+
+_WEAK_BANDS = 6
 _MISFIT = 0.03  # relative; no model holds better than this, however many the replicates
 _GUESS_SPREAD = 0.3  # how far the model's noise may be out, relative to the weakest power
 _STEEPER = np.array([1.0, 1.25, 1.6, 2.0, 2.6, 3.5])
-_STEEPER_COST = np.array([0.0, 2.0, 3.0, 4.0, 5.0, 6.0])  # in units of chi-squared
 _DRIFT = 0.4  # relative change of the signal's level to expect from one band to the next
 _SURPRISE = 9.0  # squared standard errors beyond which a band is believed whatever its neighbour
 
@@ -30,25 +31,27 @@ def noise_floor(power: NDArray, shape: NDArray, freedom: NDArray, guess: NDArray
     noise = np.clip((wss * wp - ws * wsp) / (wss * w - ws**2), 0, 1)
     level = np.maximum(wsp - ws * noise, 0) / wss
     cost = (weight * (p - level[..., None] * s - noise[..., None]) ** 2).sum(axis=-1)
-    cost += prior * (noise - guess) ** 2 + _STEEPER_COST[:, None]
+    cost += prior * (noise - guess) ** 2
     likelihood = np.exp((cost.min(axis=0) - cost) / 2)
     return weakest * (likelihood * noise).sum(axis=0) / likelihood.sum(axis=0)
 
 
+@kernel
 def signal_levels(power: NDArray, shape: NDArray, freedom: NDArray, noise: NDArray) -> NDArray:
-    """The signal in each band (the last axis) as a multiple of the model's `shape`.
+    """The signal in each (tile, component, band) as a multiple of the model's `shape`.
 
     Each band starts from the level of the stronger one before it and moves as far as its own
     evidence warrants, so that chance excesses of noise are not kept as signal.
     """
-    levels = np.empty(power.shape)
-    level = np.maximum(power[..., 0] - noise, 0.1 * power[..., 0] + 1e-12) / shape[..., 0]
-    for band in range(power.shape[-1]):
-        signal = level * shape[..., band]
-        surprise = power[..., band] - signal - noise
-        chance = 2 / freedom[..., band] * (signal + noise) ** 2 + 1e-60
-        drift = (_DRIFT * signal) ** 2
-        trust = np.maximum(drift / (drift + chance), 1 - _SURPRISE * chance / (surprise**2 + 1e-60))
-        level = np.maximum(signal + trust * surprise, 0.1 * signal) / shape[..., band]
-        levels[..., band] = level
+    levels = np.empty(power.shape, np.float32)
+    for t, k in np.ndindex(power.shape[:2]):
+        level = max(power[t, k, 0] - noise[t], 0.1 * power[t, k, 0] + 1e-12) / shape[t, 0]
+        for band in range(power.shape[2]):
+            signal = level * shape[t, band]
+            surprise = power[t, k, band] - signal - noise[t]
+            chance = 2 / freedom[t, k, band] * (signal + noise[t]) ** 2 + 1e-60
+            drift = (_DRIFT * signal) ** 2
+            trust = max(drift / (drift + chance), 1 - _SURPRISE * chance / (surprise**2 + 1e-60))
+            level = max(signal + trust * surprise, 0.1 * signal) / shape[t, band]
+            levels[t, k, band] = level
     return levels

@@ -67,8 +67,8 @@ def _cut(
     for t in range(len(corners)):
         row, col = corners[t, 0], corners[t, 1]
         top, left = max(-row, 0), max(-col, 0)
-        part = piece[:, row + top : row + size, col + left : col + size]
-        _, rows, cols = part.shape
+        rows = min(size, piece.shape[1] - row) - top
+        cols = min(size, piece.shape[2] - col) - left
         for r in range(len(piece)):
             mean[t, r], spread[t, r] = _moments(piece[r], row + top, col + left, rows, cols)
         shrink = 1 / spread[t].max() if spread[t].max() > 0 else 1.0
