@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from direg_geo.core import inference
 from direg_geo.core import objective as at
 from direg_geo.core.compiled import kernel
-from direg_geo.core.fit import fit_surface, make_surface
+from direg_geo.core.fit import final_fit, make_surface, rough_fit
 from direg_geo.core.increments import LagSums, Layout, lags_within
-from direg_geo.core.jackknife import deviations, fit_variances, hotelling
-from direg_geo.core.objective import PARAMETERS, blend
+from direg_geo.core.jackknife import deviations, hotelling, linearise, variances
+from direg_geo.core.objective import PARAMETERS, Surface, blend
 from direg_geo.core.status import Status
 
 OUTPUTS = (
@@ -28,7 +28,7 @@ UNEVEN = 0.25
 """The spread of the metric within a window beyond which no one metric describes it."""
 
 # Columns of the kernel's output, after the parameters.
-_BLEND, _LEVEL, _GROUPS, _T_SQUARED, _MISFIT, _CONVERGED, _VARIANCES = range(9, 16)
+_BLEND, _LEVEL, _GROUPS, _T2_ALL, _T2_FINE, _MISFIT, _CONVERGED, _VARIANCES = range(9, 17)
 _COLUMNS = _VARIANCES + 5
 
 
@@ -112,7 +112,8 @@ def _estimates(raw: NDArray, unit: float) -> dict[str, NDArray]:
 def _uncertainties(raw: NDArray) -> dict[str, NDArray]:
     groups = np.where(raw[:, _GROUPS] >= 3, raw[:, _GROUPS], np.nan)
     angle, along, across, difference, contrast = raw[:, _VARIANCES:].T
-    p_value = inference.hotelling_p(raw[:, _T_SQUARED], groups)
+    # Heavy noise hides the axis at fine scales; an axis that turns with scale cancels over all.
+    p_value = inference.either(*inference.hotelling_p(raw[:, [_T2_ALL, _T2_FINE]].T, groups))
     p_exponents = inference.student_p(raw[:, at.H_ALONG] - raw[:, at.H_ACROSS], difference, groups)
     # Where the two axes change about equally over one cell, either may be the smooth one.
     gap = -np.expm1(raw[:, at.LOG_ALONG] - raw[:, at.LOG_ACROSS])
@@ -158,14 +159,22 @@ def _fit_windows(
             north[i] = metric[w, 1, 0] * lags[k, 1] + metric[w, 1, 1] * lags[k, 0]
             change[i] = max(change[i], 1e-6 * largest)  # stripes do not change at all along them
         surface, level = make_surface(east, north, change)
-        p, converged = fit_surface(surface)
-        shifts = deviations(group_sums, group_counts, surface.weight)
-        row = out[w]
-        for j in range(PARAMETERS):
-            row[j] = p[j]
-        row[_BLEND], row[_LEVEL], row[_CONVERGED] = blend(p), level, converged
-        row[_GROUPS], row[_T_SQUARED] = len(shifts), hotelling(surface, shifts, floor[w])
-        row[_MISFIT] = fit_variances(p, surface, shifts, row[_VARIANCES:])
+        out[w, _LEVEL] = level
+        _fit_window(surface, deviations(group_sums, group_counts, surface.weight), floor[w], out[w])
+
+
+@kernel
+def _fit_window(surface: Surface, shifts: NDArray, floor: float, row: NDArray) -> None:
+    p = rough_fit(surface)
+    p, converged = final_fit(p, surface, linearise(p, surface, shifts)[1])
+    response, misfit = linearise(p, surface, shifts)
+    variances(p, response, misfit, shifts, row[_VARIANCES:])
+    for j in range(PARAMETERS):
+        row[j] = p[j]
+    row[_BLEND], row[_CONVERGED] = blend(p), converged
+    row[_GROUPS], row[_MISFIT] = len(shifts), misfit
+    row[_T2_ALL] = hotelling(surface, shifts, floor, 0.0)
+    row[_T2_FINE] = hotelling(surface, shifts, floor, 1.5)
 
 
 @kernel

@@ -26,6 +26,8 @@ from direg_geo.core.objective import (
 ROUNDING = 0.01
 """Width in cells over which the model's cusps are rounded in the final fit."""
 
+_TRUSTED_MISFIT = 0.002
+
 
 @kernel
 def make_surface(east: NDArray, north: NDArray, change: NDArray) -> tuple[Surface, float]:
@@ -51,11 +53,25 @@ def make_surface(east: NDArray, north: NDArray, change: NDArray) -> tuple[Surfac
 
 
 @kernel
-def fit_surface(surface: Surface) -> tuple[NDArray, bool]:
-    """The parameters, with the axis of least change at one cell first, and if they converged."""
+def rough_fit(surface: Surface) -> NDArray:
+    """Parameters near enough to the best to tell how well the model can do."""
     p = _start(surface)
     # Wide rounding first: each lag near the axis is a cusp that could trap the angle.
-    _descend(p, surface, 0.1, 2e-2, 10)
+    _descend(p, surface, 0.1, 5e-2, 10)
+    _descend(p, surface, ROUNDING, 5e-2, 10)
+    return p
+
+
+@kernel
+def final_fit(p: NDArray, surface: Surface, misfit: float) -> tuple[NDArray, bool]:
+    """The parameters, with the axis of least change at one cell first, and if they converged.
+
+    The shear carries the axis to scales below one cell, which is safe only as far as the model
+    holds. So it is weakened, in `surface`, as the misfit grows.
+    """
+    weaken = 1 / np.hypot(1.0, misfit / _TRUSTED_MISFIT)
+    for i in range(len(surface.shear)):
+        surface.shear[i] *= weaken
     cost, converged = _descend(p, surface, ROUNDING, 1e-5, 100)
     mirrored = p.copy()
     mirrored[ANGLE] += 2 * _turn_to_cusp(p, surface)

@@ -25,6 +25,11 @@ def hotelling_p(t_squared: NDArray, groups: NDArray) -> NDArray:
     return (1 + t_squared / (groups - 1)) ** (1 - groups / 2)
 
 
+def either(first: NDArray, second: NDArray) -> NDArray:
+    """Simes's p-value for two tests of one hypothesis."""
+    return np.minimum(2 * np.minimum(first, second), np.maximum(first, second))
+
+
 def angle_error(local: NDArray, doubt: NDArray) -> NDArray:
     """Widen the linearised error to that of a random axis as the p-value `doubt` nears 0.05.
 

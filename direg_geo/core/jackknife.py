@@ -20,7 +20,8 @@ from direg_geo.core.objective import (
 )
 
 # Misfit is smooth from lag to lag, so it weighs as fewer independent residuals than there are.
-_MISFIT_TERMS = 25.0
+_MISFIT_TERMS = 40.0
+_CHANCE = 1.5  # by chance alone, the squared residuals often reach this multiple of their mean
 _RADIAL_TERMS = 5
 
 
@@ -47,22 +48,30 @@ def deviations(sums: NDArray, counts: NDArray, weight: NDArray) -> NDArray:
 
 
 @kernel
-def fit_variances(p: NDArray, surface: Surface, shifts: NDArray, out: NDArray) -> float:
-    """Variances of the angle, both exponents, their difference and the contrast of the axes.
+def linearise(p: NDArray, surface: Surface, shifts: NDArray) -> tuple[NDArray, float]:
+    """How each parameter answers to each lag, and the misfit.
 
-    The contrast is 1 − change_along / change_across. Returns the misfit: the root mean square
-    residual, in logarithms, beyond what sampling explains. It widens every variance.
+    The misfit is the root mean square residual, in logarithms, beyond what sampling explains.
     """
     rows = new_rows(surface)
     evaluate(p, surface, ROUNDING, rows)
-    n = shifts.shape[1]
     response = pseudo_inverse(rows[:PARAMETERS])
     explained = 0.0
     for g in range(len(shifts)):
         explained += dot(shifts[g], shifts[g])
         for j in range(PARAMETERS):
             explained -= dot(shifts[g], response[j]) * dot(shifts[g], rows[j])
-    misfit = max(dot(rows[RESIDUAL, :n], rows[RESIDUAL]) - explained, 0.0)
+    squares = dot(rows[RESIDUAL, :-1], rows[RESIDUAL])
+    return response, np.sqrt(max(squares - _CHANCE * explained, 0.0))
+
+
+@kernel
+def variances(p: NDArray, response: NDArray, misfit: float, shifts: NDArray, out: NDArray) -> None:
+    """Variances of the angle, both exponents, their difference and the contrast of the axes.
+
+    The contrast is 1 − change_along / change_across. Misfit widens them all.
+    """
+    n = shifts.shape[1]
     wanted = np.empty((5, n))
     share = np.exp(p[LOG_ALONG] - p[LOG_ACROSS])
     for i in range(n):
@@ -72,24 +81,26 @@ def fit_variances(p: NDArray, surface: Surface, shifts: NDArray, out: NDArray) -
         wanted[3, i] = response[H_ALONG, i] - response[H_ACROSS, i]
         wanted[4, i] = share * (response[LOG_ACROSS, i] - response[LOG_ALONG, i])
     for j in range(len(wanted)):
-        out[j] = misfit * dot(wanted[j], wanted[j]) / _MISFIT_TERMS
+        out[j] = misfit**2 * dot(wanted[j], wanted[j]) / _MISFIT_TERMS
         for g in range(len(shifts)):
             out[j] += dot(shifts[g], wanted[j]) ** 2
-    return np.sqrt(misfit)
 
 
 @kernel
-def hotelling(surface: Surface, shifts: NDArray, floor: float) -> float:
+def hotelling(surface: Surface, shifts: NDArray, floor: float, focus: float) -> float:
     """T² for the second harmonic of the log change, which is zero where no axis is preferred.
 
     A polynomial in log distance takes up the isotropic part, so the test rests on no model and
-    holds on oblong cells. `floor` is the harmonic that the grid's geometry could cause alone.
+    holds on oblong cells. `floor` is the harmonic that the grid's geometry could cause alone,
+    and the lags are weighted by a further distance^−focus.
     """
     n = shifts.shape[1]
-    rows = np.empty((2 + _RADIAL_TERMS, n))
+    rows, further = np.empty((2 + _RADIAL_TERMS, n)), np.empty(n)
     for i in range(n):
-        east, north, weight = surface.east[i], surface.north[i], surface.weight[i]
+        east, north = surface.east[i], surface.north[i]
         rr = east * east + north * north
+        further[i] = rr ** (-focus / 2)
+        weight = surface.weight[i] * further[i]
         rows[0, i] = weight * (east * east - north * north) / rr
         rows[1, i] = weight * 2 * east * north / rr
         rows[2, i] = weight
@@ -97,8 +108,12 @@ def hotelling(surface: Surface, shifts: NDArray, floor: float) -> float:
         for j in range(3, len(rows)):
             rows[j, i] = rows[j - 1, i] * radial
     response = pseudo_inverse(rows)
-    data = surface.log_change * surface.weight
-    a, b = dot(data, response[0]), dot(data, response[1])
+    a = b = 0.0
+    for i in range(n):
+        response[0, i] *= further[i]
+        response[1, i] *= further[i]
+        a += response[0, i] * surface.weight[i] * surface.log_change[i]
+        b += response[1, i] * surface.weight[i] * surface.log_change[i]
     aa, ab, bb = floor**2, 0.0, floor**2
     for g in range(len(shifts)):
         da, db = dot(shifts[g], response[0]), dot(shifts[g], response[1])

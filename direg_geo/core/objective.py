@@ -24,7 +24,7 @@ UPPER = np.array([np.inf, 1.0, 1.0, 10.0, 10.0, 1.0, 1e4, 5.0, np.inf])
 
 # On a differentiable field the shear is the same thing as a turn of the axis. This penalty
 # settles the matter for the axis, and is too weak to count where the data can tell.
-_SHEAR_PENALTY = 0.1
+_SHEAR_PENALTY = 0.05
 
 
 class Surface(NamedTuple):
