@@ -10,8 +10,7 @@ from typing import Any, Literal, TypeVar
 import xarray as xr
 
 from direg_geo import estimate, geostatistics, io, paper, smoothing
-from direg_geo.field import Dims, Field, prepare
-from direg_geo.grid import attach_georeference, gridded_variables
+from direg_geo.field import Dims, Field, choose_variable, prepare
 from direg_geo.windows import Size
 
 Method = Literal["fit", "paper"]
@@ -344,22 +343,4 @@ class DatasetAccessor:
         return geostatistics.to_gstools(self._dataset)
 
     def _variable(self, var: Hashable | None, options: dict[str, Any]) -> xr.DataArray:
-        dataset = self._dataset
-        if var is not None and var in dataset.data_vars:
-            return attach_georeference(dataset, var)
-        gridded = gridded_variables(dataset, x=options.get("x"), y=options.get("y"))
-        if var is not None:
-            raise ValueError(
-                f"There is no variable {var!r}. Choose one of {gridded or list(dataset.data_vars)}."
-            )
-        if len(gridded) > 1:
-            raise ValueError(
-                f"There are several gridded variables: {gridded}. Choose one, "
-                f"as in var={gridded[0]!r}."
-            )
-        if not gridded:
-            raise ValueError(
-                f"None of the variables {list(dataset.data_vars)} has two spatial dimensions among "
-                f"{list(dataset.dims)}. Name them with x= and y=."
-            )
-        return attach_georeference(dataset, gridded[0])
+        return choose_variable(self._dataset, var, x=options.get("x"), y=options.get("y"))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from direg_geo.chunks.stack import Stack
 from direg_geo.core.nodata import Coding
-from direg_geo.grid import Grid, find_grid
+from direg_geo.grid import Grid, attach_georeference, find_grid, gridded_variables
 from direg_geo.windows import Size, Windows, place
 
 Dims = Hashable | Iterable[Hashable] | None
@@ -81,6 +81,29 @@ class Field:
         """Let the coordinates of a raster made on `grid` run as the input's do."""
         flips = _flips(dim for dim in self.flipped if dim in result.dims)
         return result.isel(flips) if flips else result
+
+
+def choose_variable(
+    dataset: xr.Dataset, var: Hashable | None, *, x: str | None = None, y: str | None = None
+) -> xr.DataArray:
+    """The variable that was named, or the only gridded one, with its georeference."""
+    if var is not None and var in dataset.data_vars:
+        return attach_georeference(dataset, var)
+    gridded = gridded_variables(dataset, x=x, y=y)
+    if var is not None:
+        raise ValueError(
+            f"There is no variable {var!r}. Choose one of {gridded or list(dataset.data_vars)}."
+        )
+    if len(gridded) > 1:
+        raise ValueError(
+            f"There are several gridded variables: {gridded}. Choose one, as in var={gridded[0]!r}."
+        )
+    if not gridded:
+        raise ValueError(
+            f"None of the variables {list(dataset.data_vars)} has two spatial dimensions among "
+            f"{list(dataset.dims)}. Name them with x= and y=."
+        )
+    return attach_georeference(dataset, gridded[0])
 
 
 def prepare(

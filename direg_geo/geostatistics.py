@@ -13,7 +13,7 @@ _LONGEST_RANGE = 1e3  # in cells: how a model with no sill is given one
 
 
 def to_gstools(result: xr.Dataset) -> Any:
-    """The `gstools.Stable` model nearest to a whole-field result, on its axis and with its noise."""
+    """The `gstools.Stable` model nearest to a whole-field result, with its axis and noise."""
     structure = _structure(result)
     try:
         import gstools

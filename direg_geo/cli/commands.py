@@ -1,0 +1,171 @@
+"""The commands of `direg`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+import dask
+import xarray as xr
+
+from direg_geo import io
+from direg_geo.cli import options, report
+from direg_geo.cli.options import PATH, Request, reads_files
+from direg_geo.cli.running import PlainGroup, running
+from direg_geo.grid import spatial_dims
+from direg_geo.io.atomic import check_replaceable
+from direg_geo.results import VERSION
+
+_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_BACKGROUND_CELLS = 2000  # a side; more than a printed map shows
+
+
+@click.group(cls=PlainGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(VERSION)
+def main() -> None:
+    """Find the direction along which a gridded field is smoothest, and smooth along it.
+
+    FILES are rasters, zips, NetCDF files or Zarr stores, or folders or patterns of them.
+    """
+
+
+@main.command()
+@click.option("-o", "--output", type=PATH, help="Also save the result.")
+@click.option("--plot", type=PATH, default="direg_demo.png", show_default=True, help="The map.")
+def demo(output: Path | None, plot: Path) -> None:
+    """Map 240 years of modelled air temperature over North America. Needs no files."""
+    _check_outputs(output, plot, ())
+    (field,) = io.open_sample().data_vars.values()
+    with running(None, quiet=False):
+        result = field.direg.detect(window=10, step=2, anomalies=True).compute()
+        _deliver(result, field, output, plot)
+
+
+@main.command("map")
+@reads_files
+@click.option("--window", default="32", show_default=True, help="Cells, or a length: 150km.")
+@options.step
+@options.level
+@click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif or .geojson.")
+@click.option("--plot", type=PATH, help="The picture: .png, .pdf, .svg or .jpg.")
+def map_(request: Request, output: Path | None, plot: Path | None, **settings: Any) -> None:
+    """Map the direction in moving windows, and test each."""
+    if not (output or plot):
+        raise click.UsageError("Say where the map goes: -o map.nc, --plot map.png, or both.")
+    _check_outputs(output, plot, request.files)
+    _, field = request.open()
+    _deliver(field.direg.detect(**request.arguments, **settings).compute(), field, output, plot)
+
+
+@main.command()
+@reads_files
+@options.level
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("-o", "--output", type=PATH, help="Also save the result, to use as a --model.")
+@click.option("--plot", type=PATH, help="Also draw the evidence.")
+def angle(
+    request: Request, level: float, as_json: bool, output: Path | None, plot: Path | None
+) -> None:
+    """Print one direction for the whole field, with its error and tests."""
+    _check_outputs(output, plot, request.files)
+    _, field = request.open()
+    result = field.direg.detect(**request.arguments, level=level).compute()
+    click.echo(report.as_json(result) if as_json else report.as_text(result))
+    report.require_estimate(result)
+    if output:
+        _save(result, output)
+    if plot:
+        _draw(result, plot)
+
+
+@main.command()
+@reads_files
+@click.option("-o", "--output", type=PATH, required=True, help="A .nc, .zarr or .tif file.")
+@click.option("--window", help="Let the direction follow a map of such windows.")
+@options.step
+@click.option("--model", type=PATH, help="A saved result of `angle` or `map` to smooth with.")
+@click.option("--sigma", type=float, help="The noise's standard deviation, where it is known.")
+@click.option("--fill", is_flag=True, help="Also estimate missing cells near data.")
+@click.option("--max-gap", help="How far from data --fill reaches: cells or a length.")
+@click.option("--minimum", type=float, help="The least possible value: 0 for rainfall.")
+@click.option("--error", is_flag=True, help="Also write each cell's standard error.")
+def smooth(request: Request, output: Path, model: Path | None, **settings: Any) -> None:
+    """Remove noise, and write the field with its georeference and attributes."""
+    if output.suffix.lower() in (".geojson", ".json"):
+        raise ValueError(f"{output} cannot hold a raster. End the name in .nc, .zarr or .tif.")
+    io.check_destination(output, [*request.files, *([model] if model else [])])
+    dataset, field = request.open()
+    if model:
+        settings["model"] = io.open_result(model)
+        settings["method"] = settings["model"].attrs.get("method", "fit")
+    y, x = spatial_dims(field)
+    others = [k for k, v in dataset.data_vars.items() if k != field.name and {y, x} <= set(v.dims)]
+    alone = dataset.drop_vars(others).assign({field.name: field})
+    _save(alone.direg.smooth(field.name, **(settings | request.arguments)), output)
+
+
+@main.command()
+@click.argument("element")
+@click.argument("first", type=int)
+@click.argument("last", type=int)
+@click.option("--dest", type=PATH, required=True, help="The folder to fill.")
+@click.option("--period", type=click.Choice(["annual", "monthly"]), default="annual")
+@click.option("--resolution", type=click.Choice(["4km", "800m"]), default="4km")
+@click.option("--base-url", help="Another address for the service, such as a mirror.")
+@click.option("--pause", type=float, default=2.0, show_default=True, help="Seconds per request.")
+def prism(element: str, first: int, last: int, **settings: Any) -> None:
+    """Download PRISM grids of ELEMENT (ppt, tmean, ...) for the years FIRST to LAST."""
+    paths = io.fetch_prism(element, first, last, **settings)
+    click.echo(f"{len(paths)} grids are in {settings['dest']}")
+
+
+def _check_outputs(output: Path | None, plot: Path | None, inputs: Sequence[str]) -> None:
+    """Refuse a bad destination before the work rather than after it."""
+    if output:
+        io.check_destination(output, inputs)
+    if plot:
+        if plot.suffix.lower() not in _PICTURES:
+            raise ValueError(
+                f"--plot {plot} names no picture format. End it in one of {_PICTURES}."
+            )
+        check_replaceable(plot.expanduser().resolve())
+
+
+def _deliver(
+    result: xr.Dataset, field: xr.DataArray, output: Path | None, plot: Path | None
+) -> None:
+    report.require_estimate(result)
+    click.echo(report.map_summary(result))
+    if output:
+        _save(result, output)
+    if plot:
+        _draw(result, plot, background=_mean_field(field, result))
+
+
+def _mean_field(field: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
+    """The mean over the replicates, as a background."""
+    thinned = field.thin(
+        {dim: -(-field.sizes[dim] // _BACKGROUND_CELLS) for dim in spatial_dims(field)}
+    )
+    with dask.config.set(split_every=4):
+        return thinned.mean(
+            [dim for dim in field.dims if dim not in result.dims], keep_attrs=True
+        ).compute()
+
+
+def _save(dataset: xr.Dataset, path: Path) -> None:
+    io.save(dataset, path)
+    click.echo(f"Wrote {path}", err=True)
+
+
+def _draw(result: xr.Dataset, path: Path, **arguments: Any) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    from matplotlib import pyplot
+
+    result.direg.plot(**arguments)
+    with io.atomic_path(path) as scratch:
+        pyplot.savefig(scratch, dpi=200, bbox_inches="tight")
+    pyplot.close()
+    click.echo(f"Wrote {path}", err=True)

@@ -1,0 +1,69 @@
+"""The options that several commands share, and the input that they name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+import xarray as xr
+
+from direg_geo.cli.running import running
+from direg_geo.field import choose_variable
+from direg_geo.io import open_stack
+
+Command = Callable[..., Any]
+PATH = click.Path(path_type=Path)
+
+_SHARED = (
+    click.argument("files", nargs=-1, required=True),
+    click.option("--var", help="The variable, where there are several."),
+    click.option("--bbox", nargs=4, type=float, metavar="W S E N", help="Read only this box."),
+    click.option("--crs", help="The CRS of files that state none, such as EPSG:4326."),
+    click.option("--nodata", type=float, help="A fill value that the files do not declare."),
+    click.option("--dim", multiple=True, help="A replicate dimension.  [default: time]"),
+    click.option("--method", type=click.Choice(["fit", "paper"]), help="[default: fit]"),
+    click.option(
+        "--space", type=click.Choice(["ground", "unit"]), help="How distance is measured."
+    ),
+    click.option("--anomalies", is_flag=True, help="Take away each cell's mean first."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
+    click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
+)
+step = click.option("--step", help="Cells or a length.  [default: a quarter of the window]")
+level = click.option("--level", type=float, default=0.05, show_default=True, help="Of the tests.")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The files that a command was given, and how to analyse them."""
+
+    files: tuple[str, ...]
+    var: str | None
+    opening: dict[str, Any]
+    arguments: dict[str, Any]
+
+    def open(self) -> tuple[xr.Dataset, xr.DataArray]:
+        """The lazy stack, and the variable that was asked for."""
+        dataset = open_stack(list(self.files), **self.opening)
+        try:
+            return dataset, choose_variable(dataset, self.var)
+        except ValueError as error:
+            raise ValueError(str(error).replace("var=", "--var ")) from error
+
+
+def reads_files(command: Command) -> Command:
+    """Add the shared options, pass them as a `Request`, and run where they say."""
+
+    @wraps(command)
+    def run(files: tuple[str, ...], var: str | None, **options: Any) -> None:
+        opening = {name: options.pop(name) for name in ("bbox", "crs", "nodata")}
+        given = {name: options.pop(name) for name in ("dim", "method", "space", "anomalies")}
+        request = Request(files, var, opening, {k: v for k, v in given.items() if v})
+        with running(options.pop("scheduler"), options.pop("quiet")):
+            command(request, **options)
+
+    for option in reversed(_SHARED):
+        run = option(run)
+    return run
