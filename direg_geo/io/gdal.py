@@ -87,7 +87,7 @@ def _opened(source: Source, quietly: bool) -> Iterator[rasterio.DatasetReader]:
         ):
             yield file
     except RasterioError as error:
-        raise OSError(f"{source} cannot be read as a raster: {_cause(source, error)}") from error
+        raise OSError(f"{source} cannot be read as a raster: {_cause(source)}") from error
 
 
 def _open_quietly(address: str) -> rasterio.DatasetReader:
@@ -97,11 +97,11 @@ def _open_quietly(address: str) -> rasterio.DatasetReader:
         return rasterio.open(address)
 
 
-def _cause(source: Source, error: Exception) -> str:
+def _cause(source: Source) -> str:
     if not source.path.exists():
         return "it has been moved or deleted since it was opened."
     if str(source).lower().endswith((".bil", ".bsq", ".bip", ".flt")):
-        return f"it is damaged, or its .hdr file is not beside it. GDAL says: {error}"
+        return "it is damaged, or its .hdr file is not beside it. Fetch both again."
     return f"{describe_content(source.path)}. Fetch it again, or leave it out."
 
 
@@ -134,15 +134,18 @@ def _number(text: str | None) -> float | None:
 def _check(source: Source, file: rasterio.DatasetReader) -> None:
     if not file.count or file.dtypes[0].startswith("complex"):
         raise ValueError(f"{source} holds no band of real numbers. Convert it to GeoTIFF.")
-    if file.height * file.width > MAX_CELLS:
+    check_size(source, file.shape, _bytes_needed(file))
+
+
+def check_size(source: Source, shape: tuple[int, int], needed_bytes: int) -> None:
+    if shape[0] * shape[1] > MAX_CELLS:
         raise ValueError(
-            f"{source} claims {file.height} x {file.width} cells, and the limit is {MAX_CELLS:,} "
+            f"{source} claims {shape[0]} x {shape[1]} cells, and the limit is {MAX_CELLS:,} "
             "a band. Check its header, or cut it into tiles."
         )
-    needed, size = _bytes_needed(file), _size(source)
-    if size < needed:
+    if (size := _size(source)) < needed_bytes:
         raise OSError(
-            f"{source} is cut short: it has {size:,} bytes and its header needs {needed:,}. "
+            f"{source} is cut short: it has {size:,} bytes and its header needs {needed_bytes:,}. "
             "Fetch it again."
         )
 

@@ -3,7 +3,8 @@
 import itertools
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,8 +24,9 @@ from direg_geo.grid.axis import unwrap_longitudes
 from direg_geo.grid.crs import is_plain_degrees
 from direg_geo.grid.layouts import Planar
 from direg_geo.io import layout
-from direg_geo.io.gdal import LAYOUT_DOMAIN
+from direg_geo.io.gdal import LAYOUT_DOMAIN, read_header
 from direg_geo.io.placement import footprint, grid_of, transform_of
+from direg_geo.io.sources import Source
 
 MAX_BANDS = 65_535
 _CACHE_BYTES = 32 * 2**20
@@ -55,7 +57,8 @@ class _Bands:
         numbers = self.numbers[tuple(leading)].ravel().tolist()
         cells = values.reshape(-1, *values.shape[-2:]).astype(self.file.dtypes[0], copy=False)
         with self.lock:
-            self.file.write(cells, numbers, window=Window.from_slices(rows, cols))
+            if not self.file.closed:
+                self.file.write(cells, numbers, window=Window.from_slices(rows, cols))
 
     def __dask_tokenize__(self) -> tuple[str, int]:
         return self.file.name, id(self)
@@ -71,48 +74,49 @@ def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
             f"There are {count} layers to save, and a GeoTIFF holds 1 to {MAX_BANDS} bands. "
             "Save to .nc or .zarr."
         )
-    dtype = np.result_type(np.float32, *(layer.dtype for layer in layers))
     description = layout.describe(dataset, raster.fields, raster.dims, raster.flipped)
-    streams = any(layer.chunks for layer in layers)
-    with (
-        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
-        _create(path, raster, count, dtype, streams) as file,
-    ):
-        numbers = np.split(
-            np.arange(1, count + 1), np.cumsum([len(n) for n in names[:-1]], dtype=int)
-        )
-        lock, targets = threading.Lock(), []
-        for layer, its_numbers, its_names in zip(layers, numbers, names, strict=True):
-            targets.append(_Bands(file, its_numbers.reshape(layer.shape[:-2]), lock))
-            _label_bands(file, its_numbers.tolist(), its_names, layer.attrs)
+    with _created(path, raster, count, layers) as (file, lock):
+        targets, first = [], 1
+        for layer, its_names in zip(layers, names, strict=True):
+            numbers = np.arange(first, first := first + len(its_names))
+            targets.append(_Bands(file, numbers.reshape(layer.shape[:-2]), lock))
+            _label_bands(file, numbers.tolist(), its_names, layer.attrs)
         description = _store(layers, targets, description)
         file.update_tags(**_as_tags(dataset.attrs))
         place = layout.place_of((count, *raster.shape), file.transform)
         file.update_tags(ns=LAYOUT_DOMAIN, layout=layout.as_text(description, place, path.parent))
+    # GDAL only logs a failure to flush, as on a full disk. Reading the header finds it.
+    read_header(Source(path, "raster"))
 
 
-def _create(path: Path, raster: _Raster, count: int, dtype: np.dtype, streams: bool) -> Any:
+@contextmanager
+def _created(
+    path: Path, raster: _Raster, count: int, layers: list[xr.Variable]
+) -> Iterator[tuple[Any, threading.Lock]]:
+    options = {
+        "height": raster.shape[0],
+        "width": raster.shape[1],
+        "count": count,
+        "dtype": np.result_type(np.float32, *(layer.dtype for layer in layers)),
+        "nodata": np.nan,
+        "interleave": "band",
+        "photometric": "minisblack",
+        "bigtiff": "if_safer",
+        "blockysize": min(raster.shape[0], 16),
+    }
     # Chunks arrive in any order, and a compressed strip that is written twice takes room twice.
-    options = {} if streams else {"compress": "deflate", "predictor": 3, "zlevel": 1}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        return rasterio.open(
-            path,
-            "w",
-            driver="GTiff",
-            height=raster.shape[0],
-            width=raster.shape[1],
-            count=count,
-            dtype=dtype,
-            nodata=np.nan,
-            interleave="band",
-            photometric="minisblack",
-            bigtiff="if_safer",
-            sparse_ok=True,
-            blockysize=min(raster.shape[0], 16),
-            **raster.place,
-            **options,
-        )
+    if not any(layer.chunks for layer in layers):
+        options |= {"compress": "deflate", "predictor": 3, "zlevel": 1}
+    lock = threading.Lock()
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            file = rasterio.open(path, "w", driver="GTiff", **options, **raster.place)
+        try:
+            yield file, lock
+        finally:
+            with lock:  # after an interruption, other threads are still writing
+                file.close()
 
 
 def _store(layers: list[xr.Variable], targets: list[_Bands], rest: xr.Dataset) -> xr.Dataset:
@@ -136,13 +140,14 @@ def _map(dataset: xr.Dataset) -> _Raster:
     transform = transform_of(grid, _lone_step(grid))
     if transform is None or not isinstance(grid.layout, Planar):
         return _Raster(fields, dims, grid.shape, _control_points(grid))
-    transform = Affine.scale(*grid.layout.scale) * transform
-    flipped = transform.e > 0 and not (transform.b or transform.d)
+    a, b, c = np.multiply(transform[:3], grid.layout.scale[0]).tolist()
+    d, e, f = np.multiply(transform[3:6], grid.layout.scale[1]).tolist()
+    flipped = e > 0 and not (b or d)
     if flipped:  # many programs read only rasters whose first row is the northern one
-        transform *= Affine.translation(0, grid.shape[0]) * Affine.scale(1, -1)
-    if grid.crs is not None and is_plain_degrees(grid.crs) and transform.c >= 179:
-        transform = Affine.translation(-360, 0) * transform
-    place = {"transform": transform, "crs": grid.crs.to_wkt() if grid.crs else None}
+        e, f = -e, f + e * grid.shape[0]
+    if grid.crs is not None and is_plain_degrees(grid.crs) and c + a / 2 >= 180:
+        c -= 360
+    place = {"transform": Affine(a, b, c, d, e, f), "crs": grid.crs.to_wkt() if grid.crs else None}
     return _Raster(fields, dims, grid.shape, place, flipped)
 
 

@@ -87,7 +87,7 @@ def raster_coords(raster: Raster) -> dict[str, xr.Variable]:
     coords = {GRID_MAPPING: grid_mapping(crs)}
     coords[GRID_MAPPING].attrs["GeoTransform"] = geotransform(transform)
     if transform.b or transform.d:
-        x, y = transform * (cols[np.newaxis], rows[:, np.newaxis])
+        x, y = (a * cols + b * rows[:, np.newaxis] + c for a, b, c in _matrix(transform)[:2])
         return coords | {"xc": xr.Variable(("y", "x"), x), "yc": xr.Variable(("y", "x"), y)}
     return coords | {
         "y": xr.Variable("y", transform.f + transform.e * rows, axes.get("Y", {"axis": "Y"})),
@@ -138,9 +138,12 @@ def _check_same_grid(first: Raster, other: Raster) -> None:
 
 @functools.lru_cache(maxsize=16)
 def _shift(first: Affine, other: Affine, shape: tuple[int, int]) -> float:
-    corners = list(itertools.product((0, shape[1]), (0, shape[0])))
-    moved = [~first * (other * corner) for corner in corners]
-    return float(np.abs(np.subtract(moved, corners)).max())
+    corners = np.transpose(list(itertools.product((0, shape[1]), (0, shape[0]), (1,))))
+    return float(np.abs(_matrix(~first) @ _matrix(other) @ corners - corners).max())
+
+
+def _matrix(transform: Affine) -> np.ndarray:
+    return np.reshape(tuple(transform), (3, 3))
 
 
 _Arrangement = tuple[dict[str, xr.Variable], dict[str, Sequence[Layer | None]]]

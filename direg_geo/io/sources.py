@@ -40,6 +40,16 @@ class Source:
     def stem(self) -> str:
         return PurePosixPath(self.member or self.path.name).stem
 
+    def read(self, size: int = -1) -> bytes:
+        if self.member is None:
+            with self.path.open("rb") as file:
+                return file.read(size)
+        try:
+            with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as member:
+                return member.read(size)
+        except (zipfile.BadZipFile, zlib.error) as error:
+            raise OSError(f"{self} is damaged ({error}). Download it again.") from error
+
     @property
     def address(self) -> str:
         """The name under which GDAL reads it, in place even inside a zip."""
@@ -149,6 +159,8 @@ def _walk(path: Path) -> list[Path]:
 
 
 def _is_side_file(path: Path) -> bool:
+    if path.suffix.lower() == ".txt" and path.is_file():  # ArcGIS's other name for an ASCII grid
+        return b"ncols" not in Source(path, "raster").read(64).lower().replace(b"\0", b"")
     return path.suffix.lower() in _SIDE_SUFFIXES or path.name.startswith("._")
 
 

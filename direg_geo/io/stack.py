@@ -11,6 +11,7 @@ from direg_geo.grid import gridded_variables
 from direg_geo.io.bbox import BBox, pick_cells, relabelled
 from direg_geo.io.cells import chunked
 from direg_geo.io.cf import open_cf
+from direg_geo.io.esri_ascii import is_ascii_grid, read_ascii_header
 from direg_geo.io.fills import undeclared_fills, warn_of_fills, without_fills
 from direg_geo.io.gdal import read_header
 from direg_geo.io.joining import Part, join, on_one_grid
@@ -86,7 +87,9 @@ def _open_parts(sources: list[Source], warn_of_crs: bool) -> list[Part]:
         )
     if False in is_raster:
         return [Part(source, open_cf(source)) for source in sources]
-    rasters = [read_header(source) for source in sources]
+    rasters = [
+        (read_ascii_header if is_ascii_grid(source) else read_header)(source) for source in sources
+    ]
     saved = [restore(raster) for raster in rasters]
     if all(dataset is not None for dataset in saved):
         return [Part(s, d) for s, d in zip(sources, saved, strict=True) if d is not None]

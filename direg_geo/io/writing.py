@@ -79,7 +79,7 @@ def _runs_elsewhere(dataset: xr.Dataset) -> bool:
 
 
 def _staged(dataset: xr.Dataset, path: Path) -> xr.Dataset:
-    lazy = {name: field for name, field in dataset.variables.items() if field.chunks}
+    lazy = {name: field for name, field in dataset.variables.items() if field.chunks is not None}
     bare = xr.Dataset({f"v{n}": (f.dims, f.data) for n, f in enumerate(lazy.values())})
     _write_zarr(bare, path, compressors=None)
     stored = xr.open_zarr(path, mask_and_scale=False)
