@@ -184,3 +184,21 @@ def test_a_turned_map_has_a_true_transform():
     result = field_on("turned and cut", 40).direg.angle(window=16)
     x, y = result.azimuth.rio.transform() @ (2.5, 1.5)
     assert (x, y) == pytest.approx((result.xc[1, 2].item(), result.yc[1, 2].item()), abs=1e-3)
+
+
+def test_windows_wrap_round_a_global_grid():
+    lon, lat = np.arange(0.0, 360), np.arange(-8.0, 8)
+    values = np.random.default_rng(0).normal(size=(40, lat.size, lon.size))
+    seam = np.arange(-8, 8)
+    values[..., seam] = known_bearing(*np.meshgrid(seam, lat), 35)
+    field = xr.DataArray(values, {"lat": lat, "lon": lon}, ("time", "lat", "lon"))
+    result = field.direg.angle(window=16, step=4)
+    assert result.sizes["lon"] == 90
+    on_seam = result.isel(lon=np.argmin(bearing_error(result.lon / 2, -0.25)))
+    assert bearing_error(on_seam.azimuth, 35) < 2
+
+
+def test_a_bearing_is_found_beside_the_pole():
+    da, lon, lat = projected("EPSG:3413", 5e4, 2e5, 4000)
+    field = xr.DataArray(known_bearing(lon, lat, 70), da.coords, ("time", *da.dims))
+    assert lat.min() > 87 and bearing_error(field.direg.angle().azimuth, 70) < 2

@@ -133,6 +133,9 @@ def test_dense_windows_are_thinned_to_stay_legible():
 def test_a_box_across_the_date_line_is_one_piece():
     ax = plot(directions([177, 179, -179, -177], [50, 52]))
     assert np.ptp(ax.get_xlim()) < 1.5e6 and len(strokes(ax)) == 8
+    ax.figure.canvas.draw()
+    (graticule,) = ax.artists
+    assert {"175°E", "175°W"} <= {label.get_text() for label in graticule.label_artists}
 
 
 @pytest.mark.parametrize("lon, lat", [([5], [45]), ([5, 6, 7], [45]), ([5], [45, 46])])
@@ -253,7 +256,7 @@ def test_the_evidence_shows_the_axis_its_interval_and_the_fits(field):
     np.testing.assert_allclose([fit_along, fit_across], [along, across], rtol=0.1)
     assert (along < across).all() and surface.get_xlabel() == "lag east (km)"
     assert "Rainfall" in surface.figure.get_suptitle() and "mm²" in curves.get_ylabel()
-    with pytest.raises(ValueError, match="of the whole field. Estimate again with window="):
+    with pytest.raises(ValueError, match=r"of the whole field\. Estimate again with window="):
         rose(result)
 
 

@@ -17,7 +17,7 @@ from direg_geo.plot.frames import Frame
 from direg_geo.plot.panels import Panel
 
 # Pale and cool, so that the dark, warm strokes stand out on all of it.
-_COLOURS = LinearSegmentedColormap.from_list("under", ["#fbf8ea", "#e2eee6", "#bad9e4", "#7aaad6"])
+_COLOURS = LinearSegmentedColormap.from_list("under", ["#fdf8e4", "#e9f1e6", "#c3dfe8", "#6ba3d6"])
 _MOST_CELLS = 1500  # a side; more than a page can show
 
 

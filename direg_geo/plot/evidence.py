@@ -72,12 +72,12 @@ def draw_evidence(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
 
 def _new_axes(count: int, each: int) -> list[Axes]:
     columns = each * (panels.columns_for(count, 1.3 * each) if count > 3 or each == 1 else 1)
-    side = 3.2 if count == 1 else 2.6
+    side = 3.2 if count == 1 else 2.8
     return panels.page(
         count * each,
         columns,
         (side, side),
-        panels.Margins(0.75, 0.85, 0.55, 0.3 if count > 1 else 0.08, 0),
+        panels.Margins(0.85, 1.05, 0.55, 0.3 if count > 1 else 0.08, 0),
         plt.Figure.add_axes,
         least_width=5.4,
     )
@@ -117,12 +117,13 @@ def _note(ax: Axes, words: str) -> None:
 
 
 def _draw_axis(ax: Axes, result: xr.Dataset, angle: float, reach: float) -> None:
-    """The smooth axis with its 95% interval, and the axis across it."""
+    """The smooth axis with its 95% interval, and the line across it that the curves follow."""
     if np.isnan(angle):
         return
     ends = reach * np.exp(1j * angle) * np.array([-1, 1])
     ax.plot(ends.real, ends.imag, color=ALONG, linewidth=1.3, gid="axis", label="smooth axis")
-    ax.plot(-ends.imag, ends.real, color=ACROSS, linewidth=0.9, linestyle="--")
+    if "variogram" in result:
+        ax.plot(-ends.imag, ends.real, color=ACROSS, linewidth=0.9, linestyle="--")
     if np.isfinite(margin := np.minimum(1.96 * np.degrees(_number(result, "angle_se")), 90)):
         for middle, label in ((np.degrees(angle), "95% interval"), (np.degrees(angle) + 180, "")):
             wedge = Wedge((0, 0), reach, middle - margin, middle + margin, gid="interval")
@@ -143,7 +144,7 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
     rows, cols = np.indices([n + 1 for n in lags.shape]) - 0.5
     corners = lags[0, 0] + rows * by_row + cols * by_col
     values = surface.values[known] if known.any() else np.zeros(1)
-    norm = Normalize(0, values.max() or 1)
+    norm = Normalize(values.min(), values.max()) if np.ptp(values) > 0 else Normalize(0, 1)
     mesh = ax.pcolormesh(
         corners.real, corners.imag, surface.values, cmap=_SURFACE, norm=norm, rasterized=True
     )
@@ -160,8 +161,7 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
     if "angle" in result:
         _draw_axis(ax, result, _number(result, "angle"), reach)
         _note(ax, _summary(result))
-    ax.set(xlim=(-1.04 * reach, 1.04 * reach), ylim=(-1.2 * reach, 1.2 * reach), aspect="equal")
-    ax.set_xlim(ax.get_ylim())
+    ax.set(xlim=(-1.2 * reach, 1.2 * reach), ylim=(-1.2 * reach, 1.2 * reach), aspect="equal")
     names = ("lag east", "lag north") if surface.unit else ("lag in x", "lag in y")
     _name_axes(ax, *(text.with_units(name, surface.unit) for name in names))
     if with_key:
@@ -237,7 +237,7 @@ def _draw_dial(ax: Axes, result: xr.Dataset) -> None:
     words = _summary(result)
     along, across = _number(result, "h_along"), _number(result, "h_across")
     if np.isfinite(along + across):
-        words += f"\nH = {along:.2f} along (solid), {across:.2f} across (dashed)"
+        words += f"\nH = {along:.2f} along, {across:.2f} across"
     ax.text(0, -1.35, words, ha="center", va="top", size=text.NORMAL)
     ax.set(xlim=(-1.35, 1.35), ylim=(-1.4, 1.3), aspect="equal")
     ax.set_axis_off()

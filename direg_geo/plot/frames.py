@@ -6,6 +6,7 @@ from typing import Any
 import cartopy.crs as ccrs
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from direg_geo.grid import Grid
 from direg_geo.grid.axis import Floats
@@ -112,7 +113,7 @@ def extent_of(points: np.ndarray, frame: Frame) -> tuple[float, float, float, fl
     return max(left, west), min(right, east), max(bottom, south), min(top, north)
 
 
-def add_graticule(ax: Any) -> None:
+def add_graticule(ax: Any, lon: Floats) -> None:
     """Faint parallels and meridians, labelled on the left and below."""
     world = isinstance(ax.projection, ccrs.Robinson)
     polar = isinstance(ax.projection, ccrs.NorthPolarStereo | ccrs.SouthPolarStereo)
@@ -127,6 +128,11 @@ def add_graticule(ax: Any) -> None:
         alpha=0.35,
         zorder=1.5,
     )
+    if np.ptp(lon) > 180 > (span := np.ptp(lon % 360)):
+        # Across the date line cartopy would space the meridians as for the whole globe.
+        west = (lon % 360).min()
+        ticks = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(west - span / 2, west + 1.5 * span)
+        lines.xlocator = FixedLocator(sorted((np.asarray(ticks) + 180) % 360 - 180))
     lines.xlabel_style = lines.ylabel_style = {"size": text.SMALL, "color": "0.3"}
     ax.spines["geo"].set_linewidth(0.6)
 

@@ -16,11 +16,17 @@ HEIGHT = 0.8  # inches
 
 
 def log_ticks(low: float, high: float) -> list[float]:
-    """Round numbers, from three to seven of them where the range allows."""
+    """Round numbers, as many as fit on a logarithmic scale without their labels touching."""
     decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
-    for steps in ([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 7], [1, 1.5, 2, 3, 5], [1, 2, 5], [1, 3], [1]):
+    for steps in (
+        [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 7],
+        [1, 1.5, 2, 3, 5, 7],
+        [1, 2, 3, 5],
+        [1, 2, 5],
+        [1],
+    ):
         ticks = [float(t) for t in np.outer(decades, steps).ravel() if low <= t <= high]
-        if len(ticks) <= 6:
+        if np.diff(np.log(ticks)).min(initial=np.inf) > 0.14 * np.log(high / low):
             break
     return ticks if len(ticks) > 1 else list(MaxNLocator(4).tick_values(low, high)[1:-1])
 
@@ -35,7 +41,9 @@ def add_bar(scale: Scale, ax: Axes, length: float, /, **where: Any) -> None:
         bar.set_ticks(log_ticks(norm.vmin, norm.vmax))
         bar.formatter = text.plain_numbers()
     elif isinstance(norm, PowerNorm):
-        bar.set_ticks(log_ticks(max(norm.vmin, norm.vmax / 40), norm.vmax))
+        ticks = log_ticks(max(norm.vmin, norm.vmax / 20), norm.vmax)
+        bar.set_ticks([0, *ticks] if norm.vmin == 0 else ticks)
+        bar.formatter = text.plain_numbers()
     elif (norm.vmin, norm.vmax) == (0, 180):
         bar.set_ticks([0, 45, 90, 135, 180])
     else:
@@ -69,7 +77,19 @@ def key_below(ax: Axes, scales: list[Scale], entries: list[Line2D]) -> None:
 
 def key_beside(axes: list[Axes], scales: list[Scale], entries: list[Line2D]) -> None:
     """Take the room from the user's axes, as matplotlib does."""
-    for scale, side in zip(scales, ("right", "bottom"), strict=False):
-        parent = axes if len(axes) > 1 else axes[0]
+    parent = axes if len(axes) > 1 else axes[0]
+    for scale, side in reversed(list(zip(scales, ("right", "bottom"), strict=False))):
         add_bar(scale, axes[0], 3, ax=parent, location=side, shrink=0.6, fraction=0.05, aspect=25)
-    axes[0].legend(handles=entries, loc="lower left", fontsize=text.SMALL - 1, handlelength=1.4)
+    # Between the title and the map, where it hides no window.
+    axes[0].legend(
+        handles=entries,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+        frameon=False,
+        fontsize=text.SMALL - 1,
+        handlelength=1.2,
+        handletextpad=0.4,
+        columnspacing=1,
+        borderaxespad=0.1,
+    )

@@ -44,7 +44,7 @@ def draw_map(
     else:
         axes = panels.given_axes(ax, len(parts))
     views = [_frame_axes(one, grid, outline, results[0]) for one in axes]
-    panels.add_titles(axes, parts, own_figure=ax is None)
+    panels.add_titles(axes, parts, ax is None, pad=18 if with_key and ax is not None else 6)
     if with_key:
         scales = [(style.colours, style.label)] if style.variable else []
         scales += [(under.colours, under.label)] if under else []
@@ -151,7 +151,7 @@ def _new_axes(grid: Grid, outline: Points, parts: list[panels.Panel], with_key: 
     )
     for ax in axes:
         if grid.georeferenced:
-            frames.add_graticule(ax)
+            frames.add_graticule(ax, outline[0])
         else:
             ax.tick_params(labelsize=text.SMALL)
     return axes

@@ -149,14 +149,16 @@ def inches(ax: Axes) -> tuple[float, float]:
     return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
 
 
-def add_titles(axes: Sequence[Axes], panels: Sequence[Panel], own_figure: bool) -> None:
+def add_titles(
+    axes: Sequence[Axes], panels: Sequence[Panel], own_figure: bool, pad: float = 6
+) -> None:
     """Name each panel; on a figure of our own, the heading goes above them all."""
     attrs = panels[0].result.attrs
     for ax, panel in zip(axes, panels, strict=True):
         title = panel.title or ("" if own_figure else text.title_of(attrs))
         if title:
             fitted = text.fit(title, inches(ax)[0], lines=1 if own_figure else 2)
-            ax.set_title(fitted, fontsize=text.NORMAL + 1, **text.LITERAL)
+            ax.set_title(fitted, fontsize=text.NORMAL + 1, pad=pad, **text.LITERAL)
     if own_figure:
         figure = axes[0].figure
         width, height = np.divide(figure.bbox.size, figure.dpi)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from direg_geo.plot import panels, text
 from direg_geo.plot.strokes import Kinds, strength_colours
@@ -29,24 +29,27 @@ def draw_rose(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
         )
     longest = max(_add_petals(one, part.result) for one, part in zip(axes, parts, strict=True))
     for one in axes:
-        compass(one)
+        _compass(one)
         one.set_ylim(0, 1.04 * longest or 1)
         one.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
-        one.yaxis.set_major_formatter(PercentFormatter(decimals=0))
+        one.yaxis.set_major_formatter("{x:g}%")
     panels.add_titles(axes, parts, own_figure=ax is None)
     if with_key:
-        owner, anchor = (axes[0].figure, (0.5, 0)) if ax is None else (axes[0], (0.5, -0.32))
-        owner.legend(
-            handles=axes[0].containers[-len(_classes(parts[0].result)) :],
-            title="share of windows" + (", by ratio" if "ratio" in result else ""),
-            loc="lower center",
-            bbox_to_anchor=anchor,
-            ncols=3,
-            frameon=False,
-            fontsize=text.SMALL,
-            title_fontsize=text.SMALL,
-        )
+        _add_legend(axes[-1], parts[-1].result, own_figure=ax is None)
     return panels.returned(axes)
+
+
+def _add_legend(ax: Any, result: xr.Dataset, own_figure: bool) -> None:
+    below = {"loc": "lower center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
+    beside = {"loc": "lower left", "bbox_to_anchor": (0.98, -0.12), "handlelength": 1}
+    (ax.figure if own_figure else ax).legend(
+        handles=ax.containers[-len(_classes(result)) :],
+        title="ratio" if "ratio" in result else None,
+        frameon=False,
+        fontsize=text.SMALL,
+        title_fontsize=text.SMALL,
+        **(below if own_figure else beside),
+    )
 
 
 def _new_axes(parts: list[panels.Panel], with_key: bool) -> list[Any]:
@@ -62,7 +65,7 @@ def _new_axes(parts: list[panels.Panel], with_key: bool) -> list[Any]:
     )
 
 
-def compass(ax: Any) -> None:
+def _compass(ax: Any) -> None:
     """Make polar axes count clockwise from north at the top."""
     ax.set_theta_zero_location("N")
     ax.set_theta_direction(-1)

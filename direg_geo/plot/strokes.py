@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from math import ceil
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
+from matplotlib.colors import Colormap, LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.lines import Line2D
 
 from direg_geo.grid import Grid
@@ -24,15 +23,15 @@ _THIN = 0.5  # the width of a doubtful stroke, as a share of the others'
 
 
 def strength_colours() -> Colormap:
-    """Orange to black through purple: ordered by lightness, so it needs no colour vision."""
-    return ListedColormap(mpl.colormaps["inferno"](np.linspace(0.76, 0.04, 256)))
+    """Ochre to black through purple: ordered by lightness, so it needs no colour vision."""
+    steps = ["#cf9a4e", "#c9553a", "#972063", "#4c0f6b", "#0c0826"]
+    return LinearSegmentedColormap.from_list("strength", steps)
 
 
 def cyclic_colours() -> Colormap:
-    """Twilight without its white, which would vanish on the page."""
-    colours = mpl.colormaps["twilight"](np.linspace(0, 1, 256))[:, :3]
-    lightness = colours.mean(axis=1, keepdims=True)
-    return ListedColormap(np.clip(0.2 + 0.42 * lightness + 1.25 * (colours - lightness), 0, 1))
+    """Round from dark to light by way of blue and back by way of rust, with no red-green pair."""
+    steps = ["#45204f", "#3a5fae", "#3f9fbf", "#8fb58a", "#c9a23a", "#a8482a", "#45204f"]
+    return LinearSegmentedColormap.from_list("bearing", steps)
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ def choose_style(results: list[xr.Dataset], color: str | None) -> Style:
     first, strength = results[0], None
     if "ratio" in first:
         ratios = _directed_values(results, "ratio")
-        strength = LogNorm(1, max(np.quantile(ratios, 0.98) if ratios.size else 0, 1.5))
+        strength = LogNorm(1, max(float(np.quantile(ratios, 0.98)) if ratios.size else 0, 1.5))
     if color in (None, "ratio"):
         colours = ScalarMappable(strength, strength_colours())
         return Style("ratio" if strength else None, colours, "ratio, along to across", strength)
@@ -112,7 +111,13 @@ def _thin(ax: Axes, centres: np.ndarray, every: int | None) -> tuple[np.ndarray,
     typical = np.nan_to_num([_median(gap) for gap in gaps], nan=_LONGEST)
     row_stride, col_stride = (every or ceil(_CLOSEST / gap) for gap in typical)
     keep = np.zeros_like(centres, bool)
+    distance = np.cumsum([0, *np.nan_to_num([_median(gap) for gap in gaps[0]], nan=_LONGEST)])
+    last = -np.inf
     for row in range((len(keep) - 1) % row_stride // 2, len(keep), row_stride):
+        # Ocean models crowd their rows at the equator.
+        if every is None and distance[row] - last < 0.7 * _CLOSEST:
+            continue
+        last = distance[row]
         # Towards a pole the meridians close in, and a row needs thinning of its own.
         crowding = np.nan_to_num(0.7 * typical[1] * col_stride / _median(gaps[1][row]))
         stride = every or max(col_stride, ceil(crowding))
@@ -129,7 +134,7 @@ def draw_strokes(
     centres = frame.place(grid, rows, cols)
     kinds = Kinds.of(result)
     keep, spacing = _thin(ax, centres, every)
-    width = min(0.22 * spacing, 1.1 + 0.055 * spacing)
+    width = min(0.19 * spacing, 1.1 + 0.055 * spacing)
 
     if (drawn := keep & kinds.directed).any():
         heading = frame.heading(grid, rows[drawn], cols[drawn], result["azimuth"].to_numpy()[drawn])

@@ -32,7 +32,8 @@ def label_of(variable: xr.DataArray) -> str:
 
 
 def title_of(attrs: Mapping[Any, Any]) -> str:
-    name = attrs.get("variable_long_name") or attrs.get("variable") or "the field"
+    name = attrs.get("variable_long_name") or attrs.get("variable") or "field"
+    name = "the field" if name == "field" else name
     return f"Smooth axis of {name}" + (", anomalies" if attrs.get("anomalies") else "")
 
 
