@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any
+from uuid import uuid4
 
 import dask.array as da
 import numpy as np
@@ -14,6 +15,7 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
+from direg_geo.chunks.smoothing_regions import sources
 from direg_geo.chunks.smoothing_threads import one_blas_thread
 from direg_geo.chunks.stack import Stack, task
 from direg_geo.core.smoothing.atlas import Atlas
@@ -28,19 +30,6 @@ _ENOUGH_TASKS = 4
 
 Locate = Callable[[Tiling, NDArray], tuple[NDArray, NDArray]]
 """For tiles at given corners of the grid: their probes' places, and their metrics."""
-
-
-@dataclass(frozen=True)
-class _Block:
-    """A rectangle of the grid, and the larger one that its tiles cover."""
-
-    cells: tuple[slice, slice]
-    outer: tuple[slice, slice]
-
-    @property
-    def inner(self) -> tuple[slice, ...]:
-        pairs = zip(self.cells, self.outer, strict=True)
-        return tuple(slice(own.start - far.start, own.stop - far.start) for own, far in pairs)
 
 
 def smooth_stacks(
@@ -59,16 +48,25 @@ def smooth_stacks(
     length = int(np.clip(_RUN_VALUES // (rows * cols), _SHORTEST_RUN, _LONGEST_RUN))
     runs = list(stacks[0].batches(slice(0, replicates), length))
     cuts = _cuts((rows, cols), _size(runs[0]), len(runs) * len(stacks), settings.tilings[0].step)
-    blocks = [_block(cells, (rows, cols), settings, wraps) for cells in product(*cuts)]
-    sites = [[_Site.of(block, tiling, locate) for tiling in settings.tilings] for block in blocks]
-    parts: list[Delayed] = []
-    for stack, table in zip(stacks, tables, strict=True):
+    # A tile that met itself round the globe would take its own noise for a pattern.
+    wraps = wraps and cols >= settings.tilings[0].size
+    outer = _with_halo(cuts[0], rows, settings, False), _with_halo(cuts[1], cols, settings, wraps)
+    sites = {
+        (i, j): [_Site.of((y, x), tiling, locate) for tiling in settings.tilings]
+        for (i, y), (j, x) in product(*map(enumerate, cuts))
+    }
+    parts = {}
+    for number, (stack, table) in enumerate(zip(stacks, tables, strict=True)):
         atlas = task(Atlas, table, places)
-        layouts = [[task(s.lay_out, atlas, settings.sigma) for s in own] for own in sites]
-        if isinstance(table, da.Array):
-            stack = stack.again(atlas)
-        for run, (block, own) in product(runs, zip(blocks, layouts, strict=True)):
-            parts.append(stack.map(smooth, (run, *block.outer), block.inner, settings, *own))
+        layouts = {
+            at: [task(site.lay_out, atlas, settings.sigma) for site in sites[at]] for at in sites
+        }
+        # Reading waits for every layout: chunks read sooner would pile up, with no task to use them.
+        ready = task(len, list(layouts.values()), label="laid-out")
+        reads = sources(stack, (runs, *outer), ready, waits=isinstance(table, da.Array))
+        for (run, i, j), source, box in reads:
+            inner = _within(cuts[0][i], outer[0][i]), _within(cuts[1][j], outer[1][j])
+            parts[0, number, run, i, j] = source.map(smooth, box, inner, settings, *layouts[i, j])
     sizes = ([_size(span) for span in spans] for spans in (runs, *cuts))
     return _assemble(parts, ([1 + settings.error], [1] * len(stacks), *sizes), stacks[0].dtype)
 
@@ -88,9 +86,9 @@ class _Site:
     metric: NDArray
 
     @classmethod
-    def of(cls, block: _Block, tiling: Tiling, locate: Locate) -> "_Site":
-        corners = tiling.corners(*block.cells)
-        return cls(tiling, corners - [span.start for span in block.cells], *locate(tiling, corners))
+    def of(cls, block: tuple[slice, slice], tiling: Tiling, locate: Locate) -> "_Site":
+        corners = tiling.corners(*block)
+        return cls(tiling, corners - [span.start for span in block], *locate(tiling, corners))
 
     def lay_out(self, atlas: Atlas, sigma: float | None) -> Layout:
         return lay_out(self.tiling, self.corners, atlas.at(self.probes), self.metric, sigma)
@@ -112,21 +110,23 @@ def _cuts(shape: tuple[int, int], run: int, others: int, step: int) -> list[list
     return cuts
 
 
-def _block(cells: Any, shape: tuple[int, int], settings: Settings, wraps: bool) -> _Block:
-    # A tile that met itself round the globe would take its own noise for a pattern.
-    wraps = wraps and shape[1] >= settings.tilings[0].size
+def _with_halo(spans: list[slice], length: int, settings: Settings, wraps: bool) -> list[slice]:
+    """The cells that each span's tiles cover."""
     outer = []
-    for span, length, endless in zip(cells, shape, (False, wraps), strict=True):
+    for span in spans:
         start = min(int(tiling.starts(span)[0]) for tiling in settings.tilings)
         stop = max(int(tiling.starts(span)[-1]) + tiling.size for tiling in settings.tilings)
-        outer.append(slice(start, stop) if endless else slice(max(start, 0), min(stop, length)))
-    return _Block(cells, (outer[0], outer[1]))
+        outer.append(slice(start, stop) if wraps else slice(max(start, 0), min(stop, length)))
+    return outer
 
 
-def _assemble(parts: list[Delayed], chunks: Sequence[list[int]], dtype: np.dtype) -> da.Array:
-    """An array whose chunks, in C order, are `parts`."""
-    name = f"smoothed-{parts[0].key}"
-    indices = product(*(range(len(sizes)) for sizes in chunks))
-    layer = {(name, *index): part.key for index, part in zip(indices, parts, strict=True)}
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=parts)
+def _within(span: slice, outer: slice) -> slice:
+    return slice(span.start - outer.start, span.stop - outer.start)
+
+
+def _assemble(parts: dict[Any, Delayed], chunks: Sequence[list[int]], dtype: np.dtype) -> da.Array:
+    """The array whose chunk at each index is `parts[index]`."""
+    name = f"smoothed-{uuid4().hex}"
+    layer = {(name, *index): part.key for index, part in parts.items()}
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=list(parts.values()))
     return da.Array(graph, name, tuple(map(tuple, chunks)), dtype=dtype)

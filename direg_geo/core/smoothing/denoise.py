@@ -32,7 +32,9 @@ def denoise(
         paste(out, corners, noise, taper, -scale)
         if variances is not None:
             ones = np.ones_like(noise)
-            paste(variances[0], corners, ones, taper**2, scale**2 * _variance(solution, share, size))
+            paste(
+                variances[0], corners, ones, taper**2, scale**2 * _variance(solution, share, size)
+            )
             paste(variances[1], corners, ones, taper**2, scale**2 * model.noise[:, None])
     if variances is None:
         return out, None
