@@ -1,15 +1,19 @@
 """The PRISM download, against a server on this machine that keeps the service's rules."""
 
+import runpy
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import numpy as np
 import pytest
+from affine import Affine
+from known_bearing import bearing_error, known_bearing
 from numpy.testing import assert_array_equal
 from raster_files import CLEAN, write_prism, zip_up
 
-from direg_geo.io import fetch_prism, open_stack, prism
+from direg_geo.io import fetch_prism, open_result, open_stack, prism
 
 REFUSAL = b"You have tried to download this file more than twice in one day."
 
@@ -20,11 +24,12 @@ class Service(HTTPServer):
     def __init__(self, folder):
         super().__init__(("127.0.0.1", 0), Handler)
         self.folder, self.requests, self.faults = folder, [], {}
+        self.grid = lambda date: {"values": CLEAN[0] + int(date)}
         self.url = f"http://127.0.0.1:{self.server_port}/prism/data/get"
 
     def zip(self, resolution, element, date):
         stem = f"prism_{element}_us_{'25m' if resolution == '4km' else '30s'}_{date}"
-        write_prism(self.folder / stem, stem, CLEAN[0] + int(date))
+        write_prism(self.folder / stem, stem, **self.grid(date))
         return zip_up(self.folder / stem, self.folder / f"{stem}.zip").read_bytes()
 
     @property
@@ -194,3 +199,21 @@ def test_bad_arguments_make_no_request(fetch, service, dest, options, words):
         fetch(**options)
     assert not service.requests
     assert not dest.exists()
+
+
+def test_the_recipe_runs_from_a_download_and_from_disk(service, dest, tmp_path, capsys):
+    lon, lat = np.meshgrid(-123.45 + 0.1 * np.arange(60), 42.95 - 0.1 * np.arange(70))
+    years = 1000 + 100 * known_bearing(lon, lat, 150, replicates=6)
+    transform = Affine(0.1, 0, -123.5, 0, -0.1, 43)
+    service.grid = lambda date: {"values": years[int(date) - 1990], "transform": transform}
+    recipe = runpy.run_path(Path(__file__).parents[1] / "data_recipes" / "prism_maps.py")
+    download = ["--download", "1990", "1995", "--base-url", service.url, "--pause", "0"]
+    recipe["main"]([str(dest), *download, "--out", str(tmp_path / "out")])
+    assert len(service.requests) == 6
+    assert {"national.png", "sierra_fit.png", "sierra_paper.nc"} < set(names(tmp_path / "out"))
+    assert bearing_error(open_result(tmp_path / "out" / "national.nc").azimuth, 150).mean() < 4
+    from_download = capsys.readouterr().out
+    recipe["sierra_nevada"](dest, tmp_path / "out")
+    assert capsys.readouterr().out in from_download
+    with pytest.raises(SystemExit, match="absent does not exist"):
+        recipe["main"]([str(tmp_path / "absent"), "--out", str(tmp_path / "out")])

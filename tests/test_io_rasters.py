@@ -386,3 +386,15 @@ def test_real_multi_band_rainfall(real_data):
     assert rain.shape == (243, 40, 38)
     assert rain.min() == 0
     assert rain.isnull().any()
+
+
+def test_a_wrong_crs_can_be_overruled(tmp_path):
+    write_years(tmp_path, crs="EPSG:2227")
+    stack = open_stack(tmp_path, crs=4269, bbox=(-123, 30, -110, 50))
+    assert_clean(stack)
+    assert stack.x.attrs["units"] == "degrees_east"
+
+
+def test_renamed_prism_files_keep_their_element(tmp_path):
+    write_years(tmp_path, "prism_annual_ppt_{}.tif")
+    assert_clean(open_stack(tmp_path), "ppt")

@@ -30,7 +30,7 @@ def different_grids(first: object, other: object, cause: str) -> ValueError:
 def different_periods(first: object, period: str, other: object, other_period: str) -> ValueError:
     return ValueError(
         f"{first} is {period} but {other} is {other_period}, and one stack holds one kind. "
-        "Choose with a pattern, or keep them in separate folders."
+        "Choose with a pattern or keep them in separate folders; unpack a zip that holds both."
     )
 
 

@@ -16,7 +16,7 @@ PRISM_ELEMENTS = {
     "vpdmax": ("maximum vapour pressure deficit", "hPa"),
 }
 
-_PRISM = re.compile(r"prism_([a-z]+)_", re.IGNORECASE)
+_PRISM = re.compile(rf"prism_(?:\w+?_)??({'|'.join(PRISM_ELEMENTS)}|sol[a-z]+)(?=_|$)", re.I)
 _NORMAL = re.compile(r"_30yr_normal_[^_]+_(?P<old>[^_]+)|_\d{4}(?P<new>\d*)_avg_30y", re.IGNORECASE)
 _YEAR = r"(?<!\d)(1[6-9]\d\d|2[0-2]\d\d)"
 _CLOCK = r"(?:[T_ .-]?([01]\d|2[0-3])(?:[:_-]?([0-5]\d)(?:[:_-]?([0-5]\d))?)?)?"
@@ -59,7 +59,7 @@ def _prism_reading(name: str) -> list[Label]:
     if normal := _NORMAL.search(name):
         digits = len(re.sub(r"\D", "", normal["old"] or normal["new"]))
         label = Label(element, period=f"{_PERIODS.get(digits // 2 + 1, 'other')} normal")
-    elif dated := _dated_readings(name[match.end() :]):
+    elif dated := _dated_readings(name):
         label = replace(dated[0], variable=element)
     else:
         label = Label(element)

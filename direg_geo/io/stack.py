@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 
+import pyproj
 import rioxarray  # noqa: F401 (the remedies in error messages use the .rio accessor)
 import xarray as xr
 from dask.base import tokenize
@@ -57,7 +59,7 @@ def open_stack(
     box = None if bbox is None else BBox.parse(bbox)
     given_crs = None if crs is None else parse_crs(crs)
     sources = find_sources(paths)
-    parts = on_one_grid(_open_parts(sources, warn_of_crs=crs is None))
+    parts = on_one_grid(_open_parts(sources, given_crs))
     whole = with_crs(parts[0].dataset, given_crs)
     picks = pick_cells(whole, box) if box else {}
     token = tokenize([(str(s), s.path.stat().st_mtime_ns) for s in sources], bbox)
@@ -77,7 +79,7 @@ def open_stack(
     return without_fills(stack, fills)
 
 
-def _open_parts(sources: list[Source], warn_of_crs: bool) -> list[Part]:
+def _open_parts(sources: list[Source], crs: pyproj.CRS | None) -> list[Part]:
     """One part for all plain rasters together, or one for each file that names its dimensions."""
     is_raster = {source.kind == "raster": source for source in reversed(sources)}
     if len(is_raster) == 2:
@@ -93,8 +95,11 @@ def _open_parts(sources: list[Source], warn_of_crs: bool) -> list[Part]:
     saved = [restore(raster) for raster in rasters]
     if all(dataset is not None for dataset in saved):
         return [Part(s, d) for s, d in zip(sources, saved, strict=True) if d is not None]
+    if crs is not None:
+        wkt = crs.to_wkt()
+        rasters = [replace(raster, crs_wkt=wkt) for raster in rasters]
     dataset = stack_rasters(rasters)
-    if warn_of_crs and not any(raster.crs_wkt for raster in rasters):
+    if not any(raster.crs_wkt for raster in rasters):
         warnings.warn(
             f"{sources[0]} has no coordinate reference system, so directions are measured on its "
             "x and y and not on the ground. If they are longitude and latitude, pass "
