@@ -156,5 +156,5 @@ def _check_overlap(grid: Grid, places: NDArray, window: int, field: Field) -> No
             return
     raise ValueError(
         f"model is a map of another place: none of its windows reaches {field.name!r}. "
-        "Learn a map there with angle(window=...), or use a whole-field model, which holds anywhere."
+        "Learn a map there with angle(window=...), or use a whole-field model."
     )

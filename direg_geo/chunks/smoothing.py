@@ -61,7 +61,7 @@ def smooth_stacks(
         layouts = {
             at: [task(site.lay_out, atlas, settings.sigma) for site in sites[at]] for at in sites
         }
-        # Reading waits for every layout: chunks read sooner would pile up, with no task to use them.
+        # Reading waits for every layout: chunks read sooner would pile up unused.
         ready = task(len, list(layouts.values()), label="laid-out")
         reads = sources(stack, (runs, *outer), ready, waits=isinstance(table, da.Array))
         for (run, i, j), source, box in reads:

@@ -1,1 +1,1 @@
-"""The default smoother: a Wiener filter on overlapping tiles, with patterns shared by replicates."""
+"""The default smoother: a Wiener filter on tiles, with the patterns that replicates share."""

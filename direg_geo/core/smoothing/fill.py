@@ -78,7 +78,7 @@ def _values(tiles: Tiles, solution: Solution, taper: NDArray) -> NDArray:
 
 
 def _variance(tiles: Tiles, solution: Solution, offsets: NDArray) -> NDArray:
-    """From the mean squared change, under the learnt spectrum, over the way to the nearest datum."""
+    """From the mean squared change to the nearest datum, under the learnt spectrum."""
     model, size = solution.filter, offsets.shape[-1]
     loading, noise = model.rotation**2, model.noise[:, None, None]
     alone = loading @ model.signal

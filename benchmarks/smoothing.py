@@ -1,0 +1,164 @@
+"""Mean squared error of the default smoother against the noise-free truth, beside its rivals.
+
+    python benchmarks/smoothing.py [--data FOLDER] [--quick]
+
+The rows on real rainfall need prism_sierra_ppt.nc in FOLDER, which defaults to $DIREG_DATA.
+"""
+
+import argparse
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import griddata
+from scipy.ndimage import gaussian_filter
+from scipy.optimize import minimize_scalar
+
+from direg_geo import simulate
+
+ANGLES = {
+    "π/30": np.pi / 30,
+    "π/6": np.pi / 6,
+    "π/4": np.pi / 4,
+    "π/3": np.pi / 3,
+    "π/2 − π/30": np.pi / 2 - np.pi / 30,
+}
+Row = Sequence[object]
+
+
+def mse(estimate: xr.DataArray | np.ndarray, truth: xr.DataArray) -> float:
+    return float(np.mean((np.asarray(estimate) - truth.values) ** 2))
+
+
+def best_gaussian(noisy: xr.DataArray, truth: xr.DataArray) -> float:
+    """The error of the Gaussian filter whose width was chosen knowing the truth."""
+
+    def error(log_width: float) -> float:
+        return mse(gaussian_filter(noisy.values, np.exp(log_width), axes=(-2, -1)), truth)
+
+    return minimize_scalar(error, bounds=(-1.5, 2.5), options={"xatol": 0.02}).fun
+
+
+def best_eof(noisy: xr.DataArray, truth: xr.DataArray) -> float:
+    """The error of the best truncation to empirical orthogonal functions, centred or not."""
+    values, target = (
+        array.values.reshape(len(array), -1).astype(float) for array in (noisy, truth)
+    )
+    errors = []
+    for mean in (0, values.mean(axis=0)):
+        left, singular, right = np.linalg.svd(values - mean, full_matrices=False)
+        rest = target - mean
+        change = singular**2 - 2 * singular * ((left.T @ rest) * right).sum(axis=1)
+        errors.append((rest**2).sum() + min(np.cumsum(change).min(), 0))
+    return min(errors) / values.size
+
+
+def covered(clean: xr.DataArray, truth: xr.DataArray, cells: np.ndarray | slice) -> str:
+    within = np.abs(clean.values - truth.values) <= 1.96 * clean[f"{clean.name}_error"].values
+    return f"{within[cells].mean():.0%}"
+
+
+def paper_study(quick: bool) -> Iterator[Row]:
+    """As in the paper: learn on 120 surfaces, then smooth new ones, each on its own."""
+    learn, new, side = (10, 1, 41) if quick else (120, 12, 101)
+    settings = [(name, sigma) for name in ANGLES for sigma in (0.1, 0.5, 1.0)]
+    ratios = []
+    for seed, (name, sigma) in enumerate(settings[:1] if quick else settings):
+        process = {"n": learn + new, "shape": (side, side), "angle": ANGLES[name], "seed": seed}
+        truth, noisy = simulate("sum", **process), simulate("sum", sigma=sigma, **process)
+        old, fresh, target = noisy[:learn], noisy[learn:], truth[learn:]
+        model, published = old.direg.angle(), old.direg.angle(method="paper")
+        ours = mse(np.array([one.direg.smooth(model=model) for one in fresh]), target)
+        theirs = mse(fresh.direg.smooth(method="paper", model=published), target)
+        stack = mse(old.direg.smooth(model=model), truth[:learn])
+        ratios.append(
+            (
+                ours / theirs,
+                ours / best_gaussian(fresh, target),
+                stack / best_gaussian(old, truth[:learn]),
+            )
+        )
+        yield name, f"{sigma:g}", f"{ours:.5f}", *ratios[-1]
+    yield "geometric mean", "", "", *np.exp(np.log(ratios).mean(axis=0))
+
+
+def noisy_rainfall(rain: xr.DataArray, quick: bool) -> Iterator[Row]:
+    cases = [(len(rain), sigma, False) for sigma in (50, 100, 200)]
+    cases += [(10, 100, False), (2, 100, False), (1, 100, False), (1, 100, True)]
+    for seed, (years, sigma, known) in enumerate(cases[:1] if quick else cases):
+        truth = rain[-years:]
+        noisy = truth + np.random.default_rng(seed).normal(0, sigma, truth.shape)
+        clean = noisy.direg.smooth(sigma=sigma if known else None, error=True)
+        ours, gaussian = mse(clean, truth), best_gaussian(noisy, truth)
+        rivals = ours / gaussian, best_eof(noisy, truth) / gaussian if years > 1 else ""
+        noise = f"{sigma}, given as `sigma=`" if known else sigma
+        yield years, noise, f"{ours:.0f}", *rivals, covered(clean, truth, slice(None))
+
+
+def turning_axis(quick: bool) -> Iterator[Row]:
+    n, side = (4, 48) if quick else (30, 128)
+    cases = [(3, 0.5), (3, 0.8), (5, 0.5), (5, 0.8)]
+    for seed, (ratio, h) in enumerate(cases[:1] if quick else cases):
+        process = {"n": n, "shape": (side, side), "turn": np.pi, "ratio": ratio, "h_along": h}
+        truth, noisy = (simulate("turning", sigma=s, seed=seed, **process) for s in (0, 0.3))
+        local = mse(noisy.direg.smooth(window=32), truth)
+        rivals = mse(noisy.direg.smooth(), truth), best_gaussian(noisy, truth)
+        yield ratio, f"{h:g}", f"{local:.4f}", local / rivals[0], local / rivals[1]
+
+
+def holes(rain: xr.DataArray, quick: bool) -> Iterator[Row]:
+    """Discs cut from twelve years, with no noise added."""
+    truth, rng = rain[:: len(rain) // (2 if quick else 12)][:12], np.random.default_rng(0)
+    cells = np.indices(truth.shape[1:]).transpose(1, 2, 0)
+
+    def discs(radius: int) -> np.ndarray:
+        centres = rng.uniform(radius + 2, min(truth.shape[1:]) - radius - 2, (60 // radius, 2))
+        return (np.linalg.norm(cells[:, :, None] - centres, axis=-1) <= radius).any(axis=-1)
+
+    ways = ["the same in all years", "differing by year", "one year at a time"]
+    cases = [(way, radius) for way in ways for radius in (2, 6)]
+    for way, radius in cases[:1] if quick else cases:
+        cut = np.array([discs(radius) for _ in truth])
+        cut = np.broadcast_to(cut[0], cut.shape) if way == ways[0] else cut
+        parts = truth.where(~cut) if way == ways[2] else [truth.where(~cut)]
+        filled = [part.direg.smooth(fill=True, max_gap=16, error=True) for part in parts]
+        clean = xr.concat(filled, truth.dims[0], coords="different", compat="equals")
+        ours = np.mean((clean.values - truth.values)[cut] ** 2)
+        pairs = zip(truth.values, cut, strict=True)
+        linear = np.concatenate([griddata(cells[~m], year[~m], cells[m]) for year, m in pairs])
+        ratio = ours / np.mean((linear - truth.values[cut]) ** 2)
+        yield way, radius, f"{ours:.0f}", ratio, covered(clean, truth, cut)
+
+
+def show(title: str, header: Sequence[str], rows: Iterable[Row]) -> None:
+    print(f"### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        cells = (f"{cell:.2f}" if isinstance(cell, float | np.floating) else cell for cell in row)
+        print(f"| {' | '.join(map(str, cells))} |", flush=True)
+    print()
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", default=os.environ.get("DIREG_DATA"), help="the real rasters")
+    parser.add_argument("--quick", action="store_true", help="a toy size, to see that it runs")
+    args = parser.parse_args(argv)
+    header = ["angle", "σ", "error", "÷ paper's", "÷ Gaussian", "whole stack ÷ Gaussian"]
+    show("The paper's smoothing study", header, paper_study(args.quick))
+    header = ["stretch", "H", "error with `window=32`", "÷ one model", "÷ Gaussian"]
+    show("An axis that turns", header, turning_axis(args.quick))
+    if args.data is None:
+        print("Give --data for the tables on real rainfall.")
+        return
+    rain = xr.load_dataset(Path(args.data) / "prism_sierra_ppt.nc")["ppt"]
+    rain = rain[:12, :48, :48] if args.quick else rain
+    header = ["years", "noise, mm", "error, mm²", "÷ Gaussian", "best EOF ÷ Gaussian", "covered"]
+    show("Rainfall with noise added", header, noisy_rainfall(rain, args.quick))
+    header = ["holes", "radius, cells", "error, mm²", "÷ linear", "covered"]
+    show("Holes in rainfall", header, holes(rain, args.quick))
+
+
+if __name__ == "__main__":
+    main()
