@@ -1,6 +1,6 @@
 """A stack of replicates that hands out pieces, whether it lies in memory or in dask chunks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -10,9 +10,9 @@ import dask
 import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
-from dask.graph_manipulation import bind
 from numpy.typing import NDArray
 
+from direg_geo.chunks.reread import reread
 from direg_geo.core.nodata import Coding
 
 Box = tuple[slice, slice, slice]
@@ -93,12 +93,14 @@ class Stack:
         assembly = _Assembly(shape, self.dtype, self.coding, tuple(moves), function)
         return task(assembly.run, blocks, *args, label=getattr(function, "__name__", "piece"))
 
-    def again(self, after: Any) -> "Stack":
-        """The same stack for a later pass, read afresh once the collections `after` are done.
+    def again(self, after: Delayed | Sequence[Delayed]) -> "Stack":
+        """The same stack for a later pass, read afresh once the tasks `after` are done.
 
         Without this, dask would keep every chunk in memory from one pass to the next.
         """
-        return replace(self, values=bind(self.values, after)) if self.lazy else self
+        if not isinstance(self.values, da.Array):
+            return self
+        return replace(self, values=reread(self.values, task(wait, after)))
 
     def batches(self, replicates: slice, most: int) -> Iterator[slice]:
         """Cut a run of replicates into nearly equal runs of at most `most`."""
@@ -125,6 +127,10 @@ def _overlaps(span: slice, edges: NDArray[np.int64]) -> Iterator[tuple[int, slic
 def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> Delayed:
     """One delayed call. Its name is random, so that no large argument is hashed."""
     return dask.delayed(function, name=label or function.__name__, pure=False)(*args)
+
+
+def wait(*results: Any) -> None:
+    """As a task, this ends when its arguments are ready, and weighs nothing."""
 
 
 def total(parts: list[Delayed], add: Callable[..., Any], fan: int = 4) -> Delayed:

@@ -55,6 +55,8 @@ def as_text(result: xr.Dataset) -> str:
         if values["angle"] is not None:
             lines += _estimate_lines(values, result.attrs["variable_units"])
         status = Status(values["status"])
+        if values.get("angle_se") is not None:
+            lines[0] += " (± one standard error)"
         lines.append(f"  status     {_REASONS.get(status, 'ok')}")
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks)

@@ -10,7 +10,7 @@ from direg_geo.core import objective as at
 from direg_geo.core.compiled import kernel
 from direg_geo.core.fit import final_fit, make_surface, rough_fit
 from direg_geo.core.increments import LagSums, Layout, lags_within
-from direg_geo.core.jackknife import deviations, hotelling, linearise, variances
+from direg_geo.core.jackknife import deviations, effective_groups, hotelling, linearise, variances
 from direg_geo.core.objective import PARAMETERS, Surface, blend
 from direg_geo.core.status import Status
 
@@ -24,7 +24,7 @@ _FEW_REPLICATES = 8  # below this, errors come from spatial blocks
 _BLOCKS_A_SIDE = 4
 _LARGEST_RATIO = 100.0
 _POOR_FIT = 0.1  # misfit, as a share of the mean squared increment
-UNEVEN = 0.25
+UNEVEN = 0.2
 """The spread of the metric within a window beyond which no one metric describes it."""
 
 # Columns of the kernel's output, after the parameters.
@@ -110,7 +110,7 @@ def _estimates(raw: NDArray, unit: float) -> dict[str, NDArray]:
 
 
 def _uncertainties(raw: NDArray) -> dict[str, NDArray]:
-    groups = np.where(raw[:, _GROUPS] >= 3, raw[:, _GROUPS], np.nan)
+    groups = raw[:, _GROUPS]
     angle, along, across, difference, contrast = raw[:, _VARIANCES:].T
     # Heavy noise hides the axis at fine scales; an axis that turns with scale cancels over all.
     p_value = inference.either(*inference.hotelling_p(raw[:, [_T2_ALL, _T2_FINE]].T, groups))
@@ -160,6 +160,7 @@ def _fit_windows(
             change[i] = max(change[i], 1e-6 * largest)  # stripes do not change at all along them
         surface, level = make_surface(east, north, change)
         out[w, _LEVEL] = level
+        out[w, _GROUPS] = effective_groups(group_sums)
         _fit_window(surface, deviations(group_sums, group_counts, surface.weight), floor[w], out[w])
 
 
@@ -171,8 +172,7 @@ def _fit_window(surface: Surface, shifts: NDArray, floor: float, row: NDArray) -
     variances(p, response, misfit, shifts, row[_VARIANCES:])
     for j in range(PARAMETERS):
         row[j] = p[j]
-    row[_BLEND], row[_CONVERGED] = blend(p), converged
-    row[_GROUPS], row[_MISFIT] = len(shifts), misfit
+    row[_BLEND], row[_CONVERGED], row[_MISFIT] = blend(p), converged, misfit
     row[_T2_ALL] = hotelling(surface, shifts, floor, 0.0)
     row[_T2_FINE] = hotelling(surface, shifts, floor, 1.5)
 

@@ -48,6 +48,16 @@ def deviations(sums: NDArray, counts: NDArray, weight: NDArray) -> NDArray:
 
 
 @kernel
+def effective_groups(sums: NDArray) -> float:
+    """Kish's count: few where a storm or a ridge holds most of the change, and NaN for one group."""
+    total = squares = 0.0
+    for g in range(len(sums)):
+        share = sums[g].sum()
+        total, squares = total + share, squares + share * share
+    return max(total * total / squares, 2.0) if len(sums) > 1 else np.nan
+
+
+@kernel
 def linearise(p: NDArray, surface: Surface, shifts: NDArray) -> tuple[NDArray, float]:
     """How each parameter answers to each lag, and the misfit.
 
