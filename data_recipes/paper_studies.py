@@ -204,7 +204,7 @@ FROM_FILES = {
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=15, help="runs for each angle setting")
+    parser.add_argument("--runs", type=int, default=7, help="runs for each angle setting")
     parser.add_argument("--data", type=Path, default=os.environ.get("DIREG_DATA"))
     parser.add_argument("--only", nargs="+", choices=[*SIMULATED, *FROM_FILES])
     parser.add_argument("--seed", type=int, default=0)
