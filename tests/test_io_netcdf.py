@@ -2,6 +2,7 @@
 
 import pickle
 
+import iris_sample_data
 import netCDF4
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from dask.graph_manipulation import bind
 from numpy.testing import assert_allclose, assert_array_equal
 from raster_files import CLEAN, LAT, LON, YEARS, cube, write_years
 
-from direg_geo.io import cells, open_stack
+from direg_geo.io import cells, open_stack, save
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -208,3 +209,34 @@ def test_real_files_match_xarray(real_data, name):
     for variable in stack.data_vars:
         xr.testing.assert_equal(stack[variable].variable, plain[variable].variable)
         assert stack[variable].attrs["units"] == plain[variable].attrs["units"]
+
+
+def test_ocean_model_files_that_keep_their_dates_aside(tmp_path):
+    stack = open_stack(f"{iris_sample_data.path}/NEMO", bbox=(-30, 30, 10, 60))
+    assert stack.tos.dims == ("time_counter", "y", "x")
+    assert_array_equal(stack.time_centered.dt.month, [1, 2, 3])
+    assert 10 < stack.tos.mean() < 18
+    for name in ("out.nc", "out.zarr", "out.tif"):
+        save(stack, tmp_path / name)
+        xr.testing.assert_equal(open_stack(tmp_path / name), stack)
+
+
+def test_wrf_files_that_repeat_their_degrees_at_every_time(tmp_path):
+    dims, (lon, lat) = ("Time", "south_north", "west_east"), np.meshgrid(LON, LAT)
+
+    def write(n, shift=0):
+        coords = {
+            "XLONG": (dims, [lon + shift]),
+            "XLAT": (dims, [lat]),
+            "XTIME": ("Time", YEARS[[n]]),
+        }
+        xr.Dataset({"T2": (dims, CLEAN[[n]])}, coords).to_netcdf(tmp_path / f"wrfout_d01_{9 - n}")
+
+    for n in range(3):
+        write(n)
+    assert_array_equal(
+        open_stack(tmp_path / "wrfout*", bbox=(-121, 39, -120, 40)).T2, CLEAN[:, 4:8, 4:8]
+    )
+    write(1, shift=1)
+    with pytest.raises(ValueError, match="different grids: their 'XLONG' differs by up to 1"):
+        open_stack(tmp_path / "wrfout*")

@@ -55,5 +55,7 @@ def _without_datum(crs: pyproj.CRS) -> object:
     operation = crs.coordinate_operation
     if operation is None:
         return crs.is_geographic, unit
-    parameters = {p.name: round(p.value * p.unit_conversion_factor, 6) for p in operation.params}
+    parameters = {
+        p.name: round(float(p.value) * p.unit_conversion_factor, 6) for p in operation.params
+    }
     return operation.method_name, parameters, unit

@@ -63,7 +63,7 @@ def open_cf(source: Source) -> xr.Dataset:
             rest.attrs["coordinates"] = " ".join(
                 [rest.attrs.get("coordinates", ""), *_named_by(stored.variables[name], rest)]
             )
-    dataset = _decode(rest).assign(fields)
+    dataset = decoded(rest).assign(fields)
     dataset = dataset.set_coords([name for name in dataset if _is_degrees(dataset[name])])
     dataset.attrs.pop("coordinates", None)
     dataset.encoding = {}
@@ -141,14 +141,15 @@ def _named_by(field: xr.Variable, rest: xr.Dataset) -> list[str]:
     return [name for name in text.replace(":", " ").split() if name in rest.variables]
 
 
-def _decode(rest: xr.Dataset) -> xr.Dataset:
+def decoded(stored: xr.Dataset) -> xr.Dataset:
+    """In memory, with dates as dates, and bounds and grid mappings among the coordinates."""
     with warnings.catch_warnings():
         # xarray remarks on dates beyond 2262 and on bounds that are named but absent.
         warnings.simplefilter("ignore")
         try:
-            return xr.decode_cf(rest, decode_coords="all", decode_timedelta=False).load()
+            return xr.decode_cf(stored, decode_coords="all", decode_timedelta=False).load()
         except (ValueError, OverflowError):  # "months since 1960" names no exact dates
-            return xr.decode_cf(rest, decode_coords="all", decode_times=False).load()
+            return xr.decode_cf(stored, decode_coords="all", decode_times=False).load()
 
 
 def _field(source: Source, name: Hashable, stored: xr.Variable) -> xr.Variable:
@@ -171,7 +172,7 @@ def _packing(stored: xr.Variable, is_netcdf: bool) -> Packing:
     attrs, dtype = stored.attrs, stored.dtype.newbyteorder("=")
     fills = [fill for key in _FILL_ATTRS for fill in _numbers(attrs.get(key))]
     if is_netcdf and "_FillValue" not in attrs and dtype.itemsize > 1:
-        fills.append(netCDF4.default_fillvals[dtype.str[1:]])  # cells that were never written
+        fills += _numbers(netCDF4.default_fillvals[dtype.str[1:]])  # cells never written
     scale = (_numbers(attrs.get("scale_factor")) or [1.0])[0]
     offset = (_numbers(attrs.get("add_offset")) or [0.0])[0]
     valid = _valid_range(attrs, dtype, packed=(scale, offset) != (1.0, 0.0))

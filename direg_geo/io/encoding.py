@@ -58,7 +58,10 @@ def _reset(name: Hashable, variable: xr.Variable, dataset: xr.Dataset) -> None:
     )
     if "flag_values" in variable.attrs and variable.dtype.kind in "iu":
         variable.attrs["flag_values"] = np.asarray(variable.attrs["flag_values"], variable.dtype)
-    variable.encoding = {"bounds": bounds} if bounds in dataset.variables else {}
+    variable.encoding = {}
+    if bounds in dataset.variables:
+        # Were it in the encoding, xarray would not list this variable among the coordinates.
+        variable.attrs["bounds"] = bounds
     if variable.dtype.kind in "MO" and "since" in str(old.get("units")):
         variable.encoding |= {key: old[key] for key in ("units", "calendar") if key in old}
         variable.encoding["dtype"] = np.dtype(np.float64)

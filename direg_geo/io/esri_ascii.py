@@ -54,7 +54,8 @@ def read_ascii_header(source: Source) -> Raster:
             MemoryFile(tidy.encode(), dirname=folder, filename="grid.asc") as memory,
             memory.open(driver="AAIGrid") as file,
         ):
-            shape, transform, crs = file.shape, file.transform, file.crs
+            shape = (int(file.height), int(file.width))
+            transform, crs = file.transform, file.crs
     except RasterioError as error:
         raise OSError(
             f"{source} does not start with the header of an ESRI ASCII grid (ncols, nrows, "

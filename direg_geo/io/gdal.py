@@ -65,13 +65,14 @@ def read_header(source: Source) -> Raster:
     with _opened(source, quietly=True) as file:
         _check(source, file)
         together = file.count if file.interleaving is Interleaving.pixel else 1
+        block_rows, block_cols = file.block_shapes[0]
         return Raster(
             source=source,
             shape=file.shape,
             transform=file.transform,
             crs_wkt=file.crs.to_wkt() if file.crs else None,
             bands=_bands(file),
-            block=(together, *file.block_shapes[0]),
+            block=(together, block_rows, block_cols),
             has_mask=MaskFlags.per_dataset in file.mask_flag_enums[0],
             layout=file.tags(ns=LAYOUT_DOMAIN).get("layout"),
         )

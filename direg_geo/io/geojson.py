@@ -50,8 +50,9 @@ def _on_map(result: xr.Dataset, grid: Grid) -> dict[str, xr.Variable]:
     gaps = np.full(grid.shape, np.nan)
     for size, (down, right) in zip(grid.shape, ((0.5, 0), (0, 0.5)), strict=True):
         if size > 1:
-            before, after = (grid.lonlat(rows + s * down, cols + s * right) for s in (-1, 1))
-            gap = np.reshape(WGS84.inv(*map(_flat, (*before, *after)))[2], grid.shape)
+            lon0, lat0 = map(_flat, grid.lonlat(rows - down, cols - right))
+            lon1, lat1 = map(_flat, grid.lonlat(rows + down, cols + right))
+            gap = np.reshape(WGS84.inv(lon0, lat0, lon1, lat1)[2], grid.shape)
             gaps = np.fmin(gaps, np.where(gap > 1e-3, gap, np.nan))
     lone = _LONE_METRES
     if "cell_size" in result and result["cell_size"].attrs.get("units") == "m":
@@ -88,7 +89,8 @@ def _flat(values: np.ndarray) -> list[float]:
 
 def _ends(lon: np.ndarray, lat: np.ndarray, azimuth: np.ndarray, size: np.ndarray) -> np.ndarray:
     tail, head = (
-        WGS84.fwd(*map(_flat, (lon, lat, azimuth + turn, size / 2)))[:2] for turn in (180, 0)
+        WGS84.fwd(_flat(lon), _flat(lat), _flat(azimuth + turn), _flat(size / 2))[:2]
+        for turn in (180, 0)
     )
     return np.column_stack([*tail, *head])
 

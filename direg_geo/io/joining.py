@@ -49,6 +49,7 @@ def join(parts: Sequence[Part]) -> xr.Dataset:
     """Files with the same variables follow one another in time; the others lie side by side."""
     if len(parts) == 1:
         return parts[0].dataset
+    parts = [replace(part, dataset=_indexed_by_date(part.dataset)) for part in parts]
     groups: dict[frozenset[Hashable], list[Part]] = {}
     for part in parts:
         fields = (name for name, field in part.dataset.data_vars.variables.items() if field.chunks)
@@ -66,13 +67,15 @@ def join(parts: Sequence[Part]) -> xr.Dataset:
 
 
 def _first_field(part: Part) -> xr.DataArray:
-    names = gridded_variables(part.dataset)
+    names = [name for name in gridded_variables(part.dataset) if part.dataset[name].size]
     if not names:
         raise ValueError(
             f"{part.source} holds no variable on a grid whose x and y can be told, so it cannot "
             "be joined to other files. Leave it out, or use xarray.open_mfdataset."
         )
-    return attach_georeference(part.dataset, names[0])
+    field = attach_georeference(part.dataset, names[0])
+    # One layer, because WRF repeats its longitudes and latitudes at every time.
+    return field.isel(dict.fromkeys(set(field.dims) - set(spatial_dims(field)), 0))
 
 
 def _difference(first: xr.DataArray, other: xr.DataArray) -> str | None:
@@ -110,9 +113,20 @@ def _is_dates(variable: xr.Variable) -> bool:
     return variable.dtype.kind == "M"
 
 
+def _indexed_by_date(dataset: xr.Dataset) -> xr.Dataset:
+    """NEMO and WRF number their records, and keep the dates in another coordinate."""
+    dates = [c for c in dataset.coords.variables.values() if c.ndim == 1 and _is_dates(c)]
+    if not dates or any(
+        coord.dims[0] in dataset.indexes and _is_dates(dataset.variables[coord.dims[0]])
+        for coord in dates
+    ):
+        return dataset
+    return dataset.assign_coords({dates[0].dims[0]: dates[0].to_numpy()})
+
+
 def _time_dim(dataset: xr.Dataset) -> Hashable | None:
     dated = [dim for dim in dataset.dims if dim in dataset and _is_dates(dataset.variables[dim])]
-    named = [dim for dim in dataset.dims if str(dim).lower() in ("time", "year")]
+    named = [dim for dim in dataset.dims if str(dim).lower() in ("time", "time_counter", "year")]
     return next(iter(dated + named), None)
 
 
@@ -174,6 +188,7 @@ def _in_one_type(parts: list[Part], dim: Hashable) -> list[Part]:
 
 def _with_new_dim(parts: list[Part]) -> list[Part]:
     """One field in each file: dated by a scalar time or by the file's name, or else numbered."""
+    values: list[object]
     if all("time" in part.dataset.coords for part in parts):
         dim, values = "time", [part.dataset["time"].to_numpy()[()] for part in parts]
     else:
@@ -204,10 +219,8 @@ def _check_alike(first: Part, other: Part, dim: Hashable) -> None:
         if shapes[0] != shapes[1]:
             cause = f"{name!r} is {dict(ours.sizes)} in one and {dict(theirs.sizes)} in the other"
             raise different_grids(first.source, other.source, cause)
-    spatial = set(spatial_dims(_first_field(first)))
     for name, index in first.dataset.indexes.items():
-        theirs = other.dataset.indexes.get(name)
-        if name != dim and name not in spatial and not index.equals(theirs):
+        if name != dim and not index.equals(other.dataset.indexes.get(name)):
             raise different_grids(first.source, other.source, f"their {name!r} differs")
 
 

@@ -14,8 +14,10 @@ from pathlib import Path
 
 import netCDF4
 import xarray as xr
+from affine import Affine
 from xarray.backends.locks import HDF5_LOCK
 
+from direg_geo.io.cf import decoded
 from direg_geo.io.gdal import Raster
 from direg_geo.io.names import Label
 from direg_geo.io.rasters import Layer, LayerCells
@@ -45,7 +47,7 @@ def as_text(description: xr.Dataset, place: str, folder: Path) -> str:
     return base64.b64encode(zlib.compress(scratch.read_bytes())).decode()
 
 
-def place_of(shape: Sequence[int], transform: Sequence[float]) -> str:
+def place_of(shape: Sequence[int], transform: Affine) -> str:
     """Other programs copy tags when they crop or warp, and this tells that they have."""
     return " ".join(f"{number + 0.0:.7g}" for number in (*shape, *transform[:6]))
 
@@ -98,4 +100,4 @@ def _from_text(text: str) -> xr.Dataset | None:
     except (binascii.Error, zlib.error, OSError):
         return None
     store = xr.backends.NetCDF4DataStore(file)
-    return xr.load_dataset(store, decode_coords="all", decode_timedelta=False)
+    return decoded(xr.load_dataset(store, decode_cf=False))

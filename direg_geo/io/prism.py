@@ -142,7 +142,7 @@ def _on_disk(folder: Path, wanted: set[_Grid]) -> dict[_Grid, Path]:
         files = find_files(folder)
     except FileNotFoundError:
         return {}
-    found = {}
+    found: dict[_Grid, Path] = {}
     for file in files:
         # A zip that wget saved may have any name; the raster inside tells which grid it is.
         if _identify(file.stem) in wanted or (

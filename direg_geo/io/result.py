@@ -4,7 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from direg_geo.io.cf import open_undecoded
+from direg_geo.io.cf import decoded, open_undecoded
 from direg_geo.io.gdal import read_header
 from direg_geo.io.layout import as_saved, restore
 from direg_geo.io.sources import PathLike, find_sources, is_zarr
@@ -23,7 +23,7 @@ def open_result(path: PathLike) -> xr.Dataset:
     else:
         with open_undecoded(source) as stored:
             result = stored.load() if "direg_format" in stored.attrs else xr.Dataset()
-        result = xr.decode_cf(result, decode_coords="all", decode_timedelta=False).load()
+        result = decoded(result)
     if "direg_format" not in result.attrs:
         raise ValueError(
             f"{path} is not a result that direg-geo saved, or another program has changed it. "

@@ -1,5 +1,6 @@
 """Results and smoothed fields to disk, in the format that the suffix names, and back."""
 
+import math
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from direg_geo.io.geotiff import write_geotiff
 from direg_geo.io.sources import PathLike, find_files
 
 IN_MEMORY_BYTES = 32 * 2**20
+_SMALLEST_CHUNK = 2**16  # values
 
 
 def save(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
@@ -107,12 +109,32 @@ def _write_zarr(dataset: xr.Dataset, path: Path, **encoding: Any) -> None:
     even = {}
     for name, field in dataset.variables.items():
         if field.chunks:
-            # Zarr's chunks are all of one size, but for the last along each dimension.
-            even[name] = field.chunk({d: max(sizes) for d, sizes in field.chunksizes.items()})
+            even[name] = _in_even_chunks(field)
             even[name].encoding |= encoding
     dataset = dataset.assign(even).set_coords(list(dataset.coords))
     # Format 2 is the one that GDAL, netCDF-C and older installations read.
     dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=True, write_empty_chunks=True)
+
+
+def _in_even_chunks(field: xr.Variable) -> xr.Variable:
+    """Zarr's chunks are all of one size, but for the last along each dimension.
+
+    Where stored chunks stay large enough, they subdivide dask's. Rechunking would tie each task
+    to its neighbours and keep their results waiting in memory.
+    """
+    stored = {dim: max(*sizes, 1) for dim, sizes in field.chunksizes.items()}
+    rechunk = {}
+    for dim, sizes in field.chunksizes.items():
+        common = math.gcd(*sizes[:-1])
+        if common in (0, stored[dim]):
+            continue
+        if math.prod(stored.values()) // stored[dim] * common >= _SMALLEST_CHUNK:
+            stored[dim] = common
+        else:
+            rechunk[dim] = stored[dim]
+    even = field.chunk(rechunk)
+    even.encoding = field.encoding | {"chunks": tuple(stored.values())}
+    return even
 
 
 _WRITERS = {
