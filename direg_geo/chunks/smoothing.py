@@ -5,7 +5,7 @@ Runs and blocks follow from the stack's shape alone, so the input's chunks never
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from typing import Any
 from uuid import uuid4
 
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from direg_geo.chunks.smoothing_regions import sources
 from direg_geo.chunks.smoothing_threads import one_blas_thread
-from direg_geo.chunks.stack import Stack, task
+from direg_geo.chunks.stack import Stack, task, wait
 from direg_geo.core.smoothing.atlas import Atlas
 from direg_geo.core.smoothing.block import Settings, smooth_block
 from direg_geo.core.smoothing.layout import Layout, lay_out
@@ -47,7 +47,7 @@ def smooth_stacks(
     replicates, rows, cols = stacks[0].shape
     length = int(np.clip(_RUN_VALUES // (rows * cols), _SHORTEST_RUN, _LONGEST_RUN))
     runs = list(stacks[0].batches(slice(0, replicates), length))
-    cuts = _cuts((rows, cols), _size(runs[0]), len(runs) * len(stacks), settings.tilings[0].step)
+    cuts = _cuts((rows, cols), _size(runs[0]), len(runs) * len(stacks), settings)
     # A tile that met itself round the globe would take its own noise for a pattern.
     wraps = wraps and cols >= settings.tilings[0].size
     outer = _with_halo(cuts[0], rows, settings, False), _with_halo(cuts[1], cols, settings, wraps)
@@ -62,7 +62,7 @@ def smooth_stacks(
             at: [task(site.lay_out, atlas, settings.sigma) for site in sites[at]] for at in sites
         }
         # Reading waits for every layout: chunks read sooner would pile up unused.
-        ready = task(len, list(layouts.values()), label="laid-out")
+        ready = task(wait, *chain.from_iterable(layouts.values()))
         reads = sources(stack, (runs, *outer), ready, waits=isinstance(table, da.Array))
         for (run, i, j), source, box in reads:
             inner = _within(cuts[0][i], outer[0][i]), _within(cuts[1][j], outer[1][j])
@@ -98,9 +98,11 @@ def _size(span: slice) -> int:
     return span.stop - span.start
 
 
-def _cuts(shape: tuple[int, int], run: int, others: int, step: int) -> list[list[slice]]:
+def _cuts(shape: tuple[int, int], run: int, others: int, settings: Settings) -> list[list[slice]]:
     """Blocks as large as memory allows, since the tiles on their borders are worked twice."""
-    side = min(np.sqrt(_BLOCK_VALUES / run), _LONGEST_SIDE)
+    step = settings.tilings[0].step
+    copies = 3 if settings.error or settings.reach else 1
+    side = min(np.sqrt(_BLOCK_VALUES / (copies * run)), _LONGEST_SIDE)
     side = max(min(side, np.sqrt(np.prod(shape) * others / _ENOUGH_TASKS)), _SHORTEST_SIDE)
     cuts = []
     for cells in shape:

@@ -50,5 +50,5 @@ def smooth_block(
         np.maximum(values, settings.minimum, out=values)
     if variance is None:
         return values[None]
-    error = np.where(np.isnan(values), np.nan, np.sqrt(variance))
+    error = np.where(np.isnan(values) | layouts[0].blind, np.nan, np.sqrt(variance))
     return np.stack([values, error], dtype=values.dtype)

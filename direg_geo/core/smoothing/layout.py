@@ -14,7 +14,7 @@ from direg_geo.core.smoothing.tiles import Tiling
 MEMBERS = tuple(member.name for member in fields(Structure))
 """The columns of a table of structures."""
 
-_SIGMA = MEMBERS.index("sigma")
+_SIGMA, _CELL_SIZE = MEMBERS.index("sigma"), MEMBERS.index("cell_size")
 _BATCH = 300_000  # values; a batch stays in cache, and still outweighs the cost of its calls
 _BROWNIAN = {"h_along": 0.5, "h_across": 0.5, "blend": 0.5, "angle": 0, "saturation": 0, "sigma": 0}
 
@@ -29,6 +29,7 @@ class Layout:
     row: NDArray  # (tile,)
     noise: NDArray  # (tile,)
     known: bool
+    blind: bool  # nothing tells the noise from the signal
 
     def prior(self, tiles: NDArray) -> Prior:
         return Prior(self.spectrum[self.row[tiles]], self.noise[tiles], self.known)
@@ -65,11 +66,14 @@ def lay_out(
     A tile's variogram is the mean over its probes. With no fitted structure at all, there is no
     evidence of noise, and holes are filled as if the field were Brownian.
     """
-    known = sigma is not None
-    if np.isnan(table).any():
+    fitted = not np.isnan(table).any()
+    if not fitted:
         table = np.broadcast_to([_BROWNIAN.get(name, 1.0) for name in MEMBERS], table.shape)
-        known = True
     noise = (table[..., _SIGMA] ** 2).mean(axis=1) if sigma is None else sigma**2
+    # A grid of one row, or a tile beyond the limb of a projection, has no metric of its own.
+    square = table[:, 0, _CELL_SIZE, None, None] * np.eye(2)
+    usable = np.isfinite(metric).all(axis=(1, 2)) & metric.any(axis=(1, 2))
+    metric = np.where(usable[:, None, None], metric, square)
     # Rounded, the tiles along a parallel have one metric.
     unit = np.abs(metric).max(axis=(1, 2), keepdims=True)
     rounded = np.round(metric / unit, 4) * np.exp(np.round(np.log(unit), 4))
@@ -83,7 +87,8 @@ def lay_out(
         np.concatenate([part.power for part in parts]),
         np.concatenate([part.band for part in parts]),
     )
-    return Layout(tiling, corners, spectrum, row, np.broadcast_to(noise, len(table)), known)
+    known, blind = sigma is not None or not fitted, sigma is None and not fitted
+    return Layout(tiling, corners, spectrum, row, np.broadcast_to(noise, len(table)), known, blind)
 
 
 def _change(table: NDArray, metric: NDArray, tiling: Tiling) -> NDArray:
@@ -93,4 +98,6 @@ def _change(table: NDArray, metric: NDArray, tiling: Tiling) -> NDArray:
     change = np.zeros(east.shape)
     for probe in table.transpose(1, 2, 0):
         change += Structure(*probe[:, :, None, None]).signal_change(east, north)
+    # A model of pure noise has no signal to give a shape: any will do, since its level is nil.
+    change += 1e-300 * np.hypot(d_row, d_col)
     return change / change.max(axis=(1, 2), keepdims=True)
