@@ -16,7 +16,7 @@ import rasterio
 import xarray as xr
 from affine import Affine
 from rasterio.control import GroundControlPoint
-from rasterio.errors import NotGeoreferencedWarning
+from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.windows import Window
 
 from direg_geo.grid import Grid, gridded_variables
@@ -57,8 +57,12 @@ class _Bands:
         numbers = self.numbers[tuple(leading)].ravel().tolist()
         cells = values.reshape(-1, *values.shape[-2:]).astype(self.file.dtypes[0], copy=False)
         with self.lock:
-            if not self.file.closed:
-                self.file.write(cells, numbers, window=Window.from_slices(rows, cols))
+            try:
+                if not self.file.closed:
+                    self.file.write(cells, numbers, window=Window.from_slices(rows, cols))
+            except RasterioIOError as error:
+                name = Path(self.file.name).name
+                raise OSError(f"Cannot write {name}. Check that the disk has room.") from error
 
     def __dask_tokenize__(self) -> tuple[str, int]:
         return self.file.name, id(self)
