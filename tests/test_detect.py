@@ -51,7 +51,7 @@ def test_a_map_flags_by_false_discovery_rate_and_keeps_raw_p_values():
     np.testing.assert_array_equal(flagged[tested], false_discovery_control(p[tested]) <= 0.1)
     assert 0 < flagged.sum() < (p < 0.1).sum()
     assert not flagged[~tested].any()
-    assert p[2, 8] == pytest.approx(field[:, 10:24, 40:54].direg.detect().p_value, rel=1e-3)
+    assert p[2, 8] == pytest.approx(field[:, 10:24, 40:54].direg.detect().p_value.item(), rel=1e-3)
 
 
 def test_the_studies_run_at_toy_size(capsys):

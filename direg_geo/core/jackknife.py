@@ -49,7 +49,7 @@ def deviations(sums: NDArray, counts: NDArray, weight: NDArray) -> NDArray:
 
 @kernel
 def effective_groups(sums: NDArray) -> float:
-    """Kish's count: few where a storm or a ridge holds most of the change, and NaN for one group."""
+    """Kish's count: few where a storm or a ridge holds most of the change; NaN for one group."""
     total = squares = 0.0
     for g in range(len(sums)):
         share = sums[g].sum()

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.compiled import kernel
+from direg_geo.core.compiled import inlined, kernel
+from direg_geo.core.elementary import exp, log
 
 ANGLE, H_ALONG, H_ACROSS, LOG_ALONG, LOG_ACROSS, MIX, SATURATION, NUGGET, SHEAR = range(9)
 """The parameters. MIX places the blend q between max(H) and 1, and NUGGET is 2σ².
@@ -54,52 +55,61 @@ def new_rows(surface: Surface) -> NDArray:
 def evaluate(p: NDArray, surface: Surface, rounding: float, rows: NDArray) -> float:
     """Fill `rows` with the weighted derivatives and residuals, and return the sum of squares.
 
+    `w1` is the share of t that comes from along the axis, and `joined` is log(t) / q.
     |u| is taken as sqrt(u² + rounding²), since the model has a cusp on each axis.
     """
-    cos, sin, q = np.cos(p[ANGLE]), np.sin(p[ANGLE]), blend(p)
-    h1, h2 = p[H_ALONG], p[H_ACROSS]
-    q_by_h1, q_by_h2 = (1 - p[MIX], 0.0) if h1 > h2 else (0.0, 1 - p[MIX])
     n = len(surface.east)
-    rows[SHEAR, n], rows[RESIDUAL, n] = _SHEAR_PENALTY, -_SHEAR_PENALTY * p[SHEAR]
+    u, v, log_uu, log_vv = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    w1, joined, model, log_model = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    by_log_t, by_c = np.empty(n), np.empty(n)
+    cos, sin, q, rr = np.cos(p[ANGLE]), np.sin(p[ANGLE]), blend(p), rounding**2
+    h1, h2, log_a, log_b = p[H_ALONG], p[H_ACROSS], p[LOG_ALONG], p[LOG_ACROSS]
+    mix, c, nugget, kappa = p[MIX], p[SATURATION], p[NUGGET], p[SHEAR]
+    # Several short loops, not one: the processor overlaps the turns of a short one.
+    for i in range(n):
+        u[i] = surface.east[i] * cos + surface.north[i] * sin
+        v[i] = surface.north[i] * cos - surface.east[i] * sin
+        log_uu[i], log_vv[i] = log(u[i] * u[i] + rr), log(v[i] * v[i] + rr)
+    for i in range(n):
+        w1[i] = 1 / (1 + exp((log_b + h2 * log_vv[i] - log_a - h1 * log_uu[i]) / q))
+    for i in range(n):
+        x1, x2 = log_a + h1 * log_uu[i], log_b + h2 * log_vv[i]
+        joined[i] = (x1 if x1 > x2 else x2) / q - log(w1[i] if x1 > x2 else 1 - w1[i])
+    for i in range(n):
+        model[i] = exp(q * joined[i])
+    for i in range(n):
+        model[i], by_log_t[i], by_c[i] = _saturate(model[i], c)
+    for i in range(n):
+        model[i] += nugget
+        log_model[i] = log(model[i])
+    q_by_h1, q_by_h2 = (1 - mix, 0.0) if h1 > h2 else (0.0, 1 - mix)
+    rows[SHEAR, n], rows[RESIDUAL, n] = _SHEAR_PENALTY, -_SHEAR_PENALTY * kappa
     cost = rows[RESIDUAL, n] ** 2
     for i in range(n):
-        u = surface.east[i] * cos + surface.north[i] * sin
-        v = surface.north[i] * cos - surface.east[i] * sin
-        uu, vv = u * u + rounding**2, v * v + rounding**2
-        log_uu, log_vv = np.log(uu), np.log(vv)
-        x1, x2 = (p[LOG_ALONG] + h1 * log_uu) / q, (p[LOG_ACROSS] + h2 * log_vv) / q
-        lesser = np.exp(-abs(x1 - x2))
-        joined = max(x1, x2) + np.log(1 + lesser)
-        w1 = (1 if x1 > x2 else lesser) / (1 + lesser)
-        w2 = 1 - w1
-        signal, by_log_t, by_c = _saturate(np.exp(q * joined), p[SATURATION])
-        model = p[NUGGET] + signal
-        weight = surface.weight[i]
-        shear = weight * surface.shear[i]
-        by_log_t *= weight / model
-        by_q = by_log_t * (joined - w1 * x1 - w2 * x2)
-        rows[ANGLE, i] = by_log_t * 2 * u * v * (h1 * w1 / uu - h2 * w2 / vv)
-        rows[ANGLE, i] += p[SHEAR] * shear * (vv - uu)
-        rows[H_ALONG, i] = by_log_t * w1 * log_uu + by_q * q_by_h1
-        rows[H_ACROSS, i] = by_log_t * w2 * log_vv + by_q * q_by_h2
-        rows[LOG_ALONG, i] = by_log_t * w1
-        rows[LOG_ACROSS, i] = by_log_t * w2
+        weight, uv, uu, vv = surface.weight[i], u[i] * v[i], u[i] * u[i] + rr, v[i] * v[i] + rr
+        relative, shear = weight / model[i], weight * surface.shear[i]
+        by_a, by_b = relative * by_log_t[i] * w1[i], relative * by_log_t[i] * (1 - w1[i])
+        by_q = (by_a + by_b) * joined[i]
+        by_q -= (by_a * (log_a + h1 * log_uu[i]) + by_b * (log_b + h2 * log_vv[i])) / q
+        turn = 2 * uv * (h1 * by_a * vv - h2 * by_b * uu) / (uu * vv)
+        rows[ANGLE, i] = turn + kappa * shear * (vv - uu)
+        rows[H_ALONG, i] = by_a * log_uu[i] + by_q * q_by_h1
+        rows[H_ACROSS, i] = by_b * log_vv[i] + by_q * q_by_h2
+        rows[LOG_ALONG, i], rows[LOG_ACROSS, i] = by_a, by_b
         rows[MIX, i] = by_q * (1 - max(h1, h2))
-        rows[SATURATION, i] = weight * by_c / model
-        rows[NUGGET, i] = weight / model
-        rows[SHEAR, i] = shear * u * v
-        residual = weight * (surface.log_change[i] - np.log(model)) - p[SHEAR] * shear * u * v
+        rows[SATURATION, i], rows[NUGGET, i] = relative * by_c[i], relative
+        rows[SHEAR, i] = shear * uv
+        residual = weight * (surface.log_change[i] - log_model[i]) - kappa * shear * uv
         rows[RESIDUAL, i] = residual
         cost += residual * residual
     return cost
 
 
-@kernel
+@inlined
 def _saturate(t: float, c: float) -> tuple[float, float, float]:
     """(1 − exp(−c·t)) / c, and its derivatives by log t and by c."""
     x = c * t
-    if x < 1e-3:
-        return t * (1 - x / 2 + x * x / 6), t * (1 - x + x * x / 2), t * t * (x / 3 - 0.5)
-    decay = np.exp(-x)
-    signal = (1 - decay) / c
-    return signal, t * decay, (t * decay - signal) / c
+    decay, inverse = exp(-x), 1 / (x + 1e-100)
+    share = 1 - x / 2 + x * x / 6 if x < 1e-3 else (1 - decay) * inverse
+    slope = x / 3 - 0.5 if x < 1e-3 else (decay - share) * inverse
+    return t * share, t * decay, t * t * slope
