@@ -16,7 +16,7 @@ from direg_geo.field import Field
 from direg_geo.grid import Grid, find_grid
 
 _RELEARN = "Learn one with model = data.direg.angle()"
-_QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
+_PROBES = np.array([[-1, -1], [1, 1]]) / 4  # from a tile's centre, in steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Guide:
         metric = self.grid.metric(centres[:, 0], centres[:, 1], self.space)
         if not self.is_map:
             return np.zeros((len(corners), 1, 1)), metric
-        probes = np.clip(centres[:, None] + tiling.step * _QUARTERS, 0, last)
+        probes = np.clip(centres[:, None] + tiling.step * _PROBES, 0, last)
         return _places(self.grid, probes[..., 0], probes[..., 1]), metric
 
 

@@ -11,7 +11,6 @@ from uuid import uuid4
 
 import dask.array as da
 import numpy as np
-from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
@@ -126,9 +125,9 @@ def _within(span: slice, outer: slice) -> slice:
     return slice(span.start - outer.start, span.stop - outer.start)
 
 
-def _assemble(parts: dict[Any, Delayed], chunks: Sequence[list[int]], dtype: np.dtype) -> da.Array:
+def _assemble(parts: dict[Any, Any], chunks: Sequence[list[int]], dtype: np.dtype) -> da.Array:
     """The array whose chunk at each index is `parts[index]`."""
     name = f"smoothed-{uuid4().hex}"
-    layer = {(name, *index): part.key for index, part in parts.items()}
+    layer: dict[Any, Any] = {(name, *index): part.key for index, part in parts.items()}
     graph = HighLevelGraph.from_collections(name, layer, dependencies=list(parts.values()))
     return da.Array(graph, name, tuple(map(tuple, chunks)), dtype=dtype)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.chunks.stack import Stack
+from direg_geo.chunks.stack import Box, Stack
 
 _REGION_BYTES = 400_000_000
 _SMALL_BYTES = 2 * _REGION_BYTES
@@ -32,7 +32,7 @@ class _Split(NamedTuple):
 
 def sources(
     stack: Stack, spans: Sequence[list[slice]], after: Any, waits: bool
-) -> Iterator[tuple[Index, Stack, tuple[slice, ...]]]:
+) -> Iterator[tuple[Index, Stack, Box]]:
     """For each combination of one span from every axis: its index, and a stack and box to read.
 
     If it `waits`, `after` is itself a pass over lazy data, and the reading starts when it is done.
@@ -43,16 +43,21 @@ def sources(
     if all(split.read == length for split, length in zip(splits, stack.shape, strict=False)):
         source = stack.again(after) if waits else stack
         for index in np.ndindex(*map(len, spans)):
-            yield index, source, tuple(axis[i] for axis, i in zip(spans, index, strict=True))
+            yield index, source, _box(spans, index, (0, 0, 0))
         return
     for region in product(*(zip(split.groups, split.hulls, strict=True) for split in splits)):
         groups, hulls = zip(*region, strict=True)
         source = replace(stack, values=stack.values[hulls]).again(after)
         for index in product(*groups):
-            pairs = (
-                (axis[i], hull.start) for axis, i, hull in zip(spans, index, hulls, strict=True)
-            )
-            yield index, source, tuple(slice(s.start - at, s.stop - at) for s, at in pairs)
+            yield index, source, _box(spans, index, tuple(hull.start for hull in hulls))
+
+
+def _box(spans: Sequence[list[slice]], index: Index, origin: Index) -> Box:
+    replicates, rows, cols = (
+        slice(axis[i].start - at, axis[i].stop - at)
+        for axis, i, at in zip(spans, index, origin, strict=True)
+    )
+    return replicates, rows, cols
 
 
 def _cheapest(stack: Stack, spans: Sequence[list[slice]]) -> tuple[_Split, ...]:

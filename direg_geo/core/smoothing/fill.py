@@ -27,7 +27,7 @@ def fill(
     wanted = _within_reach(np.isnan(piece), reach)[:, inner[0], inner[1]]
     sums = np.zeros((3 if error else 2, *wanted.shape))
     first = inner[0].start, inner[1].start
-    for batch in layout.batches(piece, first, wanted.any(axis=0)):
+    for batch in layout.batches(piece, first, np.asarray(wanted.any(axis=0))):
         corners = layout.corners[batch]
         tiles = cut(piece, corners + first, size)
         solution = solve(tiles, taper, layout.prior(batch), _SHARED_MASK, _OWN_MASKS)
