@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from direg_geo.chunks.smoothing import smooth_stacks
-from direg_geo.chunks.stack import finish
+from direg_geo.chunks.tasks import finish
 from direg_geo.core.smoothing.block import LONGEST_REACH, Settings
 from direg_geo.estimate import angle
 from direg_geo.field import Field

@@ -11,6 +11,7 @@ import xarray as xr
 
 from direg_geo import simulate
 from direg_geo.chunks import estimate as graph
+from direg_geo.chunks import regions, summing
 
 CHUNKINGS = [
     {"time": 1},
@@ -48,7 +49,9 @@ def test_tiles_and_batches_leave_no_trace(field, monkeypatch, lazy):
     expected = field.direg.detect(window=20, step=3, anomalies=True)
     monkeypatch.setattr(graph, "_TILE_WINDOWS", (4, 5))
     monkeypatch.setattr(graph, "_WINDOWS_A_TASK", 7)
-    monkeypatch.setattr(graph, "_PIECE_BYTES", 1)
+    monkeypatch.setattr(summing, "_PIECE_BYTES", 1)
+    monkeypatch.setattr(summing, "_REGION_BYTES", 20_000)
+    monkeypatch.setattr(regions, "_SMALL_BYTES", 0)
     given = field.chunk(time=4, y=9, x=20) if lazy else field
     assert_close(given.direg.detect(window=20, step=3, anomalies=True).compute(), expected)
 

@@ -8,8 +8,8 @@ import xarray as xr
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from direg_geo import simulate
-from direg_geo.chunks import smoothing, smoothing_regions
-from direg_geo.chunks.smoothing_threads import one_blas_thread
+from direg_geo.chunks import regions, smoothing
+from direg_geo.chunks.threads import one_blas_thread
 
 
 def on_earth(field, west=-120.0, south=35.0, step=0.1):
@@ -67,8 +67,8 @@ def test_any_chunking_gives_the_answer_in_memory(noisy, chunks, no_compute):
 def test_blocks_and_regions_leave_no_trace(noisy, mapped, monkeypatch):
     expected = noisy.direg.smooth(model=mapped, fill=True)
     monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 40)
-    monkeypatch.setattr(smoothing_regions, "_SMALL_BYTES", 0)
-    monkeypatch.setattr(smoothing_regions, "_REGION_BYTES", 150_000)
+    monkeypatch.setattr(regions, "_SMALL_BYTES", 0)
+    monkeypatch.setattr(smoothing, "_REGION_BYTES", 150_000)
     lazy = noisy.chunk(lat=20, lon=30).direg.smooth(model=mapped, fill=True)
     assert lazy.data.npartitions > 2
     same(lazy.compute(), expected, atol=1e-3)

@@ -12,9 +12,10 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from direg_geo.chunks.estimate import cell_mean
-from direg_geo.chunks.stack import Box, Stack, finish, task, total
-from direg_geo.core.anomalies import departures
+from direg_geo.chunks.stack import Box, Stack
+from direg_geo.chunks.summing import cell_mean
+from direg_geo.chunks.tasks import finish, task, total
+from direg_geo.core.anomalies import cell_sums, departures
 from direg_geo.core.paper import algorithms, increments, smoother
 from direg_geo.core.paper.variation import Variation
 from direg_geo.windows import Run, Windows
@@ -98,7 +99,7 @@ def _sums(stack: Stack, block: _Block, anomalies: bool) -> Delayed:
     boxes = _boxes(stack, block.rows.cells, block.cols.cells, _SUMMED_VALUES)
     mean = None
     if anomalies:
-        mean = cell_mean(stack, Windows(block.rows, block.cols), -(-stack.shape[0] // len(boxes)))
+        mean = cell_mean(stack, [stack.map(cell_sums, box) for box in boxes])
         stack = stack.again(mean) if len(boxes) > 1 else stack
     return total([stack.map(block.lag_sums, box, mean) for box in boxes], increments.add)
 

@@ -5,7 +5,7 @@ Runs and blocks follow from the stack's shape alone, so the input's chunks never
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise, product
+from itertools import pairwise, product
 from typing import Any
 from uuid import uuid4
 
@@ -14,9 +14,10 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
-from direg_geo.chunks.smoothing_regions import sources
-from direg_geo.chunks.smoothing_threads import one_blas_thread
-from direg_geo.chunks.stack import Stack, task, wait
+from direg_geo.chunks.regions import regions
+from direg_geo.chunks.stack import Stack
+from direg_geo.chunks.tasks import gate, task
+from direg_geo.chunks.threads import one_blas_thread
 from direg_geo.core.smoothing.atlas import Atlas
 from direg_geo.core.smoothing.block import Settings, smooth_block
 from direg_geo.core.smoothing.layout import Layout, lay_out
@@ -26,6 +27,7 @@ from direg_geo.core.smoothing.tiles import Tiling
 _RUN_VALUES, _SHORTEST_RUN, _LONGEST_RUN = 40_000_000, 8, 128
 _BLOCK_VALUES, _SHORTEST_SIDE, _LONGEST_SIDE = 12_000_000, 176, 720
 _ENOUGH_TASKS = 4
+_REGION_BYTES = 400_000_000
 
 Locate = Callable[[Tiling, NDArray], tuple[NDArray, NDArray]]
 """For tiles at given corners of the grid: their probes' places, and their metrics."""
@@ -61,11 +63,13 @@ def smooth_stacks(
             at: [task(site.lay_out, atlas, settings.sigma) for site in sites[at]] for at in sites
         }
         # Reading waits for every layout: chunks read sooner would pile up unused.
-        ready = task(wait, *chain.from_iterable(layouts.values()))
-        reads = sources(stack, (runs, *outer), ready, waits=isinstance(table, da.Array))
-        for (run, i, j), source, box in reads:
-            inner = _within(cuts[0][i], outer[0][i]), _within(cuts[1][j], outer[1][j])
-            parts[0, number, run, i, j] = source.map(smooth, box, inner, settings, *layouts[i, j])
+        ready = gate(list(layouts.values()))
+        source = stack.again(ready) if isinstance(table, da.Array) else stack
+        for region in regions(source, (runs, *outer), _REGION_BYTES, ready):
+            for (run, i, j), box in region.boxes.items():
+                inner = _within(cuts[0][i], outer[0][i]), _within(cuts[1][j], outer[1][j])
+                block = region.stack.map(smooth, box, inner, settings, *layouts[i, j])
+                parts[0, number, run, i, j] = block
     sizes = ([_size(span) for span in spans] for spans in (runs, *cuts))
     return _assemble(parts, ([1 + settings.error], [1] * len(stacks), *sizes), stacks[0].dtype)
 

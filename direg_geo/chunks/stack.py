@@ -1,18 +1,18 @@
 """A stack of replicates that hands out pieces, whether it lies in memory or in dask chunks."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.chunks.reread import reread
+from direg_geo.chunks.tasks import gate, task
 from direg_geo.core.nodata import Coding
 
 Box = tuple[slice, slice, slice]
@@ -27,15 +27,15 @@ class _Assembly:
     dtype: np.dtype
     coding: Coding
     moves: tuple[tuple[Box, Box], ...]
-    function: Callable[..., Any] | None
+    function: Callable[..., Any]
 
-    def run(self, blocks: list[NDArray], *args: Any) -> Any:
+    def run(self, blocks: list[NDArray], waited: None, *args: Any) -> Any:
         piece = np.empty(self.shape, self.dtype)
         for block, (source, target) in zip(blocks, self.moves, strict=True):
             part = block[source]
             piece[target] = part.astype(self.dtype).filled(np.nan) if np.ma.isMA(part) else part
         self.coding.decode(piece)
-        return piece if self.function is None else self.function(piece, *args)
+        return self.function(piece, *args)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +78,13 @@ class Stack:
         blocks[0, 0, 0] = self.values
         return blocks
 
-    def piece(self, box: Box) -> Delayed:
-        """A fresh C-ordered copy of part of the stack, with no-data as NaN."""
-        return self.map(None, box)
+    def map(
+        self, function: Callable[..., Any], box: Box, *args: Any, after: Delayed | None = None
+    ) -> Delayed:
+        """`function(piece, *args)` as one task, which waits for the gate `after`.
 
-    def map(self, function: Callable[..., Any] | None, box: Box, *args: Any) -> Delayed:
-        """`function(piece, *args)` as one task. The function may overwrite its piece."""
+        The piece is a fresh C-ordered copy with no-data as NaN; the function may overwrite it.
+        """
         blocks, moves = [], []
         for overlap in product(*map(_overlaps, box, self.edges)):
             index, source, target = zip(*overlap, strict=True)
@@ -91,16 +92,32 @@ class Stack:
             moves.append((source, target))
         shape = tuple(span.stop - span.start for span in box)
         assembly = _Assembly(shape, self.dtype, self.coding, tuple(moves), function)
-        return task(assembly.run, blocks, *args, label=getattr(function, "__name__", "piece"))
+        label = getattr(function, "__name__", "piece")
+        return task(assembly.run, blocks, after, *args, label=label)
 
-    def again(self, after: Delayed | Sequence[Delayed]) -> "Stack":
+    def loaded(self, replicates: slice) -> Delayed | None:
+        """A gate that opens once these replicates are read, all over the grid.
+
+        Tasks behind it run together and free their chunks. Without it dask would take one place
+        through all the replicates, and keep each chunk that a neighbour also needs.
+        """
+        if self._blocks[0].size == 1:
+            return None
+        chunks = [index for index, _, _ in _overlaps(replicates, self.edges[0])]
+        return gate(self._blocks[chunks].ravel().tolist())
+
+    def cut(self, box: Box) -> "Stack":
+        """Part of the stack, as a stack."""
+        return replace(self, values=self.values[box])
+
+    def again(self, after: Delayed | list[Delayed]) -> "Stack":
         """The same stack for a later pass, read afresh once the tasks `after` are done.
 
         Without this, dask would keep every chunk in memory from one pass to the next.
         """
         if not isinstance(self.values, da.Array):
             return self
-        return replace(self, values=reread(self.values, task(wait, after)))
+        return replace(self, values=reread(self.values, gate(after)))
 
     def batches(self, replicates: slice, most: int) -> Iterator[slice]:
         """Cut a run of replicates into nearly equal runs of at most `most`."""
@@ -122,25 +139,3 @@ def _overlaps(span: slice, edges: NDArray[np.int64]) -> Iterator[tuple[int, slic
         done = at - span.start
         yield chunk, slice(inside, inside + length), slice(done, done + length)
         at += length
-
-
-def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> Delayed:
-    """One delayed call. Its name is random, so that no large argument is hashed."""
-    return dask.delayed(function, name=label or function.__name__, pure=False)(*args)
-
-
-def wait(*results: Any) -> None:
-    """As a task, this ends when its arguments are ready, and weighs nothing."""
-
-
-def total(parts: list[Delayed], add: Callable[..., Any], fan: int = 4) -> Delayed:
-    """Reduce with `add(*parts)` in a tree, so that few parts wait in memory."""
-    while len(parts) > 1:
-        runs = [parts[at : at + fan] for at in range(0, len(parts), fan)]
-        parts = [task(add, *run) if len(run) > 1 else run[0] for run in runs]
-    return parts[0]
-
-
-def finish(array: da.Array, lazy: bool) -> NDArray | da.Array:
-    """Leave a result lazy, or for in-memory input compute it here on all cores."""
-    return array if lazy else array.compute(scheduler="threads", optimize_graph=False)

@@ -5,18 +5,18 @@ gigabytes waiting for their last use; a region is finished and forgotten.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from itertools import product
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.chunks.stack import Box, Stack
 
-_REGION_BYTES = 400_000_000
-_SMALL_BYTES = 2 * _REGION_BYTES
+_SMALL_BYTES = 800_000_000
 
 Index = tuple[int, ...]
 
@@ -30,26 +30,37 @@ class _Split(NamedTuple):
     read: int  # cells of all the chunks that each hull touches
 
 
-def sources(
-    stack: Stack, spans: Sequence[list[slice]], after: Any, waits: bool
-) -> Iterator[tuple[Index, Stack, Box]]:
-    """For each combination of one span from every axis: its index, and a stack and box to read.
+@dataclass(frozen=True)
+class Region:
+    """Part of a stack, and the box within it of each combination of spans, by their indices."""
 
-    If it `waits`, `after` is itself a pass over lazy data, and the reading starts when it is done.
+    stack: Stack
+    boxes: dict[Index, Box]
+
+
+def regions(
+    stack: Stack,
+    spans: Sequence[list[slice]],
+    budget: int,
+    after: Delayed | None = None,
+    thickness: int | None = None,
+) -> Iterator[Region]:
+    """Group the spans of the three axes into regions of at most `budget` bytes.
+
+    Regions that share chunks read them afresh, once `after` is done. `thickness` is how many
+    replicates are in memory at once, where they stream through a span.
     """
-    large = stack.lazy and prod(stack.shape) * stack.dtype.itemsize > _SMALL_BYTES
-    splits = _cheapest(stack, spans) if large else ()
-    # With one file a year, no two regions share a chunk as it is.
-    if all(split.read == length for split, length in zip(splits, stack.shape, strict=False)):
-        source = stack.again(after) if waits else stack
-        for index in np.ndindex(*map(len, spans)):
-            yield index, source, _box(spans, index, (0, 0, 0))
+    if not stack.lazy or prod(stack.shape) * stack.dtype.itemsize <= _SMALL_BYTES:
+        indices = np.ndindex(*map(len, spans))
+        yield Region(stack, {index: _box(spans, index, (0, 0, 0)) for index in indices})
         return
+    splits = _cheapest(stack, spans, budget, thickness or stack.shape[0])
+    shared = any(split.read > length for split, length in zip(splits, stack.shape, strict=True))
     for region in product(*(zip(split.groups, split.hulls, strict=True) for split in splits)):
         groups, hulls = zip(*region, strict=True)
-        source = replace(stack, values=stack.values[hulls]).again(after)
-        for index in product(*groups):
-            yield index, source, _box(spans, index, tuple(hull.start for hull in hulls))
+        part, corner = stack.cut(hulls), tuple(hull.start for hull in hulls)
+        boxes = {index: _box(spans, index, corner) for index in product(*groups)}
+        yield Region(part.again([] if after is None else after) if shared else part, boxes)
 
 
 def _box(spans: Sequence[list[slice]], index: Index, origin: Index) -> Box:
@@ -60,15 +71,18 @@ def _box(spans: Sequence[list[slice]], index: Index, origin: Index) -> Box:
     return replicates, rows, cols
 
 
-def _cheapest(stack: Stack, spans: Sequence[list[slice]]) -> tuple[_Split, ...]:
+def _cheapest(
+    stack: Stack, spans: Sequence[list[slice]], budget: int, thickness: int
+) -> tuple[_Split, ...]:
     """The regions that fit in memory and read least twice; of those, the smallest."""
 
     def cost(splits: tuple[_Split, ...]) -> tuple[int, int, int]:
-        size = prod(split.longest for split in splits) * stack.dtype.itemsize
-        return max(size, _REGION_BYTES), prod(split.read for split in splits), size
+        depth, height, width = (split.longest for split in splits)
+        size = min(depth, thickness) * height * width * stack.dtype.itemsize
+        return max(size, budget), prod(split.read for split in splits), size
 
     options = (
-        [_split(axis, edges, most) for most in range(1, min(len(axis), 32) + 1)]
+        [_split(axis, edges, most) for most in {*range(1, min(len(axis), 32)), len(axis)}]
         for axis, edges in zip(spans, stack.edges, strict=True)
     )
     return min(product(*options), key=cost)
