@@ -1,0 +1,103 @@
+"""Time against peers, side by side in one run. Leave the machine otherwise idle."""
+
+import argparse
+import os
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import gstools
+import numpy as np
+import xarray as xr
+from scipy.ndimage import gaussian_filter
+from skimage.feature import structure_tensor
+
+from benchmarks.fields import print_table
+from direg_geo import open_stack, simulate
+
+# The R package cannot be run from here. These are its times on a machine like the one in the docs.
+R_SECONDS = {"40 x 51 x 51": 35.0, "the paper's PRISM box": 600.0}
+
+
+def seconds(work: Callable[[], object], repeats: int) -> float:
+    """The best of a few runs; the first may load kernels."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def row(job: str, ours: float, peer: str, theirs: float) -> list[str]:
+    return [job, f"{ours:.3g}", peer, f"{theirs:.3g}", f"{theirs / ours:.3g}"]
+
+
+def map_rows(rain: xr.DataArray, repeats: int) -> Iterator[list[str]]:
+    filled = np.nan_to_num(rain.values)
+
+    def tensors() -> None:
+        for year in filled:
+            structure_tensor(year, sigma=8, order="rc")
+
+    peer = "scikit-image `structure_tensor`, sigma 8", seconds(tensors, repeats - 1)
+    for step in (8, 32):
+        ours = seconds(lambda step=step: rain.direg.detect(window=32, step=step), repeats)
+        yield row(f"`detect(window=32, step={step})`", ours, *peer)
+    blur = seconds(lambda: gaussian_filter(filled, (0, 2, 2)), repeats)
+    for name, model in (("whole field", rain.direg.angle()), ("map", rain.direg.angle(window=32))):
+        ours = seconds(lambda model=model: rain.direg.smooth(model=model), repeats)
+        yield row(f"`smooth(model=)`, {name}", ours, "SciPy `gaussian_filter`, sigma 2", blur)
+
+
+def variogram_row(n: int, side: int, repeats: int) -> list[str]:
+    field = simulate(n=n, shape=(side, side), sigma=0.1, seed=0)
+    turns = np.arange(8) * np.pi / 8
+
+    def peer() -> None:
+        gstools.vario_estimate(
+            (np.arange(side, dtype=float),) * 2,
+            field.values,
+            np.arange(0.5, 9),
+            direction=np.column_stack([np.cos(turns), np.sin(turns)]),
+            angles_tol=np.pi / 16,
+            mesh_type="structured",
+        )
+
+    ours = seconds(field.direg.angle, 3 * repeats)
+    name = "GSTools `vario_estimate`, 8 directions to 8 cells"
+    return row(f"`angle()`, {n} x {side} x {side}", ours, name, seconds(peer, repeats - 1))
+
+
+def paper_rows(box: xr.DataArray, repeats: int) -> Iterator[list[str]]:
+    spacing = np.exp(-(np.log(box[0].size) ** 0.4))
+    jobs = (simulate(n=40, sigma=0.1, seed=0), {}), (box, {"spacing": spacing, "spacings": 21})
+    for (name, theirs), (field, options) in zip(R_SECONDS.items(), jobs, strict=True):
+        ours = seconds(lambda f=field, o=options: f.direg.angle(method="paper", **o), 3 * repeats)
+        yield row(f'`angle(method="paper")`, {name}', ours, "R `direg`, timed separately", theirs)
+
+
+def load(data: Path | None, quick: bool) -> tuple[xr.DataArray, xr.DataArray]:
+    """The national stack and the paper's box, or simulated fields of their sizes."""
+    if data and not quick:
+        box = xr.load_dataset(data / "prism_sierra_ppt.nc").ppt
+        return open_stack(data / "prism_annual_ppt").ppt.load(), box
+    print("On simulated fields. For PRISM, give --data.")
+    n, shape = (8, (48, 64)) if quick else (123, (621, 1405))
+    stack = simulate(n=n, shape=shape, sigma=0.1, seed=1).astype(np.float32)
+    return stack, stack[:, :100, :100]
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=os.environ.get("DIREG_DATA"))
+    parser.add_argument("--quick", action="store_true", help="a toy size, to check that it runs")
+    args = parser.parse_args(argv)
+    rain, box = load(args.data, args.quick)
+    repeats, size = (2, (4, 21)) if args.quick else (3, (100, 101))
+    rows = [*map_rows(rain, repeats), variogram_row(*size, repeats), *paper_rows(box, repeats)]
+    print_table(["job", "seconds", "peer", "its seconds", "peer / ours"], rows)
+
+
+if __name__ == "__main__":
+    main()
