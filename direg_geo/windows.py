@@ -31,7 +31,7 @@ class Run:
         return self.first + self.step * np.arange(self.count, dtype=np.int64)
 
     @property
-    def centres(self) -> NDArray[np.float64]:
+    def centres(self) -> NDArray[np.floating]:
         return self.starts + (self.size - 1) / 2
 
     @property

@@ -34,8 +34,8 @@ def reread(array: da.Array, gate: Delayed) -> da.Array:
     for key in keys:
         layer.setdefault(_renamed(key, token), Alias(_renamed(key, token), key))
     name = _renamed(array.name, token)
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=[gate])
-    return da.Array(graph, name, array.chunks, meta=array)
+    waited: list[Any] = [gate]
+    return da.Array(HighLevelGraph.from_collections(name, layer, waited), name, array.chunks, meta=array)
 
 
 def _is_computed(key: Any, nodes: dict[Any, Any]) -> bool:

@@ -33,7 +33,8 @@ class _Assembly:
         piece = np.empty(self.shape, self.dtype)
         for block, (source, target) in zip(blocks, self.moves, strict=True):
             part = block[source]
-            piece[target] = part.astype(self.dtype).filled(np.nan) if np.ma.isMA(part) else part
+            masked = np.ma.isMA(part)
+            piece[target] = np.ma.filled(part.astype(self.dtype), np.nan) if masked else part
         self.coding.decode(piece)
         return self.function(piece, *args)
 

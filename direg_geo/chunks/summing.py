@@ -29,7 +29,7 @@ def tile_sums(
 ) -> dict[tuple[int, int], list[Delayed]]:
     """For each tile, by its row and column, the `LagSums` of each group of replicates."""
     spans = [slice(0, stack.shape[0])], [run.cells for run in rows], [run.cells for run in cols]
-    sums = {}
+    sums: dict[tuple[int, int], list[Delayed]] = {}
     for region in regions(stack, spans, _REGION_BYTES, thickness=_thickness(stack)):
         tiles = {(i, j): box[1:] for (_, i, j), box in region.boxes.items()}
         sums |= _region_sums(region.stack, tiles, layout, anomalies)

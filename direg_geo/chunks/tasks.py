@@ -18,7 +18,7 @@ def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> 
     `dask.delayed` would cull the whole graph for each item of a list, which is quadratic in the
     number of files. The name is random, so that no large argument is hashed.
     """
-    graphs: dict[Any, Delayed] = {}
+    graphs: dict[Any, Any] = {}
 
     def refer(value: Any) -> Any:
         if isinstance(value, list):
@@ -30,7 +30,7 @@ def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> 
         return TaskRef(delayed.key)
 
     name = f"{label or function.__name__}-{uuid4().hex}"
-    layer = {name: Task(name, function, *map(refer, args))}
+    layer: dict[Any, Task] = {name: Task(name, function, *map(refer, args))}
     return Delayed(name, HighLevelGraph.from_collections(name, layer, list(graphs.values())))
 
 

@@ -139,7 +139,7 @@ def _sum_squares(
     rows, cols = (
         _block_edges(heads.shape[1 + axis], np.abs(lags[:, axis]), axis, layout) for axis in (0, 1)
     )
-    present = ~missing.all(axis=0)
+    present = np.asarray(~missing.all(axis=0))
     first = np.where(present.any(axis=1), present.argmax(axis=1), present.shape[1])
     last = present.shape[1] - present[:, ::-1].argmax(axis=1)
     out = np.zeros((layout.parts**2, rows.shape[1] * cols.shape[1], len(lags)), np.float32)
