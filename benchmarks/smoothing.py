@@ -1,6 +1,6 @@
 """Mean squared error of the default smoother against the noise-free truth, beside its rivals.
 
-    python benchmarks/smoothing.py [--data FOLDER] [--quick]
+    python -m benchmarks.smoothing [--data FOLDER] [--quick]
 
 The rows on real rainfall need prism_sierra_ppt.nc in FOLDER, which defaults to $DIREG_DATA.
 """
@@ -16,6 +16,7 @@ from scipy.interpolate import griddata
 from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize_scalar
 
+from benchmarks.fields import print_table
 from direg_geo import simulate
 
 ANGLES = {
@@ -133,11 +134,10 @@ def holes(rain: xr.DataArray, quick: bool) -> Iterator[Row]:
 
 
 def show(title: str, header: Sequence[str], rows: Iterable[Row]) -> None:
-    print(f"### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        cells = (f"{cell:.2f}" if isinstance(cell, float | np.floating) else cell for cell in row)
-        print(f"| {' | '.join(map(str, cells))} |", flush=True)
-    print()
+    print(f"\n### {title}")
+    print_table(
+        header, ([f"{c:.2f}" if isinstance(c, np.floating | float) else c for c in r] for r in rows)
+    )
 
 
 def main(argv: Sequence[str] | None = None) -> None:

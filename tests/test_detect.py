@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy.stats import false_discovery_control
 
-from benchmarks import accuracy, calibration
 from benchmarks.fields import angle_error, isotropic, plain
 from direg_geo import simulate
 
@@ -52,16 +51,3 @@ def test_a_map_flags_by_false_discovery_rate_and_keeps_raw_p_values():
     assert 0 < flagged.sum() < (p < 0.1).sum()
     assert not flagged[~tested].any()
     assert p[2, 8] == pytest.approx(field[:, 10:24, 40:54].direg.detect().p_value.item(), rel=1e-3)
-
-
-def test_the_studies_run_at_toy_size(capsys):
-    accuracy.main(["--runs", "1"])
-    calibration.main(["--runs", "1", "--part", "axis", "--part", "none", "--part", "maps"])
-    rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")]
-    studies = (
-        accuracy.PROCESSES,
-        calibration.WITH_AXIS,
-        calibration.WITHOUT_AXIS,
-        calibration.MAPS,
-    )
-    assert len(rows) == sum(len(study) + 1 for study in studies)

@@ -10,9 +10,17 @@ import xarray as xr
 from known_bearing import GEOD, bearing_error, known_bearing
 from matplotlib.colors import LogNorm
 
-from direg_geo.plot import outlines, plot, rose
+from direg_geo.plot import outlines
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+
+def plot(result, **options):
+    return result.direg.plot(**options)
+
+
+def rose(result, **options):
+    return result.direg.rose(**options)
 
 
 @pytest.fixture(autouse=True)

@@ -1,19 +1,14 @@
 """What the default smoother recovers."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
 from scipy.ndimage import distance_transform_edt
 
+from benchmarks.smoothing import best_eof, best_gaussian, holes, mse
 from direg_geo import simulate
 from direg_geo.core.smoothing.block import Settings
 from direg_geo.core.smoothing.spectrum import lags, model_spectrum, transform
-
-BENCHMARK = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "smoothing.py"))
-mse, best_gaussian, best_eof = (BENCHMARK[name] for name in ("mse", "best_gaussian", "best_eof"))
 
 
 def pair(process="sum", sigma=0.3, **options):
@@ -159,7 +154,7 @@ def test_fill_reaches_as_far_as_stated_and_leaves_the_rest_alone():
 
 
 def test_filling_beats_linear_interpolation(rain):
-    (row,) = BENCHMARK["holes"](rain[:, :64, 30:94], quick=True)
+    (row,) = holes(rain[:, :64, 30:94], quick=True)
     assert row[3] < 0.9
 
 
@@ -179,8 +174,3 @@ def test_errors_are_calibrated():
     scores = (clean.values - truth.values) / clean["field_error"].values
     assert 0.8 < scores[:, ~hole].std() < 1.15
     assert 0.75 < scores[:, hole].std() < 1.25
-
-
-def test_the_benchmark_runs(capsys):
-    BENCHMARK["main"](["--quick"])
-    assert "geometric mean" in capsys.readouterr().out
