@@ -310,23 +310,76 @@ class DatasetAccessor:
             changed[f"{array.name}_error"] = clean[f"{array.name}_error"].variable
         return self._dataset.assign(changed)
 
-    def plot(self, **options: Any) -> Any:
-        """Draw a result: a map of its windows, or the evidence for a whole field.
+    def plot(
+        self,
+        *,
+        background: xr.DataArray | None = None,
+        ax: Any = None,
+        color: str | None = None,
+        every: int | None = None,
+        key: bool = True,
+    ) -> Any:
+        """Draw a map of a windowed result, or the evidence behind a whole-field one.
 
-        The arguments are those of :func:`direg_geo.plot.plot`.
+        On a map each window is a headless stroke along its smooth axis, on the true bearing
+        whatever the projection, and longer where ``ratio`` is greater. A window with no significant
+        direction is a grey dot, one whose ``status`` is doubtful a thin stroke, and one with no
+        estimate is blank. Nothing is downloaded.
+
+        The evidence is the variogram surface with the axis and its 95% interval, beside the
+        measured and fitted curves along and across. A result with no variogram shows the axis
+        alone.
+
+        Other dimensions, such as season, become panels, 24 at most. A lazy result is computed.
+
+        Parameters
+        ----------
+        background
+            A raster to draw under the strokes, such as ``ds.ppt.mean("time")``, on any grid. It may
+            have the dimension of the panels. Maps only.
+        ax
+            Axes to draw on, one for each panel: cartopy axes in any projection, whose extent is
+            kept if you have set it, or plain ones. The evidence takes a pair for each panel, or one
+            for the surface alone. By default there is a new figure, in a projection that fits.
+        color
+            The variable that colours the strokes: ``"ratio"`` by default, ``"azimuth"`` for cyclic
+            colours, or any other in the result. Maps only.
+        every
+            Draw every so many windows. By default, as many as stay legible. Maps only.
+        key
+            Whether to add the colour bars and the legend.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Or an array of them where there are several. ``.figure.savefig(...)`` saves it.
         """
         from direg_geo.plot import plot
 
-        return plot(self._dataset, **options)
+        return plot(self._dataset, background, ax, color, every, key)
 
-    def rose(self, **options: Any) -> Any:
-        """Draw how often each direction occurs on a map.
+    def rose(self, *, ax: Any = None, key: bool = True) -> Any:
+        """Draw how a map's directions are distributed, with north at the top.
 
-        The arguments are those of :func:`direg_geo.plot.rose`.
+        A petal is the share of all estimated windows whose axis lies in its 10° of azimuth, split
+        by ``ratio``. An axis has two ends, so each petal is drawn twice. Windows with no
+        significant direction are grey. Other dimensions, such as season, become panels.
+
+        Parameters
+        ----------
+        ax
+            Polar axes to draw on, one for each panel. By default there is a new figure.
+        key
+            Whether to add the legend.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Or an array of them where there are several.
         """
         from direg_geo.plot import rose
 
-        return rose(self._dataset, **options)
+        return rose(self._dataset, ax, key)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write to NetCDF, Zarr, GeoTIFF or GeoJSON by the suffix, atomically."""

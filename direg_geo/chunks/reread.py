@@ -35,7 +35,9 @@ def reread(array: da.Array, gate: Delayed) -> da.Array:
         layer.setdefault(_renamed(key, token), Alias(_renamed(key, token), key))
     name = _renamed(array.name, token)
     waited: list[Any] = [gate]
-    return da.Array(HighLevelGraph.from_collections(name, layer, waited), name, array.chunks, meta=array)
+    return da.Array(
+        HighLevelGraph.from_collections(name, layer, waited), name, array.chunks, meta=array
+    )
 
 
 def _is_computed(key: Any, nodes: dict[Any, Any]) -> bool:

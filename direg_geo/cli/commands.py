@@ -86,7 +86,7 @@ def angle(
 @click.option("--model", type=PATH, help="A saved result of `angle` or `map` to smooth with.")
 @click.option("--sigma", type=float, help="The noise's standard deviation, where it is known.")
 @click.option("--fill", is_flag=True, help="Also estimate missing cells near data.")
-@click.option("--max-gap", help="How far from data --fill reaches: cells or a length.")
+@click.option("--max-gap", help="How far --fill reaches: cells or a length.  [default: 8]")
 @click.option("--minimum", type=float, help="The least possible value: 0 for rainfall.")
 @click.option("--error", is_flag=True, help="Also write each cell's standard error.")
 def smooth(request: Request, output: Path, model: Path | None, **settings: Any) -> None:
@@ -109,10 +109,12 @@ def smooth(request: Request, output: Path, model: Path | None, **settings: Any) 
 @click.argument("first", type=int)
 @click.argument("last", type=int)
 @click.option("--dest", type=PATH, required=True, help="The folder to fill.")
-@click.option("--period", type=click.Choice(["annual", "monthly"]), default="annual")
-@click.option("--resolution", type=click.Choice(["4km", "800m"]), default="4km")
+@click.option(
+    "--period", type=click.Choice(["annual", "monthly"]), default="annual", show_default=True
+)
+@click.option("--resolution", type=click.Choice(["4km", "800m"]), default="4km", show_default=True)
 @click.option("--base-url", help="Another address for the service, such as a mirror.")
-@click.option("--pause", type=float, default=2.0, show_default=True, help="Seconds per request.")
+@click.option("--pause", type=float, default=2.0, show_default=True, help="Seconds between files.")
 def prism(element: str, first: int, last: int, **settings: Any) -> None:
     """Download PRISM grids of ELEMENT (ppt, tmean, ...) for the years FIRST to LAST."""
     paths = io.fetch_prism(element, first, last, **settings)

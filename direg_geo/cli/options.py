@@ -32,7 +32,9 @@ _SHARED = (
     click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
 )
 step = click.option("--step", help="Cells or a length.  [default: a quarter of the window]")
-level = click.option("--level", type=float, default=0.05, show_default=True, help="Of the tests.")
+level = click.option(
+    "--level", type=float, default=0.05, show_default=True, help="The tests' level."
+)
 
 
 @dataclass(frozen=True)
