@@ -23,7 +23,8 @@ def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> 
     def refer(value: Any) -> Any:
         if isinstance(value, list):
             return List(*map(refer, value))
-        if not dask.is_dask_collection(value):
+        # Asking dask about a Delayed is slow.
+        if not (isinstance(value, Delayed) or dask.is_dask_collection(value)):
             return DataNode(None, value)
         delayed = value if isinstance(value, Delayed) else dask.delayed(value)
         graphs[id(delayed.dask), tuple(delayed.__dask_layers__())] = delayed
