@@ -83,13 +83,19 @@ def map_rows(runs: int) -> Iterator[list[str]]:
 
 
 def half_rows(folder: Path) -> Iterator[list[str]]:
-    rain = open_stack(folder).ppt
-    odd, even = (rain[k::2].direg.angle(window=32, anomalies=True).compute() for k in (0, 1))
-    z = (angle_error(odd.angle, even.angle) / np.hypot(odd.angle_se, even.angle_se)).values
-    sure = np.maximum(odd.angle_se, even.angle_se).values < 0.3
-    for name, chosen in (("all", z[np.isfinite(z)]), ("both errors under 0.3 rad", z[sure])):
-        within = 100 * np.mean(chosen < 1.96)
-        yield [name, str(chosen.size), f"{within:.1f}", f"{np.median(chosen) / 0.6745:.2f}"]
+    """How far the maps of two halves of the years differ, in units of their combined error."""
+    rain = open_stack(folder).ppt.load()
+    orders = {
+        "odd and even years": np.arange(len(rain)),
+        "random, in shuffled order": np.random.default_rng(6).permutation(len(rain)),
+    }
+    for halves, order in orders.items():
+        one, two = (rain[order[k::2]].direg.angle(window=32, anomalies=True) for k in (0, 1))
+        z = (angle_error(one.angle, two.angle) / np.hypot(one.angle_se, two.angle_se)).values
+        sure = np.maximum(one.angle_se, two.angle_se).values < 0.3
+        for name, chosen in (("all", z[np.isfinite(z)]), ("both errors under 0.3 rad", z[sure])):
+            within, typical = 100 * np.mean(chosen < 1.96), np.median(chosen) / 0.6745
+            yield [halves, name, str(chosen.size), f"{within:.1f}", f"{typical:.2f}"]
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -108,7 +114,7 @@ def main(argv: list[str] | None = None) -> None:
     if "maps" in parts:
         print_table(["field", "maps with any window flagged"], map_rows(args.runs))
     if "real" in parts and args.data:
-        header = ["windows", "number", "within 1.96 errors", "typical difference / error"]
+        header = ["halves", "windows", "number", "within 1.96 errors", "difference / error"]
         print_table(header, half_rows(args.data / "prism_annual_ppt"))
     elif "real" in parts:
         print("\nNo real data: give --data, a folder that holds prism_annual_ppt.")
