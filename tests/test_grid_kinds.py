@@ -202,3 +202,15 @@ def test_a_bearing_is_found_beside_the_pole():
     da, lon, lat = projected("EPSG:3413", 5e4, 2e5, 4000)
     field = xr.DataArray(known_bearing(lon, lat, 70), da.coords, ("time", *da.dims))
     assert lat.min() > 87 and bearing_error(field.direg.angle().azimuth, 70) < 2
+
+
+@pytest.mark.parametrize("fill", [9.96921e36, -999.0])
+@pytest.mark.parametrize("rows", [slice(None), slice(0, 1)])
+def test_fill_values_in_2d_degrees_leave_the_crs_in_charge(fill, rows):
+    da, lon, lat = projected("EPSG:3413", 5e5, 2e6, 4000)
+    field = xr.DataArray(known_bearing(lon, lat, 70), da.coords, ("time", *da.dims))
+    unwritten = lon.copy()
+    unwritten[rows] = fill
+    both = field.assign_coords(lon=(da.dims, unwritten), lat=(da.dims, lat))
+    assert find_grid(both).crs == find_grid(field).crs
+    assert bearing_error(both.direg.angle().azimuth, 70) < 2

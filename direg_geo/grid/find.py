@@ -98,15 +98,21 @@ def _in_degrees(coord: xr.DataArray) -> np.ndarray:
     return np.degrees(values) if str(coord.attrs.get("units")).startswith("rad") else values
 
 
+def _places(lon: xr.DataArray, lat: xr.DataArray) -> tuple[Floats, Floats]:
+    """Degrees east and north, with NaN where either holds a fill value."""
+    east, north = _in_degrees(lon), _in_degrees(lat)
+    placed = (np.abs(north) <= 90.001) & (np.abs(east) <= 720)
+    return np.where(placed, east, np.nan), np.where(placed, north, np.nan)
+
+
 def _curvilinear(degrees: Pair) -> Curvilinear:
-    lon, lat = map(_in_degrees, degrees)
-    placed = (np.abs(lat) <= 90.001) & (np.abs(lon) <= 720)
-    if not placed.any():
+    lon, lat = _places(*degrees)
+    if np.isnan(lat).all():
         raise ValueError(
             f"The coordinates {degrees[0].name!r} and {degrees[1].name!r} hold no valid degrees. "
             "Assign true longitudes and latitudes, or drop them."
         )
-    return Curvilinear(np.where(placed, lon, np.nan), np.where(placed, lat, np.nan))
+    return Curvilinear(lon, lat)
 
 
 def _agrees(layout: Planar, degrees: Pair) -> bool:
@@ -114,7 +120,7 @@ def _agrees(layout: Planar, degrees: Pair) -> bool:
     if layout.crs is None:
         return False
     rows, cols = (np.linspace(0, size - 1, 4).astype(int) for size in degrees[0].shape)
-    stated = unit_vectors(*(_in_degrees(coord[rows, cols]).astype(float) for coord in degrees))
+    stated = unit_vectors(*np.array(_places(*(coord[rows, cols] for coord in degrees)), float))
     derived = unit_vectors(*layout.lonlat(*np.meshgrid(rows * 1.0, cols * 1.0, indexing="ij")))
     known = np.isfinite(stated).all(axis=-1)
     if not known.any():
