@@ -111,3 +111,15 @@ def test_bad_input_gets_a_message_and_writes_nothing(folder, arguments, words):
     assert done.exit_code != 0
     assert words in done.stderr
     assert sorted(path.name for path in folder.iterdir()) == ["empty.nc", "flat.nc", "rain.nc"]
+
+
+def test_spatial_dimensions_with_unusual_names_can_be_named(folder):
+    field = simulate("elliptic", n=None, shape=(60, 70), angle=1.0, ratio=3, seed=0)
+    field.rename(x="a", y="b").drop_attrs().T.to_netcdf("odd.nc")
+    assert "--x and --y" in direg("angle", "odd.nc").stderr
+    named = "odd.nc", "--x", "a", "--y", "b"
+    found = json.loads(direg("angle", *named, "--json").stdout)
+    assert found["angle"] == pytest.approx(field.direg.angle().angle.item())
+    assert "one raster" in direg("map", *named, "-o", "map.tif", "--plot", "map.png").stdout
+    assert direg("smooth", *named, "--model", "map.tif", "-o", "smooth.tif").exit_code == 0
+    assert open_stack("smooth.tif").field.size == field.size

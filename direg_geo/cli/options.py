@@ -11,6 +11,7 @@ import xarray as xr
 
 from direg_geo.cli.running import running
 from direg_geo.field import choose_variable
+from direg_geo.grid import spatial_dims
 from direg_geo.io import open_stack
 
 Command = Callable[..., Any]
@@ -23,6 +24,8 @@ _SHARED = (
     click.option("--crs", help="The CRS of files that state none, such as EPSG:4326."),
     click.option("--nodata", type=float, help="A fill value that the files do not declare."),
     click.option("--dim", multiple=True, help="A replicate dimension.  [default: time]"),
+    click.option("--x", help="The dimension that runs east, where the file does not tell."),
+    click.option("--y", help="The dimension that runs north."),
     click.option("--method", type=click.Choice(["fit", "paper"]), help="[default: fit]"),
     click.option(
         "--space", type=click.Choice(["ground", "unit"]), help="How distance is measured."
@@ -31,6 +34,7 @@ _SHARED = (
     click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
     click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
 )
+_ARGUMENTS = ("dim", "x", "y", "method", "space", "anomalies")
 step = click.option("--step", help="Cells or a length.  [default: a quarter of the window]")
 level = click.option(
     "--level", type=float, default=0.05, show_default=True, help="The tests' level."
@@ -49,10 +53,19 @@ class Request:
     def open(self) -> tuple[xr.Dataset, xr.DataArray]:
         """The lazy stack, and the variable that was asked for."""
         dataset = open_stack(list(self.files), **self.opening)
+        x, y = self.arguments.get("x"), self.arguments.get("y")
         try:
-            return dataset, choose_variable(dataset, self.var)
+            field = choose_variable(dataset, self.var, x=x, y=y)
+            dims = spatial_dims(field, x, y)
         except ValueError as error:
-            raise ValueError(str(error).replace("var=", "--var ")) from error
+            message = str(error).replace("var=", "--var ").replace("x= and y=", "--x and --y")
+            raise ValueError(message) from error
+        if x or y:  # so that the picture and the writers know them too
+            axes = {
+                d: field[d].assign_attrs(axis=a).variable for d, a in zip(dims, "YX", strict=True)
+            }
+            return dataset.assign_coords(axes), field.assign_coords(axes)
+        return dataset, field
 
 
 def reads_files(command: Command) -> Command:
@@ -61,7 +74,7 @@ def reads_files(command: Command) -> Command:
     @wraps(command)
     def run(files: tuple[str, ...], var: str | None, **options: Any) -> None:
         opening = {name: options.pop(name) for name in ("bbox", "crs", "nodata")}
-        given = {name: options.pop(name) for name in ("dim", "method", "space", "anomalies")}
+        given = {name: options.pop(name) for name in _ARGUMENTS}
         request = Request(files, var, opening, {k: v for k, v in given.items() if v})
         with running(options.pop("scheduler"), options.pop("quiet")):
             command(request, **options)
