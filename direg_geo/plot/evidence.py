@@ -144,7 +144,8 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
     rows, cols = np.indices([n + 1 for n in lags.shape]) - 0.5
     corners = lags[0, 0] + rows * by_row + cols * by_col
     values = surface.values[known] if known.any() else np.zeros(1)
-    norm = Normalize(values.min(), values.max()) if np.ptp(values) > 0 else Normalize(0, 1)
+    low, high = float(values.min()), float(values.max())
+    norm = Normalize(low, high) if high > low else Normalize(0, 1)
     mesh = ax.pcolormesh(
         corners.real, corners.imag, surface.values, cmap=_SURFACE, norm=norm, rasterized=True
     )

@@ -128,9 +128,9 @@ def add_graticule(ax: Any, lon: Floats) -> None:
         alpha=0.35,
         zorder=1.5,
     )
-    if np.ptp(lon) > 180 > (span := np.ptp(lon % 360)):
+    if np.ptp(lon) > 180 > (span := float(np.ptp(lon % 360))):
         # Across the date line cartopy would space the meridians as for the whole globe.
-        west = (lon % 360).min()
+        west = float((lon % 360).min())
         ticks = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(west - span / 2, west + 1.5 * span)
         lines.xlocator = FixedLocator(sorted((np.asarray(ticks) + 180) % 360 - 180))
     lines.xlabel_style = lines.ylabel_style = {"size": text.SMALL, "color": "0.3"}
