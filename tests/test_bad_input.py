@@ -29,7 +29,7 @@ def field():
 def test_no_confident_number_comes_from_nothing(field, change, options, status):
     found = change(field).direg.detect(**options)
     assert found.status == status
-    assert found[["angle", "azimuth", "angle_se", "ratio", "p_value"]].to_array().isnull().all()
+    assert all(np.isnan(found[k]) for k in ("angle", "azimuth", "angle_se", "ratio", "p_value"))
     assert not found.anisotropic
 
 

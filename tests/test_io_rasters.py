@@ -318,7 +318,7 @@ def test_a_file_that_vanishes_is_named(tmp_path):
     stack = open_stack(tmp_path)
     files[1].unlink()
     with pytest.raises(OSError, match=r"rain_1991.tif cannot be read.*moved or deleted"):
-        stack.compute()
+        stack.compute(scheduler="synchronous")  # threads would read on into the next test
 
 
 def test_opening_reads_no_cell_and_a_pass_reads_each_file_once(tmp_path, no_compute, reads):
