@@ -14,4 +14,5 @@ default_role = "literal"
 myst_heading_anchors = 3
 add_module_names = False
 autodoc_typehints = "none"
+napoleon_use_param = False  # which would repeat the text of "x, y" for each
 napoleon_use_rtype = False
