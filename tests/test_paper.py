@@ -155,6 +155,22 @@ def test_a_window_equals_its_slice(holed, space, anomalies):
     xr.testing.assert_allclose(window.reset_coords(drop=True), alone)
 
 
+@pytest.mark.parametrize("angle", [0, 1])
+def test_direct_sums_and_transforms_give_one_map(angle, monkeypatch):
+    # Along a grid axis, mirror branches tie exactly.
+    data = simulate(n=12, shape=(60, 70), h_along=0.9, h_across=0.3, angle=angle, seed=6)
+    data = data.where(np.random.default_rng(0).random(data.shape) > 0.1).where(data.x < 0.7)
+    direct = run(paper.detect, data, (20, 24), 2)
+    monkeypatch.setattr(increments, "_MANY_WINDOWS", np.inf)
+    transformed = run(paper.detect, data, (20, 24), 2)
+    assert not direct.sigma.equals(transformed.sigma)
+    assert abs(np.sin(direct.angle - transformed.angle)).max() < 1e-3
+    exact = ["branch", "status", "anisotropic"]
+    xr.testing.assert_equal(direct[exact], transformed[exact])
+    close = ["sigma", "h_along", "h_across", "threshold"]
+    xr.testing.assert_allclose(direct[close], transformed[close], atol=1e-4)
+
+
 def test_anomalies_remove_terrain(holed):
     terrain = 50 * simulate(n=None, shape=(36, 47), angle=0.5, seed=4)
     with_terrain = run(paper.angle, holed + terrain, anomalies=True)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from math import isqrt, prod
 from typing import Any
 
@@ -38,10 +37,9 @@ class _Block:
     settings: algorithms.Settings
 
     def lag_sums(self, values: NDArray, mean: NDArray | None) -> increments.LagSums:
-        starts = (run.starts - run.first for run in (self.rows, self.cols))
-        size = self.rows.size, self.cols.size
+        windows = Windows(self.rows, self.cols)
         values = values if mean is None else departures(values, mean)
-        return increments.lag_sums(values, np.array(list(product(*starts))), size, self.lags)
+        return increments.lag_sums(values, windows.size, windows.step, self.lags)
 
     def estimate(self, sums: increments.LagSums) -> NDArray:
         metric = self.metric.reshape(-1, 2, 2)

@@ -108,7 +108,8 @@ def identify(variation: Variation, g: NDArray, spacings: NDArray) -> tuple[NDArr
     # Branches compete on the same spacings, where a mask or a narrow grid hides some of them.
     shared = ~np.isnan(exponents).any(axis=1, keepdims=True)
     score = mean_of_measured(np.where(shared, exponents, np.nan))
-    branch = score.argmax(axis=1)
+    # Near a grid axis two mirror branches read the same lags. Rounding must not part them.
+    branch = (score >= score.max(axis=1, keepdims=True) - 1e-9).argmax(axis=1)
     return branch, _pick(angles, branch), _pick(score, branch)
 
 

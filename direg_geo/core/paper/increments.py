@@ -2,13 +2,21 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from direg_geo.core import increments as direct
+
 _MOST_CELLS_A_SIDE = 1500
 _BATCH_VALUES = 1 << 17  # keeps a batch of transforms in the cache
+_MANY_WINDOWS = 200
+_LAGS_A_TRANSFORM = 250  # a transform of a cell costs as much as this many direct increments
+
+Corners = list[tuple[int, ...]]
 
 
 @dataclass(frozen=True)
@@ -51,20 +59,52 @@ def add(*parts: LagSums) -> LagSums:
     return LagSums(*(reduce(np.add, member) for member in members))
 
 
-def lag_sums(values: NDArray, corners: NDArray, size: tuple[int, int], lags: Lags) -> LagSums:
-    """Sums for the windows of (replicate, y, x) that start at each (row, column) of `corners`.
+def lag_sums(values: NDArray, size: tuple[int, int], step: tuple[int, int], lags: Lags) -> LagSums:
+    """Sums for the windows that tile (replicate, y, x) at `step`. NaN cells are left out.
 
-    NaN cells are left out.
+    Transforms cost the same for any number of lags, and direct sums for any overlap of windows.
     """
+    starts = (range(0, n - s + 1, d) for n, s, d in zip(values.shape[1:], size, step, strict=True))
+    corners = list(product(*starts))
+    overlap = len(corners) * prod(size) / values[0].size
+    cheaper = len(corners) >= _MANY_WINDOWS and prod(lags.shape) < overlap * _LAGS_A_TRANSFORM
+    if cheaper and lags.stride == (1, 1):
+        return _directly(values, corners, size, step, lags)
+    return _by_transform(values, corners, size, lags)
+
+
+def _directly(
+    values: NDArray, corners: Corners, size: tuple[int, int], step: tuple[int, int], lags: Lags
+) -> LagSums:
+    rows, cols = lags.reach
+    table = product(range(rows + 1), range(-cols, cols + 1))
+    found = direct.lag_sums(values, direct.Layout(((0, 1), (1, 0), *table), size, step))
+    squares = found.sums[0] * np.float64(found.unit)
+    pairs = found.counts[0] * np.float64(found.repeats)
+    return LagSums(
+        squares[:, 2:].reshape(-1, *lags.shape),
+        pairs[:, 2:].reshape(-1, *lags.shape),
+        squares[:, :2],
+        pairs[:, :2],
+        _rasters(values, corners, size),
+    )
+
+
+def _rasters(values: NDArray, corners: Corners, size: tuple[int, int]) -> NDArray:
+    """How many replicates hold any data in each window."""
+    valid = ~np.isnan(values)
+    masks = valid[:1] if (valid == valid[0]).all() else valid
+    seen = [masks[:, y : y + size[0], x : x + size[1]].any(axis=(1, 2)) for y, x in corners]
+    return np.sum(seen, axis=1) * (len(valid) / len(masks))
+
+
+def _by_transform(values: NDArray, corners: Corners, size: tuple[int, int], lags: Lags) -> LagSums:
     squares, pairs = np.zeros((2, len(corners), *lags.shape))
     near_squares, near_pairs = np.zeros((2, len(corners), 2))
-    rasters = np.zeros(len(corners))
-    valid = ~np.isnan(values)
+    rasters = _rasters(values, corners, size)
     for index, (row, col) in enumerate(corners):
-        rows, cols = slice(row, row + size[0]), slice(col, col + size[1])
-        rasters[index] = np.count_nonzero(valid[:, rows, cols].any(axis=(1, 2)))
         if rasters[index]:
-            window = values[:, rows, cols]
+            window = values[:, row : row + size[0], col : col + size[1]]
             near_squares[index], near_pairs[index] = _neighbour_sums(window)
             thinned = window[:, :: lags.stride[0], :: lags.stride[1]]
             squares[index], pairs[index] = _all_lags(thinned, lags)
