@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from direg_geo.chunks.stack import Stack
+from direg_geo.chunks.tasks import evenly_chunked
 from direg_geo.core.nodata import Coding
 from direg_geo.grid import Grid, attach_georeference, find_grid, gridded_variables
 from direg_geo.windows import Size, Windows, place
@@ -19,6 +20,9 @@ Dims = Hashable | Iterable[Hashable] | None
 
 CODING_ATTRS = ("_FillValue", "missing_value", "nodata", "nodatavals", "scale_factor", "add_offset")
 """Attributes that describe stored numbers. They do not hold for the pieces of a `Stack`."""
+
+# The input's packing may not hold a smoothed value, and its chunks are not the result's.
+_STORAGE = (*CODING_ATTRS, "dtype", "_Unsigned", "filters", "chunks", "shards", "preferred_chunks")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +74,9 @@ class Field:
         """Label an array of (stack, replicate, y, x) as the input was labelled."""
         dims = (*self.kept, *self.replicates, self.grid.y, self.grid.x)
         variable = xr.Variable(dims, values.reshape([self.source.sizes[dim] for dim in dims]))
-        restored = self.source.copy(
-            deep=False, data=variable.isel(_flips(self.flipped)).transpose(*self.source.dims).data
-        )
+        variable = variable.isel(_flips(self.flipped)).transpose(*self.source.dims)
+        restored = self.source.copy(deep=False, data=evenly_chunked(variable.data))
+        restored.encoding = {k: v for k, v in restored.encoding.items() if k not in _STORAGE}
         if self.stacks[0].coding != Coding(self.name):
             restored.attrs = {k: v for k, v in restored.attrs.items() if k not in CODING_ATTRS}
         return restored
@@ -80,7 +84,9 @@ class Field:
     def unflip(self, result: xr.Dataset) -> xr.Dataset:
         """Let the coordinates of a raster made on `grid` run as the input's do."""
         flips = _flips(dim for dim in self.flipped if dim in result.dims)
-        return result.isel(flips) if flips else result
+        result = result.isel(flips) if flips else result
+        lazy = {name: v for name, v in result.data_vars.variables.items() if v.chunks}
+        return result.assign({k: v.copy(data=evenly_chunked(v.data)) for k, v in lazy.items()})
 
 
 def choose_variable(

@@ -48,8 +48,9 @@ def smooth(
         _check_fitted(guide.tables)
     sigma, minimum = (None if number is None else float(number) for number in (sigma, minimum))
     settings = Settings(guide.is_map, sigma, reach, minimum, bool(error))
+    flipped = field.grid.y in field.flipped, field.grid.x in field.flipped
     lazy = smooth_stacks(
-        field.stacks, guide.tables, guide.places, guide.locate, settings, field.grid.wraps
+        field.stacks, guide.tables, guide.places, guide.locate, settings, field.grid.wraps, flipped
     )
     arrays = finish(lazy, field.lazy)
     result = field.restore(arrays[0])

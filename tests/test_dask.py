@@ -11,7 +11,7 @@ import xarray as xr
 
 from direg_geo import simulate
 from direg_geo.chunks import estimate as graph
-from direg_geo.chunks import regions, summing
+from direg_geo.chunks import paper, regions, smoothing, summing
 
 CHUNKINGS = [
     {"time": 1},
@@ -123,3 +123,21 @@ from direg_geo.core.linear import dot
 print(dot(numpy.ones(3), numpy.ones(3)), dot.stats.cache_path)
 """
     assert run_python(code) == ["3.0", "None"]
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("method", ["fit", "paper"])
+@pytest.mark.parametrize("job", ["detect", "smooth"])
+def test_xarray_itself_writes_a_lazy_result_to_zarr(job, method, order, tmp_path, monkeypatch):
+    monkeypatch.setattr(graph, "_TILE_WINDOWS", (3, 4))
+    monkeypatch.setattr(paper, "_BLOCK_SIDE", 32)
+    monkeypatch.setattr(paper, "_SMOOTHED_VALUES", 10_000)
+    monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 30)
+    monkeypatch.setattr(smoothing, "_LONGEST_RUN", 5)
+    field = simulate(n=13, shape=(67, 75), sigma=0.1, seed=0).isel(y=slice(None, None, order))
+    field.chunk(time=3, y=25).to_zarr(tmp_path / "in.zarr")
+    lazy = getattr(xr.open_zarr(tmp_path / "in.zarr").direg, job)(method=method, window=16, step=8)
+    lazy.to_zarr(tmp_path / "out.zarr")
+    expected = getattr(field.to_dataset().direg, job)(method=method, window=16, step=8)
+    xr.testing.assert_allclose(xr.open_zarr(tmp_path / "out.zarr"), expected, atol=2e-3, rtol=1e-3)

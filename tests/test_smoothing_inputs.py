@@ -178,3 +178,21 @@ def test_blas_threads_are_held_to_one_and_given_back():
                 pass
             assert threads() <= {1}
         assert threads() == before
+
+
+def test_the_packing_of_the_input_does_not_clip_the_result(noisy, tmp_path):
+    rain = noisy.clip(min=0).rename("rain")
+    packing = {"dtype": "uint8", "scale_factor": float(rain.max()) / 254, "_FillValue": 255}
+    rain.to_netcdf(tmp_path / "in.nc", encoding={"rain": packing})
+    clean = xr.load_dataarray(tmp_path / "in.nc").direg.smooth(sigma=0.3)
+    assert clean.min() < -packing["scale_factor"]
+    clean.to_netcdf(tmp_path / "out.nc")
+    xr.testing.assert_equal(xr.load_dataarray(tmp_path / "out.nc"), clean)
+
+
+def test_a_short_last_run_is_smoothed_among_as_many_as_the_others(noisy, whole, monkeypatch):
+    expected = noisy[6:].direg.smooth(model=whole)[2:]
+    monkeypatch.setattr(smoothing, "_LONGEST_RUN", 4)
+    lazy = noisy.chunk(time=1).direg.smooth(model=whole)
+    assert lazy.chunks[0] == (4, 4, 2)
+    same(lazy[8:].compute(), expected, atol=1e-3)

@@ -1,11 +1,13 @@
 """The graph that smooths a stack: one task for each run of replicates and block of the grid.
 
 Runs and blocks follow from the stack's shape alone, so the input's chunks never sway the answer.
+They are the result's chunks, and are of one size but for the last, as Zarr requires.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import product
+from math import ceil
 from typing import Any
 from uuid import uuid4
 
@@ -40,6 +42,7 @@ def smooth_stacks(
     locate: Locate,
     settings: Settings,
     wraps: bool,
+    flipped: tuple[bool, bool],
 ) -> da.Array:
     """Smooth each stack by its table of (window, member), whose windows lie at `places`.
 
@@ -47,8 +50,11 @@ def smooth_stacks(
     """
     replicates, rows, cols = stacks[0].shape
     length = int(np.clip(_RUN_VALUES // (rows * cols), _SHORTEST_RUN, _LONGEST_RUN))
-    runs = list(stacks[0].batches(slice(0, replicates), length))
-    cuts = _cuts((rows, cols), _size(runs[0]), len(runs) * len(stacks), settings)
+    length = _even_size(replicates, length)
+    runs = _spans(replicates, length)
+    # A short last run borrows earlier replicates, to learn its patterns from as many.
+    read = [slice(run.stop - length, run.stop) for run in runs]
+    cuts = _cuts((rows, cols), flipped, length, len(runs) * len(stacks), settings)
     # A tile that met itself round the globe would take its own noise for a pattern.
     wraps = wraps and cols >= settings.tilings[0].size
     outer = _with_halo(cuts[0], rows, settings, False), _with_halo(cuts[1], cols, settings, wraps)
@@ -65,18 +71,19 @@ def smooth_stacks(
         # Reading waits for every layout: chunks read sooner would pile up unused.
         ready = gate(list(layouts.values()))
         source = stack.again(ready) if isinstance(table, da.Array) else stack
-        for region in regions(source, (runs, *outer), _REGION_BYTES, ready):
+        for region in regions(source, (read, *outer), _REGION_BYTES, ready):
             for (run, i, j), box in region.boxes.items():
                 inner = _within(cuts[0][i], outer[0][i]), _within(cuts[1][j], outer[1][j])
-                block = region.stack.map(smooth, box, inner, settings, *layouts[i, j])
+                own = _within(runs[run], read[run])
+                block = region.stack.map(smooth, box, own, inner, settings, *layouts[i, j])
                 parts[0, number, run, i, j] = block
     sizes = ([_size(span) for span in spans] for spans in (runs, *cuts))
     return _assemble(parts, ([1 + settings.error], [1] * len(stacks), *sizes), stacks[0].dtype)
 
 
-def smooth(piece: NDArray, *args: Any) -> NDArray:
+def smooth(piece: NDArray, replicates: slice, *args: Any) -> NDArray:
     with one_blas_thread():
-        return smooth_block(piece, *args)[:, None]
+        return smooth_block(piece, *args)[:, None, replicates]
 
 
 @dataclass(frozen=True)
@@ -101,18 +108,32 @@ def _size(span: slice) -> int:
     return span.stop - span.start
 
 
-def _cuts(shape: tuple[int, int], run: int, others: int, settings: Settings) -> list[list[slice]]:
+def _cuts(
+    shape: tuple[int, int], flipped: tuple[bool, bool], run: int, others: int, settings: Settings
+) -> list[list[slice]]:
     """Blocks as large as memory allows, since the tiles on their borders are worked twice."""
-    step = settings.tilings[0].step
+    tiling = settings.tilings[0]
     copies = 3 if settings.error or settings.reach else 1
     side = min(np.sqrt(_BLOCK_VALUES / (copies * run)), _LONGEST_SIDE)
     side = max(min(side, np.sqrt(np.prod(shape) * others / _ENOUGH_TASKS)), _SHORTEST_SIDE)
     cuts = []
-    for cells in shape:
-        starts = np.linspace(0, cells, int(np.ceil(cells / side)), endpoint=False) / step
-        edges = [*(step * np.rint(starts).astype(int)).tolist(), cells]
-        cuts.append([slice(*pair) for pair in pairwise(edges)])
+    for cells, backwards in zip(shape, flipped, strict=True):
+        least = _even_size(cells, side)
+        options = [_spans(cells, size, backwards) for size in range(least, least + tiling.step)]
+        options = [spans for spans in options if len(spans) == len(options[0])]
+        cuts.append(min(options, key=lambda spans: sum(len(tiling.starts(s)) for s in spans)))
     return cuts
+
+
+def _even_size(length: int, most: float) -> int:
+    """The least size that cuts a length into no more parts than `most` does."""
+    return ceil(length / ceil(length / most))
+
+
+def _spans(length: int, size: int, backwards: bool = False) -> list[slice]:
+    """Spans of one size. The remainder comes last, or first on an axis that will be flipped."""
+    spans = [slice(start, min(start + size, length)) for start in range(0, length, size)]
+    return [slice(length - s.stop, length - s.start) for s in spans[::-1]] if backwards else spans
 
 
 def _with_halo(spans: list[slice], length: int, settings: Settings, wraps: bool) -> list[slice]:

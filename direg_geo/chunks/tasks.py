@@ -1,4 +1,4 @@
-"""Single tasks, and trees of them."""
+"""Single tasks, trees of them, and the arrays that they end in."""
 
 from collections.abc import Callable
 from typing import Any
@@ -55,3 +55,10 @@ def total(parts: list[Delayed], add: Callable[..., Any], fan: int = 4) -> Delaye
 def finish(array: da.Array, lazy: bool) -> NDArray | da.Array:
     """Leave a result lazy, or for in-memory input compute it here on all cores."""
     return array if lazy else array.compute(scheduler="threads", optimize_graph=False)
+
+
+def evenly_chunked(array: Any) -> Any:
+    """With chunks that Zarr accepts: along each axis of one size, but for a shorter last one."""
+    if not isinstance(array, da.Array):
+        return array
+    return array.rechunk(tuple(max(sizes) for sizes in array.chunks))
