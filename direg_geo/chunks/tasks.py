@@ -6,10 +6,13 @@ from uuid import uuid4
 
 import dask
 import dask.array as da
+import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 from numpy.typing import NDArray
+
+_LARGE_BYTES = 2**24
 
 
 def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> Delayed:
@@ -54,7 +57,14 @@ def total(parts: list[Delayed], add: Callable[..., Any], fan: int = 4) -> Delaye
 
 def finish(array: da.Array, lazy: bool) -> NDArray | da.Array:
     """Leave a result lazy, or for in-memory input compute it here on all cores."""
-    return array if lazy else array.compute(scheduler="threads", optimize_graph=False)
+    if lazy:
+        return array
+    if array.nbytes < _LARGE_BYTES:
+        return array.compute(scheduler="threads", optimize_graph=False)
+    # `compute` would keep every chunk, and then join them on one core.
+    out = np.empty(array.shape, array.dtype)
+    da.store(array, out, lock=False, scheduler="threads", optimize_graph=False)
+    return out
 
 
 def evenly_chunked(array: Any) -> Any:
