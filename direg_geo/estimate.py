@@ -99,13 +99,14 @@ def _with_lags(result: xr.Dataset, field: Field, cells: Cells, space: str) -> xr
     mapped = field.grid.y in result.dims
     dims = (field.grid.y, field.grid.x) if mapped else ()
     metric = (cells.metric if mapped else cells.metric[0, 0])[..., None, None]
-    lags = xr.Dataset(
-        coords={
-            f"lag_{axis}": (f"lag_{axis}", _LAGS, {"long_name": f"lag in cells towards +{axis}"})
-            for axis in "yx"
-        }
-    )
+    lags: dict[str, Any] = {
+        f"lag_{axis}": (f"lag_{axis}", _LAGS, {"long_name": f"lag in cells towards +{axis}"})
+        for axis in "yx"
+    }
     for row, name in enumerate(("lag_east", "lag_north")):
         values = metric[..., row, 0, :, :] * _LAGS + metric[..., row, 1, :, :] * _LAGS[:, None]
-        lags.coords[name] = (*dims, "lag_y", "lag_x"), values, results.describe(name, field, space)
-    return result.assign_coords(field.unflip(lags).coords)
+        lengths = xr.Variable(
+            (*dims, "lag_y", "lag_x"), values, results.describe(name, field, space)
+        )
+        lags[name] = field.unflip(lengths)
+    return result.assign_coords(lags)

@@ -11,7 +11,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from direg_geo.chunks.stack import Stack
-from direg_geo.chunks.tasks import evenly_chunked
 from direg_geo.core.nodata import Coding
 from direg_geo.grid import Grid, attach_georeference, find_grid, gridded_variables
 from direg_geo.windows import Size, Windows, place
@@ -74,19 +73,22 @@ class Field:
         """Label an array of (stack, replicate, y, x) as the input was labelled."""
         dims = (*self.kept, *self.replicates, self.grid.y, self.grid.x)
         variable = xr.Variable(dims, values.reshape([self.source.sizes[dim] for dim in dims]))
-        variable = variable.isel(_flips(self.flipped)).transpose(*self.source.dims)
-        restored = self.source.copy(deep=False, data=evenly_chunked(variable.data))
+        data = self.unflip(variable).transpose(*self.source.dims).data
+        restored = self.source.copy(deep=False, data=data)
         restored.encoding = {k: v for k, v in restored.encoding.items() if k not in _STORAGE}
         if self.stacks[0].coding != Coding(self.name):
             restored.attrs = {k: v for k, v in restored.attrs.items() if k not in CODING_ATTRS}
         return restored
 
-    def unflip(self, result: xr.Dataset) -> xr.Dataset:
-        """Let the coordinates of a raster made on `grid` run as the input's do."""
-        flips = _flips(dim for dim in self.flipped if dim in result.dims)
-        result = result.isel(flips) if flips else result
-        lazy = {name: v for name, v in result.data_vars.variables.items() if v.chunks}
-        return result.assign({k: v.copy(data=evenly_chunked(v.data)) for k, v in lazy.items()})
+    def unflip(self, variable: xr.Variable) -> xr.Variable:
+        """Let a raster that was made on `grid` run as the input does."""
+        flips = _flips(dim for dim in self.flipped if dim in variable.dims)
+        if flips:
+            variable = variable.isel(flips)
+        if not variable.chunks:
+            return variable
+        # Zarr takes only chunks of one size, but for a shorter last one.
+        return variable.chunk({dim: max(sizes) for dim, sizes in variable.chunksizes.items()})
 
 
 def choose_variable(

@@ -76,9 +76,9 @@ def label(
         variable.attrs = attrs
         if not windows.whole and field.grid.grid_mapping in coords:
             variable.encoding["grid_mapping"] = field.grid.grid_mapping
-        labelled[name] = variable
+        labelled[name] = field.unflip(variable)
     settings = {"method": method, "space": space, "anomalies": int(anomalies), **settings}
-    return field.unflip(xr.Dataset(labelled, coords, _provenance(field, windows) | settings))
+    return xr.Dataset(labelled, coords, _provenance(field, windows) | settings)
 
 
 def describe(name: str, field: Field, space: str) -> dict[str, Any]:
@@ -107,7 +107,8 @@ def _coords(field: Field, windows: Windows) -> dict[Any, xr.Variable]:
     }
     coords.pop(field.grid.grid_mapping, None)
     if not windows.whole:
-        coords |= field.grid.coords_at(windows.rows.centres, windows.cols.centres)
+        centres = field.grid.coords_at(windows.rows.centres, windows.cols.centres)
+        coords |= {name: field.unflip(coord) for name, coord in centres.items()}
     for coord in coords.values():
         coord.attrs = {key: value for key, value in coord.attrs.items() if key != "bounds"}
         coord.encoding = {k: v for k, v in coord.encoding.items() if k in ("units", "calendar")}

@@ -1,4 +1,4 @@
-"""Single tasks, trees of them, and the arrays that they end in."""
+"""Single tasks, and trees of them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -65,10 +65,3 @@ def finish(array: da.Array, lazy: bool) -> NDArray | da.Array:
     out = np.empty(array.shape, array.dtype)
     da.store(array, out, lock=False, scheduler="threads", optimize_graph=False)
     return out
-
-
-def evenly_chunked(array: Any) -> Any:
-    """With chunks that Zarr accepts: along each axis of one size, but for a shorter last one."""
-    if not isinstance(array, da.Array):
-        return array
-    return array.rechunk(tuple(max(sizes) for sizes in array.chunks))
