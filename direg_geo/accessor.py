@@ -49,7 +49,8 @@ class DataArrayAccessor:
         ----------
         dim
             The replicate dimension, or several. By default ``time``, else the only non-spatial
-            one. The others are kept in the result; ``dim=[]`` keeps them all.
+            one, or the only one of dates. The others are kept in the result; ``dim=[]`` keeps
+            them all.
         x, y
             The spatial dimensions, where CF attributes and the usual names do not tell.
         method

@@ -78,6 +78,8 @@ class Field:
         restored.encoding = {k: v for k, v in restored.encoding.items() if k not in _STORAGE}
         if self.stacks[0].coding != Coding(self.name):
             restored.attrs = {k: v for k, v in restored.attrs.items() if k not in CODING_ATTRS}
+        if "_FillValue" not in restored.attrs:
+            restored.encoding["_FillValue"] = np.nan  # so that rioxarray declares its no-data
         return restored
 
     def unflip(self, variable: xr.Variable) -> xr.Variable:
@@ -164,12 +166,26 @@ def _replicate_dims(
     if "time" in others:
         return ("time",)
     candidates = [d for d in others if source.sizes[d] > 1] or others[:1]
+    dated = [d for d in candidates if _holds_dates(source, d)]
+    if len(dated) == 1:
+        return tuple(dated)
     if len(candidates) > 1:
         raise ValueError(
             f"{name!r} has no 'time' dimension, and any of {candidates} could hold its "
             f"replicates. Say which, as in dim={candidates[0]!r}; the others are kept."
         )
     return tuple(candidates)
+
+
+def _holds_dates(source: xr.DataArray, dim: Hashable) -> bool:
+    """Whether this is time under another name, such as ERA5's `valid_time`."""
+    if dim not in source.coords:
+        return False
+    attrs = source.coords.variables[dim].attrs
+    marked = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
+    return (
+        marked or source[dim].dtype.kind == "M" or isinstance(source.get_index(dim), xr.CFTimeIndex)
+    )
 
 
 def _one_replicate_axis(values: Any) -> Any:

@@ -176,3 +176,13 @@ def test_rainfall_follows_the_sierra_nevada(real_data):
     found = rain.direg.angle().compute()
     assert 145 < found.azimuth < 165
     assert found.h_across > found.h_along
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+def test_dates_under_another_name_are_the_replicates(calendar):
+    field = simulate(n=12, shape=(20, 20), seed=0).drop_vars("time", errors="ignore")
+    dates = xr.date_range("2000", periods=12, calendar=calendar)
+    levels = field.rename(time="valid_time").assign_coords(valid_time=dates)
+    found = levels.expand_dims(pressure_level=[500, 850]).direg.angle()
+    assert found.angle.dims == ("pressure_level",)
+    np.testing.assert_allclose(found.angle, field.direg.angle().angle.item())

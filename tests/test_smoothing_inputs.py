@@ -186,6 +186,7 @@ def test_the_packing_of_the_input_does_not_clip_the_result(noisy, tmp_path):
     rain.to_netcdf(tmp_path / "in.nc", encoding={"rain": packing})
     clean = xr.load_dataarray(tmp_path / "in.nc").direg.smooth(sigma=0.3)
     assert clean.min() < -packing["scale_factor"]
+    assert np.isnan(clean.rio.nodata)
     clean.to_netcdf(tmp_path / "out.nc")
     xr.testing.assert_equal(xr.load_dataarray(tmp_path / "out.nc"), clean)
 

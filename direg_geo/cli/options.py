@@ -54,12 +54,8 @@ class Request:
         """The lazy stack, and the variable that was asked for."""
         dataset = open_stack(list(self.files), **self.opening)
         x, y = self.arguments.get("x"), self.arguments.get("y")
-        try:
-            field = choose_variable(dataset, self.var, x=x, y=y)
-            dims = spatial_dims(field, x, y)
-        except ValueError as error:
-            message = str(error).replace("var=", "--var ").replace("x= and y=", "--x and --y")
-            raise ValueError(message) from error
+        field = choose_variable(dataset, self.var, x=x, y=y)
+        dims = spatial_dims(field, x, y)
         if x or y:  # so that the picture and the writers know them too
             axes = {
                 d: field[d].assign_attrs(axis=a).variable for d, a in zip(dims, "YX", strict=True)
