@@ -19,7 +19,7 @@ from direg_geo.windows import Run
 
 _PIECE_BYTES = 16 * 2**20
 _HELD_BYTES = 128 * 2**20  # of input chunks that one batch of replicates may keep in memory
-_REGION_BYTES = 256 * 2**20  # of a region, as thick as one chunk
+_REGION_BYTES = 192 * 2**20  # of a region, as thick as one chunk
 
 Tiles = dict[tuple[int, int], tuple[slice, slice]]
 
