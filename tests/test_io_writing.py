@@ -3,6 +3,7 @@
 import json
 import signal
 import threading
+import time
 
 import dask
 import dask.array
@@ -191,6 +192,27 @@ def test_an_earlier_output_survives(tmp_path, streaming, suffix, trouble, raised
     assert names(tmp_path) == [f"out{suffix}"]
     assert_array_equal(open_stack(tmp_path / f"out{suffix}").rain, CLEAN)
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_a_failed_write_lets_running_tasks_end_before_closing(tmp_path, streaming, monkeypatch):
+    events, started = [], threading.Event()
+
+    def work(block):
+        if not started.is_set():
+            started.set()
+            time.sleep(0.3)
+            events.append("task ended")
+            return block
+        raise ZeroDivisionError
+
+    close = xr.backends.NetCDF4DataStore.close
+    monkeypatch.setattr(
+        xr.backends.NetCDF4DataStore, "close", lambda store: events.append("closed") or close(store)
+    )
+    values = dask.array.from_array(CLEAN, (1, 12, 16)).map_blocks(work, meta=CLEAN[:0])
+    with dask.config.set(num_workers=2), pytest.raises(ZeroDivisionError):
+        save(cube(values), tmp_path / "out.nc")
+    assert events[-2:] == ["task ended", "closed"]
 
 
 @rasters

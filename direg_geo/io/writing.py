@@ -1,9 +1,9 @@
 """Results and smoothed fields to disk, in the format that the suffix names, and back."""
 
 import math
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any
 
@@ -64,19 +64,26 @@ def check_destination(path: PathLike, inputs: PathLike | Iterable[PathLike] = ()
             )
 
 
-@contextmanager
-def _own_threads() -> Iterator[None]:
-    """Wait for running tasks on the way out: those of dask's own pool would go on writing."""
+def _own_threads() -> AbstractContextManager[Any]:
+    """Swap dask's threads for `_run_to_rest`, unless the user chose a pool or a scheduler."""
     if dask.config.get("pool", None) or get_scheduler() not in (None, dask.threaded.get):
-        yield
-        return
-    workers = dask.config.get("num_workers", None) or CPU_COUNT
-    with ThreadPoolExecutor(workers) as pool, dask.config.set(pool=pool):
-        yield
+        return nullcontext()
+    return dask.config.set(scheduler=_run_to_rest)
+
+
+def _run_to_rest(graph: Any, keys: Any, **options: Any) -> Any:
+    """Let running tasks end before an error gets out, for the writer then closes its file."""
+    # Not a ThreadPoolExecutor, which loses track of a thread if interrupted while starting it.
+    pool = ThreadPool(dask.config.get("num_workers", None) or CPU_COUNT)
+    try:
+        return dask.threaded.get(graph, keys, **(options | {"pool": pool}))
+    finally:
+        pool.close()
+        pool.join()
 
 
 def _runs_elsewhere(dataset: xr.Dataset) -> bool:
-    here = (None, dask.threaded.get, dask.local.get_sync)
+    here = (None, _run_to_rest, dask.threaded.get, dask.local.get_sync)
     return dask.is_dask_collection(dataset) and get_scheduler() not in here
 
 
