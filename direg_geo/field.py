@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from direg_geo.chunks.stack import Stack
 from direg_geo.core.nodata import Coding
 from direg_geo.grid import Grid, attach_georeference, find_grid, gridded_variables
+from direg_geo.grid.names import is_dates
 from direg_geo.windows import Size, Windows, place
 
 Dims = Hashable | Iterable[Hashable] | None
@@ -181,11 +182,9 @@ def _holds_dates(source: xr.DataArray, dim: Hashable) -> bool:
     """Whether this is time under another name, such as ERA5's `valid_time`."""
     if dim not in source.coords:
         return False
-    attrs = source.coords.variables[dim].attrs
-    marked = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
-    return (
-        marked or source[dim].dtype.kind == "M" or isinstance(source.get_index(dim), xr.CFTimeIndex)
-    )
+    coord = source.coords.variables[dim]
+    marked = coord.attrs.get("axis") == "T" or coord.attrs.get("standard_name") == "time"
+    return marked or is_dates(coord)
 
 
 def _one_replicate_axis(values: Any) -> Any:

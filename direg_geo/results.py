@@ -98,6 +98,11 @@ def describe(name: str, field: Field, space: str) -> dict[str, Any]:
     return attrs
 
 
+def replicates_in_words(count: int) -> str:
+    """What a result was made from, for a title or a report."""
+    return "one raster" if count == 1 else f"{count} replicates"
+
+
 def _coords(field: Field, windows: Windows) -> dict[Any, xr.Variable]:
     """The coordinates along kept dimensions, the scalar ones, and those of the window centres."""
     coords = {

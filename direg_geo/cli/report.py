@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from direg_geo.core.status import Status
+from direg_geo.results import replicates_in_words
 
 _REASONS = {
     Status.TOO_FEW_CELLS: "too few cells hold data",
@@ -31,7 +32,7 @@ def require_estimate(result: xr.Dataset) -> None:
 def map_summary(result: xr.Dataset) -> str:
     rows, cols = result.attrs["window"]
     return (
-        f"{result.attrs['variable']}: {_replicates(result)}, "
+        f"{result.attrs['variable']}: {replicates_in_words(result.attrs['replicates'])}, "
         f"{int(result.angle.count())} windows of {rows} x {cols} cells with an estimate, "
         f"{int(result.anisotropic.sum())} with a significant direction."
     )
@@ -51,7 +52,7 @@ def as_text(result: xr.Dataset) -> str:
     blocks = []
     for place, values in _records(result):
         title = [result.attrs["variable"], *(f"{dim} {at}" for dim, at in place.items())]
-        lines = [f"{', '.join(title)}: {_replicates(result)}"]
+        lines = [f"{', '.join(title)}: {replicates_in_words(result.attrs['replicates'])}"]
         if values["angle"] is not None:
             lines += _estimate_lines(values, result.attrs["variable_units"])
         status = Status(values["status"])
@@ -60,11 +61,6 @@ def as_text(result: xr.Dataset) -> str:
         lines.append(f"  status     {_REASONS.get(status, 'ok')}")
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks)
-
-
-def _replicates(result: xr.Dataset) -> str:
-    count = result.attrs["replicates"]
-    return "one raster" if count == 1 else f"{count} replicates"
 
 
 def _estimate_lines(values: dict[str, Any], units: str) -> list[str]:

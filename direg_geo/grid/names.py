@@ -46,6 +46,13 @@ def _is_true_degrees(name: Hashable, coord: xr.Variable, axis: str) -> bool:
     return named and _matches(r"|.*deg.*|°.*|rad.*", units)
 
 
+def is_dates(variable: xr.Variable) -> bool:
+    """Whether it holds dates, in any calendar."""
+    if variable.dtype.kind == "O" and variable.size:
+        return hasattr(variable.to_numpy().flat[0], "calendar")
+    return variable.dtype.kind == "M"
+
+
 def degree_coords(da: xr.DataArray, axis: str) -> list[xr.DataArray]:
     """The longitudes or latitudes among the coordinates, scalars left out."""
     coords = da.coords.variables.items()

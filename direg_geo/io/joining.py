@@ -9,7 +9,7 @@ import xarray as xr
 
 from direg_geo.grid import attach_georeference, gridded_variables, spatial_dims
 from direg_geo.grid.crs import read_crs
-from direg_geo.grid.names import mapping_name
+from direg_geo.grid.names import is_dates, mapping_name
 from direg_geo.io.agreement import (
     TOLERANCE,
     different_grids,
@@ -107,17 +107,11 @@ def _wkt(field: xr.DataArray) -> str | None:
     return crs.to_wkt() if crs else None
 
 
-def _is_dates(variable: xr.Variable) -> bool:
-    if variable.dtype.kind == "O" and variable.size:
-        return hasattr(variable.to_numpy().flat[0], "calendar")
-    return variable.dtype.kind == "M"
-
-
 def _indexed_by_date(dataset: xr.Dataset) -> xr.Dataset:
     """NEMO and WRF number their records, and keep the dates in another coordinate."""
-    dates = [c for c in dataset.coords.variables.values() if c.ndim == 1 and _is_dates(c)]
+    dates = [c for c in dataset.coords.variables.values() if c.ndim == 1 and is_dates(c)]
     if not dates or any(
-        coord.dims[0] in dataset.indexes and _is_dates(dataset.variables[coord.dims[0]])
+        coord.dims[0] in dataset.indexes and is_dates(dataset.variables[coord.dims[0]])
         for coord in dates
     ):
         return dataset
@@ -125,7 +119,7 @@ def _indexed_by_date(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _time_dim(dataset: xr.Dataset) -> Hashable | None:
-    dated = [dim for dim in dataset.dims if dim in dataset and _is_dates(dataset.variables[dim])]
+    dated = [dim for dim in dataset.dims if dim in dataset and is_dates(dataset.variables[dim])]
     named = [dim for dim in dataset.dims if str(dim).lower() in ("time", "time_counter", "year")]
     return next(iter(dated + named), None)
 
@@ -134,7 +128,7 @@ def _check_calendars(parts: Sequence[Part]) -> None:
     calendars = {}
     for part in parts:
         dim = _time_dim(part.dataset)
-        if dim in part.dataset.variables and _is_dates(part.dataset.variables[dim]):
+        if dim in part.dataset.variables and is_dates(part.dataset.variables[dim]):
             calendar = part.dataset[dim].dt.calendar.replace("proleptic_gregorian", "standard")
             calendars[calendar] = part.source
     if len(calendars) > 1:
@@ -233,7 +227,7 @@ def _check_dates(parts: list[Part], dim: Hashable) -> None:
             if (twin := seen.setdefault(date, part.source)) is not part.source:
                 name = gridded_variables(part.dataset)[0]
                 raise present_twice(name, str(date).removesuffix(" 00:00:00"), twin, part.source)
-        if index.size > 1 and _is_dates(part.dataset.variables[dim]):
+        if index.size > 1 and is_dates(part.dataset.variables[dim]):
             days = min(abs((b - a).total_seconds()) for a, b in itertools.pairwise(index)) / 86400
             steps.append((days, str(part.source)))
     if steps and max(steps)[0] > 2 * min(steps)[0]:

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.ticker import FuncFormatter
 
 from direg_geo.core.status import Status
+from direg_geo.results import replicates_in_words
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 SMALL, NORMAL, LARGE = 8, 9, 12
@@ -41,7 +42,7 @@ def settings_of(attrs: Mapping[Any, Any]) -> str:
     """One line that says how the result was made."""
     parts = []
     if count := attrs.get("replicates"):
-        parts.append("one raster" if count == 1 else f"{count} replicates")
+        parts.append(replicates_in_words(count))
     if "window" in attrs:
         parts.append("windows of {} × {} cells".format(*attrs["window"]))
     if attrs.get("method") == "paper":
