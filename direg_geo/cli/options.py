@@ -55,13 +55,12 @@ class Request:
         dataset = open_stack(list(self.files), **self.opening)
         x, y = self.arguments.get("x"), self.arguments.get("y")
         field = choose_variable(dataset, self.var, x=x, y=y)
-        dims = spatial_dims(field, x, y)
-        if x or y:  # so that the picture and the writers know them too
-            axes = {
-                d: field[d].assign_attrs(axis=a).variable for d, a in zip(dims, "YX", strict=True)
-            }
-            return dataset.assign_coords(axes), field.assign_coords(axes)
-        return dataset, field
+        if not (x or y):
+            return dataset, field
+        # Mark the named dimensions, so that the picture and the writers know them too.
+        named = zip(spatial_dims(field, x, y), "YX", strict=True)
+        axes = {dim: field[dim].assign_attrs(axis=axis).variable for dim, axis in named}
+        return dataset.assign_coords(axes), field.assign_coords(axes)
 
 
 def reads_files(command: Command) -> Command:
