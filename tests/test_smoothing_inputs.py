@@ -74,6 +74,13 @@ def test_blocks_and_regions_leave_no_trace(noisy, mapped, monkeypatch):
     same(lazy.compute(), expected, atol=1e-3)
 
 
+def test_a_large_result_in_memory_is_gathered_whole(noisy, whole, monkeypatch):
+    monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 40)
+    expected = noisy.direg.smooth(model=whole, error=True)
+    monkeypatch.setattr("direg_geo.chunks.tasks._LARGE_BYTES", 0)
+    xr.testing.assert_identical(noisy.direg.smooth(model=whole, error=True), expected)
+
+
 def test_each_year_is_read_once_a_pass(noisy, whole, monkeypatch):
     monkeypatch.setattr(smoothing, "_LONGEST_RUN", 5)
     monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 44)

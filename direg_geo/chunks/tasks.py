@@ -12,7 +12,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 from numpy.typing import NDArray
 
-_LARGE_BYTES = 2**24
+_LARGE_BYTES = 2**24  # below this, storing in place only adds a millisecond
 
 
 def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> Delayed:
