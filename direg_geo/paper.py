@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from direg_geo import results
 from direg_geo.chunks import paper as graphs
+from direg_geo.chunks.no_model import watch_data, watch_model
 from direg_geo.core.estimator import UNEVEN, Cells
 from direg_geo.core.paper import algorithms
 from direg_geo.core.status import Status
@@ -91,6 +92,7 @@ def smooth(
     isotropic: bool = False,
 ) -> xr.DataArray:
     """The paper's kernel smoother, learnt from `field` itself unless there is a `model`."""
+    given = model is not None
     if model is None:
         settings = _settings(field, windows, spacing, spacings, correction)
         model = _estimate(field, windows, space, anomalies, settings)
@@ -100,12 +102,14 @@ def smooth(
     axis, h_along, h_min = (
         _per_window(field, windows, model[name]) for name in ("angle", "h_along", "h_min")
     )
+    tables = axis.reshape(len(axis), -1, 1)
+    axis = watch_model(tables, field.name, "any data come back unsmoothed").reshape(axis.shape)
     learnt = (0 * axis, h_min, h_min) if isotropic else (axis, h_along, h_min)
     metric = _domain_cells(field, windows, space).metric
     smoothed = graphs.smooth(
         field.stacks, windows, metric, learnt, wraps=field.grid.wraps, fill=fill
     )
-    return field.restore(smoothed)
+    return field.restore(watch_data(smoothed, field.name) if given else smoothed)
 
 
 def _estimate(

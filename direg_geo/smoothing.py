@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from direg_geo.chunks.no_model import NoModelWarning, watch_data, watch_model
 from direg_geo.chunks.smoothing import smooth_stacks
 from direg_geo.chunks.tasks import finish
 from direg_geo.core.smoothing.block import LONGEST_REACH, Settings
@@ -13,6 +14,8 @@ from direg_geo.estimate import angle
 from direg_geo.field import Field
 from direg_geo.smoothing_model import match
 from direg_geo.windows import Size, Windows, to_cells
+
+__all__ = ["DEFAULT_GAP", "NoModelWarning", "smooth"]
 
 DEFAULT_GAP = 8
 """Cells from the nearest datum within which `fill=True` fills."""
@@ -49,15 +52,23 @@ def smooth(
     sigma, minimum = (None if number is None else float(number) for number in (sigma, minimum))
     settings = Settings(guide.is_map, sigma, reach, minimum, bool(error))
     flipped = field.grid.y in field.flipped, field.grid.x in field.flipped
+    tables = watch_model(guide.tables, field.name, _without_model(settings))
     lazy = smooth_stacks(
-        field.stacks, guide.tables, guide.places, guide.locate, settings, field.grid.wraps, flipped
+        field.stacks, tables, guide.places, guide.locate, settings, field.grid.wraps, flipped
     )
-    arrays = finish(lazy, field.lazy)
+    arrays = finish(lazy if model is None else watch_data(lazy, field.name), field.lazy)
     result = field.restore(arrays[0])
     if error:
         errors = xr.Variable(result.dims, field.restore(arrays[1]).data, _error_attrs(field))
         result = result.assign_coords({f"{field.name}_error": errors})
     return result
+
+
+def _without_model(settings: Settings) -> str:
+    """What is done where no window has a fitted variogram."""
+    guess = "as if the field were Brownian, with no direction"
+    done = f"any data are smoothed {guess}" if settings.sigma else "any data come back unsmoothed"
+    return f"{done}, and holes are filled {guess}" if settings.reach else done
 
 
 def _is_number(value: object) -> bool:

@@ -34,7 +34,8 @@ class _Assembly:
         for block, (source, target) in zip(blocks, self.moves, strict=True):
             part = block[source]
             masked = np.ma.isMA(part)
-            piece[target] = np.ma.filled(part.astype(self.dtype), np.nan) if masked else part
+            with np.errstate(invalid="ignore"):  # casting a signalling NaN
+                piece[target] = np.ma.filled(part.astype(self.dtype), np.nan) if masked else part
         self.coding.decode(piece)
         return self.function(piece, *args)
 

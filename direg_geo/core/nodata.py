@@ -1,13 +1,20 @@
 """Turn stored numbers into measurements, with NaN wherever there is none."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-_USUAL_FILLS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0, 32767.0, 65535.0)
-_HUGE_FILLS = (1e20, 1e30, 1e36, 9.96921e36, 3.4e38, 3.4028235e38)
+from direg_geo.core.plateau import is_cut_off
+
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
+_USUAL_FILLS = (
+    *(-999.0, -999.9, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0, 32767.0, 65535.0),
+    *(-(2.0**31), 1 - 2.0**31, -(2.0**63)),  # R's integer NA, NetCDF's default, and bit64's NA
+)
+_HUGE_FILLS = (1e20, 1e30, 1e36, 9.96921e36, _FLOAT32_MAX)
 
 
 @dataclass(frozen=True)
@@ -20,30 +27,65 @@ class Coding:
     offset: float = 0.0
 
     def decode(self, values: NDArray[np.floating]) -> None:
-        """Blank fills and infinities, and unpack, in place."""
-        low, high = extremes(values)
-        if np.isinf(low) or np.isinf(high):
+        """Blank fills and infinities in (replicate, y, x), and unpack, in place."""
+        blank(values, self.fills)
+        lows, highs = (f.reduce(values, axis=(1, 2)) for f in (np.fmin, np.fmax))
+        if np.isinf(lows).any() or np.isinf(highs).any():
             values[np.isinf(values)] = np.nan
-        for fill in self.fills:
-            slack = _slack(fill)
-            if low - slack <= fill <= high + slack:
-                _blank(values, fill)
-        if max(-low, high) >= 999:
-            self._blank_undeclared(values)
+            return self.decode(values)
+        for extreme in set(extremes(np.append(lows, highs))):
+            holders = np.flatnonzero(((lows == extreme) | (highs == extreme)) & (lows < highs))
+            if is_customary_fill(extreme, values):
+                blank(values, [extreme])
+                warnings.warn(
+                    f"{self.name!r} holds {as_written(extreme)}, which looks like a fill value but "
+                    "is not declared as one; those cells are treated as missing. To declare it, "
+                    f"set attrs['_FillValue'] = {as_written(extreme)}.",
+                    stacklevel=1,
+                )
+            elif holders.size and is_cut_off(extreme, values[holders[0]]):
+                warnings.warn(
+                    f"{self.name!r} holds {as_written(extreme)} all over a large area, far from "
+                    "the values beside it. It is treated as data, so the edge of that area counts "
+                    "as a direction. If it marks missing cells, pass "
+                    f"nodata={as_written(extreme)} (--nodata) when opening the files, or mask it with .where().",
+                    stacklevel=1,
+                )
         if (self.scale, self.offset) != (1.0, 0.0):
             values *= self.scale
             values += self.offset
 
-    def _blank_undeclared(self, values: NDArray[np.floating]) -> None:
-        for extreme in set(extremes(values)):
-            if _is_fill(extreme, values):
-                _blank(values, extreme)
-                warnings.warn(
-                    f"{self.name!r} holds {extreme:g}, which looks like a fill value but is not "
-                    "declared as one; those cells are treated as missing. To declare it, set "
-                    f"attrs['_FillValue'] = {extreme:g}.",
-                    stacklevel=1,
-                )
+
+def blank(values: NDArray[np.floating], fills: Iterable[float]) -> None:
+    """Put a plain NaN, in place, wherever there is a fill or any other kind of NaN."""
+    with np.errstate(invalid="ignore"):
+        # R's NA is a signalling NaN, which np.fmin does not skip. Arithmetic makes it quiet.
+        values *= 1
+    for fill in fills:
+        np.putmask(values, holds(values, fill), np.nan)
+
+
+def holds(values: NDArray, fill: float) -> NDArray[np.bool_]:
+    """Which cells are `fill`, however the header or the cells have rounded it."""
+    if values.dtype.kind != "f":
+        return values == (int(fill) if float(fill).is_integer() else fill)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if abs(fill) >= 1e38:
+            # The limit of a type, in any rounding: -3.4e38 or -1.7e308 for cells of -3.4028235e38.
+            size = values if fill > 0 else -values
+            return (size >= 1e38) & ((size <= 1.001 * _FLOAT32_MAX) | (size >= np.float64(1e308)))
+        if abs(fill) >= 1e36:  # NetCDF's default, which headers shorten to 9.97e36
+            return np.abs(values - np.float64(fill)) <= 1e-3 * abs(fill)
+        single = np.float32(fill)
+        if values.dtype.itemsize <= single.itemsize:
+            return values == values.dtype.type(fill)
+        # Either the cells or the header may have passed through float32.
+        return np.isin(values, [fill, float(single), float(str(single))])
+
+
+def as_written(fill: float) -> str:
+    """A fill value in the digits that a user would type to declare it."""
+    return f"{fill:.0f}" if fill.is_integer() and abs(fill) < 1e19 else f"{fill:g}"
 
 
 def extremes(values: NDArray[np.floating]) -> tuple[float, float]:
@@ -51,21 +93,13 @@ def extremes(values: NDArray[np.floating]) -> tuple[float, float]:
     return float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
 
 
-def _slack(fill: float) -> float:
-    # -3.4e38 is written in many roundings, and often in double precision for float32 cells.
-    return abs(fill) * (1e-3 if abs(fill) > 1e38 else 2e-7)
-
-
-def _blank(values: NDArray[np.floating], fill: float) -> None:
-    with np.errstate(over="ignore"):
-        values[(values >= fill - _slack(fill)) & (values <= fill + _slack(fill))] = np.nan
-
-
-def _is_fill(extreme: float, values: NDArray[np.floating]) -> bool:
+def is_customary_fill(extreme: float, values: NDArray[np.floating]) -> bool:
     """Whether an extreme is a customary fill value that stands well apart from the other cells."""
-    if any(abs(abs(extreme) - fill) <= _slack(fill) for fill in _HUGE_FILLS):
+    if not abs(extreme) >= 999:
+        return False
+    if any(holds(np.array(abs(extreme)), fill) for fill in _HUGE_FILLS):
         return True
-    if not any(abs(extreme - fill) <= _slack(fill) for fill in _USUAL_FILLS):
+    if not any(holds(np.array(extreme), fill) for fill in _USUAL_FILLS):
         return False
     near = np.abs(values - extreme) < abs(extreme) / 4
     return bool(np.all(values[near] == extreme))

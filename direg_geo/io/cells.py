@@ -11,6 +11,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from direg_geo.core.nodata import holds
+
 CHUNK_BYTES = 32 * 2**20
 # Cutting a compressed block unpacks it once for each piece, so blocks up to this size stay whole.
 _LARGEST_BLOCK_BYTES = 8 * CHUNK_BYTES
@@ -39,7 +41,8 @@ class Packing:
     def unpack(self, stored: np.ndarray) -> np.ndarray:
         stored = stored.astype(self.stored, copy=False)
         missing = self._missing(stored)
-        values = stored.astype(self.dtype, copy=not stored.flags.writeable)
+        with np.errstate(invalid="ignore"):  # casting a signalling NaN
+            values = stored.astype(self.dtype, copy=not stored.flags.writeable)
         np.putmask(values, missing, np.nan)
         if (self.scale, self.offset) != (1.0, 0.0):
             values *= self.scale
@@ -47,19 +50,28 @@ class Packing:
         return values
 
     def _missing(self, stored: np.ndarray) -> np.ndarray:
-        missing = np.isinf(stored) if stored.dtype.kind == "f" else np.zeros(stored.shape, bool)
+        missing = ~np.isfinite(stored)
         for fill in self.fills:
-            if stored.dtype.kind != "f":
-                missing |= stored == (int(fill) if float(fill).is_integer() else fill)
-            elif abs(fill) >= 1e19:
-                # Headers round these: -3.4e38 is declared for cells that hold -3.4028235e38.
-                bound = min(0.99 * abs(fill), 1e38)
-                missing |= stored >= bound if fill > 0 else stored <= -bound
-            elif not math.isnan(fill):
-                missing |= stored == stored.dtype.type(fill)
-        if self.valid != (-math.inf, math.inf):
-            missing |= (stored < self.valid[0]) | (stored > self.valid[1])
+            missing |= holds(stored, fill)
+        low, high = self.valid
+        # NEMO and others write a minimum above the maximum where they mean no range at all.
+        if low < high and self.valid != (-math.inf, math.inf):
+            missing |= (stored < low) | (stored > high)
         return missing
+
+    def pack(self, value: float) -> float | None:
+        """The stored number that unpacks to ``value``, if there is one."""
+        number = (value - self.offset) / (self.scale or 1.0)
+        if self.stored.kind == "f":
+            return number
+        return round(number) if self.can_store(number, slack=0.1) else None
+
+    def can_store(self, number: float, slack: float = 0.0) -> bool:
+        if self.stored.kind not in "iu":
+            return True
+        limits = np.iinfo(self.stored)
+        within = limits.min - slack <= number <= limits.max + slack
+        return within and abs(number - round(number)) <= slack
 
 
 class Cells(BackendArray):

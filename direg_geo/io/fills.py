@@ -1,14 +1,19 @@
 """Fill values that the files hold but do not declare."""
 
+import copy
+import functools
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.core.indexing import LazilyIndexedArray
 
-from direg_geo.core.nodata import Coding
-from direg_geo.io.cells import CHUNK_BYTES
+from direg_geo.core.nodata import as_written, blank, extremes, is_customary_fill
+from direg_geo.io.cells import CHUNK_BYTES, Box, Cells, Packing
+from direg_geo.io.rasters import LayerCells
 
 _GLANCE = 1024  # rows and columns
 
@@ -20,8 +25,7 @@ def undeclared_fills(dataset: xr.Dataset, picks: Mapping[Any, Any]) -> dict[Hash
         block = field.encoding.get("preferred_chunks", {}).values()
         if field.encoding.get("declares_fill", True) or np.prod([*block]) * 4 > CHUNK_BYTES:
             continue
-        corner = field[(0,) * (field.ndim - 2) + (slice(_GLANCE),) * 2] if field.size else None
-        if corner is not None and (fills := _suspects(corner.to_numpy())):
+        if field.size and (fills := _suspects(_corner(field))):
             found[name] = fills
     return found
 
@@ -29,9 +33,9 @@ def undeclared_fills(dataset: xr.Dataset, picks: Mapping[Any, Any]) -> dict[Hash
 def warn_of_fills(source: object, fills: Mapping[Hashable, Sequence[float]]) -> None:
     for name, values in fills.items():
         warnings.warn(
-            f"{name!r} in {source} holds {values[0]:g}, which looks like a fill value but is not "
-            f"declared as one; those cells are treated as missing. To declare it, pass "
-            f"nodata={values[0]:g} (--nodata).",
+            f"{name!r} in {source} holds {as_written(values[0])}, which looks like a fill value "
+            "but is not declared as one; those cells are treated as missing. To declare it, pass "
+            f"nodata={as_written(values[0])} (--nodata).",
             stacklevel=3,
         )
 
@@ -47,18 +51,72 @@ def without_fills(dataset: xr.Dataset, fills: Mapping[Hashable, Sequence[float]]
     return dataset.assign(masked)
 
 
+def without_stored(dataset: xr.Dataset, value: float) -> xr.Dataset:
+    """One part's cells, still on disk, with ``value`` missing: as stored, or as unpacked."""
+    fields = {
+        name: field.copy(deep=False, data=_declaring(field, float(value)))
+        for name, field in dataset.data_vars.variables.items()
+        if "preferred_chunks" in field.encoding and field.size
+    }
+    return dataset.assign(fields)
+
+
+class _BlankedCells(Cells):
+    """For a field whose reader keeps its packing to itself."""
+
+    def __init__(self, field: xr.Variable, fill: float) -> None:
+        self.field, self.fill = field, fill
+        self.shape, self.dtype = field.shape, np.promote_types(field.dtype, np.float32)
+
+    def read(self, box: Box) -> np.ndarray:
+        return _blank(self.field[box].to_numpy().astype(self.dtype), (self.fill,))
+
+
+def _declaring(field: xr.Variable, value: float) -> LazilyIndexedArray:
+    lazy: Any = field._data
+    cells: Any = copy.copy(lazy.array) if isinstance(lazy, LazilyIndexedArray) else None
+    span = functools.cache(lambda: extremes(_corner(field)))
+
+    def declare(packing: Packing) -> Packing:
+        return replace(packing, fills=(*packing.fills, *_readings(value, packing, span)))
+
+    if isinstance(cells, LayerCells):
+        cells.layers = tuple(
+            layer and replace(layer, band=replace(layer.band, packing=declare(layer.band.packing)))
+            for layer in cells.layers
+        )
+    elif hasattr(cells, "packing"):
+        cells.packing = declare(cells.packing)
+    else:
+        return LazilyIndexedArray(_BlankedCells(field, value))
+    return LazilyIndexedArray(cells, lazy.key)
+
+
+def _readings(
+    value: float, packing: Packing, span: Callable[[], tuple[float, float]]
+) -> list[float]:
+    """The stored numbers that a user may mean by ``value``."""
+    if (packing.scale, packing.offset) == (1.0, 0.0):
+        return [value]
+    both = {value, packing.pack(value)}
+    numbers = [number for number in both if number is not None and packing.can_store(number)]
+    if len(numbers) < 2:
+        return numbers
+    # In hundredths of a degree, -99 as stored is -0.99: a number amid the data is not the fill.
+    low, high = span()
+    unpacked = packing.unpack(np.array(numbers))
+    return [n for n, v in zip(numbers, unpacked, strict=True) if not low < v < high] or numbers
+
+
+def _corner(field: xr.Variable) -> np.ndarray:
+    return field[(0,) * (field.ndim - 2) + (slice(_GLANCE),) * 2].to_numpy()
+
+
 def _blank(block: np.ndarray, fills: tuple[float, ...]) -> np.ndarray:
-    missing = np.zeros(block.shape, bool)
-    with np.errstate(over="ignore"):
-        for fill in fills:
-            # The largest float32 is written in many roundings.
-            missing |= np.isclose(block, fill, rtol=1e-2 if abs(fill) > 1e38 else 2e-7, atol=0)
-    return np.where(missing, block.dtype.type(np.nan), block)
+    block = block.copy()
+    blank(block, fills)
+    return block
 
 
 def _suspects(values: np.ndarray) -> list[float]:
-    decoded = values.copy()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the warning is given here, with the file's name
-        Coding().decode(decoded)
-    return np.unique(values[np.isnan(decoded) & ~np.isnan(values)]).tolist()
+    return sorted(value for value in set(extremes(values)) if is_customary_fill(value, values))
