@@ -67,7 +67,8 @@ def stack_rasters(rasters: Sequence[Raster]) -> xr.Dataset:
     layers = _layers(rasters)
     _check_one_period(layers)
     for raster in rasters[1:]:
-        _check_same_grid(rasters[0], raster)
+        if cause := grid_difference(rasters[0], raster):
+            raise different_grids(rasters[0].source, raster.source, cause)
     groups: dict[str, list[Layer]] = {}
     for layer in layers:
         groups.setdefault(layer.label.variable, []).append(layer)
@@ -124,16 +125,14 @@ def _check_one_period(layers: Sequence[Layer]) -> None:
             raise different_periods(first, first.label.period, layer, layer.label.period)
 
 
-def _check_same_grid(first: Raster, other: Raster) -> None:
+def grid_difference(first: Raster, other: Raster) -> str | None:
     if first.shape != other.shape:
-        cause = "{} x {} cells against {} x {}".format(*first.shape, *other.shape)
-    elif not same_crs(first.crs_wkt, other.crs_wkt):
-        cause = f"{pyproj.CRS(first.crs_wkt).name} against {pyproj.CRS(other.crs_wkt).name}"
-    elif (shift := _shift(first.transform, other.transform, first.shape)) > TOLERANCE:
-        cause = f"their cells lie up to {shift:.3g} cells apart"
-    else:
-        return
-    raise different_grids(first.source, other.source, cause)
+        return "{} x {} cells against {} x {}".format(*first.shape, *other.shape)
+    if not same_crs(first.crs_wkt, other.crs_wkt):
+        return f"{pyproj.CRS(first.crs_wkt).name} against {pyproj.CRS(other.crs_wkt).name}"
+    if (shift := _shift(first.transform, other.transform, first.shape)) > TOLERANCE:
+        return f"their cells lie up to {shift:.3g} cells apart"
+    return None
 
 
 @functools.lru_cache(maxsize=16)
