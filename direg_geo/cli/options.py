@@ -20,6 +20,7 @@ PATH = click.Path(path_type=Path)
 _SHARED = (
     click.argument("files", nargs=-1, required=True),
     click.option("--var", help="The variable, where there are several."),
+    click.option("--group", help="The group of a NetCDF, HDF5 or Zarr file that has several."),
     click.option("--bbox", nargs=4, type=float, metavar="W S E N", help="Read only this box."),
     click.option("--crs", help="The CRS of files that state none, such as EPSG:4326."),
     click.option("--nodata", type=float, help="A fill value that the files do not declare."),
@@ -68,7 +69,7 @@ def reads_files(command: Command) -> Command:
 
     @wraps(command)
     def run(files: tuple[str, ...], var: str | None, **options: Any) -> None:
-        opening = {name: options.pop(name) for name in ("bbox", "crs", "nodata")}
+        opening = {name: options.pop(name) for name in ("bbox", "crs", "nodata", "group")}
         given = {name: options.pop(name) for name in _ARGUMENTS}
         request = Request(files, var, opening, {k: v for k, v in given.items() if v})
         with running(options.pop("scheduler"), options.pop("quiet")):

@@ -1,6 +1,7 @@
 """One NetCDF file or Zarr store as a Dataset of lazy cells."""
 
 import math
+import posixpath
 import warnings
 from collections.abc import Hashable
 from pathlib import Path
@@ -11,9 +12,10 @@ import numpy as np
 import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
-from direg_geo.grid.names import is_true_degrees
 from direg_geo.io.cells import Box, Cells, Packing
-from direg_geo.io.sources import Source, describe_content
+from direg_geo.io.containers import netcdf_file, open_groups
+from direg_geo.io.groups import choose_group, field_names, is_degrees, with_inherited
+from direg_geo.io.sources import Source
 
 _FILL_ATTRS = ("_FillValue", "missing_value")
 _PACKING_ATTRS = (
@@ -25,16 +27,18 @@ _PACKING_ATTRS = (
 class NetcdfCells(Cells):
     """Reopens the file for each read: an open one keeps tens of MB of cached blocks."""
 
-    def __init__(self, path: Path, name: str, shape: tuple[int, ...], packing: Packing) -> None:
-        self.path, self.name, self.packing = path, name, packing
+    def __init__(
+        self, path: Path, name: str, shape: tuple[int, ...], packing: Packing, has_strings: bool
+    ) -> None:
+        self.path, self.name, self.packing, self.has_strings = path, name, packing, has_strings
         self.shape, self.dtype = shape, packing.dtype
 
     def read(self, box: Box) -> np.ndarray:
         try:
-            # The NetCDF library is not thread-safe, and xarray holds this lock too when it calls.
-            with HDF5_LOCK, netCDF4.Dataset(self.path) as file:
-                file.set_auto_maskandscale(False)
-                stored = file[self.name][box]
+            with netcdf_file(self.path, apart=self.has_strings) as file, HDF5_LOCK:
+                variable = file[self.name]
+                variable.set_auto_maskandscale(False)
+                stored = variable[box]
         except (OSError, RuntimeError) as error:
             raise OSError(f"{self.path} cannot be read ({error}). Fetch it again.") from error
         return self.packing.unpack(stored)
@@ -53,87 +57,23 @@ class ZarrCells(Cells):
         return self.packing.unpack(stored)
 
 
-def open_cf(source: Source) -> xr.Dataset:
+def open_cf(source: Source, group: str | None = None) -> xr.Dataset:
     """Coordinates are loaded and the file is closed; the fields stay on disk."""
-    with open_undecoded(source) as stored:
-        names = _field_names(stored)
-        fields = {name: _field(source, name, stored.variables[name]) for name in names}
+    with open_groups(source) as groups:
+        path = choose_group(source, groups, group)
+        stored = with_inherited(groups, path)
+        names = field_names(stored)
+        fields = {name: _field(source, stored, path, name) for name in names}
         rest = stored.drop_vars(names).load()
         for name in names:  # xarray finds coordinates through the variables that name them
             rest.attrs["coordinates"] = " ".join(
                 [rest.attrs.get("coordinates", ""), *_named_by(stored.variables[name], rest)]
             )
     dataset = decoded(rest).assign(fields)
-    dataset = dataset.set_coords([name for name in dataset if _is_degrees(dataset[name])])
+    dataset = dataset.set_coords([name for name in dataset if is_degrees(dataset[name])])
     dataset.attrs.pop("coordinates", None)
     dataset.encoding = {}
     return dataset
-
-
-def open_undecoded(source: Source) -> xr.Dataset:
-    options: dict[str, Any] = {"engine": "netcdf4"}
-    if source.kind == "zarr":
-        options = {"engine": "zarr", "consolidated": False}
-    try:
-        stored = xr.open_dataset(source.path, decode_cf=False, cache=False, **options)
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        kind, cause = "Zarr", str(error)
-        if source.kind == "netcdf":
-            kind, cause = "NetCDF", describe_content(source.path)
-        raise OSError(
-            f"{source} cannot be read as {kind}: {cause}. Fetch it again, or leave it out."
-        ) from error
-    if source.kind == "netcdf":
-        _check_length(source, stored)
-    return stored
-
-
-def _check_length(source: Source, stored: xr.Dataset) -> None:
-    """The library reads zeros past the end of a truncated NetCDF 3 file, and says nothing."""
-    with source.path.open("rb") as file:
-        classic = file.read(3) == b"CDF"
-    size = source.path.stat().st_size
-    if classic and size < (needed := _classic_size(stored)):
-        stored.close()
-        raise OSError(
-            f"{source} is cut short: it has {size:,} bytes and its header needs {needed:,}. "
-            "Fetch it again."
-        )
-
-
-def _classic_size(stored: xr.Dataset) -> int:
-    """The least that header and data take in a NetCDF 3 file, which pads to words of 4 bytes."""
-
-    def padded(value: Any) -> int:
-        size = len(value) if isinstance(value, str | bytes) else np.asarray(value).nbytes
-        return -(-size // 4) * 4
-
-    def attributes(attrs: dict[Any, Any]) -> int:
-        return sum(12 + padded(key) + padded(value) for key, value in attrs.items())
-
-    size = 32 + attributes(stored.attrs) + sum(8 + padded(dim) for dim in stored.dims)
-    for name, variable in stored.variables.items():
-        size += 28 + padded(name) + 4 * variable.ndim + attributes(variable.attrs) + variable.nbytes
-    return size
-
-
-def _field_names(stored: xr.Dataset) -> list[Hashable]:
-    helpers = set(str(stored.attrs.get("coordinates", "")).split())
-    for variable in stored.variables.values():
-        for key in ("bounds", "climatology", "coordinates"):
-            helpers.update(str(variable.attrs.get(key, "")).split())
-    return [
-        name
-        for name, variable in stored.data_vars.variables.items()
-        if variable.ndim >= 2
-        and variable.dtype.kind in "fiub"
-        and name not in helpers
-        and not _is_degrees(stored[name])
-    ]
-
-
-def _is_degrees(variable: xr.DataArray) -> bool:
-    return variable.ndim > 0 and any(is_true_degrees(variable, axis) for axis in "xy")
 
 
 def _named_by(field: xr.Variable, rest: xr.Dataset) -> list[str]:
@@ -152,7 +92,8 @@ def decoded(stored: xr.Dataset) -> xr.Dataset:
             return xr.decode_cf(stored, decode_coords="all", decode_times=False).load()
 
 
-def _field(source: Source, name: Hashable, stored: xr.Variable) -> xr.Variable:
+def _field(source: Source, group: xr.Dataset, path: str, name: Hashable) -> xr.Variable:
+    stored = group.variables[name]
     packing = _packing(stored, source.kind == "netcdf")
     attrs = {key: value for key, value in stored.attrs.items() if key not in _PACKING_ATTRS}
     for key in ("coordinates", "dtype"):
@@ -164,7 +105,8 @@ def _field(source: Source, name: Hashable, stored: xr.Variable) -> xr.Variable:
     if source.kind == "zarr":
         cells: Cells = ZarrCells(source.path, stored, packing)
         return cells.variable(stored.dims, attrs, block, fixed_dims=stored.dims, **encoding)
-    cells = NetcdfCells(source.path, str(name), stored.shape, packing)
+    address = posixpath.join(path, str(name))
+    cells = NetcdfCells(source.path, address, stored.shape, packing, group.encoding["has_strings"])
     return cells.variable(stored.dims, attrs, block, **encoding)
 
 

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from direg_geo.io.cf import decoded, open_undecoded
+from direg_geo.io.cf import decoded
+from direg_geo.io.containers import open_groups
 from direg_geo.io.gdal import read_header
 from direg_geo.io.layout import as_saved, restore
 from direg_geo.io.sources import PathLike, find_sources, is_zarr
@@ -21,9 +22,11 @@ def open_result(path: PathLike) -> xr.Dataset:
         restored = restore(read_header(source))
         result = xr.Dataset() if restored is None else as_saved(restored)
     else:
-        with open_undecoded(source) as stored:
+        with open_groups(source) as groups:
+            stored = groups["/"]
             result = stored.load() if "direg_format" in stored.attrs else xr.Dataset()
         result = decoded(result)
+        result.encoding = {}
     if "direg_format" not in result.attrs:
         raise ValueError(
             f"{path} is not a result that direg-geo saved, or another program has changed it. "

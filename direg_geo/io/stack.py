@@ -29,6 +29,7 @@ def open_stack(
     bbox: Sequence[float] | None = None,
     crs: object = None,
     nodata: float | None = None,
+    group: str | None = None,
 ) -> xr.Dataset:
     """Open rasters, NetCDF files or Zarr stores as one lazy Dataset.
 
@@ -48,6 +49,9 @@ def open_stack(
         a wrong one. Nothing is reprojected.
     nodata
         A value that marks missing cells, besides any that the files declare.
+    group
+        The group to read in NetCDF, HDF5 or Zarr, such as ``"Grid"``. By default it is the root,
+        or else the only group that holds a grid.
 
     Examples
     --------
@@ -59,10 +63,10 @@ def open_stack(
     box = None if bbox is None else BBox.parse(bbox)
     given_crs = None if crs is None else parse_crs(crs)
     sources = find_sources(paths)
-    parts = on_one_grid(_open_parts(sources, given_crs))
+    parts = on_one_grid(_open_parts(sources, given_crs, group))
     whole = with_crs(parts[0].dataset, given_crs)
     picks = pick_cells(whole, box) if box else {}
-    token = tokenize([(str(s), s.path.stat().st_mtime_ns) for s in sources], bbox)
+    token = tokenize([(str(s), s.path.stat().st_mtime_ns) for s in sources], bbox, group)
     lazy = [
         Part(part.source, chunked(part.dataset, picks, f"{token}{number}"))
         for number, part in enumerate(parts)
@@ -79,7 +83,7 @@ def open_stack(
     return without_fills(stack, fills)
 
 
-def _open_parts(sources: list[Source], crs: pyproj.CRS | None) -> list[Part]:
+def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None) -> list[Part]:
     """One part for all plain rasters together, or one for each file that names its dimensions."""
     is_raster = {source.kind == "raster": source for source in reversed(sources)}
     if len(is_raster) == 2:
@@ -87,8 +91,13 @@ def _open_parts(sources: list[Source], crs: pyproj.CRS | None) -> list[Part]:
             f"{is_raster[True]} is a plain raster but {is_raster[False]} is NetCDF or Zarr, and "
             "one stack holds one kind. Choose with a pattern such as '*.tif'."
         )
+    if group is not None and (flat := [s for s in sources if s.kind not in ("netcdf", "zarr")]):
+        raise ValueError(
+            f"group={group!r} was given, but {flat[0]} has no groups: only NetCDF, HDF5 and Zarr "
+            "do. Leave it out."
+        )
     if False in is_raster:
-        return [Part(source, open_cf(source)) for source in sources]
+        return [Part(source, open_cf(source, group)) for source in sources]
     rasters = [
         (read_ascii_header if is_ascii_grid(source) else read_header)(source) for source in sources
     ]
