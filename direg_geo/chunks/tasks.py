@@ -12,7 +12,11 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 from numpy.typing import NDArray
 
+from direg_geo.chunks.forks import survive_forks
+
 _LARGE_BYTES = 2**24  # below this, storing in place only adds a millisecond
+
+survive_forks()
 
 
 def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> Delayed:

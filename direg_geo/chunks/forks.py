@@ -1,0 +1,58 @@
+"""Keep a forked process usable: it inherits the parent's pools and locks, but not its threads."""
+
+import os
+import sys
+import threading
+import time
+from typing import Any
+
+import dask.threaded
+from numba.core.compiler_lock import global_compiler_lock
+
+_LOCK_TYPES = ("lock", "RLock", "SerializableLock")
+_MODULES = ("direg_geo.", "xarray.backends.locks", "dask.threaded", "dask.config", "dask.tokenize")
+_PATIENCE_SECONDS = 10
+
+_forking = threading.local()
+
+
+def survive_forks() -> None:
+    """Fork only between uses of the shared locks, and let the child start threads of its own."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(before=_hold, after_in_parent=_release, after_in_child=_start_afresh)
+
+
+def _shared_locks() -> set[Any]:
+    modules = [module for name, module in sys.modules.copy().items() if name.startswith(_MODULES)]
+    values = [value for module in modules for value in vars(module).copy().values()]
+    return {value for value in values if type(value).__name__ in _LOCK_TYPES}
+
+
+def _hold() -> None:
+    _forking.held = [global_compiler_lock]
+    global_compiler_lock.acquire()
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    locks = _shared_locks()
+    while time.monotonic() < deadline:
+        held = [lock for lock in locks if lock.acquire(timeout=0.1)]
+        if len(held) == len(locks):
+            _forking.held += held
+            return
+        # The thread that has the rest may be waiting for one of these.
+        for lock in held:
+            lock.release()
+        time.sleep(0.001)
+
+
+def _release() -> None:
+    while _forking.held:
+        _forking.held.pop().release()
+
+
+def _start_afresh() -> None:
+    _release()
+    for lock in _shared_locks():
+        if type(lock).__name__ != "RLock" and lock.locked():  # by a thread that did not come along
+            lock.release()
+    dask.threaded.default_pool = None
+    dask.threaded.pools.clear()
