@@ -172,7 +172,12 @@ def test_reading_and_writing_on_a_cluster(tmp_path, streaming):
 @rasters
 @pytest.mark.parametrize(
     ("trouble", "raised"),
-    [(None, ZeroDivisionError), (signal.SIGINT, KeyboardInterrupt), (signal.SIGTERM, SystemExit)],
+    [
+        (None, ZeroDivisionError),
+        (signal.SIGINT, KeyboardInterrupt),
+        (signal.SIGTERM, SystemExit),
+        (signal.SIGHUP, SystemExit),
+    ],
 )
 def test_an_earlier_output_survives(tmp_path, streaming, suffix, trouble, raised):
     def fail_midway(block, block_id=None):
@@ -184,11 +189,13 @@ def test_an_earlier_output_survives(tmp_path, streaming, suffix, trouble, raised
     values = dask.array.from_array(CLEAN, (1, 12, 16)).map_blocks(fail_midway, meta=CLEAN[:0])
     # A shell starts background jobs with SIGINT ignored.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    on_hangup = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     try:
         with pytest.raises(raised):
             save(cube(values), tmp_path / f"out{suffix}")
     finally:
         signal.signal(signal.SIGINT, previous)
+        signal.signal(signal.SIGHUP, on_hangup)
     assert names(tmp_path) == [f"out{suffix}"]
     assert_array_equal(open_stack(tmp_path / f"out{suffix}").rain, CLEAN)
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL

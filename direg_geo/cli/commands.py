@@ -14,6 +14,7 @@ from direg_geo.cli.options import PATH, Request, reads_files
 from direg_geo.cli.running import PlainGroup, running
 from direg_geo.grid import spatial_dims
 from direg_geo.io.atomic import check_replaceable
+from direg_geo.io.protection import protect_inputs
 from direg_geo.results import VERSION
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -34,7 +35,9 @@ def main() -> None:
 @click.option("--plot", type=PATH, default="direg_demo.png", show_default=True, help="The map.")
 def demo(output: Path | None, plot: Path) -> None:
     """Map 240 years of modelled air temperature over North America. Needs no files."""
-    _check_outputs(output, plot, ())
+    import iris_sample_data
+
+    _check_outputs(output, plot, [iris_sample_data.path])
     (field,) = io.open_sample().data_vars.values()
     with running(None, quiet=False):
         result = field.direg.detect(window=10, step=2, anomalies=True).compute()
@@ -130,7 +133,14 @@ def _check_outputs(output: Path | None, plot: Path | None, inputs: Sequence[str]
             raise ValueError(
                 f"--plot {plot} names no picture format. End it in one of {_PICTURES}."
             )
-        check_replaceable(plot.expanduser().resolve())
+        protect_inputs(plot, inputs)
+        picture = plot.expanduser().resolve()
+        if output and picture.is_relative_to(output.expanduser().resolve()):
+            raise ValueError(
+                f"--plot {plot} would be written over or inside -o {output}. "
+                "Give each a place of its own."
+            )
+        check_replaceable(picture)
 
 
 def _deliver(

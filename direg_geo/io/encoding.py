@@ -1,13 +1,13 @@
 """Make a Dataset say only what is true of its values, in terms that every format can hold."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from direg_geo.grid import attach_georeference, gridded_variables
 from direg_geo.grid.names import mapping_name
+from direg_geo.io.storable import storable
 
 _PACKING = ("scale_factor", "add_offset")
 _CODING = (*_PACKING, "_FillValue", "missing_value", "_Unsigned")
@@ -19,10 +19,8 @@ def ready_to_write(obj: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """A shallow copy without the input's packing, which would round smoothed values again."""
     if isinstance(obj, xr.DataArray):
         obj = obj.to_dataset(name="field" if obj.name is None else obj.name)
-    if not isinstance(obj, xr.Dataset):
-        raise TypeError(f"Cannot save a {type(obj).__name__}. Pass an xarray Dataset or DataArray.")
-    dataset = obj.copy()
-    dataset.attrs, dataset.encoding = _storable(obj.attrs), {}
+    unnamed = [name for name in {*obj.variables, *obj.dims} if not isinstance(name, str)]
+    dataset = storable(obj.rename({name: str(name) for name in unnamed}) if unnamed else obj)
     fields = gridded_variables(dataset)
     mappings = {name: mapping_name(attach_georeference(dataset, name)) for name in fields}
     dataset = dataset.assign({name: _decoded(dataset.variables[name]) for name in fields})
@@ -46,18 +44,17 @@ def _decoded(field: xr.Variable) -> xr.Variable:
 
 def _reset(name: Hashable, variable: xr.Variable, dataset: xr.Dataset) -> None:
     old = variable.encoding
-    bounds = variable.attrs.get("bounds") or old.get("bounds")
+    bounds = str(variable.attrs.get("bounds", old.get("bounds")))
     was_packed = any(key in old for key in _PACKING)
     stale = (*_STALE, *(_RANGES if was_packed or name in dataset.data_vars else ()))
-    variable.attrs = _storable(
-        {
-            key: value
-            for key, value in variable.attrs.items()
-            if key not in stale and not str(key).startswith("STATISTICS_")
-        }
-    )
-    if "flag_values" in variable.attrs and variable.dtype.kind in "iu":
-        variable.attrs["flag_values"] = np.asarray(variable.attrs["flag_values"], variable.dtype)
+    variable.attrs = {
+        key: value
+        for key, value in variable.attrs.items()
+        if key not in stale and not key.startswith("STATISTICS_")
+    }
+    flags = np.asarray(variable.attrs.get("flag_values"))
+    if flags.dtype.kind in "fiu" and variable.dtype.kind in "iu":
+        variable.attrs["flag_values"] = flags.astype(variable.dtype)
     variable.encoding = {}
     if bounds in dataset.variables:
         # Were it in the encoding, xarray would not list this variable among the coordinates.
@@ -70,21 +67,3 @@ def _reset(name: Hashable, variable: xr.Variable, dataset: xr.Dataset) -> None:
         variable.encoding |= {"units": "hours since 1970-01-01", "dtype": np.dtype(np.float64)}
     if name in dataset.dims and "_FillValue" not in variable.attrs:
         variable.encoding["_FillValue"] = None
-
-
-def _storable(attrs: dict[Any, Any]) -> dict[str, Any]:
-    return {str(key): _storable_value(value) for key, value in attrs.items() if value is not None}
-
-
-def _storable_value(value: Any) -> Any:
-    if isinstance(value, str):
-        return value
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        return str(value)
-    if array.ndim > 1 or array.dtype.kind not in "fiubU":
-        return str(value)
-    if array.dtype.kind == "b":
-        return array.astype(np.int8)[()]
-    return list(value) if isinstance(value, tuple) else value

@@ -25,6 +25,7 @@ from direg_geo.grid.crs import is_plain_degrees
 from direg_geo.grid.layouts import Planar
 from direg_geo.io import layout
 from direg_geo.io.gdal import LAYOUT_DOMAIN, read_header
+from direg_geo.io.legal_names import NETCDF, with_legal_names
 from direg_geo.io.placement import footprint, grid_of, transform_of
 from direg_geo.io.sources import Source
 
@@ -69,7 +70,9 @@ class _Bands:
 
 
 def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
-    raster = _map(dataset) if gridded_variables(dataset) else _one_pixel(dataset)
+    fields = gridded_variables(dataset)
+    dataset = with_legal_names(dataset, NETCDF, keep=fields)  # for the layout, which is NetCDF
+    raster = _map(dataset) if fields else _one_pixel(dataset)
     layers = [_layers(dataset, name, raster) for name in raster.fields]
     names = [_band_names(dataset, name, raster) for name in raster.fields]
     count = sum(map(len, names))

@@ -19,6 +19,7 @@ from xarray.backends.locks import HDF5_LOCK
 
 from direg_geo.io.cf import decoded
 from direg_geo.io.gdal import Raster
+from direg_geo.io.legal_names import NETCDF, respelt_variables
 from direg_geo.io.names import Label
 from direg_geo.io.rasters import Layer, LayerCells
 
@@ -31,14 +32,14 @@ def describe(
     dataset: xr.Dataset, fields: Sequence[str], dims: tuple[str, str], flipped: bool
 ) -> xr.Dataset:
     """The Dataset with stand-ins for ``fields``, whose layers fill the bands in that order."""
-    stand_ins = {}
+    stand_ins, aliases = {}, respelt_variables(dataset, NETCDF)
     for order, name in enumerate(fields):
         field = dataset.variables[name]
         leading = {str(dim): size for dim, size in field.sizes.items() if dim not in dims}
         bands = {"order": order, "leading": leading, "grid": dims, "flipped": flipped}
-        bands |= {"dims": list(field.dims), "dtype": field.dtype.name}
+        bands |= {"dims": list(field.dims), "dtype": field.dtype.name, "name": name}
         stand_ins[name] = xr.Variable((), 0, field.attrs | {_BANDS: json.dumps(bands)})
-    return dataset.assign(stand_ins)
+    return dataset.assign(stand_ins).rename(aliases)
 
 
 def as_text(description: xr.Dataset, place: str, folder: Path) -> str:
@@ -76,7 +77,8 @@ def restore(raster: Raster) -> xr.Dataset | None:
             **{key: value for key, value in stand_in.encoding.items() if key == "grid_mapping"},
         )
         description[name] = field[..., ::-1, :] if bands["flipped"] else field
-    return description
+    renamed = {key: b["name"] for key, b in stand_ins.items() if b.get("name", key) != key}
+    return description.rename(renamed)
 
 
 def as_saved(dataset: xr.Dataset) -> xr.Dataset:

@@ -18,7 +18,9 @@ from direg_geo.io.atomic import atomic_path, check_replaceable
 from direg_geo.io.encoding import ready_to_write
 from direg_geo.io.geojson import write_geojson
 from direg_geo.io.geotiff import write_geotiff
-from direg_geo.io.sources import PathLike, find_files
+from direg_geo.io.legal_names import NETCDF, ZARR, NameRules, check_field_names, with_legal_names
+from direg_geo.io.protection import protect_inputs, protect_lazy_inputs
+from direg_geo.io.sources import PathLike
 
 IN_MEMORY_BYTES = 32 * 2**20
 _SMALLEST_CHUNK = 2**16  # values
@@ -33,7 +35,13 @@ def save(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     """
     check_destination(path)
     write = _WRITERS[Path(path).suffix.lower()]
+    if not isinstance(obj, xr.Dataset | xr.DataArray):
+        raise TypeError(f"Cannot save a {type(obj).__name__}. Pass an xarray Dataset or DataArray.")
+    protect_lazy_inputs(path, obj)
     dataset = ready_to_write(obj)
+    if rules := _NAME_RULES.get(write):
+        check_field_names(dataset, rules)
+        dataset = with_legal_names(dataset, rules)
     with atomic_path(path) as scratch, _own_threads():
         if dataset.nbytes <= IN_MEMORY_BYTES:
             dataset = dataset.compute()
@@ -49,19 +57,13 @@ def save(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
 
 def check_destination(path: PathLike, inputs: PathLike | Iterable[PathLike] = ()) -> None:
     """Raise now what ``save`` would raise after the work, and protect the files being read."""
-    final = Path(path).expanduser().resolve()
     if Path(path).suffix.lower() not in _WRITERS:
         raise ValueError(
             f"Cannot tell a format from the name {str(path)!r}. End it in .nc (NetCDF), "
             ".zarr (Zarr), .tif (GeoTIFF) or .geojson (strokes)."
         )
-    check_replaceable(final)
-    for file in find_files(inputs) if inputs else ():
-        if file.resolve() in final.parents or (final.exists() and final.samefile(file)):
-            raise ValueError(
-                f"The output {path} is one of the inputs, and inputs are never changed. "
-                "Choose another name, outside the folder or pattern being read."
-            )
+    protect_inputs(path, inputs)
+    check_replaceable(Path(path).expanduser().resolve())
 
 
 def _own_threads() -> AbstractContextManager[Any]:
@@ -102,14 +104,7 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
             # Stored contiguously, the whole variable would first be written as fill values.
             layer = [max(sizes) for sizes in field.chunks[-2:]]
             field.encoding["chunksizes"] = (1,) * (field.ndim - 2) + tuple(layer)
-    try:
-        dataset.to_netcdf(path, engine="netcdf4")
-    except RuntimeError as error:
-        if not str(error).startswith("NetCDF"):
-            raise
-        raise OSError(
-            f"Cannot write {path.name} ({error}). Check that the disk has room."
-        ) from error
+    dataset.to_netcdf(path, engine="netcdf4")
 
 
 def _write_zarr(dataset: xr.Dataset, path: Path, **encoding: Any) -> None:
@@ -144,6 +139,7 @@ def _in_even_chunks(field: xr.Variable) -> xr.Variable:
     return even
 
 
+_NAME_RULES: dict[Any, NameRules] = {_write_netcdf: NETCDF, _write_zarr: ZARR}
 _WRITERS = {
     **dict.fromkeys((".nc", ".nc4"), _write_netcdf),
     ".zarr": _write_zarr,
