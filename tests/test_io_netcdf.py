@@ -1,6 +1,7 @@
 """NetCDF and Zarr as users have them."""
 
 import pickle
+import zipfile
 
 import iris_sample_data
 import netCDF4
@@ -240,3 +241,30 @@ def test_wrf_files_that_repeat_their_degrees_at_every_time(tmp_path):
     write(1, shift=1)
     with pytest.raises(ValueError, match="different grids: their 'XLONG' differs by up to 1"):
         open_stack(tmp_path / "wrfout*")
+
+
+def test_a_folder_is_searched_by_content_but_not_for_spare_copies(tmp_path):
+    for n in range(3):
+        cube().isel(time=[n]).to_netcdf(tmp_path / f"wrfout_d01_{1990 + n}-01-01_00.00.00")
+    cube().to_netcdf(tmp_path / "wrfout.bak")
+    (tmp_path / "namelist.input").write_text("CDF output")
+    assert_clean(open_stack(tmp_path))
+
+
+@pytest.mark.parametrize("pattern", ["run [1]/*.nc", "*/rain [a]*", "**/*[ab]].nc", "r*[1]/*"])
+def test_brackets_in_names(tmp_path, monkeypatch, pattern):
+    (tmp_path / "run [1]").mkdir()
+    cube().to_netcdf(tmp_path / "run [1]" / "rain [a].nc")
+    assert_clean(open_stack(tmp_path / pattern))
+    monkeypatch.chdir(tmp_path)
+    assert_clean(open_stack(pattern))
+
+
+def test_a_zip_of_netcdf_beside_its_contents_counts_once(tmp_path):
+    cube().to_netcdf(tmp_path / "rain.nc")
+    with zipfile.ZipFile(tmp_path / "download.zip", "w") as archive:
+        archive.write(tmp_path / "rain.nc", "data_0.nc")
+    assert_clean(open_stack(tmp_path))
+    (cube() + 1).to_netcdf(tmp_path / "rain.nc")
+    with pytest.raises(ValueError, match=r"download.zip holds no raster.*unpack it"):
+        open_stack(tmp_path)

@@ -27,6 +27,13 @@ def different_grids(first: object, other: object, cause: str) -> ValueError:
     )
 
 
+def different_layers(first: object, other: object, cause: str) -> ValueError:
+    return ValueError(
+        f"{first} and {other} share a grid but not their other dimensions: {cause}. "
+        "Open them separately, select or rename until they agree, and join them with xarray.concat."
+    )
+
+
 def different_periods(first: object, period: str, other: object, other_period: str) -> ValueError:
     return ValueError(
         f"{first} is {period} but {other} is {other_period}, and one stack holds one kind. "

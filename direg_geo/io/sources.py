@@ -5,12 +5,14 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Literal
 
 PathLike = str | os.PathLike[str]
+Kind = Literal["raster", "netcdf", "zarr", "grib"]
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".bil", ".bsq", ".bip", ".flt", ".asc", ".img")
 NETCDF_SUFFIXES = (".nc", ".nc4", ".nc3", ".cdf", ".netcdf")
@@ -20,7 +22,12 @@ MAX_ZIP_MEMBERS = 100_000
 _SIDE_SUFFIXES = (
     *(".hdr", ".prj", ".stx", ".xml", ".csv", ".txt", ".ovr", ".aux", ".tfw", ".blw", ".msk"),
     *(".md", ".json", ".geojson", ".png", ".pdf", ".md5", ".sha256", ".part", ".db", ".ini"),
+    ".idx",
 )
+_HDF5_SUFFIXES = (".h5", ".hdf5", ".he5")
+_DATA_SUFFIXES = (*RASTER_SUFFIXES, *NETCDF_SUFFIXES, ".zip")
+_NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_SPARE = re.compile(r"(~|\.(bak|old|orig|te?mp|partial|(cr)?download)|\.nc4?[._]\w+)$", re.I)
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 _MAX_DEFLATE_RATIO = 1100  # deflate cannot do better than 1032 to 1
 
@@ -30,7 +37,7 @@ class Source:
     """A file or store to read; ``member`` is the raster's name inside a zip."""
 
     path: Path
-    kind: Literal["raster", "netcdf", "zarr"]
+    kind: Kind
     member: str | None = None
 
     def __str__(self) -> str:
@@ -59,6 +66,7 @@ class Source:
 def find_sources(paths: PathLike | Iterable[PathLike]) -> list[Source]:
     """Every data file that the paths, folders and patterns name, each once."""
     files = find_files(paths)
+    files = [file for file in files if not _is_unpacked(file, files)]
     sources = [source for file in files for source in _sources_in(file)]
     return _without_unpacked_twins(sources)
 
@@ -129,8 +137,7 @@ def _expand(entry: str) -> list[Path]:
     if entry and path.exists():
         matches = [path]
     elif any(character in entry for character in "*?["):
-        found = glob.glob(str(path), recursive=True)  # noqa: PTH207 (the pattern may be absolute)
-        matches = [Path(match) for match in sorted(found, key=natural_order)]
+        matches = _matches(path)
         if not matches:
             raise FileNotFoundError(f"No file matches {entry}. Check the folder and the pattern.")
     else:
@@ -138,24 +145,53 @@ def _expand(entry: str) -> list[Path]:
     files = [file for match in matches for file in _walk(match)]
     if not files:
         raise FileNotFoundError(
-            f"{entry} holds no GeoTIFF, BIL, ESRI ASCII, zip, NetCDF or Zarr data. "
+            f"{entry} holds no GeoTIFF, BIL, ESRI ASCII, zip, NetCDF, HDF5, GRIB or Zarr data. "
             "Check the folder, or name the files one by one."
         )
     return files
 
 
+def _matches(pattern: Path) -> list[Path]:
+    """Brackets are part of a name where that folder exists, or where nothing matches otherwise."""
+    folder = next((parent for parent in pattern.parents if parent.is_dir()), Path())
+    rest = str(pattern.relative_to(folder))
+    for spelling in (rest, rest.replace("[", "[[]")):
+        if found := glob.glob(spelling, root_dir=folder, recursive=True):  # noqa: PTH207
+            return [folder / match for match in sorted(found, key=natural_order)]
+    return []
+
+
 def _walk(path: Path) -> list[Path]:
     if not path.is_dir() or is_zarr(path):
         return [path]
-    files = []
-    for child in sorted(path.iterdir(), key=lambda child: natural_order(child.name)):
+    files = list(_descendants(path))
+    named = {file for file in files if file.is_dir() or file.suffix.lower() in _DATA_SUFFIXES}
+    if any(file.suffix.lower() in RASTER_SUFFIXES for file in named):
+        return [file for file in files if file in named]
+    # WRF and GRIB files often have no suffix. A namesake with one is a conversion of the same data.
+    converted = {file.with_suffix("") for file in named}
+    return [
+        file
+        for file in files
+        if file in named or (not {file, file.with_suffix("")} & converted and _holds_fields(file))
+    ]
+
+
+def _descendants(folder: Path) -> Iterator[Path]:
+    for child in sorted(folder.iterdir(), key=lambda child: natural_order(child.name)):
         if child.name.startswith((".", "__MACOSX")):
             continue
-        if child.is_dir():
-            files += _walk(child)
-        elif child.suffix.lower() in (*RASTER_SUFFIXES, *NETCDF_SUFFIXES, ".zip"):
-            files.append(child)
-    return files
+        if child.is_dir() and not is_zarr(child):
+            yield from _descendants(child)
+        else:
+            yield child
+
+
+def _holds_fields(path: Path) -> bool:
+    """Whether the content is data, in a file that is no spare or unfinished copy of another."""
+    if not path.is_file() or _is_side_file(path) or _SPARE.search(path.name):
+        return False
+    return os.access(path, os.R_OK) and _kind(path) != "raster"
 
 
 def _is_side_file(path: Path) -> bool:
@@ -171,9 +207,15 @@ def _sources_in(path: Path) -> list[Source]:
         magic = file.read(4)
     if path.suffix.lower() == ".zip" or magic == b"PK\x03\x04":
         return [Source(path, "raster", member) for member in zipped_rasters(path)]
-    if path.suffix.lower() in NETCDF_SUFFIXES or magic.startswith((b"CDF", b"\x89HDF")):
-        return [Source(path, "netcdf")]
-    return [Source(path, "raster")]
+    return [Source(path, _kind(path))]
+
+
+def _kind(path: Path) -> Kind:
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if magic in _NETCDF_MAGIC:
+        return "netcdf"
+    return "netcdf" if path.suffix.lower() in (*NETCDF_SUFFIXES, *_HDF5_SUFFIXES) else "raster"
 
 
 def _refuse_absurd(path: Path, members: list[zipfile.ZipInfo]) -> None:
@@ -199,6 +241,30 @@ def _without_unpacked_twins(sources: list[Source]) -> list[Source]:
             return _checksum(twin) == archive.getinfo(source.member).CRC
 
     return [source for source in sources if not is_twin(source)]
+
+
+def _is_unpacked(path: Path, files: list[Path]) -> bool:
+    """Whether this is a zip of NetCDF or the like, all of which lies among the files."""
+    if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
+        return False
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        members = [
+            member
+            for member in archive.infolist()
+            if not member.is_dir()
+            and not member.filename.lower().endswith(_SIDE_SUFFIXES)
+            and not PurePosixPath(member.filename).name.startswith(".")
+        ]
+        if not members or any(m.filename.lower().endswith(RASTER_SUFFIXES) for m in members):
+            return False
+        return all(
+            any(
+                file.is_file() and file.stat().st_size == m.file_size and _checksum(file) == m.CRC
+                for file in sorted(files, key=lambda file: not m.filename.endswith(file.name))
+            )
+            for m in members
+        )
+    return False
 
 
 def _checksum(path: Path) -> int:

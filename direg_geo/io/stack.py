@@ -16,8 +16,9 @@ from direg_geo.io.cf import open_cf
 from direg_geo.io.esri_ascii import is_ascii_grid, read_ascii_header
 from direg_geo.io.fills import undeclared_fills, warn_of_fills, without_fills
 from direg_geo.io.gdal import read_header
-from direg_geo.io.joining import Part, join, on_one_grid
+from direg_geo.io.joining import join
 from direg_geo.io.layout import restore
+from direg_geo.io.parts import Part, on_one_grid
 from direg_geo.io.placement import parse_crs, with_crs
 from direg_geo.io.rasters import stack_rasters
 from direg_geo.io.sources import PathLike, Source, find_sources

@@ -1,0 +1,92 @@
+"""Groups in NetCDF, HDF5 and Zarr, and files that xarray has open too."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+from numpy.testing import assert_array_equal
+from raster_files import CLEAN, LAT, LON, YEARS, cube, write_years
+
+from direg_geo.cli import main
+from direg_geo.io import open_stack
+
+SHARING = """
+import gc, sys, xarray as xr, direg_geo
+path = sys.argv[1]
+for reader in (direg_geo.open_stack, direg_geo.open_result):
+    ours = reader(path)
+    theirs = xr.open_dataset(path)
+    for _ in range(3):
+        ours.compute()
+        reader(path).compute().close()
+        gc.collect()
+    assert list(theirs.expver.values) == list(ours.expver.values)
+    xr.open_dataset(path).close()
+    theirs.close()
+    ours.compute()
+"""
+
+
+def write_tree(path, groups):
+    tree = xr.DataTree.from_dict(groups)
+    if path.suffix == ".zarr":
+        tree.to_zarr(path, consolidated=False)
+    else:
+        tree.to_netcdf(path, engine="netcdf4")
+    return path
+
+
+def test_a_file_with_strings_that_xarray_has_open(tmp_path):
+    dataset = cube().assign_coords(expver=("time", np.array(["0001"] * 3, object)))
+    dataset.assign_attrs(direg_format=1).to_netcdf(tmp_path / "a.nc")
+    run = subprocess.run([sys.executable, "-c", SHARING, tmp_path / "a.nc"], capture_output=True)
+    assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.HDF5", "a.zarr"])
+def test_the_only_gridded_group_is_read_with_its_parents_coordinates(tmp_path, name):
+    groups = {
+        "/": cube().drop_vars("rain").assign_attrs(title="trial"),
+        "/product/grid": cube().drop_vars(["time", "lat", "lon"]),
+        "/notes": xr.Dataset({"table": (("a", "b"), np.eye(2))}),
+    }
+    write_tree(tmp_path / name, groups)
+    stack = open_stack(tmp_path)
+    assert_array_equal(stack.rain, CLEAN)
+    assert_array_equal(stack.time, YEARS)
+    assert stack.rio.crs.is_geographic
+    assert stack.attrs["title"] == "trial"
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
+def test_several_groups_are_listed_and_one_can_be_chosen(tmp_path, name):
+    path = write_tree(tmp_path / name, {"day": cube(), "night": cube() + 1})
+    with pytest.raises(ValueError, match=r"several gridded groups.*'night'\], as in group='day'"):
+        open_stack(path)
+    with pytest.raises(ValueError, match=r"no gridded group 'noon'. Choose one of \['day', 'ni"):
+        open_stack(path, group="noon")
+    change = open_stack(path, group="/night/").rain - open_stack(path, group="day").rain
+    assert change.mean() == 1
+    done = CliRunner().invoke(main, ["angle", str(path), "--group", "night", "-q"])
+    assert done.exit_code == 0, done.output
+
+
+@pytest.mark.parametrize("pointers", ["", "/navigation/longitude ../navigation/latitude"])
+def test_a_swath_finds_its_degrees_in_another_group(tmp_path, pointers):
+    dims, (lon, lat) = ("line", "pixel"), np.meshgrid(LON, LAT)
+    groups = {
+        "data": xr.Dataset({"rain": (dims, CLEAN[0], {"coordinates": pointers})}),
+        "navigation": xr.Dataset({"longitude": (dims, lon), "latitude": (dims, lat)}),
+    }
+    stack = open_stack(write_tree(tmp_path / "a.nc", groups))
+    assert list(stack.data_vars) == ["rain"]
+    assert_array_equal(stack.rain.latitude, lat)
+
+
+def test_rasters_have_no_groups(tmp_path):
+    write_years(tmp_path)
+    with pytest.raises(ValueError, match=r"group='a' was given, but .*tif has no groups"):
+        open_stack(tmp_path, group="a")
