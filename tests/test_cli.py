@@ -74,12 +74,21 @@ def test_smooth_applies_a_saved_model(name):
     assert np.std(clean.sortby(clean.dims[1]).values - placed(0).values) < 0.32
 
 
-def test_a_scheduler_address_sends_the_work_to_a_cluster():
+def test_a_scheduler_address_sends_the_work_to_a_cluster(folder):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, dashboard_address=None) as hub:
         done = direg("angle", "rain.nc", "--json", "--scheduler", hub.scheduler_address)
         direg("smooth", "rain.nc", "-o", "far.nc", "--scheduler", hub.scheduler_address)
         assert hub.scheduler.n_tasks > 10
+        (placed(0) * np.nan).to_netcdf("empty.nc")
+        direg("angle", "rain.nc", "-o", "model.nc")
+        for model, words in ([], "too few cells"), (["--model", "model.nc"], "holds no data"):
+            empty = direg(
+                "smooth", "empty.nc", *model, "-o", "no.nc", "--scheduler", hub.scheduler_address
+            )
+            assert empty.exit_code == 1
+            assert words in empty.stderr
+    assert not (folder / "no.nc").exists()
     assert json.loads(done.stdout)["angle"] == pytest.approx(placed(0.4).direg.angle().angle.item())
     assert "100% Completed" in done.stderr
     np.testing.assert_allclose(xr.load_dataarray("far.nc"), placed(0.4).direg.smooth(), atol=1e-3)
@@ -100,6 +109,9 @@ def test_a_scheduler_address_sends_the_work_to_a_cluster():
         ("map rain.nc --plot out.txt", "names no picture format"),
         ("map rain.nc --plot nowhere/out.png", "does not exist"),
         ("smooth rain.nc -o rain.nc", "inputs are never changed"),
+        ("smooth empty.nc -o out.nc", "too few cells hold data"),
+        ("smooth flat.nc --window 16 -o out.tif", "the field is constant"),
+        ("smooth empty.nc --method paper -o out.zarr", "No direction can be estimated"),
         ("smooth rain.nc -o out.geojson", "cannot hold a raster"),
         ("smooth rain.nc --model flat.nc -o out.nc", "flat.nc"),
     ],
@@ -111,6 +123,16 @@ def test_bad_input_gets_a_message_and_writes_nothing(folder, arguments, words):
     assert done.exit_code != 0
     assert words in done.stderr
     assert sorted(path.name for path in folder.iterdir()) == ["empty.nc", "flat.nc", "rain.nc"]
+
+
+@pytest.mark.parametrize("method", ["fit", "paper"])
+def test_smooth_writes_what_the_accessor_returns(method):
+    options = ["--window", 24, "--step", 8, "--anomalies", "--space", "unit", "--method", method]
+    assert direg("smooth", "rain.nc", *options, "-o", "out.nc").exit_code == 0
+    expected = placed(0.4).direg.smooth(
+        window=24, step=8, anomalies=True, space="unit", method=method
+    )
+    np.testing.assert_allclose(xr.load_dataarray("out.nc"), expected, atol=1e-3)
 
 
 def test_spatial_dimensions_with_unusual_names_can_be_named(folder):

@@ -306,10 +306,9 @@ def test_what_geojson_cannot_hold(tmp_path):
     assert names(tmp_path) == []
 
 
-def test_uneven_runs_of_dates_reach_zarr_without_being_mixed(tmp_path, streaming, monkeypatch):
-    monkeypatch.setattr(writing, "_SMALLEST_CHUNK", 100)
+def test_uneven_runs_of_dates_reach_zarr_without_being_mixed(tmp_path, streaming):
     values = np.concatenate([CLEAN, CLEAN + 1, CLEAN + 2])
     save(cube(values, np.arange(9)).chunk(time=(2, 3, 4), lat=(5, 7)), tmp_path / "out.zarr")
     again = open_stack(tmp_path / "out.zarr").rain
-    assert again.chunks == ((1,) * 9, (7, 5), (16,))
+    assert again.chunks == ((4, 4, 1), (7, 5), (16,))
     assert_array_equal(again, values)

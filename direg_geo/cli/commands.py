@@ -101,10 +101,19 @@ def smooth(request: Request, output: Path, model: Path | None, **settings: Any) 
     if model:
         settings["model"] = io.open_result(model)
         settings["method"] = settings["model"].attrs.get("method", "fit")
+    settings |= request.arguments
+    field.direg.smooth(**settings)  # lazy, so this only refuses bad options before the work
+    # The smoother's own NoModelWarning would stay on a cluster's workers, so both are checked here.
+    if model:
+        _require_data(field)
+    else:
+        sizes = {name: settings.pop(name) for name in ("window", "step")}
+        settings["model"] = field.direg.angle(**request.arguments, **sizes).compute()
+        report.require_estimate(settings["model"])
     y, x = spatial_dims(field)
     others = [k for k, v in dataset.data_vars.items() if k != field.name and {y, x} <= set(v.dims)]
     alone = dataset.drop_vars(others).assign({field.name: field})
-    _save(alone.direg.smooth(field.name, **(settings | request.arguments)), output)
+    _save(alone.direg.smooth(field.name, **settings), output)
 
 
 @main.command()
@@ -141,6 +150,16 @@ def _check_outputs(output: Path | None, plot: Path | None, inputs: Sequence[str]
                 "Give each a place of its own."
             )
         check_replaceable(picture)
+
+
+def _require_data(field: xr.DataArray) -> None:
+    """The first raster nearly always settles it, and then the rest is not read."""
+    first = field.isel({dim: slice(1) for dim in field.dims if dim not in spatial_dims(field)})
+    if not (first.notnull().any() or field.notnull().any()):
+        raise ValueError(
+            f"{field.name!r} holds no data, so there is nothing to smooth. Check the variable, "
+            "the fill value and valid range that its files declare, and that --bbox lies over data."
+        )
 
 
 def _deliver(

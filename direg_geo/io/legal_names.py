@@ -49,7 +49,8 @@ def check_field_names(dataset: xr.Dataset, rules: NameRules) -> None:
     for name, legal in _respelt(gridded_variables(dataset), rules.variable).items():
         raise ValueError(
             f"{rules.format} cannot hold a variable named {name!r}: its names {rules.in_words}, "
-            f"and have at most {_LONGEST_BYTES} bytes. Rename it, say to {legal!r}, or save to .tif."
+            f"and have at most {_LONGEST_BYTES} bytes. "
+            f"Rename it, say to {legal!r}, or save to .tif."
         )
 
 

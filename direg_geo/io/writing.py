@@ -1,6 +1,5 @@
 """Results and smoothed fields to disk, in the format that the suffix names, and back."""
 
-import math
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from multiprocessing.pool import ThreadPool
@@ -23,7 +22,6 @@ from direg_geo.io.protection import protect_inputs, protect_lazy_inputs
 from direg_geo.io.sources import PathLike
 
 IN_MEMORY_BYTES = 32 * 2**20
-_SMALLEST_CHUNK = 2**16  # values
 
 
 def save(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
@@ -112,31 +110,15 @@ def _write_zarr(dataset: xr.Dataset, path: Path, **encoding: Any) -> None:
     for name, field in dataset.variables.items():
         if field.chunks:
             even[name] = _in_even_chunks(field)
-            even[name].encoding |= encoding
+            even[name].encoding = field.encoding | encoding
     dataset = dataset.assign(even).set_coords(list(dataset.coords))
     # Format 2 is the one that GDAL, netCDF-C and older installations read.
     dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=True, write_empty_chunks=True)
 
 
 def _in_even_chunks(field: xr.Variable) -> xr.Variable:
-    """Zarr's chunks are all of one size, but for the last along each dimension.
-
-    Where stored chunks stay large enough, they subdivide dask's. Rechunking would tie each task
-    to its neighbours and keep their results waiting in memory.
-    """
-    stored = {dim: max(*sizes, 1) for dim, sizes in field.chunksizes.items()}
-    rechunk = {}
-    for dim, sizes in field.chunksizes.items():
-        common = math.gcd(*sizes[:-1])
-        if common in (0, stored[dim]):
-            continue
-        if math.prod(stored.values()) // stored[dim] * common >= _SMALLEST_CHUNK:
-            stored[dim] = common
-        else:
-            rechunk[dim] = stored[dim]
-    even = field.chunk(rechunk)
-    even.encoding = field.encoding | {"chunks": tuple(stored.values())}
-    return even
+    """Zarr's chunks are all of one size, but for the last along each dimension."""
+    return field.chunk({dim: max(*sizes, 1) for dim, sizes in field.chunksizes.items()})
 
 
 _NAME_RULES: dict[Any, NameRules] = {_write_netcdf: NETCDF, _write_zarr: ZARR}
