@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pyproj
 import pytest
 import xarray as xr
 from click.testing import CliRunner
@@ -90,3 +91,28 @@ def test_rasters_have_no_groups(tmp_path):
     write_years(tmp_path)
     with pytest.raises(ValueError, match=r"group='a' was given, but .*tif has no groups"):
         open_stack(tmp_path, group="a")
+
+
+def test_odim_composites_are_unpacked_placed_and_dated(tmp_path):
+    stored = np.arange(12, dtype="uint8").reshape(3, 4)
+    where = {"projdef": "+proj=laea +lat_0=55 +lon_0=10 +ellps=WGS84", "UL_lon": 10, "UL_lat": 55}
+    for name, clock in (("b.h5", "120000"), ("a.h5", "120500")):
+        groups = {
+            "what": xr.Dataset(attrs={"date": "20200101", "time": clock}),
+            "where": xr.Dataset(attrs=where | {"xscale": 2000.0, "yscale": 1000.0}),
+            "dataset1/what": xr.Dataset(attrs={"gain": 0.5, "offset": -32.0, "nodata": 11.0}),
+            "dataset1/data1": xr.Dataset({"data": (("phony_dim_0", "phony_dim_1"), stored)}),
+        }
+        write_tree(tmp_path / name, groups)
+    stack = open_stack(tmp_path)
+    assert_array_equal(stack.time.dt.minute, [0, 5])
+    assert_array_equal(stack["data"][0], np.where(stored == 11, np.nan, stored / 2 - 32))
+    assert stack.rio.bounds() == pytest.approx((0, -3000, 8000, 0), abs=1e-3)
+
+
+def test_a_knmi_composite_lies_on_the_corners_that_it_states(real_data):
+    image = open_stack(real_data / "others" / "RAD_NL25_RAP_5min_201008260405.h5").image_data
+    assert image.max() == pytest.approx(1.59)
+    _, south, east, _ = image.rio.bounds()
+    corner = pyproj.Proj(image.rio.crs)(east, south, inverse=True)
+    assert corner == pytest.approx((9.009, 48.895), abs=1e-3)

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
+import rasterio.shutil
 import xarray as xr
 from numpy.testing import assert_array_equal
 from raster_files import CLEAN, YEARS, cube
@@ -125,5 +127,31 @@ def test_two_versions_of_one_date_are_still_refused(joined):
 
 def test_levels_that_partly_agree_are_not_blamed_on_the_grid(joined):
     files = [cube().isel(time=[n]).expand_dims(level=[500, 700 + n]) for n in range(2)]
-    with pytest.raises(ValueError, match="share a grid but not their other dim.*'level' differs"):
+    with pytest.raises(ValueError, match=r"share a grid but not their other dim.*'level' differs"):
         joined(files)
+
+
+def write_grib(path, hours, categories):
+    """One message for each category: 0 is temperature and 3 is pressure."""
+    plain, message = path.parent.parent / "plain.tif", path.parent.parent / "message.grib"
+    place = {"crs": "EPSG:4326", "transform": rasterio.Affine(0.25, 0, 10, 0, -0.25, 50)}
+    with rasterio.open(plain, "w", "GTiff", 16, 12, 1, dtype="float32", **place) as file:
+        file.write(CLEAN[0] + hours, 1)
+    with path.open("wb") as out:
+        for category in categories:
+            product = f"{category} 0 2 0 96 0 0 1 {hours} 1 0 0 255 0 0"
+            options = {"PDS_PDTN": 0, "PDS_TEMPLATE_ASSEMBLED_VALUES": product, "INPUT_UNIT": "K"}
+            rasterio.shutil.copy(plain, message, driver="GRIB", DISCIPLINE=0, **options)
+            out.write(message.read_bytes())
+
+
+@pytest.mark.parametrize("steps", [(0, 6), (0, 6, 12)])
+def test_grib_steps_of_which_the_first_lacks_a_variable(tmp_path, steps):
+    (folder := tmp_path / "run").mkdir()
+    for hours in steps:
+        write_grib(folder / f"gfs.f{hours:03}", hours, (0, 3) if hours else (0,))
+    stack = open_stack(folder)
+    temperature, pressure = stack.data_vars.values()
+    assert temperature.dims == ("valid_time", "y", "x")
+    assert_array_equal(temperature[1], CLEAN[0] + 6)
+    assert pressure.count() == (len(steps) - 1) * temperature[0].count()

@@ -268,3 +268,11 @@ def test_a_zip_of_netcdf_beside_its_contents_counts_once(tmp_path):
     (cube() + 1).to_netcdf(tmp_path / "rain.nc")
     with pytest.raises(ValueError, match=r"download.zip holds no raster.*unpack it"):
         open_stack(tmp_path)
+
+
+@pytest.mark.parametrize("nodata", [-9999, -4999.5])
+def test_nodata_as_stored_or_as_unpacked(tmp_path, nodata):
+    dataset = cube().fillna(-4999.5)
+    packing = {"dtype": "int16", "scale_factor": 0.5, "_FillValue": -32767}
+    write_yearly(tmp_path, dataset, encoding={"rain": packing})
+    assert_clean(open_stack(tmp_path, nodata=nodata))

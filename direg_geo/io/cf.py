@@ -15,6 +15,7 @@ from xarray.backends.locks import HDF5_LOCK
 from direg_geo.io.cells import Box, Cells, Packing
 from direg_geo.io.containers import netcdf_file, open_groups
 from direg_geo.io.groups import choose_group, field_names, is_degrees, with_inherited
+from direg_geo.io.radar import as_cf
 from direg_geo.io.sources import Source
 
 _FILL_ATTRS = ("_FillValue", "missing_value")
@@ -61,7 +62,7 @@ def open_cf(source: Source, group: str | None = None) -> xr.Dataset:
     """Coordinates are loaded and the file is closed; the fields stay on disk."""
     with open_groups(source) as groups:
         path = choose_group(source, groups, group)
-        stored = with_inherited(groups, path)
+        stored = as_cf(groups, path, with_inherited(groups, path))
         names = field_names(stored)
         fields = {name: _field(source, stored, path, name) for name in names}
         rest = stored.drop_vars(names).load()

@@ -12,7 +12,8 @@ import numpy as np
 import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
-from direg_geo.io.sources import Source, describe_content
+from direg_geo.io.kinds import describe_content
+from direg_geo.io.sources import Source
 
 
 @contextmanager

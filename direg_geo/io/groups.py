@@ -49,9 +49,9 @@ def with_inherited(groups: Groups, path: str) -> xr.Dataset:
             group[name] = variable
 
     for variable in list(group.variables.values()):
-        for key in set(_POINTERS) & set(variable.attrs):
-            pointers = str(variable.attrs[key]).split()
-            variable.attrs[key] = " ".join(map(posixpath.basename, pointers))
+        for attr in set(_POINTERS) & set(variable.attrs):
+            pointers = str(variable.attrs[attr]).split()
+            variable.attrs[attr] = " ".join(map(posixpath.basename, pointers))
             for pointer in pointers:
                 home, name = posixpath.split(posixpath.normpath(posixpath.join(path, pointer)))
                 if home in groups and name in groups[home].variables:

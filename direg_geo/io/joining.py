@@ -19,6 +19,7 @@ def join(parts: Sequence[Part]) -> xr.Dataset:
         return parts[0].dataset
     alike = spelled_alike([part.dataset for part in parts])
     parts = [replace(part, dataset=dataset) for part, dataset in zip(parts, alike, strict=True)]
+    parts = [piece for part in parts for piece in _pieces(part)]
     groups: dict[frozenset[Hashable], list[Part]] = {}
     for part in parts:
         fields = (name for name, field in part.dataset.data_vars.variables.items() if field.chunks)
@@ -33,6 +34,13 @@ def join(parts: Sequence[Part]) -> xr.Dataset:
     _check_calendars(parts)
     sides = _with_own_labels([series(group) for group in groups.values()])
     return xr.merge(sides, join="outer", compat="override", combine_attrs="drop_conflicts")
+
+
+def _pieces(part: Part) -> list[Part]:
+    """GRIB files are mere runs of messages: a forecast's first step lacks the sums of the rest."""
+    if part.source.kind != "grib":
+        return [part]
+    return [replace(part, dataset=part.dataset[[name]]) for name in part.dataset.data_vars]
 
 
 def _with_own_labels(sides: list[xr.Dataset]) -> list[xr.Dataset]:
@@ -58,10 +66,10 @@ def _with_own_labels(sides: list[xr.Dataset]) -> list[xr.Dataset]:
     return labelled
 
 
-def _as_attributes(name: Hashable, coord: xr.Variable) -> dict[Hashable, object]:
-    value = coord.item() if coord.dtype.kind in "fiu" else str(coord.to_numpy()[()])
+def _as_attributes(name: Hashable, coord: xr.Variable) -> dict[str, object]:
+    value = coord.to_numpy()[()]
     units = {f"{name}_units": coord.attrs["units"]} if "units" in coord.attrs else {}
-    return {name: value, **units}
+    return {str(name): value.item() if coord.dtype.kind in "fiu" else str(value), **units}
 
 
 def _conflict(side: xr.Dataset, other: xr.Dataset, name: Hashable) -> bool:

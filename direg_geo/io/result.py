@@ -7,8 +7,9 @@ import xarray as xr
 from direg_geo.io.cf import decoded
 from direg_geo.io.containers import open_groups
 from direg_geo.io.gdal import read_header
+from direg_geo.io.kinds import is_zarr
 from direg_geo.io.layout import as_saved, restore
-from direg_geo.io.sources import PathLike, find_sources, is_zarr
+from direg_geo.io.sources import PathLike, find_sources
 from direg_geo.results import FORMAT
 
 
@@ -21,6 +22,8 @@ def open_result(path: PathLike) -> xr.Dataset:
     if source.kind == "raster":
         restored = restore(read_header(source))
         result = xr.Dataset() if restored is None else as_saved(restored)
+    elif source.kind == "grib":
+        result = xr.Dataset()
     else:
         with open_groups(source) as groups:
             stored = groups["/"]

@@ -115,7 +115,9 @@ def _check_alike(first: Part, other: Part, joined: Sequence[Hashable]) -> None:
         units = [field.attrs.get("units") for field in (ours, theirs)]
         if all(units) and units[0] != units[1]:
             raise different_units(first.source, units[0], other.source, units[1])
-        shapes = [{d: None if d in joined else n for d, n in f.sizes.items()} for f in (ours, theirs)]
+        shapes = [
+            {d: None if d in joined else n for d, n in f.sizes.items()} for f in (ours, theirs)
+        ]
         if shapes[0] != shapes[1]:
             cause = f"{name!r} is {dict(ours.sizes)} in one and {dict(theirs.sizes)} in the other"
             raise different_layers(first.source, other.source, cause)

@@ -6,30 +6,24 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Literal
+
+from direg_geo.io.kinds import (
+    NETCDF_SUFFIXES,
+    RASTER_SUFFIXES,
+    SIDE_SUFFIXES,
+    Kind,
+    is_zarr,
+    kind_of,
+)
+from direg_geo.io.kinds import describe_content as describe_content
+from direg_geo.io.zips import checksum_of, is_unpacked, zipped_rasters
 
 PathLike = str | os.PathLike[str]
-Kind = Literal["raster", "netcdf", "zarr", "grib"]
 
-RASTER_SUFFIXES = (".tif", ".tiff", ".bil", ".bsq", ".bip", ".flt", ".asc", ".img")
-NETCDF_SUFFIXES = (".nc", ".nc4", ".nc3", ".cdf", ".netcdf")
-MAX_UNZIPPED_BYTES = 16 * 2**30
-MAX_ZIP_MEMBERS = 100_000
-
-_SIDE_SUFFIXES = (
-    *(".hdr", ".prj", ".stx", ".xml", ".csv", ".txt", ".ovr", ".aux", ".tfw", ".blw", ".msk"),
-    *(".md", ".json", ".geojson", ".png", ".pdf", ".md5", ".sha256", ".part", ".db", ".ini"),
-    ".idx",
-)
-_HDF5_SUFFIXES = (".h5", ".hdf5", ".he5")
 _DATA_SUFFIXES = (*RASTER_SUFFIXES, *NETCDF_SUFFIXES, ".zip")
-_NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _SPARE = re.compile(r"(~|\.(bak|old|orig|te?mp|partial|(cr)?download)|\.nc4?[._]\w+)$", re.I)
-_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
-_MAX_DEFLATE_RATIO = 1100  # deflate cannot do better than 1032 to 1
 
 
 @dataclass(frozen=True)
@@ -66,7 +60,7 @@ class Source:
 def find_sources(paths: PathLike | Iterable[PathLike]) -> list[Source]:
     """Every data file that the paths, folders and patterns name, each once."""
     files = find_files(paths)
-    files = [file for file in files if not _is_unpacked(file, files)]
+    files = [file for file in files if not is_unpacked(file, files)]
     sources = [source for file in files for source in _sources_in(file)]
     return _without_unpacked_twins(sources)
 
@@ -83,51 +77,10 @@ def find_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
     return list(dict.fromkeys(file.absolute() for file in files))
 
 
-def is_zarr(path: Path) -> bool:
-    return any((path / marker).is_file() for marker in _ZARR_MARKERS)
-
-
 def natural_order(text: str) -> list[str | int]:
     """A sort key that puts run_2 before run_10."""
     parts = re.split(r"(\d+)", text.lower())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
-
-
-def zipped_rasters(path: Path) -> list[str]:
-    """The rasters in a zip, after checking that its directory is believable."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = archive.infolist()
-    except zipfile.BadZipFile:
-        raise ValueError(
-            f"{path} is not a whole zip archive: {describe_content(path)}. Download it again."
-        ) from None
-    _refuse_absurd(path, members)
-    names = [
-        member.filename
-        for member in members
-        if member.filename.lower().endswith(RASTER_SUFFIXES)
-        and not PurePosixPath(member.filename).name.startswith(".")
-    ]
-    if not names:
-        held = ", ".join(member.filename for member in members[:5]) or "nothing"
-        raise ValueError(
-            f"{path} holds no raster ({', '.join(RASTER_SUFFIXES)}): it holds {held}. "
-            "Download it again, or unpack it if it holds NetCDF or other zips."
-        )
-    return sorted(names, key=natural_order)
-
-
-def describe_content(path: Path) -> str:
-    """What an unreadable file seems to be, as a clause for an error message."""
-    with path.open("rb") as file:
-        start = file.read(300)
-    if not start:
-        return "it is empty"
-    text = " ".join(start.decode("utf-8-sig", errors="replace").split())
-    if text.isprintable() and text.count("\ufffd") <= 1:
-        return f"it holds text, which begins {text[:200]!r}"
-    return "it is cut short, damaged or of another format"
 
 
 def _expand(entry: str) -> list[Path]:
@@ -191,13 +144,13 @@ def _holds_fields(path: Path) -> bool:
     """Whether the content is data, in a file that is no spare or unfinished copy of another."""
     if not path.is_file() or _is_side_file(path) or _SPARE.search(path.name):
         return False
-    return os.access(path, os.R_OK) and _kind(path) != "raster"
+    return os.access(path, os.R_OK) and kind_of(path) != "raster"
 
 
 def _is_side_file(path: Path) -> bool:
     if path.suffix.lower() == ".txt" and path.is_file():  # ArcGIS's other name for an ASCII grid
         return b"ncols" not in Source(path, "raster").read(64).lower().replace(b"\0", b"")
-    return path.suffix.lower() in _SIDE_SUFFIXES or path.name.startswith("._")
+    return path.suffix.lower() in SIDE_SUFFIXES or path.name.startswith("._")
 
 
 def _sources_in(path: Path) -> list[Source]:
@@ -206,27 +159,9 @@ def _sources_in(path: Path) -> list[Source]:
     with path.open("rb") as file:
         magic = file.read(4)
     if path.suffix.lower() == ".zip" or magic == b"PK\x03\x04":
-        return [Source(path, "raster", member) for member in zipped_rasters(path)]
-    return [Source(path, _kind(path))]
-
-
-def _kind(path: Path) -> Kind:
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic in _NETCDF_MAGIC:
-        return "netcdf"
-    return "netcdf" if path.suffix.lower() in (*NETCDF_SUFFIXES, *_HDF5_SUFFIXES) else "raster"
-
-
-def _refuse_absurd(path: Path, members: list[zipfile.ZipInfo]) -> None:
-    claimed = sum(member.file_size for member in members)
-    limit = min(MAX_UNZIPPED_BYTES, _MAX_DEFLATE_RATIO * path.stat().st_size)
-    if claimed > limit or len(members) > MAX_ZIP_MEMBERS:
-        raise ValueError(
-            f"{path} claims to unpack to {claimed / 2**30:.3g} GiB in {len(members)} files. "
-            f"A zip is read up to {MAX_UNZIPPED_BYTES // 2**30} GiB, {_MAX_DEFLATE_RATIO} times "
-            f"its own size and {MAX_ZIP_MEMBERS} files. If you trust it, unpack it first."
-        )
+        members = sorted(zipped_rasters(path), key=natural_order)
+        return [Source(path, "raster", member) for member in members]
+    return [Source(path, kind_of(path))]
 
 
 def _without_unpacked_twins(sources: list[Source]) -> list[Source]:
@@ -238,38 +173,6 @@ def _without_unpacked_twins(sources: list[Source]) -> list[Source]:
         if twin is None or source.member is None:
             return False
         with zipfile.ZipFile(source.path) as archive:
-            return _checksum(twin) == archive.getinfo(source.member).CRC
+            return checksum_of(twin) == archive.getinfo(source.member).CRC
 
     return [source for source in sources if not is_twin(source)]
-
-
-def _is_unpacked(path: Path, files: list[Path]) -> bool:
-    """Whether this is a zip of NetCDF or the like, all of which lies among the files."""
-    if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
-        return False
-    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-        members = [
-            member
-            for member in archive.infolist()
-            if not member.is_dir()
-            and not member.filename.lower().endswith(_SIDE_SUFFIXES)
-            and not PurePosixPath(member.filename).name.startswith(".")
-        ]
-        if not members or any(m.filename.lower().endswith(RASTER_SUFFIXES) for m in members):
-            return False
-        return all(
-            any(
-                file.is_file() and file.stat().st_size == m.file_size and _checksum(file) == m.CRC
-                for file in sorted(files, key=lambda file: not m.filename.endswith(file.name))
-            )
-            for m in members
-        )
-    return False
-
-
-def _checksum(path: Path) -> int:
-    checksum = 0
-    with path.open("rb") as file:
-        while block := file.read(2**20):
-            checksum = zlib.crc32(block, checksum)
-    return checksum

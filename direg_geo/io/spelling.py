@@ -122,12 +122,14 @@ def _one_duration_unit(datasets: list[xr.Dataset]) -> list[xr.Dataset]:
         for name, coord in dataset.coords.variables.items():
             if coord.dtype.kind in "fiu" and str(coord.attrs.get("units")) in _SECONDS:
                 units.setdefault(name, set()).add(coord.attrs["units"])
-    mixed = {name: min(used, key=_SECONDS.__getitem__) for name, used in units.items() if len(used) > 1}
+    mixed = {
+        name: min(used, key=_SECONDS.__getitem__) for name, used in units.items() if len(used) > 1
+    }
     converted = []
     for dataset in datasets:
         for name, finest in mixed.items():
-            coord = dataset.variables.get(name)
-            if coord is not None and coord.attrs.get("units") in _SECONDS:
+            if name in dataset.coords and dataset[name].attrs.get("units") in _SECONDS:
+                coord = dataset.variables[name]
                 factor = np.int64(_SECONDS[coord.attrs["units"]] // _SECONDS[finest])
                 scaled = (coord.dims, coord.to_numpy() * factor, coord.attrs | {"units": finest})
                 dataset = dataset.assign_coords({name: scaled})

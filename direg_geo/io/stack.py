@@ -9,13 +9,13 @@ import rioxarray  # noqa: F401 (the remedies in error messages use the .rio acce
 import xarray as xr
 from dask.base import tokenize
 
-from direg_geo.grid import gridded_variables
 from direg_geo.io.bbox import BBox, pick_cells, relabelled
 from direg_geo.io.cells import chunked
 from direg_geo.io.cf import open_cf
 from direg_geo.io.esri_ascii import is_ascii_grid, read_ascii_header
-from direg_geo.io.fills import undeclared_fills, warn_of_fills, without_fills
+from direg_geo.io.fills import undeclared_fills, warn_of_fills, without_fills, without_stored
 from direg_geo.io.gdal import read_header
+from direg_geo.io.grib import open_grib
 from direg_geo.io.joining import join
 from direg_geo.io.layout import restore
 from direg_geo.io.parts import Part, on_one_grid
@@ -32,7 +32,7 @@ def open_stack(
     nodata: float | None = None,
     group: str | None = None,
 ) -> xr.Dataset:
-    """Open rasters, NetCDF files or Zarr stores as one lazy Dataset.
+    """Open rasters, NetCDF, HDF5 or GRIB files or Zarr stores as one lazy Dataset.
 
     The CRS is set, no-data is NaN and packed integers are unpacked. Files of one raster each
     stack along ``time`` by the dates in their names, or along ``file`` if they have none.
@@ -49,7 +49,8 @@ def open_stack(
         The coordinate reference system, such as ``"EPSG:4326"``, for files that state none or
         a wrong one. Nothing is reprojected.
     nodata
-        A value that marks missing cells, besides any that the files declare.
+        A value that marks missing cells, besides any that the files declare. In a packed file
+        it may be given as stored or as unpacked.
     group
         The group to read in NetCDF, HDF5 or Zarr, such as ``"Grid"``. By default it is the root,
         or else the only group that holds a grid.
@@ -65,9 +66,11 @@ def open_stack(
     given_crs = None if crs is None else parse_crs(crs)
     sources = find_sources(paths)
     parts = on_one_grid(_open_parts(sources, given_crs, group))
+    if nodata is not None:
+        parts = [replace(part, dataset=without_stored(part.dataset, nodata)) for part in parts]
     whole = with_crs(parts[0].dataset, given_crs)
     picks = pick_cells(whole, box) if box else {}
-    token = tokenize([(str(s), s.path.stat().st_mtime_ns) for s in sources], bbox, group)
+    token = tokenize([(str(s), s.path.stat().st_mtime_ns) for s in sources], bbox, nodata, group)
     lazy = [
         Part(part.source, chunked(part.dataset, picks, f"{token}{number}"))
         for number, part in enumerate(parts)
@@ -76,7 +79,7 @@ def open_stack(
     if box:
         stack = relabelled(stack, whole, box)
     if nodata is not None:
-        return without_fills(stack, {name: [nodata] for name in gridded_variables(stack)})
+        return stack
     fills: dict[Hashable, list[float]] = {}
     for part in {frozenset(part.dataset.data_vars): part for part in reversed(parts)}.values():
         warn_of_fills(part.source, found := undeclared_fills(part.dataset, picks))
@@ -89,8 +92,8 @@ def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None
     is_raster = {source.kind == "raster": source for source in reversed(sources)}
     if len(is_raster) == 2:
         raise ValueError(
-            f"{is_raster[True]} is a plain raster but {is_raster[False]} is NetCDF or Zarr, and "
-            "one stack holds one kind. Choose with a pattern such as '*.tif'."
+            f"{is_raster[True]} is a plain raster but {is_raster[False]} is NetCDF, GRIB or "
+            "Zarr, and one stack holds one kind. Choose with a pattern such as '*.tif'."
         )
     if group is not None and (flat := [s for s in sources if s.kind not in ("netcdf", "zarr")]):
         raise ValueError(
@@ -98,7 +101,7 @@ def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None
             "do. Leave it out."
         )
     if False in is_raster:
-        return [Part(source, open_cf(source, group)) for source in sources]
+        return [Part(s, open_grib(s) if s.kind == "grib" else open_cf(s, group)) for s in sources]
     rasters = [
         (read_ascii_header if is_ascii_grid(source) else read_header)(source) for source in sources
     ]
