@@ -48,7 +48,8 @@ class Coding:
                     f"{self.name!r} holds {as_written(extreme)} all over a large area, far from "
                     "the values beside it. It is treated as data, so the edge of that area counts "
                     "as a direction. If it marks missing cells, pass "
-                    f"nodata={as_written(extreme)} (--nodata) when opening the files, or mask it with .where().",
+                    f"nodata={as_written(extreme)} (--nodata) when opening the files, or mask it "
+                    "with .where().",
                     stacklevel=1,
                 )
         if (self.scale, self.offset) != (1.0, 0.0):
