@@ -1,6 +1,6 @@
 """Mean squared error of the default smoother against the noise-free truth, beside its rivals.
 
-    python -m benchmarks.smoothing [--data FOLDER] [--quick]
+    python -m benchmarks.smoothing [--data FOLDER] [--part NAME] [--quick]
 
 The rows on real rainfall need prism_sierra_ppt.nc in FOLDER, which defaults to $DIREG_DATA.
 """
@@ -8,6 +8,7 @@ The rows on real rainfall need prism_sierra_ppt.nc in FOLDER, which defaults to 
 import argparse
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from scipy.optimize import minimize_scalar
 
 from benchmarks.fields import print_table
 from direg_geo import simulate
+from direg_geo.core.model import Structure
 
 ANGLES = {
     "π/30": np.pi / 30,
@@ -26,6 +28,7 @@ ANGLES = {
     "π/3": np.pi / 3,
     "π/2 − π/30": np.pi / 2 - np.pi / 30,
 }
+PARTS = ("paper", "turning", "noise", "holes")
 Row = Sequence[object]
 
 
@@ -56,6 +59,16 @@ def best_eof(noisy: xr.DataArray, truth: xr.DataArray) -> float:
     return min(errors) / values.size
 
 
+def made_isotropic(model: xr.Dataset) -> xr.Dataset:
+    """A whole-field model whose variogram is the given one's mean over all directions."""
+    fitted = Structure(**{member.name: model[member.name].values for member in fields(Structure)})
+    unsaturated = replace(fitted, saturation=np.zeros(()))
+    lags = np.outer([1, 4], np.exp(1j * np.pi * np.arange(90) / 90)) * fitted.cell_size
+    near, far = unsaturated.signal_change(lags.real, lags.imag).mean(axis=1)
+    h = np.log(far / near) / np.log(4) / 2
+    return model.assign(h_along=h, h_across=h, blend=h, change_along=near, change_across=near)
+
+
 def covered(clean: xr.DataArray, truth: xr.DataArray, cells: np.ndarray | slice) -> str:
     within = np.abs(clean.values - truth.values) <= 1.96 * clean[f"{clean.name}_error"].values
     return f"{within[cells].mean():.0%}"
@@ -71,11 +84,15 @@ def paper_study(quick: bool) -> Iterator[Row]:
         truth, noisy = simulate("sum", **process), simulate("sum", sigma=sigma, **process)
         old, fresh, target = noisy[:learn], noisy[learn:], truth[learn:]
         model, published = old.direg.angle(), old.direg.angle(method="paper")
-        ours = mse(np.array([one.direg.smooth(model=model) for one in fresh]), target)
+        ours, isotropic = (
+            mse(np.array([one.direg.smooth(model=each) for one in fresh]), target)
+            for each in (model, made_isotropic(model))
+        )
         theirs = mse(fresh.direg.smooth(method="paper", model=published), target)
         stack = mse(old.direg.smooth(model=model), truth[:learn])
         ratios.append(
             (
+                ours / isotropic,
                 ours / theirs,
                 ours / best_gaussian(fresh, target),
                 stack / best_gaussian(old, truth[:learn]),
@@ -93,7 +110,10 @@ def noisy_rainfall(rain: xr.DataArray, quick: bool) -> Iterator[Row]:
         noisy = truth + np.random.default_rng(seed).normal(0, sigma, truth.shape)
         clean = noisy.direg.smooth(sigma=sigma if known else None, error=True)
         ours, gaussian = mse(clean, truth), best_gaussian(noisy, truth)
-        rivals = ours / gaussian, best_eof(noisy, truth) / gaussian if years > 1 else ""
+        isotropic = made_isotropic(noisy.direg.angle())
+        undirected = mse(noisy.direg.smooth(model=isotropic, sigma=sigma if known else None), truth)
+        eof = best_eof(noisy, truth) / gaussian if years > 1 else ""
+        rivals = ours / gaussian, undirected / gaussian, eof
         noise = f"{sigma}, given as `sigma=`" if known else sigma
         yield years, noise, f"{ours:.0f}", *rivals, covered(clean, truth, slice(None))
 
@@ -144,20 +164,28 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", default=os.environ.get("DIREG_DATA"), help="the real rasters")
     parser.add_argument("--quick", action="store_true", help="a toy size, to see that it runs")
+    parser.add_argument("--part", choices=PARTS, action="append", help="print only these tables")
     args = parser.parse_args(argv)
-    header = ["angle", "σ", "error", "÷ paper's", "÷ Gaussian", "whole stack ÷ Gaussian"]
-    show("The paper's smoothing study", header, paper_study(args.quick))
-    header = ["stretch", "H", "error with `window=32`", "÷ one model", "÷ Gaussian"]
-    show("An axis that turns", header, turning_axis(args.quick))
+    parts = set(args.part or PARTS)
+    if "paper" in parts:
+        ratios = ["÷ isotropic", "÷ paper's", "÷ Gaussian", "whole stack ÷ Gaussian"]
+        header = ["angle", "σ", "error", *ratios]
+        show("The paper's smoothing study", header, paper_study(args.quick))
+    if "turning" in parts:
+        header = ["stretch", "H", "error with `window=32`", "÷ one model", "÷ Gaussian"]
+        show("An axis that turns", header, turning_axis(args.quick))
     if args.data is None:
         print("Give --data for the tables on real rainfall.")
         return
     rain = xr.load_dataset(Path(args.data) / "prism_sierra_ppt.nc")["ppt"]
     rain = rain[:12, :48, :48] if args.quick else rain
-    header = ["years", "noise, mm", "error, mm²", "÷ Gaussian", "best EOF ÷ Gaussian", "covered"]
-    show("Rainfall with noise added", header, noisy_rainfall(rain, args.quick))
-    header = ["holes", "radius, cells", "error, mm²", "÷ linear", "covered"]
-    show("Holes in rainfall", header, holes(rain, args.quick))
+    if "noise" in parts:
+        ratios = ["÷ Gaussian", "isotropic ÷ Gaussian", "best EOF ÷ Gaussian"]
+        header = ["years", "noise, mm", "error, mm²", *ratios, "covered"]
+        show("Rainfall with noise added", header, noisy_rainfall(rain, args.quick))
+    if "holes" in parts:
+        header = ["holes", "radius, cells", "error, mm²", "÷ linear", "covered"]
+        show("Holes in rainfall", header, holes(rain, args.quick))
 
 
 if __name__ == "__main__":

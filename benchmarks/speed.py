@@ -10,12 +10,11 @@ import gstools
 import numpy as np
 import xarray as xr
 from scipy.ndimage import gaussian_filter
-from skimage.feature import structure_tensor
 
 from benchmarks.fields import print_table
 from direg_geo import open_stack, simulate
 
-# The R package cannot be run from here. These are its times on a machine like the one in the docs.
+# Constants, not run here: the R package's times, taken once on a machine like the one in the docs.
 R_SECONDS = {"40 x 51 x 51": 35.0, "the paper's PRISM box": 600.0}
 
 
@@ -33,14 +32,22 @@ def row(job: str, ours: float, peer: str, theirs: float) -> list[str]:
     return [job, f"{ours:.3g}", peer, f"{theirs:.3g}", f"{theirs / ours:.3g}"]
 
 
+def pooled_tensor(stack: np.ndarray, sigma: float) -> np.ndarray:
+    """The smooth axis at each cell: gradient products summed over the years, and blurred once."""
+    products = np.zeros((3, stack.shape[1] - 2, stack.shape[2] - 2), stack.dtype)
+    for year in stack:  # one at a time, so that the gradients stay in cache
+        dy, dx = year[2:, 1:-1] - year[:-2, 1:-1], year[1:-1, 2:] - year[1:-1, :-2]
+        products[0] += dy * dy
+        products[1] += dx * dy
+        products[2] += dx * dx
+    yy, xy, xx = gaussian_filter(np.nan_to_num(products), sigma, axes=(1, 2))
+    return np.arctan2(-2 * xy, yy - xx) / 2
+
+
 def map_rows(rain: xr.DataArray, repeats: int) -> Iterator[list[str]]:
     filled = np.nan_to_num(rain.values)
-
-    def tensors() -> None:
-        for year in filled:
-            structure_tensor(year, sigma=8, order="rc")
-
-    peer = "scikit-image `structure_tensor`, sigma 8", seconds(tensors, repeats - 1)
+    tensor = seconds(lambda: pooled_tensor(rain.values, 8), repeats)
+    peer = "pooled structure tensor in NumPy, sigma 8", tensor
     for step in (8, 32):
         ours = seconds(lambda step=step: rain.direg.detect(window=32, step=step), repeats)
         yield row(f"`detect(window=32, step={step})`", ours, *peer)
@@ -74,7 +81,8 @@ def paper_rows(box: xr.DataArray, repeats: int) -> Iterator[list[str]]:
     jobs = (simulate(n=40, sigma=0.1, seed=0), {}), (box, {"spacing": spacing, "spacings": 21})
     for (name, theirs), (field, options) in zip(R_SECONDS.items(), jobs, strict=True):
         ours = seconds(lambda f=field, o=options: f.direg.angle(method="paper", **o), 3 * repeats)
-        yield row(f'`angle(method="paper")`, {name}', ours, "R `direg`, timed separately", theirs)
+        peer = "R `direg`: a constant, not run here"
+        yield row(f'`angle(method="paper")`, {name}', ours, peer, theirs)
 
 
 def load(data: Path | None, quick: bool) -> tuple[xr.DataArray, xr.DataArray]:

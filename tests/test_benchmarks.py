@@ -2,9 +2,11 @@
 
 import sys
 
+import numpy as np
 import pytest
 
 from benchmarks import accuracy, calibration, smoothing, speed
+from direg_geo import simulate
 
 
 def printed_rows(capsys):
@@ -32,7 +34,20 @@ def test_smoothing(capsys):
 def test_speed(capsys):
     speed.main(["--quick"])
     table = "".join(printed_rows(capsys))
-    assert all(peer in table for peer in ("structure_tensor", "gaussian_filter", "vario_estimate"))
+    peers = "pooled structure tensor", "gaussian_filter", "vario_estimate", "not run here"
+    assert all(peer in table for peer in peers)
+
+
+def test_the_pooled_tensor_finds_the_axis():
+    field = simulate("elliptic", n=20, angle=1.0, ratio=3, seed=0)
+    assert np.median(speed.pooled_tensor(field.values, 8)) == pytest.approx(1.0, abs=0.1)
+
+
+def test_a_model_made_isotropic_is_the_same_at_every_angle():
+    noisy = simulate("sum", n=4, angle=1.0, sigma=0.3, seed=0)
+    model = smoothing.made_isotropic(noisy.direg.angle())
+    clean, turned = (noisy.direg.smooth(model=model.assign(angle=angle)) for angle in (0.0, 1.0))
+    np.testing.assert_allclose(clean, turned, atol=1e-3)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="peak memory is measured the POSIX way")
