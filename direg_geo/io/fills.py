@@ -72,7 +72,7 @@ class _BlankedCells(Cells):
         return _blank(self.field[box].to_numpy().astype(self.dtype), (self.fill,))
 
 
-def _declaring(field: xr.Variable, value: float) -> LazilyIndexedArray:
+def _declaring(field: xr.Variable, value: float) -> Any:
     lazy: Any = field._data
     cells: Any = copy.copy(lazy.array) if isinstance(lazy, LazilyIndexedArray) else None
     span = functools.cache(lambda: extremes(_corner(field)))
