@@ -4,6 +4,7 @@ import zipfile
 
 import numpy as np
 import rasterio
+import rasterio.shutil
 import xarray as xr
 from affine import Affine
 
@@ -63,3 +64,27 @@ def cube(values=CLEAN, time=YEARS, lat=LAT, lon=LON, name="rain"):
         "lon": ("lon", lon, {"units": "degrees_east"}),
     }
     return xr.Dataset({name: (("time", "lat", "lon"), values, {"units": "mm"})}, coords)
+
+
+def grib2(values, parameter=(0, 0), *, hour=0, step=0, level=(1, 0), member=None, **options):
+    """One message. ``level`` is a code of WMO's table 4.5 and a value."""
+    product = [*parameter, 2, 0, 96, 0, 0, 1, step, level[0], 0, level[1], 255, 0, 0]
+    product += [] if member is None else [3, member, 10]
+    place = {"transform": TRANSFORM, "crs": "EPSG:4326"} | options
+    height, width = values.shape
+    with (
+        rasterio.open("", "w", "MEM", width, height, 1, dtype="float32", nodata=9999, **place) as f,
+        rasterio.MemoryFile(ext="grib") as memory,
+    ):
+        f.write(np.nan_to_num(values, nan=9999), 1)
+        rasterio.shutil.copy(
+            f,
+            memory.name,
+            driver="GRIB",
+            DISCIPLINE=0,
+            INPUT_UNIT="K",
+            IDS=f"CENTER=7 REF_TIME=2019-03-01T{hour:02}:00:00Z",
+            PDS_PDTN=int(member is not None),
+            PDS_TEMPLATE_ASSEMBLED_VALUES=" ".join(map(str, product)),
+        )
+        return memory.read()

@@ -217,3 +217,26 @@ def test_the_recipe_runs_from_a_download_and_from_disk(service, dest, tmp_path, 
     assert capsys.readouterr().out in from_download
     with pytest.raises(SystemExit, match="absent does not exist"):
         recipe["main"]([str(tmp_path / "absent"), "--out", str(tmp_path / "out")])
+
+
+@pytest.mark.parametrize("damage", [lambda z: z[:400], lambda z: z.replace(z[300:304], b"oops", 1)])
+def test_a_damaged_zip_under_an_old_name_is_set_aside(fetch, dest, tmp_path, damage):
+    stem = "PRISM_ppt_stable_4kmM3_1990_bil"
+    old = zip_up(write_prism(tmp_path / "old", stem, CLEAN[0], ".bil").parent, dest / f"{stem}.zip")
+    old.write_bytes(damage(old.read_bytes()))
+    fetch()
+    assert f"{stem}.zip.damaged.part" in names(dest)
+    assert open_stack(dest).load().sizes["time"] == 3
+
+
+@pytest.mark.parametrize(("period", "count"), [("annual", 2), ("monthly", 24)])
+def test_a_year_with_its_months_is_split(fetch, service, dest, tmp_path, period, count):
+    for month in ("", *(f"{month:02}" for month in range(1, 13))):
+        write_prism(tmp_path / "old", f"PRISM_ppt_stable_4kmM2_1970{month}_bil", CLEAN[0], ".bil")
+    bundle = zip_up(tmp_path / "old", dest / "PRISM_ppt_stable_4kmM2_1970_all_bil.zip")
+    before = bundle.read_bytes()
+    fetch(1970, 1971, period=period)
+    paths = fetch(1970, 1971, period=period)
+    assert len(service.dates) == count // 2
+    assert open_stack(paths).sizes["time"] == open_stack(dest).sizes["time"] == count
+    assert bundle.read_bytes() == before

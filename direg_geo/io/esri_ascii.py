@@ -9,12 +9,12 @@ import io
 import re
 import uuid
 from collections.abc import Sequence
-from pathlib import PurePosixPath
 
 import numpy as np
 from rasterio.errors import RasterioError
 from rasterio.io import MemoryFile
 
+from direg_geo.io.any_case import side_files
 from direg_geo.io.cells import Packing
 from direg_geo.io.gdal import Band, Raster, check_size
 from direg_geo.io.sources import Source, describe_content
@@ -105,11 +105,5 @@ def _numbers(source: Source, text: str) -> np.ndarray:
 
 
 def _projection(source: Source) -> bytes:
-    for suffix in (".prj", ".PRJ"):
-        member = source.member and str(PurePosixPath(source.member).with_suffix(suffix))
-        path = source.path if member else source.path.with_suffix(suffix)
-        try:
-            return _decode(Source(path, "raster", member).read()).encode()
-        except (FileNotFoundError, KeyError):
-            continue
-    return b""
+    side = side_files(source).get(f"{source.stem}.prj")
+    return _decode(side.read()).encode() if side else b""

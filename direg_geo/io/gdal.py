@@ -14,7 +14,11 @@ from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
+from direg_geo.io.any_case import gdal_address, side_files
+from direg_geo.io.band_tags import band_meaning
 from direg_geo.io.cells import Packing
+from direg_geo.io.checksums import check_member
+from direg_geo.io.hypercube import Meaning
 from direg_geo.io.sources import Source, describe_content
 
 MAX_CELLS = 2**34
@@ -30,6 +34,7 @@ class Band:
     name: str | None
     packing: Packing
     attrs: dict[str, str]
+    meaning: Meaning | None = None
 
 
 @dataclass(frozen=True)
@@ -44,26 +49,33 @@ class Raster:
     block: tuple[int, int, int]
     has_mask: bool = False
     layout: str | None = None
+    alpha: int | None = None
 
     def read(self, bands: Sequence[Band], rows: slice, cols: slice) -> np.ndarray:
         """Closing the file after each read empties GDAL's block cache and frees the handle."""
         window = Window.from_slices(rows, cols)
         numbers = [band.number for band in bands]
+        check_member(self.source)
         with _opened(self.source, quietly=self.transform.is_identity) as file:
             stored = file.read(numbers, window=window)
-            hidden = file.read_masks(numbers, window=window) == 0 if self.has_mask else None
+            masks = [file.read_masks(numbers, window=window)] if self.has_mask else []
+            if self.alpha:  # GDAL makes a mask of it only for some types and numbers of bands
+                masks.append(file.read([self.alpha], window=window))
         if len({band.packing for band in bands}) == 1:
             values = bands[0].packing.unpack(stored)
         else:
             values = np.stack([b.packing.unpack(s) for b, s in zip(bands, stored, strict=True)])
-        if hidden is not None:
-            values[hidden] = np.nan
+        for mask in masks:
+            np.copyto(values, np.nan, where=~(mask > 0))
         return values
 
 
 def read_header(source: Source) -> Raster:
+    for side in side_files(source).values():
+        check_member(side)
     with _opened(source, quietly=True) as file:
         _check(source, file)
+        bands = _bands(file)
         together = file.count if file.interleaving is Interleaving.pixel else 1
         block_rows, block_cols = file.block_shapes[0]
         return Raster(
@@ -71,10 +83,11 @@ def read_header(source: Source) -> Raster:
             shape=file.shape,
             transform=file.transform,
             crs_wkt=file.crs.to_wkt() if file.crs else None,
-            bands=_bands(file),
+            bands=bands,
             block=(together, block_rows, block_cols),
-            has_mask=MaskFlags.per_dataset in file.mask_flag_enums[0],
+            has_mask=file.mask_flag_enums[0] in ([], [MaskFlags.per_dataset]),
             layout=file.tags(ns=LAYOUT_DOMAIN).get("layout"),
+            alpha=min(set(file.indexes) - {band.number for band in bands}, default=None),
         )
 
 
@@ -84,10 +97,14 @@ def _opened(source: Source, quietly: bool) -> Iterator[rasterio.DatasetReader]:
         # Listing the folder at each opening would cost the square of the number of files.
         with (
             rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"),
-            (_open_quietly if quietly else rasterio.open)(source.address) as file,
+            gdal_address(source) as address,
+            (_open_quietly if quietly else rasterio.open)(address) as file,
         ):
             yield file
-    except RasterioError as error:
+    except Exception as error:
+        check_member(source)  # damage in a header fails in many ways
+        if not isinstance(error, RasterioError):
+            raise
         raise OSError(f"{source} cannot be read as a raster: {_cause(source)}") from error
 
 
@@ -107,7 +124,7 @@ def _cause(source: Source) -> str:
 
 
 def _bands(file: rasterio.DatasetReader) -> tuple[Band, ...]:
-    bands = []
+    bands, shared = [], file.tags()
     columns = zip(
         *(file.indexes, file.descriptions, file.dtypes, file.nodatavals),
         *(file.scales, file.offsets, file.units, file.colorinterp),
@@ -116,12 +133,14 @@ def _bands(file: rasterio.DatasetReader) -> tuple[Band, ...]:
     for number, name, dtype, nodata, scale, offset, units, colour in columns:
         if colour is ColorInterp.alpha and file.count > 1:
             continue
-        tags = file.tags() | file.tags(number)
+        tags = shared | file.tags(number)
         declared = [nodata, *(_number(tags.get(key)) for key in ("_FillValue", "missing_value"))]
         fills = tuple(fill for fill in declared if fill is not None and fill == fill)
         attrs = {key: tags[key] for key in ("long_name", "standard_name", "units") if key in tags}
-        attrs |= {"units": units} if units else {}
-        bands.append(Band(number, name, Packing(np.dtype(dtype), fills, scale, offset), attrs))
+        meaning = band_meaning(tags, name or "")
+        attrs = (meaning.attrs if meaning else {}) | attrs | ({"units": units} if units else {})
+        packing = Packing(np.dtype(dtype), fills, scale, offset)
+        bands.append(Band(number, name, packing, attrs, meaning))
     return tuple(bands)
 
 

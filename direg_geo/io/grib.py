@@ -4,10 +4,8 @@ import itertools
 import re
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
@@ -19,6 +17,7 @@ from rasterio.io import MemoryFile
 from rasterio.windows import Window
 
 from direg_geo.io.cells import Box, Cells, Packing
+from direg_geo.io.checksums import check_member
 from direg_geo.io.gdal import Raster
 from direg_geo.io.grib_messages import Record, scan
 from direg_geo.io.grib_tags import grib_meaning
@@ -120,6 +119,8 @@ def _on_first_grid(source: Source, records: list[Record]) -> tuple[Raster, list[
         for record in records:
             if record.grid not in grids:
                 with _decoded(source, _message(stream, record)) as file:
+                    if file.transform.is_degenerate:
+                        raise _unreadable(source, "its grid has no regular spacing")
                     wkt = file.crs.to_wkt() if file.crs else None
                     shape = file.shape
                     grids[record.grid] = Raster(source, shape, file.transform, wkt, (), (1, *shape))
@@ -146,6 +147,7 @@ def _message(file: IO[bytes], record: Record) -> bytes:
 
 @contextmanager
 def _stream(source: Source) -> Iterator[IO[bytes]]:
+    check_member(source)
     try:
         if source.member is None:
             with source.path.open("rb") as file:
@@ -157,8 +159,6 @@ def _stream(source: Source) -> Iterator[IO[bytes]]:
         raise OSError(
             f"{source} is cut short or damaged in the message at byte {error}. Fetch it again."
         ) from None
-    except (zipfile.BadZipFile, zlib.error) as error:
-        raise OSError(f"{source} is damaged ({error}). Download it again.") from error
 
 
 @contextmanager

@@ -72,6 +72,8 @@ def grib_meaning(tags: Mapping[str, str], description: str) -> Meaning:
     kind, level, axis = _level(level_name, description, "GRIB_PDS_PDTN" in tags)
     place[kind] = level
     name = _NAMES.get(element) or re.sub(r"\W+", "_", element).strip("_").lower()
+    if name == "unknown":
+        name = f"unknown_{parameter}"
     name = _NAMES_AT_LEVEL.get(level_name, {}).get(name, name)
     long_name = re.sub(r"^\d+ (hr|min|mon|yr) |\s*\[[^\[]*$", "", tags.get("GRIB_COMMENT", ""))
     attrs = {

@@ -71,10 +71,10 @@ def arrange(meanings: Sequence[Meaning]) -> tuple[dict[str, Hypercube], dict[str
             else:
                 scalar = xr.Variable((), _labels(list(values))[0], axes.get(dim))
                 coords[f"{dim}_{name}" if varies else dim] = scalar
-    if "step" in coords:
+    if "step" in coords and coords["step"].dtype.kind == "m":
         coords["valid_time"] = coords["time"] + coords["step"]
         coords["valid_time"].attrs = _TIME_ATTRS
-    elif "time" in coords:
+    elif "time" in coords and coords["time"].dtype.kind in "MO":
         coords["time"].attrs = _TIME_ATTRS
     cubes = {}
     for name, group in places.items():
@@ -89,18 +89,19 @@ def _names(meanings: Sequence[Meaning]) -> list[str]:
     kinds: dict[str, set[tuple[str, ...]]] = {}
     for meaning in meanings:
         kinds.setdefault(meaning.name, set()).add(meaning.qualifiers)
+    taken = {"x", "y", REPEAT, *(dim for meaning in meanings for dim in meaning.place)}
     names = {}
     for name, variants in kinds.items():
         telling = [len(set(column)) > 1 for column in itertools.zip_longest(*variants)]
         for qualifiers in variants:
             words = filter(None, itertools.compress(qualifiers, telling))
-            names[name, qualifiers] = "_".join((name, *words))
+            names[name, qualifiers] = "_".join((f"{name}_field" if name in taken else name, *words))
     return [names[meaning.name, meaning.qualifiers] for meaning in meanings]
 
 
 def _on_valid_times(meanings: Sequence[Meaning], names: Sequence[str]) -> Sequence[Meaning]:
     """ERA5 cuts one series from analyses and several forecasts, which leave (time, step) ragged."""
-    if not all("step" in meaning.place for meaning in meanings):
+    if not all(isinstance(meaning.place.get("step"), np.timedelta64) for meaning in meanings):
         return meanings
     pairs = [(meaning.place["time"], meaning.place["step"]) for meaning in meanings]
     times, steps = (len(set(column)) for column in zip(*pairs, strict=True))

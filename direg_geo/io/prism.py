@@ -2,6 +2,7 @@
 
 import datetime
 import http.client
+import shutil
 import time
 import urllib.error
 import urllib.request
@@ -9,11 +10,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from tqdm import tqdm
 
 from direg_geo.io.atomic import atomic_path
+from direg_geo.io.checksums import check_member
 from direg_geo.io.gdal import read_header
 from direg_geo.io.names import PRISM_CREDIT, PRISM_ELEMENTS, label_names
 from direg_geo.io.sources import PathLike, describe_content, find_files, find_sources
@@ -90,7 +92,10 @@ def fetch_prism(
         raise ValueError(f"pause={pause} is negative. Give seconds; PRISM suggests 2.")
     folder = Path(dest).expanduser().absolute()
     folder.mkdir(parents=True, exist_ok=True)
-    paths = _on_disk(folder, set(wanted))
+    paths, damaged = _on_disk(folder, set(wanted))
+    paths = {grid: _by_itself(grid, path, folder) for grid, path in paths.items()}
+    for grid in paths:
+        _set_aside(damaged.get(grid, []), paths[grid])
     missing = [grid for grid in wanted if grid not in paths]
     done = len(wanted) - len(missing)
     hidden = not (progress and missing)
@@ -99,7 +104,8 @@ def fetch_prism(
     ) as bar:
         for number, grid in enumerate(missing):
             time.sleep(pause if number else 0)
-            paths[grid] = _fetch(grid, address, folder, pause)
+            paths[grid] = _by_itself(grid, _fetch(grid, address, folder, pause), folder)
+            _set_aside(damaged.get(grid, []), paths[grid])
             bar.update()
     print(f"Data: {PRISM_CREDIT}, accessed {datetime.date.today():%d %b %Y}.")
     return [paths[grid] for grid in wanted]
@@ -137,26 +143,56 @@ def _identify(stem: str) -> _Grid | None:
     return None
 
 
-def _on_disk(folder: Path, wanted: set[_Grid]) -> dict[_Grid, Path]:
+def _on_disk(folder: Path, wanted: set[_Grid]) -> tuple[dict[_Grid, Path], dict[_Grid, list[Path]]]:
+    """The file that holds each grid, and the damaged files that are named for it."""
     try:
         files = find_files(folder)
     except FileNotFoundError:
-        return {}
+        return {}, {}
     found: dict[_Grid, Path] = {}
+    damaged: dict[_Grid, list[Path]] = {}
     for file in files:
+        named = _identify(file.stem)
         # A zip that wget saved may have any name; the raster inside tells which grid it is.
-        if _identify(file.stem) in wanted or (
-            _identify(file.stem) is None and file.suffix == ".zip"
-        ):
+        if named in wanted or (file.suffix == ".zip" and (named is None or "_all_" in file.name)):
             try:
                 found |= {grid: file for grid in _grids_in(file) if grid in wanted}
             except (OSError, ValueError):
-                continue  # damaged, so it is fetched again
-    return found
+                if named:
+                    damaged.setdefault(named, []).append(file)
+    return found, damaged
+
+
+def _set_aside(damaged: list[Path], replacement: Path) -> None:
+    """Under a name that `open_stack` passes over, so that the folder opens."""
+    for file in damaged:
+        if file != replacement:
+            file.replace(file.with_name(f"{file.name}.damaged.part"))
+
+
+def _by_itself(grid: _Grid, file: Path, folder: Path) -> Path:
+    """The old service sent a year with its months, which cannot be one stack."""
+    held = {_identify(source.stem): source.stem for source in find_sources(file)}
+    if len({len(each.date) for each in held if each}) < 2:
+        return file
+    target = folder / grid.name
+    with (
+        atomic_path(target) as scratch,
+        zipfile.ZipFile(file) as bundle,
+        zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as single,
+    ):
+        for member in bundle.namelist():
+            if (name := PurePosixPath(member).name).startswith(f"{held[grid]}."):
+                single.writestr(name, bundle.read(member))
+        if file == target:
+            with atomic_path(target.with_stem(f"{target.stem}_all_months")) as whole:
+                shutil.copyfile(file, whole)
+    return target
 
 
 def _grids_in(file: Path) -> Iterator[_Grid | None]:
     for source in find_sources(file):
+        check_member(source)
         if source.kind == "raster":
             read_header(source)
         yield _identify(source.stem)

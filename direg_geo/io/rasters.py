@@ -3,7 +3,6 @@
 import functools
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,20 +19,10 @@ from direg_geo.io.agreement import (
     same_crs,
 )
 from direg_geo.io.cells import Box, Cells
-from direg_geo.io.gdal import Band, Raster
-from direg_geo.io.names import Label, label_names
+from direg_geo.io.gdal import Raster
+from direg_geo.io.hypercube import arrange
+from direg_geo.io.layers import Layer, layers_of, unlike_meanings
 from direg_geo.io.placement import GRID_MAPPING, geotransform, grid_mapping
-
-
-@dataclass(frozen=True)
-class Layer:
-    raster: Raster
-    band: Band
-    label: Label
-
-    def __str__(self) -> str:
-        band = f" (band {self.band.number})" if len(self.raster.bands) > 1 else ""
-        return f"{self.raster.source}{band}"
 
 
 class LayerCells(Cells):
@@ -64,7 +53,7 @@ class LayerCells(Cells):
 
 def stack_rasters(rasters: Sequence[Raster]) -> xr.Dataset:
     """Dated layers lie along ``time``, undated files along ``file``, other bands along ``band``."""
-    layers = _layers(rasters)
+    layers = layers_of(rasters)
     _check_one_period(layers)
     for raster in rasters[1:]:
         if cause := grid_difference(rasters[0], raster):
@@ -72,11 +61,21 @@ def stack_rasters(rasters: Sequence[Raster]) -> xr.Dataset:
     groups: dict[str, list[Layer]] = {}
     for layer in layers:
         groups.setdefault(layer.label.variable, []).append(layer)
-    arrange = _by_date if layers[0].label.date else _in_order
-    leading, slots = arrange(groups)
+    if meanings := unlike_meanings(groups):
+        layers = [layer for group in groups.values() for layer in group]
+        cubes, coords = arrange(meanings)
+        variables = {
+            name: _variable(
+                [None if band is None else layers[band] for band in cube.bands],
+                {dim: coords[dim] for dim in cube.dims},
+            )
+            for name, cube in cubes.items()
+        }
+    else:
+        coords, slots = (_by_date if layers[0].label.date else _in_order)(groups)
+        variables = {name: _variable(slots[name], coords) for name in groups}
     located = next((raster for raster in rasters if raster.crs_wkt), rasters[0])
-    variables = {name: _variable(slots[name], leading) for name in groups}
-    return xr.Dataset(variables, coords=leading | raster_coords(located))
+    return xr.Dataset(variables, coords=coords | raster_coords(located))
 
 
 def raster_coords(raster: Raster) -> dict[str, xr.Variable]:
@@ -94,28 +93,6 @@ def raster_coords(raster: Raster) -> dict[str, xr.Variable]:
         "y": xr.Variable("y", transform.f + transform.e * rows, axes.get("Y", {"axis": "Y"})),
         "x": xr.Variable("x", transform.c + transform.a * cols, axes.get("X", {"axis": "X"})),
     }
-
-
-def _layers(rasters: Sequence[Raster]) -> list[Layer]:
-    names = [raster.source.stem for raster in rasters]
-    if len(names) > len(set(names)) and not any(label.date for label in label_names(names)):
-        # As in 1990/rain.tif, 1991/rain.tif.
-        names = [f"{raster.source.stem}_{_folder(raster)}" for raster in rasters]
-    layers = []
-    for raster, label in zip(rasters, label_names(names), strict=True):
-        by_band = label_names([band.name or "" for band in raster.bands])
-        dated_bands = len({named.date for named in by_band} - {None}) == len(by_band)
-        for band, named in zip(raster.bands, by_band, strict=True):
-            if dated_bands and (len(by_band) > 1 or label.period == "undated"):
-                own = Label(label.variable, named.date, named.period, label.attrs)
-            else:
-                own = label if len(by_band) == 1 else Label(label.variable, attrs=label.attrs)
-            layers.append(Layer(raster, band, own))
-    return layers
-
-
-def _folder(raster: Raster) -> str:
-    return raster.source.path.stem if raster.source.member else raster.source.path.parent.name
 
 
 def _check_one_period(layers: Sequence[Layer]) -> None:
@@ -186,11 +163,11 @@ def _variable(slots: Sequence[Layer | None], leading: dict[str, xr.Variable]) ->
         if all(units) and units[0] != units[1]:
             raise different_units(first, units[0], layer, units[1])
     together, *block = first.raster.block
-    cells = LayerCells(slots, (len(slots),) * len(leading))
+    cells = LayerCells(slots, tuple(coord.size for coord in leading.values()))
     return cells.variable(
         (*leading, "y", "x"),
         first.band.attrs | first.label.attrs,
-        (together,) * len(leading) + tuple(block),
+        (*(together if len(leading) == 1 else 1 for _ in leading), *block),
         grid_mapping=GRID_MAPPING,
         declares_fill=bool(first.band.packing.fills),
         fixed_dims=tuple(leading) if len(first.raster.bands) == 1 else (),
