@@ -36,6 +36,7 @@ def test_coordinates_of_any_type(tmp_path, suffix):
         "months": (pd.period_range("2000-01", periods=3, freq="M"), [f"2000-0{n}" for n in "123"]),
         "classes": (pd.Categorical(["a", "b", "a"]), ["a", "b", "a"]),
         "bins": (pd.interval_range(0, 3), ["(0, 1]", "(1, 2]", "(2, 3]"]),
+        "undecodable": (np.array(["a", "b", "\udcff"]), ["a", "b", r"\udcff"]),
         "half": (np.arange(3, dtype="float16"), [0, 1, 2]),
         "complex": (np.arange(3) * 1j, ["0j", "1j", "2j"]),
     }

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,7 +54,9 @@ def check_field_names(dataset: xr.Dataset, rules: NameRules) -> None:
         )
 
 
-def with_legal_names(dataset: xr.Dataset, rules: NameRules, keep: Iterable[str] = ()) -> xr.Dataset:
+def with_legal_names(
+    dataset: xr.Dataset, rules: NameRules, keep: Collection[str] = ()
+) -> xr.Dataset:
     """Respell the names that the format refuses, but for those to ``keep``, and say so."""
     names = respelt_variables(dataset, rules)
     names = {old: new for old, new in names.items() if old not in keep}

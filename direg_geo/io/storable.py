@@ -41,7 +41,7 @@ def _variable(variable: xr.Variable, is_mapped: bool) -> xr.Variable:
         held = np.asarray(data).item()
         if hasattr(held, "to_pyproj"):  # MetPy's projection, which is a CF grid mapping
             data, attrs = np.array(0), attrs | held.to_dict()
-    if data.dtype.kind in "OTVc":
+    if data.dtype.kind in "OTUVc":
         data = _from_objects(np.asarray(data))
     elif data.dtype.kind == "f":
         data = data.astype(_float_type(data.dtype), copy=False)
