@@ -104,7 +104,7 @@ def test_an_area_of_one_far_value_is_pointed_out(field, mean, spread, fill):
 def test_floors_and_ceilings_are_data(field):
     for bounded in (
         (10 * field).clip(min=0),
-        (10 + field).where(field.x < 0.7, 0),
+        (10 + field / 4).where(field.x < 0.7, 0),
         (90 + 30 * field).clip(max=100),
         (3 * field).clip(min=-1.8),
         (200 + 90 * field).clip(max=255),

@@ -7,6 +7,7 @@ from scipy.ndimage import binary_dilation, label
 # Ranges in which a bound is expected: full cover as a share and in percent, sea water freezing in
 # degrees Celsius and in kelvin, melting ice, and a radar's "no echo" in dBZ.
 _NATURAL_BOUNDS = ((1, 1), (100, 100), (-2, -1.6), (271.1, 271.6), (273.1, 273.2), (-32.5, -30))
+_COLDEST = 150  # kelvin; satellite rainfall also leaps from zero, but to a few millimetres
 _LEAST_CELLS, _LEAST_SHARE = 36, 0.02
 # Beside a true bound some cells come close to it: here, a tenth of them within 15% of the range.
 _CLOSEST, _CLOSE = 0.1, 0.15
@@ -26,7 +27,7 @@ def is_cut_off(extreme: float, raster: NDArray[np.floating]) -> bool:
         return False
     nearest, farthest = distances.min(), distances.max()
     # Zero is the floor of most things, but not of temperatures from 250 to 300 K.
-    if extreme == 0 and not 0 < 2 * (farthest - nearest) < nearest:
+    if extreme == 0 and not (nearest > _COLDEST and 0 < 2 * (farthest - nearest) < nearest):
         return False
     areas = label(flat)[0]
     is_large = np.bincount(areas.ravel()) >= large
