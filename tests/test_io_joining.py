@@ -155,3 +155,10 @@ def test_grib_steps_of_which_the_first_lacks_a_variable(tmp_path, steps):
     assert temperature.dims == ("valid_time", "y", "x")
     assert_array_equal(temperature[1], CLEAN[0] + 6)
     assert pressure.count() == (len(steps) - 1) * temperature[0].count()
+
+
+def test_one_grid_and_one_level_spelled_in_two_ways(joined):
+    late = cube().isel(time=[1, 2]).rename(lat="latitude", lon="longitude")
+    early = cube().isel(time=[0]).assign_coords(level=500)
+    stack = joined([late.expand_dims(pressure_level=[500.0]), early])
+    assert_array_equal(stack.rain.squeeze(), CLEAN)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,7 @@ class Part:
 
 
 def on_one_grid(parts: Sequence[Part]) -> list[Part]:
-    """Check the grids against the first, and give its coordinates to all."""
+    """Check the grids against the first, and give its names and coordinates to all."""
     if len(parts) == 1:
         return list(parts)
     first = _first_field(parts[0])
@@ -31,10 +32,30 @@ def on_one_grid(parts: Sequence[Part]) -> list[Part]:
         for name, coord in parts[0].dataset.coords.variables.items()
         if dims & set(coord.dims) and time_dim(parts[0].dataset) not in coord.dims
     }
-    for part in parts[1:]:
-        if cause := _difference(first, _first_field(part)):
+    placed = []
+    for part in parts:
+        field = _first_field(part)
+        taken = {*part.dataset.dims, *part.dataset.variables}
+        pairs = zip(spatial_dims(field), spatial_dims(first), strict=True)
+        if names := {old: new for old, new in pairs if new not in taken}:
+            part = replace(part, dataset=_renamed(part.dataset, names))
+            field = _first_field(part)
+        if cause := _difference(first, field):
             raise different_grids(parts[0].source, part.source, cause)
-    return [replace(part, dataset=part.dataset.assign_coords(shared)) for part in parts]
+        placed.append(replace(part, dataset=part.dataset.assign_coords(shared)))
+    return placed
+
+
+def _renamed(dataset: xr.Dataset, names: dict[Any, str]) -> xr.Dataset:
+    """The shape of the blocks on disk is kept by the dimensions' names too."""
+    renamed = dataset.rename(names)
+    for field in renamed.data_vars.variables.values():
+        if blocks := field.encoding.get("preferred_chunks"):
+            field.encoding = field.encoding | {
+                "preferred_chunks": {names.get(dim, dim): size for dim, size in blocks.items()},
+                "fixed_dims": [names.get(dim, dim) for dim in field.encoding.get("fixed_dims", ())],
+            }
+    return renamed
 
 
 def _first_field(part: Part) -> xr.DataArray:

@@ -26,8 +26,10 @@ def series(parts: list[Part]) -> xr.Dataset:
     parts = with_time_dim(parts)
     dim = time_dim(parts[0].dataset) or ("file" if "file" in parts[0].dataset.dims else None)
     layers = layer_dims(parts, dim)
-    for layer in layers:
-        parts = [expanded(part, layer, after=dim) for part in parts]
+    # A single level is a dimension in some files and a scalar in others.
+    dims = dict.fromkeys(name for part in parts for name in part.dataset.dims)
+    for name in [*layers, *(n for n in dims if all(n in part.dataset.coords for part in parts))]:
+        parts = [expanded(part, name, after=dim) for part in parts]
     for part in parts[1:]:
         _check_alike(parts[0], part, [dim, *layers])
     return _in_layers(parts, layers, dim)
