@@ -10,7 +10,9 @@ from typing import Any, Literal, TypeVar
 import xarray as xr
 
 from direg_geo import estimate, geostatistics, io, paper, smoothing
-from direg_geo.field import Dims, Field, choose_variable, prepare
+from direg_geo.field import Field, choose_variable, prepare
+from direg_geo.grid.replicates import Dims
+from direg_geo.grid.units import requantified
 from direg_geo.windows import Size
 
 Method = Literal["fit", "paper"]
@@ -49,8 +51,8 @@ class DataArrayAccessor:
         ----------
         dim
             The replicate dimension, or several. By default ``time``, else the only non-spatial
-            one, or the only one of dates. The others are kept in the result; ``dim=[]`` keeps
-            them all.
+            one, or the only one of dates, but never vertical levels. The others are kept in the
+            result; ``dim=[]`` keeps them all.
         x, y
             The spatial dimensions, where CF attributes and the usual names do not tell.
         method
@@ -202,7 +204,8 @@ class DataArrayAccessor:
             space = model.attrs.get("space")
         field, shared = self._prepare(dim, x, y, method, space, anomalies and model is None)
         run = paper.smooth if method == "paper" else smoothing.smooth
-        return run(field, field.windows(window, step), **shared, model=model, fill=fill, **options)
+        clean = run(field, field.windows(window, step), **shared, model=model, fill=fill, **options)
+        return requantified(clean, self._array)
 
     def variogram(
         self,
@@ -306,6 +309,8 @@ class DatasetAccessor:
     def smooth(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
         array = self._variable(var, options)
         clean = DataArrayAccessor(array).smooth(**options)
+        own = self._dataset[array.name].attrs
+        clean.attrs = {key: value for key, value in own.items() if key in clean.attrs}
         changed = {array.name: clean.variable}
         if options.get("error"):
             changed[f"{array.name}_error"] = clean[f"{array.name}_error"].variable
@@ -360,7 +365,7 @@ class DatasetAccessor:
         return plot(self._dataset, background, ax, color, every, key)
 
     def rose(self, *, ax: Any = None, key: bool = True) -> Any:
-        """Draw how a map's directions are distributed, with north at the top.
+        """Draw how a map's directions are distributed, with north, or else +y, at the top.
 
         A petal is the share of all estimated windows whose axis lies in its 10° of azimuth, split
         by ``ratio``. An axis has two ends, so each petal is drawn twice. Windows with no

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from direg_geo.chunks.stack import Stack
 from direg_geo.core.nodata import Coding
 from direg_geo.grid import Grid, attach_georeference, find_grid, gridded_variables
-from direg_geo.grid.names import is_dates
+from direg_geo.grid.doubts import warn_if_unplaced
+from direg_geo.grid.replicates import Dims, replicate_dims
+from direg_geo.grid.units import dequantified, metres_in
 from direg_geo.windows import Size, Windows, place
-
-Dims = Hashable | Iterable[Hashable] | None
 
 CODING_ATTRS = ("_FillValue", "missing_value", "nodata", "nodatavals", "scale_factor", "add_offset")
 """Attributes that describe stored numbers. They do not hold for the pieces of a `Stack`."""
@@ -30,7 +30,8 @@ class Field:
     """One variable, ready for any method.
 
     `grid` and `stacks` describe `array`, the input flipped so that y and x ascend; no answer
-    then depends on which way they ran. `stacks` runs over the kept dimensions in C order.
+    then depends on which way they ran. It lacks the columns that a global grid repeats, and starts
+    at `first_column` of the flipped input. `stacks` runs over the kept dimensions in C order.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Field:
     kept: tuple[Hashable, ...]
     replicates: tuple[Hashable, ...]
     stacks: tuple[Stack, ...]
+    first_column: int = 0
 
     @property
     def kept_shape(self) -> tuple[int, ...]:
@@ -56,12 +58,19 @@ class Field:
 
     @property
     def cell_metres(self) -> tuple[float, float] | None:
-        """Height and width of the central cell, where the grid is georeferenced."""
-        if not self.grid.georeferenced:
+        """Height and width of the central cell, where the grid tells them."""
+        unit = 1.0 if self.grid.georeferenced else self._plane_metres()
+        if unit is None:
             return None
-        rows, cols = self.grid.shape
-        width, height = np.hypot(*self.grid.metric((rows - 1) / 2, (cols - 1) / 2))
+        rows, cols = (np.linspace(0, cells - 1, 9) for cells in self.grid.shape)
+        sides = unit * np.linalg.norm(self.grid.metric(rows[:, None], cols), axis=-2)
+        central = np.isfinite(sides[4, 4]).all()
+        width, height = sides[4, 4] if central else np.nanmedian(sides, axis=(0, 1))
         return float(height), float(width)
+
+    def _plane_metres(self) -> float | None:
+        y, x = (metres_in(self.array[dim].attrs.get("units")) for dim in (self.grid.y, self.grid.x))
+        return x if y else None
 
     def windows(self, window: Size | None = None, step: Size | None = None) -> Windows:
         """Place the windows that a user asked for."""
@@ -73,7 +82,10 @@ class Field:
     def restore(self, values: NDArray | dask.array.Array) -> xr.DataArray:
         """Label an array of (stack, replicate, y, x) as the input was labelled."""
         dims = (*self.kept, *self.replicates, self.grid.y, self.grid.x)
-        variable = xr.Variable(dims, values.reshape([self.source.sizes[dim] for dim in dims]))
+        variable = xr.Variable(dims, values.reshape([self.array.sizes[dim] for dim in dims]))
+        if (width := self.source.sizes[self.grid.x]) > self.grid.shape[1]:
+            columns = (np.arange(width) - self.first_column) % self.grid.shape[1]
+            variable = variable.isel({self.grid.x: columns})
         data = self.unflip(variable).transpose(*self.source.dims).data
         restored = self.source.copy(deep=False, data=data)
         restored.encoding = {k: v for k, v in restored.encoding.items() if k not in _STORAGE}
@@ -121,6 +133,7 @@ def prepare(
     source: xr.DataArray, *, dim: Dims = None, x: str | None = None, y: str | None = None
 ) -> Field:
     """Sort out the dimensions of an array, reading none of its values."""
+    source = dequantified(source)
     name = "field" if source.name is None else str(source.name)
     if source.dtype.kind not in "biuf":
         raise ValueError(
@@ -133,12 +146,17 @@ def prepare(
         )
     grid = find_grid(source, x=x, y=y)
     grid.require_even()
+    warn_if_unplaced(source, grid)
     flipped = tuple(d for d, down in zip((grid.y, grid.x), grid.descending, strict=True) if down)
     array = source.isel(_flips(flipped))
     if flipped:
         grid = find_grid(array, x=grid.x, y=grid.y)
+    columns = grid.distinct_columns
+    if columns.stop < grid.shape[1]:
+        array = array.isel({grid.x: columns})
+        grid = find_grid(array, x=grid.x, y=grid.y)
     others = [d for d in source.dims if d not in (grid.y, grid.x)]
-    replicates = _replicate_dims(source, name, others, dim)
+    replicates = replicate_dims(source, name, others, dim)
     kept = tuple(d for d in others if d not in replicates)
     values = array.variable.transpose(*kept, *replicates, grid.y, grid.x).data
     coding = _coding(source, name)
@@ -146,45 +164,11 @@ def prepare(
         Stack(_one_replicate_axis(values[index] if kept else values), coding)
         for index in np.ndindex(values.shape[: len(kept)])
     )
-    return Field(name, source, array, flipped, grid, kept, replicates, stacks)
+    return Field(name, source, array, flipped, grid, kept, replicates, stacks, columns.start)
 
 
 def _flips(dims: Iterable[str]) -> dict[str, slice]:
     return dict.fromkeys(dims, slice(None, None, -1))
-
-
-def _replicate_dims(
-    source: xr.DataArray, name: str, others: list[Hashable], dim: Dims
-) -> tuple[Hashable, ...]:
-    if dim is not None:
-        asked = tuple(dim) if isinstance(dim, Iterable) and not isinstance(dim, str) else (dim,)
-        if any(d not in others for d in asked) or len(set(asked)) < len(asked):
-            raise ValueError(
-                f"dim={dim!r} is not among the non-spatial dimensions of {name!r}, which are "
-                f"{others}. Name each of those at most once, or leave dim out."
-            )
-        return asked
-    if "time" in others:
-        return ("time",)
-    candidates = [d for d in others if source.sizes[d] > 1] or others[:1]
-    dated = [d for d in candidates if _holds_dates(source, d)]
-    if len(dated) == 1:
-        return tuple(dated)
-    if len(candidates) > 1:
-        raise ValueError(
-            f"{name!r} has no 'time' dimension, and any of {candidates} could hold its "
-            f"replicates. Say which, as in dim={candidates[0]!r}; the others are kept."
-        )
-    return tuple(candidates)
-
-
-def _holds_dates(source: xr.DataArray, dim: Hashable) -> bool:
-    """Whether this is time under another name, such as ERA5's `valid_time`."""
-    if dim not in source.coords:
-        return False
-    coord = source.coords.variables[dim]
-    marked = coord.attrs.get("axis") == "T" or coord.attrs.get("standard_name") == "time"
-    return marked or is_dates(coord)
 
 
 def _one_replicate_axis(values: Any) -> Any:

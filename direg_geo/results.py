@@ -10,6 +10,7 @@ import xarray as xr
 from direg_geo.core.status import Status
 from direg_geo.field import Field
 from direg_geo.grid import Grid
+from direg_geo.grid.declared import CRS_COORDS
 from direg_geo.windows import Windows
 
 VERSION = version("direg-geo")
@@ -40,6 +41,12 @@ _VARIABLES: dict[str, tuple[str, str | None]] = {
     "pairs": ("number of increments", "1"),
     "lag_east": ("eastward part of the lag", _LENGTH),
     "lag_north": ("northward part of the lag", _LENGTH),
+}
+_ON_GRID_AXES = {
+    "angle": "smooth axis, anticlockwise from +x",
+    "azimuth": "smooth axis, clockwise from +y",
+    "lag_east": "part of the lag along x",
+    "lag_north": "part of the lag along y",
 }
 _LAG_DIMS = ("lag_y", "lag_x")
 
@@ -84,6 +91,8 @@ def label(
 def describe(name: str, field: Field, space: str) -> dict[str, Any]:
     """The CF attributes of a result variable."""
     long_name, units = _VARIABLES[name]
+    if not field.grid.georeferenced or (space != "ground" and name != "azimuth"):
+        long_name = _ON_GRID_AXES.get(name, long_name)
     attrs: dict[str, Any] = {"long_name": long_name}
     if units == _LENGTH:
         units = "m" if field.grid.georeferenced and space == "ground" else None
@@ -110,7 +119,9 @@ def _coords(field: Field, windows: Windows) -> dict[Any, xr.Variable]:
         for name, coord in field.source.coords.variables.items()
         if set(coord.dims) <= set(field.kept) and name not in _VARIABLES
     }
-    coords.pop(field.grid.grid_mapping, None)
+    for name in (field.grid.grid_mapping, *CRS_COORDS):
+        if name in coords and (name == field.grid.grid_mapping or coords[name].dtype == object):
+            del coords[name]
     if not windows.whole:
         centres = field.grid.coords_at(windows.rows.centres, windows.cols.centres)
         coords |= {name: field.unflip(coord) for name, coord in centres.items()}
@@ -144,7 +155,10 @@ def _extent(grid: Grid) -> dict[str, float]:
     """Where a whole field lies. The western bound is the greater across the date line."""
     rows, cols = (np.linspace(0, cells - 1, 9) for cells in grid.shape)
     lon, lat = grid.lonlat(rows[:, None], cols[None, :])
-    middle = lon[4, 4]
+    placed = lon[np.isfinite(lon)]
+    if not placed.size:
+        return {}
+    middle = lon[4, 4] if np.isfinite(lon[4, 4]) else placed[placed.size // 2]
     offsets = (lon - middle + 180) % 360 - 180
     west, east = (middle + np.array([np.nanmin(offsets), np.nanmax(offsets)]) + 180) % 360 - 180
     return {

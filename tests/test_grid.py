@@ -208,11 +208,11 @@ def test_flipping_a_curvilinear_grid_makes_it_ascend():
     assert find_grid(curvilinear()[:, ::-1]).descending == (True, False)
 
 
-def test_cells_off_the_globe_have_no_metric():
+def test_cells_whose_degrees_are_a_fill_value_keep_their_metric():
     da = curvilinear()
+    expected = find_grid(da).metric([0, 8], 5)
     da.lat[:2] = -999
-    metric = find_grid(da).metric([0, 8], 5)
-    assert np.isnan(metric[0]).all() and np.isfinite(metric[1]).all()
+    np.testing.assert_allclose(find_grid(da).metric([0, 8], 5), expected, rtol=1e-3)
 
 
 def test_bounds_and_cell_areas_are_not_fields():

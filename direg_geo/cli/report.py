@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from direg_geo.core.status import Status
+from direg_geo.io.placement import footprint
 from direg_geo.results import replicates_in_words
 
 _REASONS = {
@@ -43,6 +44,7 @@ def as_json(result: xr.Dataset) -> str:
     records = [
         {"variable": result.attrs["variable"], "method": result.attrs["method"], **place, **values}
         | {"status_meaning": Status(values["status"]).name.lower()}
+        | {"azimuth_from": _origins(result)[0]}
         for place, values in _records(result)
     ]
     return json.dumps(records if len(records) > 1 else records[0], indent=2, allow_nan=False)
@@ -54,7 +56,7 @@ def as_text(result: xr.Dataset) -> str:
         title = [result.attrs["variable"], *(f"{dim} {at}" for dim, at in place.items())]
         lines = [f"{', '.join(title)}: {replicates_in_words(result.attrs['replicates'])}"]
         if values["angle"] is not None:
-            lines += _estimate_lines(values, result.attrs["variable_units"])
+            lines += _estimate_lines(values, result.attrs["variable_units"], _origins(result))
         status = Status(values["status"])
         if values.get("angle_se") is not None:
             lines[0] += " (± one standard error)"
@@ -63,7 +65,14 @@ def as_text(result: xr.Dataset) -> str:
     return "\n\n".join(blocks)
 
 
-def _estimate_lines(values: dict[str, Any], units: str) -> list[str]:
+def _origins(result: xr.Dataset) -> tuple[str, str]:
+    """What the azimuth and the angle are measured from."""
+    if footprint(result) is None:
+        return "+y", "+x"
+    return "north", "east" if result.attrs["space"] == "ground" else "+x"
+
+
+def _estimate_lines(values: dict[str, Any], units: str, origins: tuple[str, str]) -> list[str]:
     if values.get("angle_se") is not None:
         values = values | {"azimuth_se": np.degrees(values["angle_se"])}
 
@@ -78,8 +87,8 @@ def _estimate_lines(values: dict[str, Any], units: str) -> list[str]:
     if values.get("p_value") is not None:
         verdict += f" (p = {values['p_value']:.2g})"
     return [
-        line("azimuth", ".1f", "degrees clockwise from north"),
-        line("angle", ".3f", "radians anticlockwise from east"),
+        line("azimuth", ".1f", f"degrees clockwise from {origins[0]}"),
+        line("angle", ".3f", f"radians anticlockwise from {origins[1]}"),
         line("h_along", ".2f", ""),
         line("h_across", ".2f", ""),
         line("ratio", ".2f", ""),

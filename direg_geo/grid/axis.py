@@ -72,6 +72,15 @@ class Axis:
         step = self.span / (self.values.size - 1)
         return abs(self.span + step - 360) < 0.25 * step
 
+    @property
+    def repeats(self) -> int:
+        """How many of the last longitudes are the first ones again, a turn later."""
+        if not self.is_longitude or self.values.size < 5:
+            return 0
+        short = 360 - np.abs(self.values - self.values[0])
+        again = np.flatnonzero(np.abs(short) < 0.25 * self.span / (self.values.size - 1))
+        return int(self.values.size - again[0]) if again.size else 0
+
     def at(self, index: Floats) -> Floats:
         """The coordinate at fractional indices, continued in a straight line past the ends."""
         last = self.values.size - 1

@@ -10,10 +10,13 @@ from dask.local import get_sync
 
 from direg_geo.grid import names
 from direg_geo.grid.axis import Axis, Floats, unwrap_longitudes
-from direg_geo.grid.crs import is_plain_degrees, read_crs, unit_scale
+from direg_geo.grid.blanks import USUAL_FILLS, continued, without_fills
+from direg_geo.grid.crs import cf_attrs, is_plain_degrees, read_crs, unit_scale
+from direg_geo.grid.declared import axis_metres, informal_crs
 from direg_geo.grid.globe import unit_vectors
 from direg_geo.grid.grid import Grid, Label, Labels
 from direg_geo.grid.layouts import Affine, Curvilinear, Planar, Rectilinear
+from direg_geo.grid.units import dequantified, metres_in
 
 Dims = tuple[str, str]  # y, x
 Pair = tuple[xr.DataArray, xr.DataArray]  # x, y
@@ -21,6 +24,7 @@ Pair = tuple[xr.DataArray, xr.DataArray]  # x, y
 
 def find_grid(da: xr.DataArray, x: str | None = None, y: str | None = None) -> Grid:
     """The grid of ``da``. ``x`` and ``y`` name its spatial dimensions where nothing else does."""
+    da = dequantified(da)
     dims = names.spatial_dims(da, x, y)
     shape = (da.sizes[dims[0]], da.sizes[dims[1]])
     if 0 in shape:
@@ -106,13 +110,13 @@ def _places(lon: xr.DataArray, lat: xr.DataArray) -> tuple[Floats, Floats]:
 
 
 def _curvilinear(degrees: Pair) -> Curvilinear:
-    lon, lat = _places(*degrees)
+    lon, lat = without_fills(*_places(*degrees))
     if np.isnan(lat).all():
         raise ValueError(
             f"The coordinates {degrees[0].name!r} and {degrees[1].name!r} hold no valid degrees. "
             "Assign true longitudes and latitudes, or drop them."
         )
-    return Curvilinear(lon, lat)
+    return Curvilinear(*continued(lon, lat))
 
 
 def _agrees(layout: Planar, degrees: Pair) -> bool:
@@ -120,9 +124,10 @@ def _agrees(layout: Planar, degrees: Pair) -> bool:
     if layout.crs is None:
         return False
     rows, cols = (np.linspace(0, size - 1, 4).astype(int) for size in degrees[0].shape)
-    stated = unit_vectors(*np.array(_places(*(coord[rows, cols] for coord in degrees)), float))
+    lon, lat = np.array(_places(*(coord[rows, cols] for coord in degrees)), float)
+    stated = unit_vectors(lon, lat)
     derived = unit_vectors(*layout.lonlat(*np.meshgrid(rows * 1.0, cols * 1.0, indexing="ij")))
-    known = np.isfinite(stated).all(axis=-1)
+    known = np.isfinite(stated).all(axis=-1) & ~((lon == lat) & np.isin(lat, USUAL_FILLS))
     if not known.any():
         return True
     size = np.ptp(stated[known], axis=0).max()
@@ -131,13 +136,8 @@ def _agrees(layout: Planar, degrees: Pair) -> bool:
 
 def _declared_crs(da: xr.DataArray) -> pyproj.CRS | None:
     mapping = names.mapping_name(da)
-    if mapping is not None:
-        return read_crs(da[mapping].attrs, mapping)
-    try:
-        return read_crs(da.attrs, str(da.name))
-    except ValueError:
-        # On a data variable, an attribute called "crs" may be any remark.
-        return None
+    crs = None if mapping is None else read_crs(da[mapping].attrs, mapping, axis_metres(da))
+    return informal_crs(da) if crs is None else crs
 
 
 def _geotransform(da: xr.DataArray) -> Floats | None:
@@ -186,9 +186,11 @@ def _plain_axis(da: xr.DataArray, dim: str) -> Axis:
 def _rectilinear(lines: Pair, crs: pyproj.CRS | None) -> Rectilinear:
     x_name, y_name = (str(line.name) for line in lines)
     x, y = (_read(line).astype(float) for line in lines)
-    x_scale, y_scale = (
-        1.0 if crs is None else unit_scale(line.attrs.get("units"), crs) for line in lines
-    )
+    if crs is None:
+        x_metres, y_metres = (metres_in(line.attrs.get("units")) for line in lines)
+        x_scale, y_scale = 1.0, y_metres / x_metres if x_metres and y_metres else 1.0
+    else:
+        x_scale, y_scale = (unit_scale(line, crs) for line in lines)
     angular = crs is not None and crs.is_geographic and x_scale == y_scale == 1
     if angular and np.abs(y).max() > 90.001:
         raise ValueError(
@@ -210,7 +212,7 @@ def _affine_from_planes(planes: Pair, crs: pyproj.CRS | None, transform: Floats 
     for side, (size, far) in enumerate(((nx, points[:, 0, -1]), (ny, points[:, -1, 0]))):
         if size > 1:
             matrix[:, side] = (far - first) / (size - 1)
-    scale = 1.0 if crs is None else unit_scale(planes[0].attrs.get("units"), crs)
+    scale = 1.0 if crs is None else unit_scale(planes[0], crs)
     layout = Affine(crs, (scale, scale), first, matrix)
     misfit = np.abs(layout.xy(rows[:, None] * 1.0, cols * 1.0) - points).max()
     if not misfit <= 0.25 * np.abs(matrix).max():
@@ -222,11 +224,10 @@ def _affine_from_planes(planes: Pair, crs: pyproj.CRS | None, transform: Floats 
 
 
 def _warn_of_lost_mapping(da: xr.DataArray) -> None:
-    declared = names.declared_mapping(da)
-    if declared is not None and declared not in da.coords:
+    if declared := names.lost_mapping(da):
         warnings.warn(
             f"{names.describe(da)} names the grid mapping {declared!r} but does not carry it, so "
-            "directions are measured from the grid's axes and not from true north. Call .direg on "
+            "directions are measured from the grid's axes and are not bearings. Call .direg on "
             "the Dataset, or open the file with decode_coords='all'.",
             stacklevel=3,
         )
@@ -291,7 +292,9 @@ def _labels(
         planar = x, y
     name = names.mapping_name(da)
     mapping = None if name is None else _label(da[name])
-    if mapping is None and isinstance(layout, Planar) and (crs := _declared_crs(da)) is not None:
-        mapping = Label("spatial_ref", crs.to_cf())
+    if isinstance(layout, Planar) and layout.crs is not None and informal_crs(da) is not None:
+        own = {} if mapping is None else mapping.attrs
+        if read_crs(own, str(name)) is None:
+            mapping = Label(name or "spatial_ref", {**own, **cf_attrs(layout.crs)})
     pair = None if degrees is None else (_label(degrees[0]), _label(degrees[1]))
     return Labels(_lines(da, dims, layout), planar, pair, mapping)

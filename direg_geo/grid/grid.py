@@ -68,6 +68,15 @@ class Grid:
         return self.layout.wraps if isinstance(self.layout, Curvilinear) else self.axes[1].wraps
 
     @property
+    def distinct_columns(self) -> slice:
+        """The columns that are left of a global grid without those that it repeats."""
+        if not isinstance(self.layout, Curvilinear):
+            return slice(0, self.shape[1] - self.axes[1].repeats)
+        # Ocean models add a halo on either side, and may leave its values out.
+        repeats = self.layout.repeats
+        return slice(repeats // 2, self.shape[1] - repeats + repeats // 2)
+
+    @property
     def grid_mapping(self) -> str | None:
         return None if self.labels.mapping is None else self.labels.mapping.name
 

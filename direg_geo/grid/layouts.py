@@ -14,6 +14,7 @@ WGS84 = pyproj.Geod(ellps="WGS84")
 
 # Differences over several cells, so that rounding in stored 2-D coordinates hardly counts.
 _REACH = 2.0
+_WIDEST_HALO = 8
 
 
 def diagonal(along_x: Floats, along_y: Floats) -> Floats:
@@ -28,7 +29,7 @@ class Planar:
     """Cells laid out in the plane of a CRS, or in a plane that is nowhere on the globe."""
 
     crs: pyproj.CRS | None
-    scale: tuple[float, float]  # from the units of x and y to those of the CRS
+    scale: tuple[float, float]  # from the units of x and y to those of the CRS, or else of x
 
     def xy(self, rows: Floats, cols: Floats) -> tuple[Floats, Floats]:
         raise NotImplementedError
@@ -47,7 +48,7 @@ class Planar:
     def metric(self, rows: Floats, cols: Floats) -> Floats:
         steps = self.steps(rows, cols)
         if self.crs is None:
-            return steps
+            return steps * np.array(self.scale)[:, None]
         geod = self.crs.get_geod() or WGS84
         x, y = self.xy(rows, cols)
         lon, lat = self._degrees(x, y)
@@ -114,6 +115,20 @@ class Curvilinear:
         seam, step = first - last, second - first
         close = np.linalg.norm(seam - step, axis=-1) < 0.5 * np.linalg.norm(step, axis=-1)
         return bool(close.mean() > 0.5)
+
+    @property
+    def repeats(self) -> int:
+        """How many of the last columns lie on the first ones, in most rows."""
+        ny, nx = self.lon.shape
+        if nx < 8 + _WIDEST_HALO:
+            return 0
+        first, second = (self._normals(np.arange(ny), col) for col in (0, 1))
+        step = np.linalg.norm(second - first, axis=-1)
+        for count in range(1, _WIDEST_HALO + 1):
+            apart = np.linalg.norm(self._normals(np.arange(ny), -count) - first, axis=-1)
+            if (apart < 0.25 * step).mean() > 0.5:
+                return count
+        return 0
 
     def _interpolate(self, rows: Floats, cols: Floats) -> Floats:
         ny, nx = self.lon.shape

@@ -5,6 +5,11 @@ from collections.abc import Hashable
 
 import xarray as xr
 
+from direg_geo.grid.crs import CRS_KEYS
+from direg_geo.grid.declared import crs_among, informal_crs
+from direg_geo.grid.units import dequantified
+from direg_geo.grid.wrf import place_wrf
+
 _DIM_NAMES = {
     "x": r"x|xc|x_?dim|x_?coord\w*|[xn]i|nx|i|cols?|columns?|east(ing)?s?|west_east(_stag)?"
     r"|[rn]lon|grid_longitude|projection_x_coordinate",
@@ -137,9 +142,16 @@ def declared_mapping(da: xr.DataArray) -> str | None:
     return str(text).split(":")[0].strip() if text else None
 
 
-def _is_mapping(variable: xr.Variable) -> bool:
+def lost_mapping(da: xr.DataArray) -> str | None:
+    """The grid mapping that the variable names but does not carry."""
+    declared = declared_mapping(da)
+    return None if declared in da.coords else declared
+
+
+def _is_mapping(name: Hashable, variable: xr.Variable) -> bool:
+    keys = _MAPPING_ATTRS + (CRS_KEYS if _matches(r".*(crs|proj|mapping).*", name) else ())
     # Some writers copy the mapping's attributes on to the data, which are never this small.
-    return variable.ndim <= 1 and any(key in variable.attrs for key in _MAPPING_ATTRS)
+    return variable.ndim <= 1 and any(key in variable.attrs for key in keys)
 
 
 def mapping_name(da: xr.DataArray) -> str | None:
@@ -147,7 +159,7 @@ def mapping_name(da: xr.DataArray) -> str | None:
     declared = declared_mapping(da)
     if declared in da.coords:
         return declared
-    found = [str(name) for name, c in da.coords.variables.items() if c.ndim == 0 and _is_mapping(c)]
+    found = [str(n) for n, c in da.coords.variables.items() if c.ndim == 0 and _is_mapping(n, c)]
     return found[0] if found else None
 
 
@@ -159,7 +171,24 @@ def _locates(name: Hashable, variable: xr.Variable) -> bool:
 
 
 def attach_georeference(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
-    """``ds[name]`` with its grid mapping, longitudes and latitudes attached as coordinates."""
+    """``ds[name]`` with its grid mapping, longitudes and latitudes attached as coordinates.
+
+    Where it has no CRS of its own, one in the Dataset's attributes becomes its ``crs_wkt``.
+    """
+    da = _with_coordinates(ds, name)
+    mapping = mapping_name(da)
+    if mapping is not None and {"grid_mapping_name", *CRS_KEYS} & set(da[mapping].attrs):
+        return da
+    bare = dequantified(da)
+    if informal_crs(bare) is not None:
+        return da
+    if (crs := crs_among(ds.attrs, bare)) is not None:
+        return da.assign_attrs(crs_wkt=crs.to_wkt())
+    placed = None if degree_coords(da, "y") else place_wrf(da, ds.attrs)
+    return da if placed is None else placed
+
+
+def _with_coordinates(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
     da = ds[name]
     extra: dict[Hashable, xr.Variable] = {}
     for key, variable in ds.variables.items():
@@ -172,7 +201,7 @@ def attach_georeference(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
             extra[key] = variable.isel(dict.fromkeys(foreign, 0))
     mapping: Hashable | None = declared_mapping(da)
     if mapping not in ds.variables:
-        found = [key for key, v in ds.variables.items() if key not in da.dims and _is_mapping(v)]
+        found = [k for k, v in ds.variables.items() if k not in da.dims and _is_mapping(k, v)]
         mapping = found[0] if len(found) == 1 else None
     if mapping is not None and mapping not in da.coords:
         # Only the attributes matter; joining files may have given the variable a time axis.
@@ -204,7 +233,7 @@ def gridded_variables(ds: xr.Dataset, x: str | None = None, y: str | None = None
         ):
             continue
         try:
-            spatial_dims(attach_georeference(ds, name), x, y)
+            spatial_dims(_with_coordinates(ds, name), x, y)
         except ValueError:
             continue
         names.append(str(name))

@@ -1,6 +1,5 @@
 """A Dataset's grid, and the affine transform that a raster format wants for it."""
 
-import warnings
 from collections.abc import Hashable
 
 import numpy as np
@@ -10,6 +9,7 @@ from affine import Affine
 from pyproj.exceptions import CRSError
 
 from direg_geo.grid import Grid, attach_georeference, find_grid, gridded_variables
+from direg_geo.grid.crs import cf_attrs
 from direg_geo.grid.layouts import Planar
 from direg_geo.grid.names import mapping_name
 
@@ -35,15 +35,7 @@ def parse_crs(crs: object) -> pyproj.CRS:
 
 def grid_mapping(crs: pyproj.CRS | None) -> xr.Variable:
     """A CF grid mapping that GDAL and rioxarray read too."""
-    if crs is None:
-        return xr.Variable((), 0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # CF cannot name every parameter; the WKT holds them all
-        try:
-            attrs = crs.to_cf()
-        except KeyError:
-            attrs = {}
-    return xr.Variable((), 0, attrs | {"crs_wkt": crs.to_wkt(), "spatial_ref": crs.to_wkt()})
+    return xr.Variable((), 0, {} if crs is None else cf_attrs(crs))
 
 
 def with_crs(dataset: xr.Dataset, crs: pyproj.CRS | None) -> xr.Dataset:
@@ -52,6 +44,10 @@ def with_crs(dataset: xr.Dataset, crs: pyproj.CRS | None) -> xr.Dataset:
     for name in gridded_variables(dataset):
         field = attach_georeference(dataset, name)
         mapping = mapping_name(field)
+        if crs is None:  # WRF's x and y, which were worked out from the attributes
+            dataset.coords.update(
+                {d: field[d].variable for d in field.xindexes if d not in dataset}
+            )
         try:
             found = find_grid(field).crs
         except ValueError:  # reported by whatever needs the grid; the values can still be used

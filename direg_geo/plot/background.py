@@ -12,6 +12,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, Power
 from direg_geo.grid import Grid, find_grid, spatial_dims
 from direg_geo.grid.axis import Floats
 from direg_geo.grid.names import mapping_name
+from direg_geo.grid.units import dequantified
 from direg_geo.plot import text
 from direg_geo.plot.frames import Frame
 from direg_geo.plot.panels import Panel
@@ -57,7 +58,7 @@ def prepare_background(raster: xr.DataArray, panels: list[Panel], over: Grid) ->
             f"background is a {type(raster).__name__}, but it must be a DataArray with "
             "coordinates, such as ds['ppt'].mean('time')."
         )
-    result = panels[0].result
+    raster, result = dequantified(raster), panels[0].result
     y, x = (over.y, over.x) if {over.y, over.x} <= set(raster.dims) else spatial_dims(raster)
     raster = raster.squeeze([d for d in raster.dims if d not in (y, x) and raster.sizes[d] == 1])
     if extra := [dim for dim in raster.dims if dim not in (y, x, *panels[0].position)]:

@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 from direg_geo.grid import Grid
 from direg_geo.grid.axis import Floats
 from direg_geo.grid.globe import degrees_of, unit_vectors
-from direg_geo.grid.layouts import WGS84
+from direg_geo.grid.layouts import WGS84, Planar
 from direg_geo.plot import text
 
 
@@ -49,7 +49,8 @@ class Frame:
     def heading(self, grid: Grid, rows: Floats, cols: Floats, azimuth: Floats) -> np.ndarray:
         """Vectors along these bearings, found by projecting a short walk on the ground."""
         if not self.on_globe:
-            return 1j * np.exp(-1j * np.radians(azimuth))
+            across, up = grid.layout.scale if isinstance(grid.layout, Planar) else (1, 1)
+            return np.sin(np.radians(azimuth)) / across + 1j * np.cos(np.radians(azimuth)) / up
         lon, lat = grid.lonlat(rows, cols)
         walk = np.full(lon.shape, 100.0)
         here = self.project(lon, lat)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
+from direg_geo.grid import attach_georeference, find_grid
 from direg_geo.plot import panels, text
 from direg_geo.plot.strokes import Kinds, strength_colours
 
@@ -17,6 +18,7 @@ _RATIOS = (1, 1.25, 1.5, 2, 3, np.inf)
 def draw_rose(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
     """See `direg_geo.plot.rose`."""
     raster = panels.raster_dims(result)
+    grid = find_grid(attach_georeference(result, "azimuth"), x=raster[1], y=raster[0])
     result = result[[name for name in ("azimuth", "ratio", "anisotropic") if name in result]]
     parts = panels.split(result, [dim for dim in result["azimuth"].dims if dim not in raster])
     axes: list[Any] = (
@@ -29,7 +31,7 @@ def draw_rose(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
         )
     longest = max(_add_petals(one, part.result) for one, part in zip(axes, parts, strict=True))
     for one in axes:
-        _compass(one)
+        _compass(one, ("N", "E", "S", "W") if grid.georeferenced else ("+y", "+x", "−y", "−x"))
         one.set_ylim(0, 1.04 * longest or 1)
         one.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
         one.yaxis.set_major_formatter("{x:g}%")
@@ -65,11 +67,11 @@ def _new_axes(parts: list[panels.Panel], with_key: bool) -> list[Any]:
     )
 
 
-def _compass(ax: Any) -> None:
-    """Make polar axes count clockwise from north at the top."""
+def _compass(ax: Any, names: tuple[str, ...]) -> None:
+    """Make polar axes count clockwise from the top, with these names at the quarters."""
     ax.set_theta_zero_location("N")
     ax.set_theta_direction(-1)
-    cardinal = {0: "N", 90: "E", 180: "S", 270: "W"}
+    cardinal = dict(zip((0, 90, 180, 270), names, strict=True))
     ticks = range(0, 360, 30)
     ax.set_thetagrids(ticks, [cardinal.get(tick, f"{tick}°") for tick in ticks])
     ax.tick_params(labelsize=text.SMALL, pad=1)
