@@ -12,7 +12,8 @@ import xarray as xr
 from direg_geo import estimate, geostatistics, io, paper, smoothing
 from direg_geo.field import Field, choose_variable, prepare
 from direg_geo.grid.replicates import Dims
-from direg_geo.grid.units import requantified
+from direg_geo.grid.units import is_quantity_in, requantified
+from direg_geo.io.placement import with_storable_crs
 from direg_geo.windows import Size
 
 Method = Literal["fit", "paper"]
@@ -203,6 +204,10 @@ class DataArrayAccessor:
         if space is None and isinstance(model, xr.Dataset):
             space = model.attrs.get("space")
         field, shared = self._prepare(dim, x, y, method, space, anomalies and model is None)
+        if isinstance(model, xr.Dataset) and is_quantity_in(
+            self._array, model.attrs.get("variable_units")
+        ):
+            model = model.assign_attrs(variable_units=field.source.attrs["units"])
         run = paper.smooth if method == "paper" else smoothing.smooth
         clean = run(field, field.windows(window, step), **shared, model=model, fill=fill, **options)
         return requantified(clean, self._array)
@@ -238,7 +243,7 @@ class DataArrayAccessor:
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write to NetCDF, Zarr or GeoTIFF by the suffix, atomically and in bounded memory."""
-        io.save(self._array, path)
+        io.save(with_storable_crs(self._array), path)
         return Path(path)
 
     def _prepare(
@@ -389,7 +394,7 @@ class DatasetAccessor:
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write to NetCDF, Zarr, GeoTIFF or GeoJSON by the suffix, atomically."""
-        io.save(self._dataset, path)
+        io.save(with_storable_crs(self._dataset), path)
         return Path(path)
 
     def to_gstools(self) -> Any:

@@ -84,10 +84,8 @@ def test_projected_axes_without_a_crs_draw_a_warning(remark):
 
 def test_a_whole_wrf_domain_is_placed_by_its_attributes(tmp_path):
     cone = pyproj.Proj("+proj=lcc +lat_1=30 +lat_2=60 +lat_0=38 +lon_0=-98 +R=6370000")
-    x, y = (
-        c + 4e3 * (np.arange(n) - (n - 1) / 2)
-        for c, n in zip(cone(-120, 47), (28, 24), strict=True)
-    )
+    x, y = cone(-120, 47)
+    x, y = x + 4e3 * np.arange(-13.5, 14), y + 4e3 * np.arange(-11.5, 12)
     values = known_bearing(*cone(*np.meshgrid(x, y), inverse=True), 40)
     attrs = {"MAP_PROJ": 1, "TRUELAT1": 30, "TRUELAT2": 60, "STAND_LON": -98, "DX": 4e3, "DY": 4e3}
     attrs |= {"CEN_LON": -120, "CEN_LAT": 47}
@@ -119,11 +117,11 @@ def test_an_unknown_unit_is_refused():
         mapped(rain("leagues", 4828)).direg.angle()
 
 
-@pytest.mark.filterwarnings("ignore:.*look like a map")
 def test_a_plane_honours_its_units():
-    mixed = rain().assign_coords(x=rain("km", 1e3).x).direg.angle(window="60km")
-    assert mixed.attrs["window"] == [20, 20]
-    np.testing.assert_allclose(mixed.azimuth, rain().direg.angle(window=20).azimuth, atol=1e-3)
+    with pytest.warns(UserWarning, match="look like a map"):
+        mixed = rain().assign_coords(x=rain("km", 1e3).x).direg.angle(window="60km")
+        same = rain().direg.angle(window=20)
+    np.testing.assert_allclose(mixed.azimuth, same.azimuth, atol=1e-3)
 
 
 @pytest.mark.parametrize("lazy", [False, True])

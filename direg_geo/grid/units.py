@@ -56,6 +56,15 @@ def quantity_of(variable: xr.Variable) -> Any:
     return data if hasattr(data, "magnitude") and hasattr(data, "units") else None
 
 
+def is_quantity_in(da: xr.DataArray, units: str | None) -> bool:
+    """Whether the array has pint units, and `units` is one way to spell them."""
+    quantity = quantity_of(da.variable)
+    try:
+        return quantity is not None and type(quantity)(1, units).units == quantity.units
+    except Exception:  # pint's parser fails in many ways on text that is no unit
+        return False
+
+
 def dequantified(da: xr.DataArray) -> xr.DataArray:
     """The array with pint's units, of its values and its coordinates, moved to attributes."""
     coords = {n: _bare(c) for n, c in da.coords.variables.items() if quantity_of(c) is not None}

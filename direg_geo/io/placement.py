@@ -1,6 +1,7 @@
 """A Dataset's grid, and the affine transform that a raster format wants for it."""
 
 from collections.abc import Hashable
+from typing import TypeVar
 
 import numpy as np
 import pyproj
@@ -10,8 +11,12 @@ from pyproj.exceptions import CRSError
 
 from direg_geo.grid import Grid, attach_georeference, find_grid, gridded_variables
 from direg_geo.grid.crs import cf_attrs
+from direg_geo.grid.declared import informal_crs
 from direg_geo.grid.layouts import Planar
 from direg_geo.grid.names import mapping_name
+from direg_geo.grid.units import dequantified
+
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 GRID_MAPPING = "spatial_ref"
 
@@ -63,6 +68,16 @@ def with_crs(dataset: xr.Dataset, crs: pyproj.CRS | None) -> xr.Dataset:
             dataset = dataset.set_coords(mapping)
             dataset.variables[name].encoding["grid_mapping"] = mapping
     return dataset
+
+
+def with_storable_crs(data: Labelled) -> Labelled:
+    """Add a grid mapping where the CRS is a Python object, as MetPy's is, which no file holds."""
+    fields = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+    for field in fields:
+        held = "metpy_crs" in field.coords or "area" in field.attrs
+        if held and mapping_name(field) is None and (crs := informal_crs(dequantified(field))):
+            return data.assign_coords({GRID_MAPPING: grid_mapping(crs)})
+    return data
 
 
 def transform_of(grid: Grid, lone_step: tuple[float, float] = (1.0, 1.0)) -> Affine | None:
