@@ -127,3 +127,20 @@ def test_a_geotiff_from_netcdf_keeps_levels_apart(tmp_path):
     assert rain.dims == ("time", "level", "y", "x")
     np.testing.assert_array_equal(rain.time, source.time)
     np.testing.assert_array_equal(rain, source.rain)
+
+
+def grib1(member, hour):
+    """ECMWF's 2 m temperature on 2 x 2 cells, which hold the member's number."""
+    product = bytearray(52)
+    product[:21] = [0, 0, 52, 128, 98, 1, 255, 128, 167, 1, 0, 0, 19, 3, 1, hour, 0, 1, 0, 0, 0]
+    product[24], product[40], product[49] = 21, 1, member
+    grid = bytes.fromhex("000020 00ff00 0002 0002 0003e8 000000 80 000000 0003e8 03e8 03e8")
+    cells = bytes.fromhex("000010 08 0000 00000000 08") + bytes([member] * 4 + [0])
+    body = product + grid + bytes(5) + cells + b"7777"
+    return b"GRIB" + (len(body) + 8).to_bytes(3, "big") + b"\x01" + body
+
+
+def test_members_in_edition_1_are_numbered_though_some_are_missing(tmp_path):
+    t2m = open_stack(saved(tmp_path, [grib1(3, 0), grib1(5, 0), grib1(5, 6)])).t2m
+    assert (t2m.units, t2m.number.values.tolist()) == ("K", [3, 5])
+    np.testing.assert_array_equal(t2m[..., 0, 0], [[3, np.nan], [5, 5]])

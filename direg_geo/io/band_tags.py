@@ -10,6 +10,7 @@ from direg_geo.io.grib_tags import grib_meaning
 from direg_geo.io.hypercube import Meaning
 
 _DIM = "NETCDF_DIM_"
+_TIMES = ("time", "year", "month", "day", "date")
 
 
 def band_meaning(tags: Mapping[str, str], description: str) -> Meaning | None:
@@ -32,19 +33,18 @@ def _netcdf_meaning(tags: Mapping[str, str]) -> Meaning:
         keys = ("units", "calendar", "standard_name", "long_name", "positive", "axis")
         attrs = {key: tags[f"{dim}#{key}"] for key in keys if f"{dim}#{key}" in tags}
         value = float(tags[_DIM + dim])
-        if "time" not in place and (date := _date(value, attrs)) is not None:
-            place["time"] = date
+        if "time" not in place and (" since " in attrs.get("units", "") or dim.lower() in _TIMES):
+            place["time"] = _date(value, attrs)
         else:
             place[dim], axes[dim] = value, attrs
     return Meaning(tags["NETCDF_VARNAME"], ("_".join(sorted(place)),), place, {}, axes)
 
 
 def _date(value: float, attrs: dict[str, str]) -> Any:
-    if " since " not in attrs.get("units", ""):
-        return None
+    """The number itself where it names no exact date, as in "months since 1960"."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # xarray remarks on dates beyond 2262
             return xr.coders.CFDatetimeCoder().decode(xr.Variable((), value, attrs)).to_numpy()[()]
     except (ValueError, OverflowError):
-        return None
+        return value

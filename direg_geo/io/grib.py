@@ -95,7 +95,7 @@ def open_grib(source: Source) -> xr.Dataset:
             cube.attrs,
             (1,) * len(cube.dims) + grid.shape,
             grid_mapping=GRID_MAPPING,
-            declares_fill=True,
+            declares_fill=False,
             fixed_dims=tuple(dim for dim in cube.dims if dim not in ("time", "step")),
         )
     return xr.Dataset(variables, coords | raster_coords(grid))
@@ -122,7 +122,7 @@ def _on_first_grid(source: Source, records: list[Record]) -> tuple[Raster, list[
                     if file.transform.is_degenerate:
                         raise _unreadable(source, "its grid has no regular spacing")
                     wkt = file.crs.to_wkt() if file.crs else None
-                    shape = file.shape
+                    shape = (int(file.height), int(file.width))
                     grids[record.grid] = Raster(source, shape, file.transform, wkt, (), (1, *shape))
     first = grids[records[0].grid]
     causes = {key: cause for key, grid in grids.items() if (cause := grid_difference(first, grid))}

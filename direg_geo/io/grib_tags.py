@@ -64,10 +64,11 @@ def grib_meaning(tags: Mapping[str, str], description: str) -> Meaning:
         if statistic:  # GDAL appends the length of the interval, as in APCP06
             element = re.sub(r"(?<=[A-Za-z])\d{2,}[my]?$", "", element)
     else:
-        parameter, member = tags.get("PARAMETER", ""), tags.get("MEMBER")
+        parameter = tags.get("PARAMETER", "")
+        member = int(tags["MEMBER"]) if "MEMBER" in tags else None
         product, statistic = "", _STATISTICS_1.get(tags.get("TIME_RANGE", ""), "")
     if member is not None:
-        place["number"] = int(member)
+        place["number"] = member
     level_name = tags.get("GRIB_SHORT_NAME", "0-SFC")
     kind, level, axis = _level(level_name, description, "GRIB_PDS_PDTN" in tags)
     place[kind] = level
@@ -133,6 +134,6 @@ def _level(name: str, description: str, in_pascals: bool) -> tuple[str, Any, dic
 
 def _units(tags: Mapping[str, str]) -> str:
     units = tags.get("GRIB_UNIT", "").strip("[]")
-    if units == "C":  # By default GDAL converts kelvin in edition 2, and only relabels it in 1.
-        return "degC" if "GRIB_PDS_PDTN" in tags else "K"
+    if units == "C":  # In edition 1 GDAL writes this whether or not it has converted the kelvin.
+        return "degC" if "GRIB_PDS_PDTN" in tags else ""
     return "" if units == "-" else units

@@ -69,11 +69,9 @@ def unlike_meanings(groups: dict[str, list[Layer]]) -> list[Meaning]:
         quantities = {(meaning.name, meaning.qualifiers) for meaning in tagged}
         places = [{k: v for k, v in m.place.items() if k not in ("time", "step")} for m in tagged]
         times = [(meaning.place.get("time"), meaning.place.get("step")) for meaning in tagged]
-        sources = [layer.raster.source for layer in group]
+        distinct = set(zip((layer.raster.source for layer in group), times, strict=True))
         # Members in edition 1 of GRIB have no tag, and show only as a time that comes again.
-        repeats = "step" in tagged[0].place and len({*zip(sources, times, strict=True)}) < len(
-            group
-        )
+        repeats = "step" in tagged[0].place and len(distinct) < len(group)
         unlike |= len(quantities) > 1 or repeats or any(place != places[0] for place in places)
         for layer, meaning in zip(group, tagged, strict=True):
             place = meaning.place
