@@ -9,12 +9,16 @@ from typing import Any, Literal, TypeVar
 
 import xarray as xr
 
-from direg_geo import estimate, geostatistics, io, paper, smoothing
-from direg_geo.field import Field, choose_variable, prepare
-from direg_geo.grid.replicates import Dims
-from direg_geo.grid.units import is_quantity_in, requantified
+from direg_geo import io
+from direg_geo.geometry.grid.units import is_quantity_in, requantified
+from direg_geo.geometry.windows import Size
 from direg_geo.io.placement import with_storable_crs
-from direg_geo.windows import Size
+from direg_geo.labels.field import Field, choose_variable, prepare
+from direg_geo.labels.replicates import Dims
+from direg_geo.methods import direction as estimate
+from direg_geo.methods import paper
+from direg_geo.methods import smooth as smoothing
+from direg_geo.methods import to_gstools as geostatistics
 
 Method = Literal["fit", "paper"]
 Space = Literal["ground", "unit"]

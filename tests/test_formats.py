@@ -11,7 +11,7 @@ import pytest
 from matplotlib import pyplot
 
 from direg_geo import open_result, open_sample
-from direg_geo.results import FORMAT
+from direg_geo.labels.results import FORMAT
 
 FORMATS = Path(__file__).parent / "formats"
 SAVED = {  # the number of variables, and the azimuth of the middle window

@@ -12,10 +12,10 @@ from direg_geo import io
 from direg_geo.cli import options, report
 from direg_geo.cli.options import PATH, Request, reads_files
 from direg_geo.cli.running import PlainGroup, running
-from direg_geo.grid import spatial_dims
-from direg_geo.io.atomic import check_replaceable
-from direg_geo.io.protection import protect_inputs
-from direg_geo.results import VERSION
+from direg_geo.geometry.grid import spatial_dims
+from direg_geo.io.write.atomic import check_replaceable
+from direg_geo.io.write.protection import protect_inputs
+from direg_geo.labels.results import VERSION
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _BACKGROUND_CELLS = 2000  # a side; more than a printed map shows

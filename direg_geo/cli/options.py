@@ -10,9 +10,9 @@ import click
 import xarray as xr
 
 from direg_geo.cli.running import running
-from direg_geo.field import choose_variable
-from direg_geo.grid import spatial_dims
+from direg_geo.geometry.grid import spatial_dims
 from direg_geo.io import open_stack
+from direg_geo.labels.field import choose_variable
 
 Command = Callable[..., Any]
 PATH = click.Path(path_type=Path)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from direg_geo.core.status import Status
 from direg_geo.io.placement import footprint
-from direg_geo.results import replicates_in_words
+from direg_geo.labels.results import replicates_in_words
 
 _REASONS = {
     Status.TOO_FEW_CELLS: "too few cells hold data",

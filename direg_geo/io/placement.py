@@ -9,12 +9,12 @@ import xarray as xr
 from affine import Affine
 from pyproj.exceptions import CRSError
 
-from direg_geo.grid import Grid, attach_georeference, find_grid, gridded_variables
-from direg_geo.grid.crs import cf_attrs
-from direg_geo.grid.declared import informal_crs
-from direg_geo.grid.layouts import Planar
-from direg_geo.grid.names import mapping_name
-from direg_geo.grid.units import dequantified
+from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, gridded_variables
+from direg_geo.geometry.grid.crs import cf_attrs
+from direg_geo.geometry.grid.declared import informal_crs
+from direg_geo.geometry.grid.layouts import Planar
+from direg_geo.geometry.grid.names import mapping_name
+from direg_geo.geometry.grid.units import dequantified
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 

@@ -14,11 +14,11 @@ from pathlib import Path, PurePosixPath
 
 from tqdm import tqdm
 
-from direg_geo.io.atomic import atomic_path
-from direg_geo.io.checksums import check_member
-from direg_geo.io.gdal import read_header
-from direg_geo.io.names import PRISM_CREDIT, PRISM_ELEMENTS, label_names
-from direg_geo.io.sources import PathLike, describe_content, find_files, find_sources
+from direg_geo.io.read.finding.checksums import check_member
+from direg_geo.io.read.finding.names import PRISM_CREDIT, PRISM_ELEMENTS, label_names
+from direg_geo.io.read.finding.sources import PathLike, describe_content, find_files, find_sources
+from direg_geo.io.read.raster.gdal import read_header
+from direg_geo.io.write.atomic import atomic_path
 
 SERVICE = "https://services.nacse.org/prism/data/get"
 FIRST_YEAR = 1895

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, PowerNorm
 
-from direg_geo.grid import Grid, find_grid, spatial_dims
-from direg_geo.grid.axis import Floats
-from direg_geo.grid.names import mapping_name
-from direg_geo.grid.units import dequantified
+from direg_geo.geometry.grid import Grid, find_grid, spatial_dims
+from direg_geo.geometry.grid.axis import Floats
+from direg_geo.geometry.grid.names import mapping_name
+from direg_geo.geometry.grid.units import dequantified
 from direg_geo.plot import text
 from direg_geo.plot.frames import Frame
 from direg_geo.plot.panels import Panel

@@ -12,8 +12,8 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Wedge
 from matplotlib.ticker import NullLocator
 
-from direg_geo.core.model import Structure
-from direg_geo.grid.axis import Floats
+from direg_geo.core.fit.model import Structure
+from direg_geo.geometry.grid.axis import Floats
 from direg_geo.plot import key, panels, text
 
 ALONG, ACROSS = "#c8400a", "#0b5394"

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from direg_geo.grid import Grid
-from direg_geo.grid.axis import Floats
-from direg_geo.grid.globe import degrees_of, unit_vectors
-from direg_geo.grid.layouts import WGS84, Planar
+from direg_geo.geometry.grid import Grid
+from direg_geo.geometry.grid.axis import Floats
+from direg_geo.geometry.grid.globe import degrees_of, unit_vectors
+from direg_geo.geometry.grid.layouts import WGS84, Planar
 from direg_geo.plot import text
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from direg_geo.grid import Grid, attach_georeference, find_grid
-from direg_geo.grid.axis import Floats
-from direg_geo.grid.globe import unit_vectors
-from direg_geo.grid.layouts import WGS84
+from direg_geo.geometry.grid import Grid, attach_georeference, find_grid
+from direg_geo.geometry.grid.axis import Floats
+from direg_geo.geometry.grid.globe import unit_vectors
+from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.plot import frames, key, panels, strokes, text
 from direg_geo.plot.background import prepare_background
 from direg_geo.plot.frames import Frame

@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from direg_geo.grid import attach_georeference, spatial_dims
+from direg_geo.geometry.grid import attach_georeference, spatial_dims
 from direg_geo.plot import text
 
 MOST_PANELS = 24

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
-from direg_geo.grid import attach_georeference, find_grid
+from direg_geo.geometry.grid import attach_georeference, find_grid
 from direg_geo.plot import panels, text
 from direg_geo.plot.strokes import Kinds, strength_colours
 

@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.lines import Line2D
 
-from direg_geo.grid import Grid
-from direg_geo.grid.axis import Floats
+from direg_geo.geometry.grid import Grid
+from direg_geo.geometry.grid.axis import Floats
 from direg_geo.plot import text
 from direg_geo.plot.frames import Frame, to_page
 

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.ticker import FuncFormatter
 
 from direg_geo.core.status import Status
-from direg_geo.results import replicates_in_words
+from direg_geo.labels.results import replicates_in_words
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 SMALL, NORMAL, LARGE = 8, 9, 12

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from direg_geo.core.paper.increments import Lags, LagSums
+from direg_geo.core.paper.lag_table import Lags, LagSums
 
 
 @dataclass(frozen=True)

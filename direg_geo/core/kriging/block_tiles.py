@@ -1,0 +1,103 @@
+"""Which tiles a block of the grid needs, and what the model says of each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.fit.model import Structure
+from direg_geo.core.kriging.learn import Prior
+from direg_geo.core.kriging.spectrum import Spectrum, lags, model_spectrum
+from direg_geo.core.kriging.tiles import Tiling
+
+MEMBERS = tuple(member.name for member in fields(Structure))
+"""The columns of a table of structures."""
+
+_SIGMA, _CELL_SIZE = MEMBERS.index("sigma"), MEMBERS.index("cell_size")
+_BATCH = 300_000  # values; a batch stays in cache, and still outweighs the cost of its calls
+_BROWNIAN = {"h_along": 0.5, "h_across": 0.5, "blend": 0.5, "angle": 0, "saturation": 0, "sigma": 0}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The tiles of one block. Tiles with the same model share a row of `spectrum`."""
+
+    tiling: Tiling
+    corners: NDArray  # (tile, 2), counted from the block's first cell
+    spectrum: Spectrum
+    row: NDArray  # (tile,)
+    noise: NDArray  # (tile,)
+    known: bool
+    blind: bool  # nothing tells the noise from the signal
+
+    def prior(self, tiles: NDArray) -> Prior:
+        return Prior(self.spectrum[self.row[tiles]], self.noise[tiles], self.known)
+
+    def batches(
+        self, piece: NDArray, first: tuple[int, int], wanted: NDArray | None = None
+    ) -> Iterator[NDArray]:
+        """The tiles that hold data, in batches with one kind of mask: none, shared or varying.
+
+        `first` is where the block begins in `piece`. `wanted` marks cells of the block, and
+        leaves out the tiles that hold none of them.
+        """
+        missing = np.isnan(piece)
+        present = ~missing.all(axis=(1, 2), keepdims=True)
+        ever = self._count(~missing.all(axis=0), first)
+        always = self._count(~missing.any(axis=0, where=present), first)
+        kind = np.where(ever > always, 2, ever < self.tiling.size**2)
+        needed = (ever > 0) & (True if wanted is None else self._count(wanted, (0, 0)) > 0)
+        most = max(_BATCH // (len(piece) * self.tiling.size**2), 1)
+        for tiles in (np.flatnonzero(needed & (kind == each)) for each in range(3)):
+            yield from (tiles[at : at + most] for at in range(0, len(tiles), most))
+
+    def _count(self, cells: NDArray, first: tuple[int, int]) -> NDArray:
+        size, corners = self.tiling.size, (self.corners + first).tolist()
+        parts = (cells[max(y, 0) : y + size, max(x, 0) : x + size] for y, x in corners)
+        return np.array([np.count_nonzero(part) for part in parts])
+
+
+def lay_out(
+    tiling: Tiling, corners: NDArray, table: NDArray, metric: NDArray, sigma: float | None
+) -> Layout:
+    """Turn structures (tile, probe, member) and metrics (tile, 2, 2) into spectra.
+
+    A tile's variogram is the mean over its probes. With no fitted structure at all, there is no
+    evidence of noise, and holes are filled as if the field were Brownian.
+    """
+    fitted = not np.isnan(table).any()
+    if not fitted:
+        table = np.broadcast_to([_BROWNIAN.get(name, 1.0) for name in MEMBERS], table.shape)
+    noise = (table[..., _SIGMA] ** 2).mean(axis=1) if sigma is None else sigma**2
+    # A grid of one row, or a tile beyond the limb of a projection, has no metric of its own.
+    square = table[:, 0, _CELL_SIZE, None, None] * np.eye(2)
+    usable = np.isfinite(metric).all(axis=(1, 2)) & metric.any(axis=(1, 2))
+    metric = np.where(usable[:, None, None], metric, square)
+    # Rounded, the tiles along a parallel have one metric.
+    unit = np.abs(metric).max(axis=(1, 2), keepdims=True)
+    rounded = np.round(metric / unit, 4) * np.exp(np.round(np.log(unit), 4))
+    key = np.column_stack([table.reshape(len(table), -1), rounded.reshape(-1, 4)])
+    _, first, row = np.unique(key, axis=0, return_index=True, return_inverse=True)
+    parts = [
+        model_spectrum(_change(table[some], metric[some], tiling), tiling)
+        for some in np.array_split(first, -(-len(first) // 8))
+    ]
+    spectrum = Spectrum(
+        np.concatenate([part.power for part in parts]),
+        np.concatenate([part.band for part in parts]),
+    )
+    known, blind = sigma is not None or not fitted, sigma is None and not fitted
+    return Layout(tiling, corners, spectrum, row, np.broadcast_to(noise, len(table)), known, blind)
+
+
+def _change(table: NDArray, metric: NDArray, tiling: Tiling) -> NDArray:
+    d_row, d_col = lags(tiling)
+    steps = metric.transpose(2, 1, 0)[..., None, None]
+    east, north = steps[0] * d_col + steps[1] * d_row
+    change = np.zeros(east.shape)
+    for probe in table.transpose(1, 2, 0):
+        change += Structure(*probe[:, :, None, None]).signal_change(east, north)
+    # A model of pure noise has no signal to give a shape: any will do, since its level is nil.
+    change += 1e-300 * np.hypot(d_row, d_col)
+    return change / change.max(axis=(1, 2), keepdims=True)

@@ -1,0 +1,165 @@
+"""What a batch of tiles says about its own patterns, signal and noise.
+
+Replicates are rotated into their principal components, which leaves white noise white. Each
+component that stands out of the bulk is a pattern, filtered at its own signal-to-noise level;
+the rest share one. The model gives the shape of each spectrum, the data its level band by band.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.compiled import kernel
+from direg_geo.core.kriging.levels import noise_floor, signal_levels
+from direg_geo.core.kriging.spectrum import BANDS, Spectrum, multiplicity
+
+_EDGE = 1.05  # room for chance above the largest eigenvalue of pure noise
+_MOST_PATTERNS = 0.75  # share of the replicates; the noise is read from the rest
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Transformed tiles, and how much of each was observed."""
+
+    waves: NDArray  # (tile, replicate, frequency)
+    size: int
+    coverage: NDArray  # (tile,): the power that noise of unit variance would have
+    cells: NDArray  # (tile,): how many independent values a replicate amounts to
+    live: NDArray  # (tile,): how many replicates vary; the others are zero
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What the model says of each tile. The noise is a variance, and a first guess unless known."""
+
+    spectrum: Spectrum
+    noise: NDArray
+    known: bool
+
+
+@dataclass(frozen=True)
+class Filter:
+    """The covariance of each tile, which is diagonal in components and frequencies."""
+
+    rotation: NDArray  # (tile, replicate, component), strongest first
+    signal: NDArray  # (tile, component, frequency)
+    noise: NDArray  # (tile,)
+    patterns: NDArray  # (tile,): how many components stand out
+
+    def to_components(self, waves: NDArray) -> NDArray:
+        return _mix(self.rotation.mT, waves)
+
+    def to_replicates(self, waves: NDArray) -> NDArray:
+        return _mix(self.rotation, waves)
+
+    def noise_share(self) -> NDArray:
+        """One minus the Wiener gain."""
+        noise = self.noise[:, None, None]
+        return noise / (self.signal + noise)
+
+
+def learn(sample: Sample, prior: Prior) -> tuple[Filter, NDArray]:
+    """The filter for each tile, and the tiles' waves as components."""
+    spectrum = prior.spectrum
+    member = (spectrum.band[:, None] == np.arange(BANDS)[:, None]) * multiplicity(sample.size)
+    width = np.maximum(member.sum(axis=2), 1e-3)
+    average = (member / width[..., None]).mT
+    shape = np.maximum((spectrum.power[:, None] @ average)[:, 0], 1e-9).astype(float)
+    rotation, patterns = _principal_components(sample, spectrum, average, shape)
+    components = _mix(rotation.mT, sample.waves)
+    power = _power(components.view(np.float32)) @ average / sample.coverage[:, None, None]
+
+    index = np.arange(rotation.shape[1])
+    is_pattern = (index < patterns[:, None])[..., None]
+    in_bulk = ~is_pattern & (index < sample.live[:, None])[..., None]
+    pooled = np.maximum(in_bulk.sum(axis=1), 1)
+    # Each pattern has taken one of the bulk's degrees of freedom.
+    bulk = (power * in_bulk).sum(axis=1) / pooled / (1 - patterns / sample.cells)[:, None]
+    freedom = width / sample.size**2 * sample.cells[:, None]
+    noise = prior.noise if prior.known else noise_floor(bulk, shape, freedom * pooled, prior.noise)
+
+    levels = signal_levels(
+        np.where(is_pattern, power, bulk[:, None]),
+        shape,
+        np.where(is_pattern, 1, pooled[:, None]) * freedom[:, None],
+        noise,
+    )
+    signal = _spread(levels, spectrum.power, spectrum.band)
+    return Filter(rotation, signal, noise.astype(np.float32), patterns), components
+
+
+def _mix(matrix: NDArray, waves: NDArray) -> NDArray:
+    """Combine along axis 1, treating complex values as pairs of real ones."""
+    if matrix.shape[1] == 1:
+        return waves
+    return (matrix @ waves.view(np.float32)).view(np.complex64)
+
+
+def _principal_components(
+    sample: Sample, spectrum: Spectrum, average: NDArray, shape: NDArray
+) -> tuple[NDArray, NDArray]:
+    """The rotation of the replicates, and how many of its components are patterns."""
+    tiles, replicates, _ = sample.waves.shape
+    if replicates == 1:
+        return np.ones((tiles, 1, 1), np.float32), np.zeros(tiles, int)
+    # Whitened by their spread, independent replicates have the eigenvalues of pure noise.
+    power = _variance(sample.waves)[:, None] @ average + np.float32(1e-12)
+    floor = 0.9 * power.min(axis=2, keepdims=True)
+    levels = ((power - floor) / shape[:, None]).astype(np.float32)
+    expected = _spread(levels, spectrum.power, spectrum.band) + floor
+    weight = np.sqrt(multiplicity(sample.size) / expected)
+    white = sample.waves.view(np.float32) * np.repeat(weight, 2, axis=2)
+    values, vectors = np.linalg.eigh(white @ white.mT)
+    return np.ascontiguousarray(vectors[:, :, ::-1]), _count_patterns(values[:, ::-1], sample)
+
+
+def _count_patterns(values: NDArray, sample: Sample) -> NDArray:
+    """Peel off eigenvalues until one lies within the Marchenko-Pastur edge of those left."""
+    index = np.arange(values.shape[1])
+    rows = np.maximum(sample.live[:, None] - index, 1)
+    columns = np.maximum(sample.cells[:, None] - index, 1)
+    rest = np.cumsum(values[:, ::-1], axis=1, dtype=float)[:, ::-1] / rows
+    stands_out = values > _EDGE * rest * (1 + np.sqrt(rows / columns)) ** 2
+    stands_out &= index + 1 <= _MOST_PATTERNS * np.minimum(sample.live, sample.cells)[:, None]
+    return np.cumprod(stands_out, axis=1).sum(axis=1)
+
+
+@kernel
+def _power(pairs: NDArray) -> NDArray:
+    """Squared magnitudes of waves that are given as real and imaginary parts in turn."""
+    flat = pairs.ravel()
+    out = np.empty(len(flat) // 2, np.float32)
+    for i in range(len(out)):
+        out[i] = flat[2 * i] * flat[2 * i] + flat[2 * i + 1] * flat[2 * i + 1]
+    return out.reshape(pairs.shape[0], pairs.shape[1], -1)
+
+
+@kernel
+def _variance(waves: NDArray) -> NDArray:
+    """The sum of squares about the mean of the replicates, for each tile and frequency."""
+    tiles, replicates, frequencies = waves.shape
+    out = np.zeros((tiles, frequencies), np.float32)
+    for t in range(tiles):
+        mean = np.zeros(frequencies, np.complex64)
+        for r in range(replicates):
+            for f in range(frequencies):
+                mean[f] += waves[t, r, f]
+        mean *= np.float32(1 / replicates)
+        for r in range(replicates):
+            for f in range(frequencies):
+                departure = waves[t, r, f] - mean[f]
+                out[t, f] += departure.real * departure.real + departure.imag * departure.imag
+    return out
+
+
+@kernel
+def _spread(levels: NDArray, power: NDArray, band: NDArray) -> NDArray:
+    """The model's power times each component's level in its band, and never quite zero."""
+    tiles, components, _ = levels.shape
+    out = np.empty((tiles, components, power.shape[1]), np.float32)
+    for t in range(tiles):
+        for k in range(components):
+            for f in range(power.shape[1]):
+                out[t, k, f] = levels[t, k, band[t, f]] * power[t, f] + np.float32(1e-20)
+    return out

@@ -1,0 +1,82 @@
+"""Learn each tile's filter and krige its missing cells, in turn."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.kriging.gaps import complete, interpolate
+from direg_geo.core.kriging.learn import Filter, Prior, Sample, learn
+from direg_geo.core.kriging.spectrum import transform
+from direg_geo.core.kriging.tiles import Tiles
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How often the filter is learnt, and how many steps go to the missing cells each time."""
+
+    rounds: int
+    steps: int
+    precondition: bool
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A batch of tapered tiles with nothing missing, in the units of `Tiles.values`."""
+
+    filter: Filter
+    components: NDArray  # (tile, component, frequency)
+    centre: NDArray  # (tile, replicate): what was taken away before tapering
+    cells: NDArray  # (tile,): how many independent values a replicate amounts to
+
+
+def solve(tiles: Tiles, taper: NDArray, prior: Prior, shared: Effort, own: Effort) -> Solution:
+    """Solve a batch with the effort for a `shared` mask, or for replicates with their `own`.
+
+    The tiles' values are overwritten.
+    """
+    size, live = len(taper), tiles.live[:, :, None, None]
+    prior = replace(prior, noise=np.minimum(prior.noise / tiles.scale**2, 1e12))
+    gappy = bool((~tiles.seen.all(axis=(2, 3)) & tiles.live).any())
+    if gappy:
+        interpolate(tiles.values.reshape(-1, size, size), tiles.seen.reshape(-1, size, size))
+    centre = tiles.values.reshape(*tiles.live.shape, -1) @ (taper / taper.sum()).ravel()
+    values = tiles.values
+    values -= centre[:, :, None, None]
+    values *= taper
+    waves = transform(values)
+
+    count = tiles.live.sum(axis=1)
+    if not gappy:
+        sample = _sample(waves, np.ones((len(count), size, size)), taper, count)
+        return Solution(*learn(sample, prior), centre, sample.cells)
+    share = (tiles.seen & live).sum(axis=1, dtype=np.uint8) / np.maximum(count, 1)[:, None, None]
+    anywhere = share > 0
+    same_mask = bool((share[anywhere] == 1).all())
+    missing = ~anywhere[:, None] if same_mask else ~tiles.seen & live
+    effort = shared if same_mask else own
+    sample = _sample(waves, share, taper, count)
+    for later in reversed(range(effort.rounds)):
+        model, _ = learnt = learn(sample, prior)
+        components = learnt[1] if sample.waves is waves else model.to_components(waves)
+        components = complete(components, missing, model, effort.steps, effort.precondition)
+        if later:
+            waves = model.to_replicates(components)
+            stand_in = _noise_like(missing & anywhere[:, None], model.noise) * taper
+            sample = _sample(waves + transform(stand_in), anywhere, taper, count)
+    return Solution(model, components, centre, sample.cells)
+
+
+def _sample(waves: NDArray, share: NDArray, taper: NDArray, live: NDArray) -> Sample:
+    """`share` is the part of the replicates in which each cell of each tile counts."""
+    energy, fourth = (np.maximum((share * taper**n).sum(axis=(1, 2)), 1e-30) for n in (2, 4))
+    return Sample(waves, len(taper), energy / taper.size, np.maximum(energy**2 / fourth, 1), live)
+
+
+def _noise_like(cells: NDArray, variance: NDArray) -> NDArray:
+    """Noise for kriged cells while a filter is learnt from them.
+
+    Without it, a replicate with fewer holes than the others would pass its noise off as a pattern.
+    """
+    noise = np.random.default_rng(0).standard_normal(cells.shape[1:], np.float32)
+    return noise * cells * np.sqrt(variance)[:, None, None, None]

@@ -1,0 +1,1 @@
+"""Sums of squared increments, and their counts, for any set of lags."""

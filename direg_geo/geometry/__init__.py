@@ -1,0 +1,1 @@
+"""Grids, the ground metric, windows and sets of lags."""

@@ -1,0 +1,100 @@
+"""Share out a large stack's tasks among regions that each read the input for themselves.
+
+Neighbouring tasks need the same chunks. Left as one web, dask may wander through it and keep
+gigabytes waiting for their last use; a region is finished and forgotten.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from dask.delayed import Delayed
+from numpy.typing import NDArray
+
+from direg_geo.graphs.stack import Box, Stack
+
+_SMALL_BYTES = 800_000_000
+
+Index = tuple[int, ...]
+
+
+class _Split(NamedTuple):
+    """One axis in groups of neighbouring spans."""
+
+    groups: list[range]
+    hulls: list[slice]
+    longest: int
+    read: int  # cells of all the chunks that each hull touches
+
+
+@dataclass(frozen=True)
+class Region:
+    """Part of a stack, and the box within it of each combination of spans, by their indices."""
+
+    stack: Stack
+    boxes: dict[Index, Box]
+
+
+def regions(
+    stack: Stack,
+    spans: Sequence[list[slice]],
+    budget: int,
+    after: Delayed | None = None,
+    thickness: int | None = None,
+) -> Iterator[Region]:
+    """Group the spans of the three axes into regions of at most `budget` bytes.
+
+    Regions that share chunks read them afresh, once `after` is done. `thickness` is how many
+    replicates are in memory at once, where they stream through a span.
+    """
+    if not stack.lazy or prod(stack.shape) * stack.dtype.itemsize <= _SMALL_BYTES:
+        indices = np.ndindex(*map(len, spans))
+        yield Region(stack, {index: _box(spans, index, (0, 0, 0)) for index in indices})
+        return
+    splits = _cheapest(stack, spans, budget, thickness or stack.shape[0])
+    shared = any(split.read > length for split, length in zip(splits, stack.shape, strict=True))
+    for region in product(*(zip(split.groups, split.hulls, strict=True) for split in splits)):
+        groups, hulls = zip(*region, strict=True)
+        part, corner = stack.cut(hulls), tuple(hull.start for hull in hulls)
+        boxes = {index: _box(spans, index, corner) for index in product(*groups)}
+        yield Region(part.again([] if after is None else after) if shared else part, boxes)
+
+
+def _box(spans: Sequence[list[slice]], index: Index, origin: Index) -> Box:
+    replicates, rows, cols = (
+        slice(axis[i].start - at, axis[i].stop - at)
+        for axis, i, at in zip(spans, index, origin, strict=True)
+    )
+    return replicates, rows, cols
+
+
+def _cheapest(
+    stack: Stack, spans: Sequence[list[slice]], budget: int, thickness: int
+) -> tuple[_Split, ...]:
+    """The regions that fit in memory and read least twice; of those, the smallest."""
+
+    def cost(splits: tuple[_Split, ...]) -> tuple[int, int, int]:
+        depth, height, width = (split.longest for split in splits)
+        size = min(depth, thickness) * height * width * stack.dtype.itemsize
+        return max(size, budget), prod(split.read for split in splits), size
+
+    options = (
+        [_split(axis, edges, most) for most in {*range(1, min(len(axis), 32)), len(axis)}]
+        for axis, edges in zip(spans, stack.edges, strict=True)
+    )
+    return min(product(*options), key=cost)
+
+
+def _split(spans: list[slice], edges: NDArray, most: int) -> _Split:
+    length = int(edges[-1])
+    groups = [range(at, min(at + most, len(spans))) for at in range(0, len(spans), most)]
+    hulls = [slice(spans[group[0]].start, spans[group[-1]].stop) for group in groups]
+    # A region that passes the date line needs both ends of the rows.
+    hulls = [h if h.start >= 0 and h.stop <= length else slice(0, length) for h in hulls]
+    first = np.searchsorted(edges, [hull.start for hull in hulls], side="right") - 1
+    last = np.searchsorted(edges, [hull.stop for hull in hulls])
+    longest = max(hull.stop - hull.start for hull in hulls)
+    return _Split(groups, hulls, longest, int((edges[last] - edges[first]).sum()))

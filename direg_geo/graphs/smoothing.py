@@ -1,0 +1,158 @@
+"""The graph that smooths a stack: one task for each run of replicates and block of the grid.
+
+Runs and blocks follow from the stack's shape alone, so the input's chunks never sway the answer.
+They are the result's chunks, and are of one size but for the last, as Zarr requires.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import ceil
+from typing import Any
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import NDArray
+
+from direg_geo.core.kriging.block import Settings, smooth_block
+from direg_geo.core.kriging.block_tiles import Layout, lay_out
+from direg_geo.core.kriging.model_map import Atlas
+from direg_geo.core.kriging.tiles import Tiling
+from direg_geo.graphs.regions import regions
+from direg_geo.graphs.stack import Stack
+from direg_geo.graphs.tasks import gate, task
+from direg_geo.graphs.threads import one_blas_thread
+
+# Where a file holds a whole raster, a whole run is in memory at once.
+_RUN_VALUES, _SHORTEST_RUN, _LONGEST_RUN = 40_000_000, 8, 128
+_BLOCK_VALUES, _SHORTEST_SIDE, _LONGEST_SIDE = 12_000_000, 176, 720
+_ENOUGH_TASKS = 4
+_REGION_BYTES = 400_000_000
+
+Locate = Callable[[Tiling, NDArray], tuple[NDArray, NDArray]]
+"""For tiles at given corners of the grid: their probes' places, and their metrics."""
+
+
+def smooth_stacks(
+    stacks: Sequence[Stack],
+    tables: NDArray | da.Array,
+    places: NDArray,
+    locate: Locate,
+    settings: Settings,
+    wraps: bool,
+    flipped: tuple[bool, bool],
+) -> da.Array:
+    """Smooth each stack by its table of (window, member), whose windows lie at `places`.
+
+    The result is (values and perhaps errors, stack, replicate, y, x).
+    """
+    replicates, rows, cols = stacks[0].shape
+    length = int(np.clip(_RUN_VALUES // (rows * cols), _SHORTEST_RUN, _LONGEST_RUN))
+    length = _even_size(replicates, length)
+    runs = _spans(replicates, length)
+    # A short last run borrows earlier replicates, to learn its patterns from as many.
+    read = [slice(run.stop - length, run.stop) for run in runs]
+    cuts = _cuts((rows, cols), flipped, length, len(runs) * len(stacks), settings)
+    # A tile that met itself round the globe would take its own noise for a pattern.
+    wraps = wraps and cols >= settings.tilings[0].size
+    outer = _with_halo(cuts[0], rows, settings, False), _with_halo(cuts[1], cols, settings, wraps)
+    sites = {
+        (i, j): [_Site.of((y, x), tiling, locate) for tiling in settings.tilings]
+        for (i, y), (j, x) in product(*map(enumerate, cuts))
+    }
+    parts = {}
+    for number, (stack, table) in enumerate(zip(stacks, tables, strict=True)):
+        atlas = task(Atlas, table, places)
+        layouts = {
+            at: [task(site.lay_out, atlas, settings.sigma) for site in sites[at]] for at in sites
+        }
+        # Reading waits for every layout: chunks read sooner would pile up unused.
+        ready = gate(list(layouts.values()))
+        source = stack.again(ready) if isinstance(table, da.Array) else stack
+        for region in regions(source, (read, *outer), _REGION_BYTES, ready):
+            for (run, i, j), box in region.boxes.items():
+                inner = _within(cuts[0][i], outer[0][i]), _within(cuts[1][j], outer[1][j])
+                own = _within(runs[run], read[run])
+                block = region.stack.map(smooth, box, own, inner, settings, *layouts[i, j])
+                parts[0, number, run, i, j] = block
+    sizes = ([_size(span) for span in spans] for spans in (runs, *cuts))
+    return _assemble(parts, ([1 + settings.error], [1] * len(stacks), *sizes), stacks[0].dtype)
+
+
+def smooth(piece: NDArray, replicates: slice, *args: Any) -> NDArray:
+    with one_blas_thread():
+        return smooth_block(piece, *args)[:, None, replicates]
+
+
+@dataclass(frozen=True)
+class _Site:
+    """The tiles of one block. Their spectra are worked out once, for all runs."""
+
+    tiling: Tiling
+    corners: NDArray
+    probes: NDArray
+    metric: NDArray
+
+    @classmethod
+    def of(cls, block: tuple[slice, slice], tiling: Tiling, locate: Locate) -> "_Site":
+        corners = tiling.corners(*block)
+        return cls(tiling, corners - [span.start for span in block], *locate(tiling, corners))
+
+    def lay_out(self, atlas: Atlas, sigma: float | None) -> Layout:
+        return lay_out(self.tiling, self.corners, atlas.at(self.probes), self.metric, sigma)
+
+
+def _size(span: slice) -> int:
+    return span.stop - span.start
+
+
+def _cuts(
+    shape: tuple[int, int], flipped: tuple[bool, bool], run: int, others: int, settings: Settings
+) -> list[list[slice]]:
+    """Blocks as large as memory allows, since the tiles on their borders are worked twice."""
+    tiling = settings.tilings[0]
+    copies = 3 if settings.error or settings.reach else 1
+    side = min(np.sqrt(_BLOCK_VALUES / (copies * run)), _LONGEST_SIDE)
+    side = max(min(side, np.sqrt(np.prod(shape) * others / _ENOUGH_TASKS)), _SHORTEST_SIDE)
+    cuts = []
+    for cells, backwards in zip(shape, flipped, strict=True):
+        least = _even_size(cells, side)
+        options = [_spans(cells, size, backwards) for size in range(least, least + tiling.step)]
+        options = [spans for spans in options if len(spans) == len(options[0])]
+        cuts.append(min(options, key=lambda spans: sum(len(tiling.starts(s)) for s in spans)))
+    return cuts
+
+
+def _even_size(length: int, most: float) -> int:
+    """The least size that cuts a length into no more parts than `most` does."""
+    return ceil(length / ceil(length / most))
+
+
+def _spans(length: int, size: int, backwards: bool = False) -> list[slice]:
+    """Spans of one size. The remainder comes last, or first on an axis that will be flipped."""
+    spans = [slice(start, min(start + size, length)) for start in range(0, length, size)]
+    return [slice(length - s.stop, length - s.start) for s in spans[::-1]] if backwards else spans
+
+
+def _with_halo(spans: list[slice], length: int, settings: Settings, wraps: bool) -> list[slice]:
+    """The cells that each span's tiles cover."""
+    outer = []
+    for span in spans:
+        start = min(int(tiling.starts(span)[0]) for tiling in settings.tilings)
+        stop = max(int(tiling.starts(span)[-1]) + tiling.size for tiling in settings.tilings)
+        outer.append(slice(start, stop) if wraps else slice(max(start, 0), min(stop, length)))
+    return outer
+
+
+def _within(span: slice, outer: slice) -> slice:
+    return slice(span.start - outer.start, span.stop - outer.start)
+
+
+def _assemble(parts: dict[Any, Any], chunks: Sequence[list[int]], dtype: np.dtype) -> da.Array:
+    """The array whose chunk at each index is `parts[index]`."""
+    name = f"smoothed-{uuid4().hex}"
+    layer: dict[Any, Any] = {(name, *index): part.key for index, part in parts.items()}
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=list(parts.values()))
+    return da.Array(graph, name, tuple(map(tuple, chunks)), dtype=dtype)

@@ -1,0 +1,71 @@
+"""Single tasks, and trees of them."""
+
+from collections.abc import Callable
+from typing import Any
+from uuid import uuid4
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, List, Task, TaskRef
+from numpy.typing import NDArray
+
+from direg_geo.graphs.forks import survive_forks
+
+_LARGE_BYTES = 2**24  # below this, storing in place only adds a millisecond
+
+survive_forks()
+
+
+def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> Delayed:
+    """One delayed call, whose arguments may be dask collections or lists of them.
+
+    `dask.delayed` would cull the whole graph for each item of a list, which is quadratic in the
+    number of files. The name is random, so that no large argument is hashed.
+    """
+    graphs: dict[Any, Any] = {}
+
+    def refer(value: Any) -> Any:
+        if isinstance(value, list):
+            return List(*map(refer, value))
+        # Asking dask about a Delayed is slow.
+        if not (isinstance(value, Delayed) or dask.is_dask_collection(value)):
+            return DataNode(None, value)
+        delayed = value if isinstance(value, Delayed) else dask.delayed(value)
+        graphs[id(delayed.dask), tuple(delayed.__dask_layers__())] = delayed
+        return TaskRef(delayed.key)
+
+    name = f"{label or function.__name__}-{uuid4().hex}"
+    layer: dict[Any, Task] = {name: Task(name, function, *map(refer, args))}
+    return Delayed(name, HighLevelGraph.from_collections(name, layer, list(graphs.values())))
+
+
+def gate(after: Any) -> Delayed:
+    """A task that ends when `after` is ready, and weighs nothing."""
+    return task(_wait, after, label="gate")
+
+
+def _wait(results: Any) -> None:
+    return None
+
+
+def total(parts: list[Delayed], add: Callable[..., Any], fan: int = 4) -> Delayed:
+    """Reduce with `add(*parts)` in a tree, so that few parts wait in memory."""
+    while len(parts) > 1:
+        runs = [parts[at : at + fan] for at in range(0, len(parts), fan)]
+        parts = [task(add, *run) if len(run) > 1 else run[0] for run in runs]
+    return parts[0]
+
+
+def finish(array: da.Array, lazy: bool) -> NDArray | da.Array:
+    """Leave a result lazy, or for in-memory input compute it here on all cores."""
+    if lazy:
+        return array
+    if array.nbytes < _LARGE_BYTES:
+        return array.compute(scheduler="threads", optimize_graph=False)
+    # `compute` would keep every chunk, and then join them on one core.
+    out = np.empty(array.shape, array.dtype)
+    da.store(array, out, lock=False, scheduler="threads", optimize_graph=False)
+    return out

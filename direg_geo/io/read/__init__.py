@@ -1,0 +1,1 @@
+"""Files as lazy Datasets. Start at `stack`."""

@@ -1,0 +1,178 @@
+"""From what the user typed to the files that hold data."""
+
+import glob
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from direg_geo.io.read.finding.kinds import (
+    NETCDF_SUFFIXES,
+    RASTER_SUFFIXES,
+    SIDE_SUFFIXES,
+    Kind,
+    is_zarr,
+    kind_of,
+)
+from direg_geo.io.read.finding.kinds import describe_content as describe_content
+from direg_geo.io.read.finding.zips import checksum_of, is_unpacked, zipped_rasters
+
+PathLike = str | os.PathLike[str]
+
+_DATA_SUFFIXES = (*RASTER_SUFFIXES, *NETCDF_SUFFIXES, ".zip")
+_SPARE = re.compile(r"(~|\.(bak|old|orig|te?mp|partial|(cr)?download)|\.nc4?[._]\w+)$", re.I)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or store to read; ``member`` is the raster's name inside a zip."""
+
+    path: Path
+    kind: Kind
+    member: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.path}/{self.member}" if self.member else str(self.path)
+
+    @property
+    def stem(self) -> str:
+        return PurePosixPath(self.member or self.path.name).stem
+
+    def read(self, size: int = -1) -> bytes:
+        if self.member is None:
+            with self.path.open("rb") as file:
+                return file.read(size)
+        try:
+            with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as member:
+                return member.read(size)
+        except (zipfile.BadZipFile, zlib.error) as error:
+            raise OSError(f"{self} is damaged ({error}). Download it again.") from error
+
+    @property
+    def address(self) -> str:
+        """The name under which GDAL reads it, in place even inside a zip."""
+        return f"/vsizip/{{{self.path}}}/{self.member}" if self.member else str(self.path)
+
+
+def find_sources(paths: PathLike | Iterable[PathLike]) -> list[Source]:
+    """Every data file that the paths, folders and patterns name, each once."""
+    files = find_files(paths)
+    files = [file for file in files if not is_unpacked(file, files)]
+    sources = [source for file in files for source in _sources_in(file)]
+    return _without_unpacked_twins(sources)
+
+
+def find_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    """Absolute paths, so that they hold on a worker with another working folder."""
+    entries = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not entries:
+        raise ValueError("No files were given. Pass a path, a folder, a pattern or a list.")
+    files = [file for entry in entries for file in _expand(os.fspath(entry))]
+    if len(files) > 1:
+        # A shell expands "folder/*" to headers and notes as well as rasters.
+        files = [file for file in files if not _is_side_file(file)] or files
+    return list(dict.fromkeys(file.absolute() for file in files))
+
+
+def natural_order(text: str) -> list[str | int]:
+    """A sort key that puts run_2 before run_10."""
+    parts = re.split(r"(\d+)", text.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def _expand(entry: str) -> list[Path]:
+    if re.match(r"[a-z][a-z0-9+]+://|/vsi", entry, re.IGNORECASE):
+        raise ValueError(f"{entry} is not a local path. Download it, or open it with xarray.")
+    path = Path(entry).expanduser()
+    if entry and path.exists():
+        matches = [path]
+    elif any(character in entry for character in "*?["):
+        matches = _matches(path)
+        if not matches:
+            raise FileNotFoundError(f"No file matches {entry}. Check the folder and the pattern.")
+    else:
+        raise FileNotFoundError(f"{entry or repr(entry)} does not exist. Check the path.")
+    files = [file for match in matches for file in _walk(match)]
+    if not files:
+        raise FileNotFoundError(
+            f"{entry} holds no GeoTIFF, BIL, ESRI ASCII, zip, NetCDF, HDF5, GRIB or Zarr data. "
+            "Check the folder, or name the files one by one."
+        )
+    return files
+
+
+def _matches(pattern: Path) -> list[Path]:
+    """Brackets are part of a name where that folder exists, or where nothing matches otherwise."""
+    folder = next((parent for parent in pattern.parents if parent.is_dir()), Path())
+    rest = str(pattern.relative_to(folder))
+    for spelling in (rest, rest.replace("[", "[[]")):
+        if found := glob.glob(spelling, root_dir=folder, recursive=True):  # noqa: PTH207
+            return [folder / match for match in sorted(found, key=natural_order)]
+    return []
+
+
+def _walk(path: Path) -> list[Path]:
+    if not path.is_dir() or is_zarr(path):
+        return [path]
+    files = list(_descendants(path))
+    named = {file for file in files if file.is_dir() or file.suffix.lower() in _DATA_SUFFIXES}
+    if any(file.suffix.lower() in RASTER_SUFFIXES for file in named):
+        return [file for file in files if file in named]
+    # WRF and GRIB files often have no suffix. A namesake with one is a conversion of the same data.
+    converted = {file.with_suffix("") for file in named}
+    return [
+        file
+        for file in files
+        if file in named or (not {file, file.with_suffix("")} & converted and _holds_fields(file))
+    ]
+
+
+def _descendants(folder: Path) -> Iterator[Path]:
+    for child in sorted(folder.iterdir(), key=lambda child: natural_order(child.name)):
+        if child.name.startswith((".", "__MACOSX")):
+            continue
+        if child.is_dir() and not is_zarr(child):
+            yield from _descendants(child)
+        else:
+            yield child
+
+
+def _holds_fields(path: Path) -> bool:
+    """Whether the content is data, in a file that is no spare or unfinished copy of another."""
+    if not path.is_file() or _is_side_file(path) or _SPARE.search(path.name):
+        return False
+    return os.access(path, os.R_OK) and kind_of(path) != "raster"
+
+
+def _is_side_file(path: Path) -> bool:
+    if path.suffix.lower() == ".txt" and path.is_file():  # ArcGIS's other name for an ASCII grid
+        return b"ncols" not in Source(path, "raster").read(64).lower().replace(b"\0", b"")
+    return path.suffix.lower() in SIDE_SUFFIXES or path.name.startswith("._")
+
+
+def _sources_in(path: Path) -> list[Source]:
+    if path.is_dir():
+        return [Source(path, "zarr")]
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if path.suffix.lower() == ".zip" or magic == b"PK\x03\x04":
+        members = sorted(zipped_rasters(path), key=natural_order)
+        return [Source(path, "raster", member) for member in members]
+    return [Source(path, kind_of(path))]
+
+
+def _without_unpacked_twins(sources: list[Source]) -> list[Source]:
+    """Drop a zip's raster where the very same bytes lie unpacked beside it."""
+    unpacked = {source.path.name: source.path for source in sources if not source.member}
+
+    def is_twin(source: Source) -> bool:
+        twin = unpacked.get(PurePosixPath(source.member).name) if source.member else None
+        if twin is None or source.member is None:
+            return False
+        with zipfile.ZipFile(source.path) as archive:
+            return checksum_of(twin) == archive.getinfo(source.member).CRC
+
+    return [source for source in sources if not is_twin(source)]

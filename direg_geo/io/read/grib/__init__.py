@@ -1,0 +1,1 @@
+"""GRIB, read through GDAL."""

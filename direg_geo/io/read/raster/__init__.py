@@ -1,0 +1,1 @@
+"""GeoTIFF, BIL and other plain rasters."""

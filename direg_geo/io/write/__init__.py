@@ -1,0 +1,1 @@
+"""Datasets to disk. Start at `saving`."""

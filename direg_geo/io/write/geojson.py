@@ -1,0 +1,120 @@
+"""A result as strokes for a GIS: one line through each window, along its smooth axis."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from direg_geo.geometry.grid import Grid, gridded_variables
+from direg_geo.geometry.grid.layouts import WGS84
+from direg_geo.io.placement import footprint, grid_of
+
+_FILL = 0.9  # a stroke's length, as a share of the distance between windows
+_LONE_METRES = 10_000.0  # for a map of one window that does not record its size
+
+
+def write_geojson(result: xr.Dataset, path: Path) -> None:
+    """RFC 7946: WGS 84 degrees, and lines cut at the antimeridian."""
+    if "azimuth" not in result:
+        raise ValueError(
+            "GeoJSON holds the strokes of a result of angle() or detect(), and this has no "
+            "'azimuth'. Save it to .nc, .zarr or .tif."
+        )
+    is_map = "azimuth" in gridded_variables(result)
+    grid = grid_of(result, "azimuth") if is_map else None
+    if grid is not None and not grid.georeferenced:
+        raise ValueError(
+            "GeoJSON is in longitude and latitude, and this result has no georeference. "
+            "Save it to .nc, .zarr or .tif, or give the input a CRS."
+        )
+    result = result.compute()
+    columns = _columns(result, _on_map(result, grid) if grid else _over_field(result))
+    ends = _ends(columns.pop("_lon"), columns.pop("_lat"), columns["azimuth"], columns.pop("_size"))
+    drawn = np.isfinite(ends).all(axis=1) if is_map else np.ones(len(ends), bool)
+    settings = {key: _plain(value) for key, value in result.attrs.items()}
+    with path.open("w", encoding="utf-8") as file:
+        file.write(f'{{"type": "FeatureCollection", "direg": {json.dumps(settings)}, "features": [')
+        for count, index in enumerate(np.flatnonzero(drawn)):
+            properties = {name: _plain(values[index]) for name, values in columns.items()}
+            feature = {"type": "Feature", "geometry": _line(*ends[index]), "properties": properties}
+            file.write(("," if count else "") + "\n" + json.dumps(feature, allow_nan=False))
+        file.write("\n]}\n")
+
+
+def _on_map(result: xr.Dataset, grid: Grid) -> dict[str, xr.Variable]:
+    rows, cols = np.indices(grid.shape, dtype=float)
+    lon, lat = grid.lonlat(rows, cols)
+    gaps = np.full(grid.shape, np.nan)
+    for size, (down, right) in zip(grid.shape, ((0.5, 0), (0, 0.5)), strict=True):
+        if size > 1:
+            lon0, lat0 = map(_flat, grid.lonlat(rows - down, cols - right))
+            lon1, lat1 = map(_flat, grid.lonlat(rows + down, cols + right))
+            gap = np.reshape(WGS84.inv(lon0, lat0, lon1, lat1)[2], grid.shape)
+            gaps = np.fmin(gaps, np.where(gap > 1e-3, gap, np.nan))
+    lone = _LONE_METRES
+    if "cell_size" in result and result["cell_size"].attrs.get("units") == "m":
+        lone = float(result["cell_size"].max()) * float(np.min(result.attrs.get("window", 1)))
+    sizes = _FILL * np.where(np.isnan(gaps), lone, gaps)
+    places = {"_lon": lon, "_lat": lat, "_size": sizes}
+    return {name: xr.Variable((grid.y, grid.x), values) for name, values in places.items()}
+
+
+def _over_field(result: xr.Dataset) -> dict[str, xr.Variable]:
+    west, south, east, north = footprint(result) or (math.nan,) * 4
+    lon, lat = (west + east) / 2, (south + north) / 2
+    degrees = min(north - south, (east - west) * math.cos(math.radians(lat)), 30)
+    places = {"_lon": lon, "_lat": lat, "_size": _FILL * WGS84.a * math.radians(degrees)}
+    return {name: xr.Variable((), value) for name, value in places.items()}
+
+
+def _columns(result: xr.Dataset, places: dict[str, xr.Variable]) -> dict[str, np.ndarray]:
+    """One flat array for each property: the variables, and the coordinates that are kept."""
+    sizes, spatial = result["azimuth"].sizes, set(places["_lon"].dims)
+    wanted = {
+        str(name): variable
+        for name, variable in result.variables.items()
+        if set(variable.dims) <= set(sizes)
+        and (name in result.data_vars or (variable.ndim and not spatial & set(variable.dims)))
+    }
+    return {name: v.set_dims(sizes).to_numpy().ravel() for name, v in (wanted | places).items()}
+
+
+def _flat(values: np.ndarray) -> list[float]:
+    # pyproj takes an array of one element for a scalar, and NumPy warns of that.
+    return values.ravel().tolist()
+
+
+def _ends(lon: np.ndarray, lat: np.ndarray, azimuth: np.ndarray, size: np.ndarray) -> np.ndarray:
+    tail, head = (
+        WGS84.fwd(_flat(lon), _flat(lat), _flat(azimuth + turn), _flat(size / 2))[:2]
+        for turn in (180, 0)
+    )
+    return np.column_stack([*tail, *head])
+
+
+def _line(lon0: float, lat0: float, lon1: float, lat1: float) -> dict[str, Any] | None:
+    if not math.isfinite(lon0 + lat0 + lon1 + lat1):
+        return None
+    tail, head = [round(lon0, 7), round(lat0, 7)], [round(lon1, 7), round(lat1, 7)]
+    if abs(lon1 - lon0) <= 180:
+        return {"type": "LineString", "coordinates": [tail, head]}
+    edge = math.copysign(180, lon0)
+    share = (edge - lon0) / (lon1 + 2 * edge - lon0 or 1)
+    crossing = round(lat0 + share * (lat1 - lat0), 7)
+    halves = [[tail, [edge, crossing]], [[-edge, crossing], head]]
+    return {"type": "MultiLineString", "coordinates": halves}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, "s"))
+    if isinstance(value, np.ndarray | list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic) and not isinstance(value, np.timedelta64):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, int | str) else str(value)

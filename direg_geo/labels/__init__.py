@@ -1,0 +1,1 @@
+"""From xarray to plain stacks, and back to labelled results."""

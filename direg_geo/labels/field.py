@@ -1,0 +1,194 @@
+"""A user's array, sorted into replicates, kept dimensions and a grid."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from direg_geo.core.nodata import Coding
+from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, gridded_variables
+from direg_geo.geometry.grid.doubts import warn_if_unplaced
+from direg_geo.geometry.grid.units import dequantified, metres_in
+from direg_geo.geometry.windows import Size, Windows, place
+from direg_geo.graphs.stack import Stack
+from direg_geo.labels.replicates import Dims, replicate_dims
+
+CODING_ATTRS = ("_FillValue", "missing_value", "nodata", "nodatavals", "scale_factor", "add_offset")
+"""Attributes that describe stored numbers. They do not hold for the pieces of a `Stack`."""
+
+# The input's packing may not hold a smoothed value, and its chunks are not the result's.
+_STORAGE = (*CODING_ATTRS, "dtype", "_Unsigned", "filters", "chunks", "shards", "preferred_chunks")
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """One variable, ready for any method.
+
+    `grid` and `stacks` describe `array`, the input flipped so that y and x ascend; no answer
+    then depends on which way they ran. It lacks the columns that a global grid repeats, and starts
+    at `first_column` of the flipped input. `stacks` runs over the kept dimensions in C order.
+    """
+
+    name: str
+    source: xr.DataArray
+    array: xr.DataArray
+    flipped: tuple[str, ...]
+    grid: Grid
+    kept: tuple[Hashable, ...]
+    replicates: tuple[Hashable, ...]
+    stacks: tuple[Stack, ...]
+    first_column: int = 0
+
+    @property
+    def kept_shape(self) -> tuple[int, ...]:
+        return tuple(self.source.sizes[dim] for dim in self.kept)
+
+    @property
+    def n_replicates(self) -> int:
+        return self.stacks[0].shape[0]
+
+    @property
+    def lazy(self) -> bool:
+        return self.stacks[0].lazy
+
+    @property
+    def cell_metres(self) -> tuple[float, float] | None:
+        """Height and width of the central cell, where the grid tells them."""
+        unit = 1.0 if self.grid.georeferenced else self._plane_metres()
+        if unit is None:
+            return None
+        rows, cols = (np.linspace(0, cells - 1, 9) for cells in self.grid.shape)
+        sides = unit * np.linalg.norm(self.grid.metric(rows[:, None], cols), axis=-2)
+        central = np.isfinite(sides[4, 4]).all()
+        width, height = sides[4, 4] if central else np.nanmedian(sides, axis=(0, 1))
+        return float(height), float(width)
+
+    def _plane_metres(self) -> float | None:
+        y, x = (metres_in(self.array[dim].attrs.get("units")) for dim in (self.grid.y, self.grid.x))
+        return x if y else None
+
+    def windows(self, window: Size | None = None, step: Size | None = None) -> Windows:
+        """Place the windows that a user asked for."""
+        metres = None if window is None else self.cell_metres
+        return place(
+            self.grid.shape, window, step, name=self.name, wraps=self.grid.wraps, cell_metres=metres
+        )
+
+    def restore(self, values: NDArray | dask.array.Array) -> xr.DataArray:
+        """Label an array of (stack, replicate, y, x) as the input was labelled."""
+        dims = (*self.kept, *self.replicates, self.grid.y, self.grid.x)
+        variable = xr.Variable(dims, values.reshape([self.array.sizes[dim] for dim in dims]))
+        if (width := self.source.sizes[self.grid.x]) > self.grid.shape[1]:
+            columns = (np.arange(width) - self.first_column) % self.grid.shape[1]
+            variable = variable.isel({self.grid.x: columns})
+        data = self.unflip(variable).transpose(*self.source.dims).data
+        restored = self.source.copy(deep=False, data=data)
+        restored.encoding = {k: v for k, v in restored.encoding.items() if k not in _STORAGE}
+        if self.stacks[0].coding != Coding(self.name):
+            restored.attrs = {k: v for k, v in restored.attrs.items() if k not in CODING_ATTRS}
+        if "_FillValue" not in restored.attrs:
+            restored.encoding["_FillValue"] = np.nan  # so that rioxarray declares its no-data
+        return restored
+
+    def unflip(self, variable: xr.Variable) -> xr.Variable:
+        """Let a raster that was made on `grid` run as the input does."""
+        flips = _flips(dim for dim in self.flipped if dim in variable.dims)
+        if flips:
+            variable = variable.isel(flips)
+        if not variable.chunks:
+            return variable
+        # Zarr takes only chunks of one size, but for a shorter last one.
+        return variable.chunk({dim: max(sizes) for dim, sizes in variable.chunksizes.items()})
+
+
+def choose_variable(
+    dataset: xr.Dataset, var: Hashable | None, *, x: str | None = None, y: str | None = None
+) -> xr.DataArray:
+    """The variable that was named, or the only gridded one, with its georeference."""
+    if var is not None and var in dataset.data_vars:
+        return attach_georeference(dataset, var)
+    gridded = gridded_variables(dataset, x=x, y=y)
+    if var is not None:
+        raise ValueError(
+            f"There is no variable {var!r}. Choose one of {gridded or list(dataset.data_vars)}."
+        )
+    if len(gridded) > 1:
+        raise ValueError(
+            f"There are several gridded variables: {gridded}. Choose one, as in var={gridded[0]!r}."
+        )
+    if not gridded:
+        raise ValueError(
+            f"None of the variables {list(dataset.data_vars)} has two spatial dimensions among "
+            f"{list(dataset.dims)}. Name them with x= and y=."
+        )
+    return attach_georeference(dataset, gridded[0])
+
+
+def prepare(
+    source: xr.DataArray, *, dim: Dims = None, x: str | None = None, y: str | None = None
+) -> Field:
+    """Sort out the dimensions of an array, reading none of its values."""
+    source = dequantified(source)
+    name = "field" if source.name is None else str(source.name)
+    if source.dtype.kind not in "biuf":
+        raise ValueError(
+            f"{name!r} holds {source.dtype}, not real numbers. Convert it with .astype(float)."
+        )
+    if source.size == 0:
+        raise ValueError(
+            f"{name!r} is empty: its sizes are {dict(source.sizes)}. Check the selection; "
+            "a slice must run the same way as its coordinate, and latitude often runs downwards."
+        )
+    grid = find_grid(source, x=x, y=y)
+    grid.require_even()
+    warn_if_unplaced(source, grid)
+    flipped = tuple(d for d, down in zip((grid.y, grid.x), grid.descending, strict=True) if down)
+    array = source.isel(_flips(flipped))
+    if flipped:
+        grid = find_grid(array, x=grid.x, y=grid.y)
+    columns = grid.distinct_columns
+    if columns.stop < grid.shape[1]:
+        array = array.isel({grid.x: columns})
+        grid = find_grid(array, x=grid.x, y=grid.y)
+    others = [d for d in source.dims if d not in (grid.y, grid.x)]
+    replicates = replicate_dims(source, name, others, dim)
+    kept = tuple(d for d in others if d not in replicates)
+    values = array.variable.transpose(*kept, *replicates, grid.y, grid.x).data
+    coding = _coding(source, name)
+    stacks = tuple(
+        Stack(_one_replicate_axis(values[index] if kept else values), coding)
+        for index in np.ndindex(values.shape[: len(kept)])
+    )
+    return Field(name, source, array, flipped, grid, kept, replicates, stacks, columns.start)
+
+
+def _flips(dims: Iterable[str]) -> dict[str, slice]:
+    return dict.fromkeys(dims, slice(None, None, -1))
+
+
+def _one_replicate_axis(values: Any) -> Any:
+    if values.ndim == 3:
+        return values
+    shape = (prod(values.shape[:-2]), *values.shape[-2:])
+    if isinstance(values, dask.array.Array):
+        return values.reshape(shape, merge_chunks=False) if values.ndim > 3 else values[None]
+    return values.reshape(shape)
+
+
+def _coding(source: xr.DataArray, name: str) -> Coding:
+    """Fill values and packing that are still in `attrs`, as rioxarray leaves them by default."""
+    numbers: dict[str, list[float]] = {}
+    for key in CODING_ATTRS:
+        try:
+            declared = np.asarray(source.attrs.get(key, ()), dtype=float).ravel()
+        except (TypeError, ValueError):
+            continue
+        numbers[key] = declared[np.isfinite(declared)].tolist()
+    scale, offset = numbers.pop("scale_factor", []), numbers.pop("add_offset", [])
+    fills = tuple(sorted({fill for declared in numbers.values() for fill in declared}))
+    return Coding(name, fills, scale[0] if scale else 1.0, offset[0] if offset else 0.0)

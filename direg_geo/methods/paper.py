@@ -1,0 +1,239 @@
+"""`method="paper"`: the algorithms of Kassi and Wang on labelled arrays."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import prod
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from direg_geo.core.fit.regularity import UNEVEN, Cells
+from direg_geo.core.paper import algorithms
+from direg_geo.core.status import Status
+from direg_geo.geometry.windows import SMALLEST, Windows
+from direg_geo.graphs import paper_smoother as graphs
+from direg_geo.graphs.no_model import watch_data, watch_model
+from direg_geo.labels import results
+from direg_geo.labels.field import Field
+from direg_geo.methods.direction import ground_azimuth, window_cells
+
+Spacings = int | Sequence[float] | NDArray | None
+
+_STEPS, _LAST_SPACING = 15, 0.4
+_NO_BRANCH = len(algorithms.BRANCHES)
+_DESCRIBED: dict[str, dict[str, Any]] = {
+    "ratio": {
+        "long_name": "distance along the axis, in spacings, that gives the change of one across it",
+        "units": "1",
+    },
+    "angle_uncorrected": {"long_name": "angle before the remainder correction", "units": "radian"},
+    "h_min": {"long_name": "least regularity along the two axes of the domain", "units": "1"},
+    "threshold": {"long_name": "difference in regularity that counts as anisotropy", "units": "1"},
+    "branch": {
+        "long_name": "function of the angle that the ratio g estimates",
+        "flag_values": list(range(_NO_BRANCH + 1)),
+        "flag_meanings": " ".join([*algorithms.BRANCHES, "none"]),
+    },
+}
+
+
+def angle(
+    field: Field,
+    windows: Windows,
+    *,
+    space: str,
+    anomalies: bool,
+    spacing: float | None = None,
+    spacings: Spacings = None,
+    correction: bool = True,
+) -> xr.Dataset:
+    """Algorithm 1, and the correction for its remainder term."""
+    settings = _settings(field, windows, spacing, spacings, correction)
+    return _estimate(field, windows, space, anomalies, settings)
+
+
+def detect(
+    field: Field,
+    windows: Windows,
+    *,
+    space: str,
+    anomalies: bool,
+    spacing: float | None = None,
+    spacings: Spacings = None,
+    correction: bool = True,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Algorithm 1, then Algorithm 2 with the same random angles in every window."""
+    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
+        raise ValueError(f"seed={seed!r} is not a seed. Give a whole number, 0 or more.")
+    cells = prod(windows.size)
+    settings = replace(
+        _settings(field, windows, spacing, spacings, correction),
+        offsets=algorithms.random_offsets(field.n_replicates, cells, seed),
+        margin=algorithms.threshold_margin(cells),
+    )
+    return _estimate(field, windows, space, anomalies, settings).assign_attrs(seed=int(seed))
+
+
+def smooth(
+    field: Field,
+    windows: Windows,
+    *,
+    space: str,
+    anomalies: bool,
+    spacing: float | None = None,
+    spacings: Spacings = None,
+    correction: bool = True,
+    model: xr.Dataset | None = None,
+    fill: bool = False,
+    isotropic: bool = False,
+) -> xr.DataArray:
+    """The paper's kernel smoother, learnt from `field` itself unless there is a `model`."""
+    given = model is not None
+    if model is None:
+        settings = _settings(field, windows, spacing, spacings, correction)
+        model = _estimate(field, windows, space, anomalies, settings)
+    else:
+        _check_size(field)
+        space, windows = _model_layout(field, windows, model)
+    axis, h_along, h_min = (
+        _per_window(field, windows, model[name]) for name in ("angle", "h_along", "h_min")
+    )
+    tables = axis.reshape(len(axis), -1, 1)
+    axis = watch_model(tables, field.name, "any data come back unsmoothed").reshape(axis.shape)
+    learnt = (0 * axis, h_min, h_min) if isotropic else (axis, h_along, h_min)
+    metric = _domain_cells(field, windows, space).metric
+    smoothed = graphs.smooth(
+        field.stacks, windows, metric, learnt, wraps=field.grid.wraps, fill=fill
+    )
+    return field.restore(watch_data(smoothed, field.name) if given else smoothed)
+
+
+def _estimate(
+    field: Field, windows: Windows, space: str, anomalies: bool, settings: algorithms.Settings
+) -> xr.Dataset:
+    cells = _domain_cells(field, windows, space)
+    found = graphs.estimate(field.stacks, windows, cells.metric, settings, anomalies)
+    found["branch"] = np.where(np.isnan(found["branch"]), _NO_BRANCH, found["branch"])
+    uneven = (cells.spread > UNEVEN) & ~np.isnan(found["angle"])
+    found["status"] = np.where(uneven, int(Status.UNEVEN_CELLS), found["status"])
+    azimuth = ground_azimuth(found["angle"], field, cells, windows, space)
+    variables = {"angle": found["angle"], "azimuth": azimuth} | found
+    if "threshold" in found:
+        differs = abs(found["h_along"] - found["h_across"]) > found["threshold"]
+        variables |= {"anisotropic": differs, "regularity_differs": differs}
+    return results.label(
+        field,
+        windows,
+        variables,
+        method="paper",
+        space=space,
+        anomalies=anomalies,
+        described=_DESCRIBED,
+        spacing=settings.spacing,
+        spacings=settings.spacings.tolist(),
+        correction=int(settings.correction),
+    )
+
+
+def _settings(
+    field: Field, windows: Windows, spacing: float | None, spacings: Spacings, correction: bool
+) -> algorithms.Settings:
+    _check_size(field)
+    # Below one cell, t − Δ/2 and t + Δ/2 have the same nearest neighbour.
+    cell = prod(side - 1 for side in windows.size) ** -0.5
+    rule = f"above one cell ({cell:.3g}) and at most 0.5, as a share of the domain's side"
+    if spacing is None:
+        spacing = prod(windows.size) ** -0.25
+    if not isinstance(spacing, Real) or not cell < spacing <= 0.5:
+        raise ValueError(f"spacing={spacing!r} is out of range. Give a number {rule}.")
+    steps = _STEPS if spacings is None else spacings
+    if isinstance(steps, Integral):
+        count = int(steps) if 1 <= int(steps) <= 1000 else 0
+        steps = np.linspace(float(spacing), max(float(spacing), _LAST_SPACING), count)
+    grid = np.asarray(steps)
+    listed = grid.dtype.kind == "f" and grid.ndim == 1 and 1 <= grid.size <= 1000
+    if not listed or not ((cell < grid) & (grid <= 0.5)).all():
+        raise ValueError(
+            f"spacings={spacings!r} is out of range. Give a count from 1 to 1000, or a list of "
+            f"numbers {rule}."
+        )
+    return algorithms.Settings(float(spacing), grid.astype(float), bool(correction))
+
+
+def _check_size(field: Field) -> None:
+    rows, cols = field.grid.shape
+    if min(rows, cols) < SMALLEST:
+        raise ValueError(
+            f"{field.name!r} is too small: it is {rows} x {cols} cells (y, x), and a direction "
+            f"needs at least {SMALLEST} cells a side. Select a larger area."
+        )
+
+
+def _domain_cells(field: Field, windows: Windows, space: str) -> Cells:
+    """From (d_col, d_row) to the paper's domain, in which each window has an area of 1."""
+    cells = window_cells(field, windows, space)
+    height, width = (side - 1 for side in windows.size)
+    unit = np.diag([1 / width, 1 / height])
+    with np.errstate(all="ignore"):
+        area = np.abs(np.linalg.det(cells.metric)) * height * width
+        scaled = cells.metric / np.sqrt(area)[..., None, None]
+    # A window partly off the globe has no ground metric; its spread marks it as uneven.
+    on_ground = np.isfinite(scaled).all(axis=(-2, -1), keepdims=True) & (space == "ground")
+    return replace(cells, metric=np.where(on_ground, scaled, unit))
+
+
+def _model_layout(field: Field, windows: Windows, model: xr.Dataset) -> tuple[str, Windows]:
+    """The space and the windows in which a model was learnt."""
+    needed = {"angle", "h_along", "h_min"}
+    if not isinstance(model, xr.Dataset) or not needed <= set(model) or "space" not in model.attrs:
+        raise ValueError(
+            "model= is not a result of method='paper', whose angle, h_along, h_min and attributes "
+            "this smoother needs. Make it with .direg.angle(method='paper')."
+        )
+    size, step = model.attrs.get("window"), model.attrs.get("step")
+    learnt = field.windows(size, step)
+    if not windows.whole and windows != learnt:
+        raise ValueError(
+            f"window={windows.size} and step={windows.step} are not those of model=. "
+            "Leave them out: the model's own are used."
+        )
+    return model.attrs["space"], learnt
+
+
+def _per_window(field: Field, windows: Windows, learnt: xr.DataArray) -> Any:
+    """A variable of a model as (stack, window row, window column), with y and x ascending."""
+    places = {} if windows.whole else {field.grid.y: windows.rows, field.grid.x: windows.cols}
+    sizes = dict(zip(field.kept, field.kept_shape, strict=True))
+    sizes |= {dim: run.count for dim, run in places.items()}
+    if not (set(places) <= set(learnt.dims) and learnt.sizes.items() <= sizes.items()):
+        raise ValueError(
+            f"model= has sizes {dict(learnt.sizes)}, but {field.name!r} needs {sizes}. "
+            "Learn it on the same grid, or select one model with .sel()."
+        )
+    if places:
+        learnt = _at_centres(field, windows, learnt)
+    for dim in set(field.kept) & set(learnt.indexes) & set(field.source.indexes):
+        if not learnt.indexes[dim].equals(field.source.indexes[dim]):
+            raise ValueError(
+                f"model= and {field.name!r} have different labels along {dim!r}. "
+                "Select the same ones from both, in the same order."
+            )
+    return learnt.variable.set_dims(sizes).data.reshape(-1, *windows.shape)
+
+
+def _at_centres(field: Field, windows: Windows, learnt: xr.DataArray) -> xr.DataArray:
+    centres = field.grid.coords_at(windows.rows.centres, windows.cols.centres)
+    for dim in (field.grid.y, field.grid.x):
+        if dim in centres and dim in learnt.coords:
+            learnt, wanted = learnt.sortby(dim), centres[dim].values
+            slack = np.ptp(field.source[dim].values) / field.source.sizes[dim] / 2
+            if np.abs(learnt[dim].values - wanted).max() > slack:
+                raise ValueError(
+                    f"model= was learnt at other values of {dim!r} than {field.name!r} has. "
+                    "Learn it on the same grid, or without window=."
+                )
+    return learnt

@@ -1,0 +1,122 @@
+"""The default smoother, from a labelled field to a labelled result."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from direg_geo.core.kriging.block import LONGEST_REACH, Settings
+from direg_geo.geometry.windows import Size, Windows, to_cells
+from direg_geo.graphs.no_model import NoModelWarning, watch_data, watch_model
+from direg_geo.graphs.smoothing import smooth_stacks
+from direg_geo.graphs.tasks import finish
+from direg_geo.labels.field import Field
+from direg_geo.methods.direction import angle
+from direg_geo.methods.model_matching import match
+
+__all__ = ["DEFAULT_GAP", "NoModelWarning", "smooth"]
+
+DEFAULT_GAP = 8
+"""Cells from the nearest datum within which `fill=True` fills."""
+
+
+def smooth(
+    field: Field,
+    windows: Windows,
+    *,
+    space: str,
+    anomalies: bool,
+    model: xr.Dataset | None = None,
+    sigma: float | None = None,
+    fill: bool = False,
+    max_gap: Size | None = None,
+    minimum: float | None = None,
+    error: bool = False,
+) -> xr.DataArray:
+    """Estimate the noise-free field. `windows`, `space` and `anomalies` say how to learn a model.
+
+    With `error`, the standard error comes back as the coordinate `<name>_error`.
+    """
+    _check_numbers(sigma, minimum)
+    reach = _reach(field, fill, max_gap)
+    if model is not None and not windows.whole:
+        raise ValueError(
+            "window= and model= cannot be used together: a model has its own windows. "
+            "Leave one out, or learn the model with angle(window=...)."
+        )
+    learnt = angle(field, windows, space=space, anomalies=anomalies) if model is None else model
+    guide = match(learnt, field)
+    if model is not None and isinstance(guide.tables, np.ndarray):
+        _check_fitted(guide.tables)
+    sigma, minimum = (None if number is None else float(number) for number in (sigma, minimum))
+    settings = Settings(guide.is_map, sigma, reach, minimum, bool(error))
+    flipped = field.grid.y in field.flipped, field.grid.x in field.flipped
+    tables = watch_model(guide.tables, field.name, _without_model(settings))
+    lazy = smooth_stacks(
+        field.stacks, tables, guide.places, guide.locate, settings, field.grid.wraps, flipped
+    )
+    arrays = finish(lazy if model is None else watch_data(lazy, field.name), field.lazy)
+    result = field.restore(arrays[0])
+    if error:
+        errors = xr.Variable(result.dims, field.restore(arrays[1]).data, _error_attrs(field))
+        result = result.assign_coords({f"{field.name}_error": errors})
+    return result
+
+
+def _without_model(settings: Settings) -> str:
+    """What is done where no window has a fitted variogram."""
+    guess = "as if the field were Brownian, with no direction"
+    done = f"any data are smoothed {guess}" if settings.sigma else "any data come back unsmoothed"
+    return f"{done}, and holes are filled {guess}" if settings.reach else done
+
+
+def _is_number(value: object) -> bool:
+    if isinstance(value, (np.ndarray, xr.DataArray)) and value.ndim == 0:
+        value = float(value)
+    return isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
+
+
+def _check_numbers(sigma: float | None, minimum: float | None) -> None:
+    if sigma is not None and not (_is_number(sigma) and sigma >= 0):
+        raise ValueError(
+            f"sigma={sigma!r} is not a standard deviation. Give one number, zero or more, in the "
+            "data's units, or leave it out to have the noise estimated."
+        )
+    if minimum is not None and not _is_number(minimum):
+        raise ValueError(
+            f"minimum={minimum!r} is not a finite number. Give the least value that the result "
+            "may take, such as minimum=0 for rainfall, or leave it out."
+        )
+
+
+def _reach(field: Field, fill: bool, max_gap: Size | None) -> tuple[int, int] | None:
+    if max_gap is None:
+        return (DEFAULT_GAP, DEFAULT_GAP) if fill else None
+    if not fill:
+        raise ValueError(f"max_gap={max_gap!r} needs fill=True. Add it, or leave max_gap out.")
+    reach = to_cells(max_gap, field.cell_metres, "max_gap")
+    if max(reach) > LONGEST_REACH:
+        raise ValueError(
+            f"max_gap={max_gap!r} is {max(reach)} cells, and filling reaches at most "
+            f"{LONGEST_REACH}. Use max_gap={LONGEST_REACH} or less, or coarsen the grid first."
+        )
+    return reach
+
+
+def _check_fitted(tables: np.ndarray) -> None:
+    if not np.isfinite(tables).all(axis=-1).any():
+        raise ValueError(
+            "model holds no estimate: its status says why. Learn it on data that vary and have "
+            "enough cells."
+        )
+
+
+def _error_attrs(field: Field) -> dict[str, Any]:
+    given = field.source.attrs
+    attrs = {"long_name": f"standard error of smoothed {given.get('long_name', field.name)}"}
+    if "units" in given:
+        attrs["units"] = given["units"]
+    if "standard_name" in given:
+        attrs["standard_name"] = f"{given['standard_name']} standard_error"
+    return attrs
