@@ -16,9 +16,9 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
-from direg_geo.core.kriging.block import Settings, smooth_block
-from direg_geo.core.kriging.block_tiles import Layout, lay_out
-from direg_geo.core.kriging.model_map import Atlas
+from direg_geo.core.kriging.block import SmootherSettings, smooth_block
+from direg_geo.core.kriging.block_tiles import BlockTiles, lay_out
+from direg_geo.core.kriging.model_map import ModelMap
 from direg_geo.core.kriging.tiles import Tiling
 from direg_geo.graphs.regions import regions
 from direg_geo.graphs.stack import Stack
@@ -40,7 +40,7 @@ def smooth_stacks(
     tables: NDArray | da.Array,
     places: NDArray,
     locate: Locate,
-    settings: Settings,
+    settings: SmootherSettings,
     wraps: bool,
     flipped: tuple[bool, bool],
 ) -> da.Array:
@@ -64,9 +64,10 @@ def smooth_stacks(
     }
     parts = {}
     for number, (stack, table) in enumerate(zip(stacks, tables, strict=True)):
-        atlas = task(Atlas, table, places)
+        model_map = task(ModelMap, table, places)
         layouts = {
-            at: [task(site.lay_out, atlas, settings.sigma) for site in sites[at]] for at in sites
+            at: [task(site.lay_out, model_map, settings.sigma) for site in sites[at]]
+            for at in sites
         }
         # Reading waits for every layout: chunks read sooner would pile up unused.
         ready = gate(list(layouts.values()))
@@ -100,8 +101,8 @@ class _Site:
         corners = tiling.corners(*block)
         return cls(tiling, corners - [span.start for span in block], *locate(tiling, corners))
 
-    def lay_out(self, atlas: Atlas, sigma: float | None) -> Layout:
-        return lay_out(self.tiling, self.corners, atlas.at(self.probes), self.metric, sigma)
+    def lay_out(self, model_map: ModelMap, sigma: float | None) -> BlockTiles:
+        return lay_out(self.tiling, self.corners, model_map.at(self.probes), self.metric, sigma)
 
 
 def _size(span: slice) -> int:
@@ -109,7 +110,11 @@ def _size(span: slice) -> int:
 
 
 def _cuts(
-    shape: tuple[int, int], flipped: tuple[bool, bool], run: int, others: int, settings: Settings
+    shape: tuple[int, int],
+    flipped: tuple[bool, bool],
+    run: int,
+    others: int,
+    settings: SmootherSettings,
 ) -> list[list[slice]]:
     """Blocks as large as memory allows, since the tiles on their borders are worked twice."""
     tiling = settings.tilings[0]
@@ -136,7 +141,9 @@ def _spans(length: int, size: int, backwards: bool = False) -> list[slice]:
     return [slice(length - s.stop, length - s.start) for s in spans[::-1]] if backwards else spans
 
 
-def _with_halo(spans: list[slice], length: int, settings: Settings, wraps: bool) -> list[slice]:
+def _with_halo(
+    spans: list[slice], length: int, settings: SmootherSettings, wraps: bool
+) -> list[slice]:
     """The cells that each span's tiles cover."""
     outer = []
     for span in spans:

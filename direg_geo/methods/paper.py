@@ -113,7 +113,7 @@ def smooth(
 
 
 def _estimate(
-    field: Field, windows: Windows, space: str, anomalies: bool, settings: algorithms.Settings
+    field: Field, windows: Windows, space: str, anomalies: bool, settings: algorithms.PaperSettings
 ) -> xr.Dataset:
     cells = _domain_cells(field, windows, space)
     found = graphs.estimate(field.stacks, windows, cells.metric, settings, anomalies)
@@ -141,7 +141,7 @@ def _estimate(
 
 def _settings(
     field: Field, windows: Windows, spacing: float | None, spacings: Spacings, correction: bool
-) -> algorithms.Settings:
+) -> algorithms.PaperSettings:
     _check_size(field)
     # Below one cell, t − Δ/2 and t + Δ/2 have the same nearest neighbour.
     cell = prod(side - 1 for side in windows.size) ** -0.5
@@ -161,7 +161,7 @@ def _settings(
             f"spacings={spacings!r} is out of range. Give a count from 1 to 1000, or a list of "
             f"numbers {rule}."
         )
-    return algorithms.Settings(float(spacing), grid.astype(float), bool(correction))
+    return algorithms.PaperSettings(float(spacing), grid.astype(float), bool(correction))
 
 
 def _check_size(field: Field) -> None:

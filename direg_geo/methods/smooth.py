@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from direg_geo.core.kriging.block import LONGEST_REACH, Settings
+from direg_geo.core.kriging.block import LONGEST_REACH, SmootherSettings
 from direg_geo.geometry.windows import Size, Windows, to_cells
 from direg_geo.graphs.no_model import NoModelWarning, watch_data, watch_model
 from direg_geo.graphs.smoothing import smooth_stacks
@@ -50,7 +50,7 @@ def smooth(
     if model is not None and isinstance(guide.tables, np.ndarray):
         _check_fitted(guide.tables)
     sigma, minimum = (None if number is None else float(number) for number in (sigma, minimum))
-    settings = Settings(guide.is_map, sigma, reach, minimum, bool(error))
+    settings = SmootherSettings(guide.is_map, sigma, reach, minimum, bool(error))
     flipped = field.grid.y in field.flipped, field.grid.x in field.flipped
     tables = watch_model(guide.tables, field.name, _without_model(settings))
     lazy = smooth_stacks(
@@ -64,7 +64,7 @@ def smooth(
     return result
 
 
-def _without_model(settings: Settings) -> str:
+def _without_model(settings: SmootherSettings) -> str:
     """What is done where no window has a fitted variogram."""
     guess = "as if the field were Brownian, with no direction"
     done = f"any data are smoothed {guess}" if settings.sigma else "any data come back unsmoothed"

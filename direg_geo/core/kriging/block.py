@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.kriging.block_tiles import Layout
+from direg_geo.core.kriging.block_tiles import BlockTiles
 from direg_geo.core.kriging.denoise import denoise
 from direg_geo.core.kriging.fill import fill
 from direg_geo.core.kriging.tiles import Tiling
@@ -15,7 +15,7 @@ LONGEST_REACH = 64
 
 
 @dataclass(frozen=True)
-class Settings:
+class SmootherSettings:
     """What the user asked for. `reach` is in (rows, columns), and None where nothing is filled."""
 
     follows_map: bool = False
@@ -37,7 +37,7 @@ class Settings:
 
 
 def smooth_block(
-    piece: NDArray, inner: tuple[slice, slice], settings: Settings, *layouts: Layout
+    piece: NDArray, inner: tuple[slice, slice], settings: SmootherSettings, *layouts: BlockTiles
 ) -> NDArray:
     """(1, replicate, y, x) of the block `inner` of a piece, or (2, ...) with standard errors."""
     values, variance = denoise(piece, inner, layouts[0], settings.error)

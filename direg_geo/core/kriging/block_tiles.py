@@ -20,7 +20,7 @@ _BROWNIAN = {"h_along": 0.5, "h_across": 0.5, "blend": 0.5, "angle": 0, "saturat
 
 
 @dataclass(frozen=True)
-class Layout:
+class BlockTiles:
     """The tiles of one block. Tiles with the same model share a row of `spectrum`."""
 
     tiling: Tiling
@@ -60,7 +60,7 @@ class Layout:
 
 def lay_out(
     tiling: Tiling, corners: NDArray, table: NDArray, metric: NDArray, sigma: float | None
-) -> Layout:
+) -> BlockTiles:
     """Turn structures (tile, probe, member) and metrics (tile, 2, 2) into spectra.
 
     A tile's variogram is the mean over its probes. With no fitted structure at all, there is no
@@ -88,7 +88,9 @@ def lay_out(
         np.concatenate([part.band for part in parts]),
     )
     known, blind = sigma is not None or not fitted, sigma is None and not fitted
-    return Layout(tiling, corners, spectrum, row, np.broadcast_to(noise, len(table)), known, blind)
+    return BlockTiles(
+        tiling, corners, spectrum, row, np.broadcast_to(noise, len(table)), known, blind
+    )
 
 
 def _change(table: NDArray, metric: NDArray, tiling: Tiling) -> NDArray:

@@ -4,18 +4,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from direg_geo.core.kriging.block_tiles import Layout
-from direg_geo.core.kriging.solve import Effort, Solution, solve
+from direg_geo.core.kriging.block_tiles import BlockTiles
+from direg_geo.core.kriging.solve import Solution, SolverLimits, solve
 from direg_geo.core.kriging.spectrum import multiplicity, restore
 from direg_geo.core.kriging.tiles import cut, paste
 
 # An observed cell feels only the rim of a hole, which the first steps settle.
-_SHARED_MASK = Effort(rounds=1, steps=2, precondition=False)
-_OWN_MASKS = Effort(rounds=3, steps=3, precondition=False)
+_SHARED_MASK = SolverLimits(rounds=1, steps=2, precondition=False)
+_OWN_MASKS = SolverLimits(rounds=3, steps=3, precondition=False)
 
 
 def denoise(
-    piece: NDArray, inner: tuple[slice, slice], layout: Layout, error: bool
+    piece: NDArray, inner: tuple[slice, slice], layout: BlockTiles, error: bool
 ) -> tuple[NDArray, NDArray | None]:
     """The block `inner` of (replicate, y, x) less its noise, and the variance of its error."""
     taper, size = layout.tiling.taper, layout.tiling.size

@@ -4,20 +4,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
-from direg_geo.core.kriging.block_tiles import Layout
-from direg_geo.core.kriging.solve import Effort, Solution, solve
+from direg_geo.core.kriging.block_tiles import BlockTiles
+from direg_geo.core.kriging.solve import Solution, SolverLimits, solve
 from direg_geo.core.kriging.spectrum import restore
 from direg_geo.core.kriging.tiles import Tiles, cut, paste
 
-_SHARED_MASK = Effort(rounds=2, steps=8, precondition=True)
-_OWN_MASKS = Effort(rounds=3, steps=6, precondition=True)
+_SHARED_MASK = SolverLimits(rounds=2, steps=8, precondition=True)
+_OWN_MASKS = SolverLimits(rounds=3, steps=6, precondition=True)
 # Kriging variance over the mean squared change to the nearest datum. For a Brownian surface it
 # lies between a half, in the middle of a hole, and three quarters, off a straight coast.
 _VARIANCE_SHARE = 0.6
 
 
 def fill(
-    piece: NDArray, inner: tuple[slice, slice], layout: Layout, reach: tuple[int, int], error: bool
+    piece: NDArray,
+    inner: tuple[slice, slice],
+    layout: BlockTiles,
+    reach: tuple[int, int],
+    error: bool,
 ) -> tuple[NDArray, NDArray, NDArray | None]:
     """Which cells of the block `inner` are filled, their values, and the variance of their error.
 
@@ -71,8 +75,8 @@ def _to_nearest(seen: NDArray) -> NDArray:
 
 def _values(tiles: Tiles, solution: Solution, taper: NDArray) -> NDArray:
     model = solution.filter
-    waves = model.to_replicates(solution.components * (1 - model.noise_share()))
-    values = restore(waves, len(taper)) / taper + solution.centre[:, :, None, None]
+    spectra = model.to_replicates(solution.components * (1 - model.noise_share()))
+    values = restore(spectra, len(taper)) / taper + solution.centre[:, :, None, None]
     scale = tiles.scale[:, None] * tiles.live
     return tiles.mean[:, :, None, None] + scale[:, :, None, None] * values
 

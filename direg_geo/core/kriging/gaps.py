@@ -60,7 +60,7 @@ def complete(
     """Move the missing cells to their kriged values, by conjugate gradients.
 
     The filter then returns what kriging from the observed cells alone would. `components` are
-    waves, and so is the result. `missing` is (tile, replicate, y, x), or (tile, 1, y, x) where
+    spectra, and so is the result. `missing` is (tile, replicate, y, x), or (tile, 1, y, x) where
     the replicates share a mask, and then each component is a problem of its own.
     Preconditioning doubles the cost of a step, and pays where the middle of a hole matters.
     """
@@ -73,12 +73,12 @@ def complete(
         # The whole inverse suits only a vast hole, and none suits a single cell: go half way.
         easing = 1 / np.sqrt(precision if shared else model.rotation**2 @ precision)
 
-    def to_cells(waves: NDArray) -> NDArray:
-        cells = restore(waves if shared else model.to_replicates(waves), size)
+    def to_cells(spectra: NDArray) -> NDArray:
+        cells = restore(spectra if shared else model.to_replicates(spectra), size)
         cells *= mask
         return cells
 
-    def to_waves(cells: NDArray) -> NDArray:
+    def to_spectra(cells: NDArray) -> NDArray:
         return transform(cells) if shared else model.to_components(transform(cells))
 
     def dot(a: NDArray, b: NDArray) -> NDArray:
@@ -91,7 +91,7 @@ def complete(
         slope = to_cells(components * precision)
         eased = restore(transform(slope) * easing, size) * mask if precondition else slope
         now = dot(slope, eased)
-        direction = to_waves(eased) + _ratio(now, before) * direction
+        direction = to_spectra(eased) + _ratio(now, before) * direction
         components = components - _ratio(now, dot(direction, direction * stiffness)) * direction
         before = now
     return components

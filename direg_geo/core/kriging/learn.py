@@ -22,7 +22,7 @@ _MOST_PATTERNS = 0.75  # share of the replicates; the noise is read from the res
 class Sample:
     """Transformed tiles, and how much of each was observed."""
 
-    waves: NDArray  # (tile, replicate, frequency)
+    spectra: NDArray  # (tile, replicate, frequency)
     size: int
     coverage: NDArray  # (tile,): the power that noise of unit variance would have
     cells: NDArray  # (tile,): how many independent values a replicate amounts to
@@ -47,11 +47,11 @@ class Filter:
     noise: NDArray  # (tile,)
     patterns: NDArray  # (tile,): how many components stand out
 
-    def to_components(self, waves: NDArray) -> NDArray:
-        return _mix(self.rotation.mT, waves)
+    def to_components(self, spectra: NDArray) -> NDArray:
+        return _mix(self.rotation.mT, spectra)
 
-    def to_replicates(self, waves: NDArray) -> NDArray:
-        return _mix(self.rotation, waves)
+    def to_replicates(self, spectra: NDArray) -> NDArray:
+        return _mix(self.rotation, spectra)
 
     def noise_share(self) -> NDArray:
         """One minus the Wiener gain."""
@@ -60,14 +60,14 @@ class Filter:
 
 
 def learn(sample: Sample, prior: Prior) -> tuple[Filter, NDArray]:
-    """The filter for each tile, and the tiles' waves as components."""
+    """The filter for each tile, and the tiles' spectra as components."""
     spectrum = prior.spectrum
     member = (spectrum.band[:, None] == np.arange(BANDS)[:, None]) * multiplicity(sample.size)
     width = np.maximum(member.sum(axis=2), 1e-3)
     average = (member / width[..., None]).mT
     shape = np.maximum((spectrum.power[:, None] @ average)[:, 0], 1e-9).astype(float)
     rotation, patterns = _principal_components(sample, spectrum, average, shape)
-    components = _mix(rotation.mT, sample.waves)
+    components = _mix(rotation.mT, sample.spectra)
     power = _power(components.view(np.float32)) @ average / sample.coverage[:, None, None]
 
     index = np.arange(rotation.shape[1])
@@ -89,27 +89,27 @@ def learn(sample: Sample, prior: Prior) -> tuple[Filter, NDArray]:
     return Filter(rotation, signal, noise.astype(np.float32), patterns), components
 
 
-def _mix(matrix: NDArray, waves: NDArray) -> NDArray:
+def _mix(matrix: NDArray, spectra: NDArray) -> NDArray:
     """Combine along axis 1, treating complex values as pairs of real ones."""
     if matrix.shape[1] == 1:
-        return waves
-    return (matrix @ waves.view(np.float32)).view(np.complex64)
+        return spectra
+    return (matrix @ spectra.view(np.float32)).view(np.complex64)
 
 
 def _principal_components(
     sample: Sample, spectrum: Spectrum, average: NDArray, shape: NDArray
 ) -> tuple[NDArray, NDArray]:
     """The rotation of the replicates, and how many of its components are patterns."""
-    tiles, replicates, _ = sample.waves.shape
+    tiles, replicates, _ = sample.spectra.shape
     if replicates == 1:
         return np.ones((tiles, 1, 1), np.float32), np.zeros(tiles, int)
     # Whitened by their spread, independent replicates have the eigenvalues of pure noise.
-    power = _variance(sample.waves)[:, None] @ average + np.float32(1e-12)
+    power = _variance(sample.spectra)[:, None] @ average + np.float32(1e-12)
     floor = 0.9 * power.min(axis=2, keepdims=True)
     levels = ((power - floor) / shape[:, None]).astype(np.float32)
     expected = _spread(levels, spectrum.power, spectrum.band) + floor
     weight = np.sqrt(multiplicity(sample.size) / expected)
-    white = sample.waves.view(np.float32) * np.repeat(weight, 2, axis=2)
+    white = sample.spectra.view(np.float32) * np.repeat(weight, 2, axis=2)
     values, vectors = np.linalg.eigh(white @ white.mT)
     return np.ascontiguousarray(vectors[:, :, ::-1]), _count_patterns(values[:, ::-1], sample)
 
@@ -127,7 +127,7 @@ def _count_patterns(values: NDArray, sample: Sample) -> NDArray:
 
 @kernel
 def _power(pairs: NDArray) -> NDArray:
-    """Squared magnitudes of waves that are given as real and imaginary parts in turn."""
+    """Squared magnitudes of spectra that are given as real and imaginary parts in turn."""
     flat = pairs.ravel()
     out = np.empty(len(flat) // 2, np.float32)
     for i in range(len(out)):
@@ -136,19 +136,19 @@ def _power(pairs: NDArray) -> NDArray:
 
 
 @kernel
-def _variance(waves: NDArray) -> NDArray:
+def _variance(spectra: NDArray) -> NDArray:
     """The sum of squares about the mean of the replicates, for each tile and frequency."""
-    tiles, replicates, frequencies = waves.shape
+    tiles, replicates, frequencies = spectra.shape
     out = np.zeros((tiles, frequencies), np.float32)
     for t in range(tiles):
         mean = np.zeros(frequencies, np.complex64)
         for r in range(replicates):
             for f in range(frequencies):
-                mean[f] += waves[t, r, f]
+                mean[f] += spectra[t, r, f]
         mean *= np.float32(1 / replicates)
         for r in range(replicates):
             for f in range(frequencies):
-                departure = waves[t, r, f] - mean[f]
+                departure = spectra[t, r, f] - mean[f]
                 out[t, f] += departure.real * departure.real + departure.imag * departure.imag
     return out
 

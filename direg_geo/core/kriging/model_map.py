@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 
-class Atlas:
+class ModelMap:
     """The windows of a map that have an estimate. A whole-field model is a map of one window."""
 
     def __init__(self, table: NDArray, places: NDArray) -> None:

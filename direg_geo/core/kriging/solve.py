@@ -12,7 +12,7 @@ from direg_geo.core.kriging.tiles import Tiles
 
 
 @dataclass(frozen=True)
-class Effort:
+class SolverLimits:
     """How often the filter is learnt, and how many steps go to the missing cells each time."""
 
     rounds: int
@@ -30,8 +30,10 @@ class Solution:
     cells: NDArray  # (tile,): how many independent values a replicate amounts to
 
 
-def solve(tiles: Tiles, taper: NDArray, prior: Prior, shared: Effort, own: Effort) -> Solution:
-    """Solve a batch with the effort for a `shared` mask, or for replicates with their `own`.
+def solve(
+    tiles: Tiles, taper: NDArray, prior: Prior, shared: SolverLimits, own: SolverLimits
+) -> Solution:
+    """Solve a batch with the limits for a `shared` mask, or for replicates with their `own`.
 
     The tiles' values are overwritten.
     """
@@ -44,33 +46,33 @@ def solve(tiles: Tiles, taper: NDArray, prior: Prior, shared: Effort, own: Effor
     values = tiles.values
     values -= centre[:, :, None, None]
     values *= taper
-    waves = transform(values)
+    spectra = transform(values)
 
     count = tiles.live.sum(axis=1)
     if not gappy:
-        sample = _sample(waves, np.ones((len(count), size, size)), taper, count)
+        sample = _sample(spectra, np.ones((len(count), size, size)), taper, count)
         return Solution(*learn(sample, prior), centre, sample.cells)
     share = (tiles.seen & live).sum(axis=1, dtype=np.uint8) / np.maximum(count, 1)[:, None, None]
     anywhere = share > 0
     same_mask = bool((share[anywhere] == 1).all())
     missing = ~anywhere[:, None] if same_mask else ~tiles.seen & live
-    effort = shared if same_mask else own
-    sample = _sample(waves, share, taper, count)
-    for later in reversed(range(effort.rounds)):
+    limits = shared if same_mask else own
+    sample = _sample(spectra, share, taper, count)
+    for later in reversed(range(limits.rounds)):
         model, _ = learnt = learn(sample, prior)
-        components = learnt[1] if sample.waves is waves else model.to_components(waves)
-        components = complete(components, missing, model, effort.steps, effort.precondition)
+        components = learnt[1] if sample.spectra is spectra else model.to_components(spectra)
+        components = complete(components, missing, model, limits.steps, limits.precondition)
         if later:
-            waves = model.to_replicates(components)
+            spectra = model.to_replicates(components)
             stand_in = _noise_like(missing & anywhere[:, None], model.noise) * taper
-            sample = _sample(waves + transform(stand_in), anywhere, taper, count)
+            sample = _sample(spectra + transform(stand_in), anywhere, taper, count)
     return Solution(model, components, centre, sample.cells)
 
 
-def _sample(waves: NDArray, share: NDArray, taper: NDArray, live: NDArray) -> Sample:
+def _sample(spectra: NDArray, share: NDArray, taper: NDArray, live: NDArray) -> Sample:
     """`share` is the part of the replicates in which each cell of each tile counts."""
     energy, fourth = (np.maximum((share * taper**n).sum(axis=(1, 2)), 1e-30) for n in (2, 4))
-    return Sample(waves, len(taper), energy / taper.size, np.maximum(energy**2 / fourth, 1), live)
+    return Sample(spectra, len(taper), energy / taper.size, np.maximum(energy**2 / fourth, 1), live)
 
 
 def _noise_like(cells: NDArray, variance: NDArray) -> NDArray:

@@ -34,9 +34,9 @@ def transform(tiles: NDArray) -> NDArray:
     return fft.rfft2(tiles, norm="ortho").reshape(*tiles.shape[:-2], -1)
 
 
-def restore(waves: NDArray, size: int) -> NDArray:
+def restore(spectra: NDArray, size: int) -> NDArray:
     """The inverse of `transform`."""
-    return fft.irfft2(waves.reshape(*waves.shape[:-1], size, -1), s=(size, size), norm="ortho")
+    return fft.irfft2(spectra.reshape(*spectra.shape[:-1], size, -1), s=(size, size), norm="ortho")
 
 
 @cache

@@ -22,7 +22,7 @@ _FIGURES = (
 
 
 @dataclass(frozen=True)
-class Settings:
+class PaperSettings:
     """The tuning of both algorithms. `offsets` are Algorithm 2's angles, from the axis."""
 
     spacing: float
@@ -52,7 +52,7 @@ def threshold_margin(cells: int) -> float:
     return float(np.exp(-np.cbrt(np.log(cells))))
 
 
-def estimate(variation: Variation, settings: Settings) -> dict[str, NDArray]:
+def estimate(variation: Variation, settings: PaperSettings) -> dict[str, NDArray]:
     """Every figure of a result but the azimuth, one value for each window."""
     with np.errstate(all="ignore"):
         theta = variation.theta_on_axes(settings.spacing)
@@ -132,7 +132,7 @@ def remainder(
     return np.where((along > 0) & (across > 0) & (factor > 0) & np.isfinite(factor), factor, 1.0)
 
 
-def threshold(variation: Variation, angle: NDArray, settings: Settings) -> NDArray:
+def threshold(variation: Variation, angle: NDArray, settings: PaperSettings) -> NDArray:
     """τ: how much Ȟ differs between random orthogonal directions, plus a margin."""
     betas = angle[:, None] + settings.offsets
     first = variation.mean_regularity(betas, settings.spacings)
@@ -140,7 +140,7 @@ def threshold(variation: Variation, angle: NDArray, settings: Settings) -> NDArr
     return mean_of_measured(np.abs(first - second)) + settings.margin
 
 
-def _describe(variation: Variation, angle: NDArray, settings: Settings) -> dict[str, NDArray]:
+def _describe(variation: Variation, angle: NDArray, settings: PaperSettings) -> dict[str, NDArray]:
     h_along, h_across = variation.mean_regularity(_and_across(angle), settings.spacings).T
     along, across = variation.theta(_and_across(angle), [settings.spacing])[..., 0].T
     change = np.where(along > 0, np.maximum(across / along, 1), 1)

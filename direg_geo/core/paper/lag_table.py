@@ -20,14 +20,14 @@ Corners = list[tuple[int, ...]]
 
 
 @dataclass(frozen=True)
-class Lags:
+class TableExtent:
     """Rows 0 to `reach[0]` and columns ±`reach[1]`, counted in steps of `stride` cells."""
 
     reach: tuple[int, int]
     stride: tuple[int, int]
 
     @classmethod
-    def covering(cls, size: tuple[int, int], metric: NDArray, distance: float) -> "Lags":
+    def covering(cls, size: tuple[int, int], metric: NDArray, distance: float) -> "TableExtent":
         """The lags within `distance` under any of the metrics, as far as the window holds them."""
         per_unit = np.linalg.norm(np.linalg.inv(metric), axis=-1).max(axis=0)[::-1]
         stride = -(-np.array(size) // _MOST_CELLS_A_SIDE)
@@ -40,26 +40,28 @@ class Lags:
 
 
 @dataclass(frozen=True)
-class LagSums:
+class LagTable:
     """Sums of squared increments and their counts. The first axis runs over windows."""
 
-    squares: NDArray  # (window, *Lags.shape)
+    squares: NDArray  # (window, *TableExtent.shape)
     pairs: NDArray
     neighbour_squares: NDArray  # (window, 2): to the next column, to the next row
     neighbour_pairs: NDArray
     rasters: NDArray  # (window,): replicates with any data there
 
-    def __getitem__(self, windows: slice | NDArray) -> "LagSums":
-        return LagSums(*(member[windows] for member in vars(self).values()))
+    def __getitem__(self, windows: slice | NDArray) -> "LagTable":
+        return LagTable(*(member[windows] for member in vars(self).values()))
 
 
-def add(*parts: LagSums) -> LagSums:
+def add(*parts: LagTable) -> LagTable:
     """Pool the sums of several sets of replicates."""
     members = zip(*(vars(part).values() for part in parts), strict=True)
-    return LagSums(*(reduce(np.add, member) for member in members))
+    return LagTable(*(reduce(np.add, member) for member in members))
 
 
-def lag_sums(values: NDArray, size: tuple[int, int], step: tuple[int, int], lags: Lags) -> LagSums:
+def lag_sums(
+    values: NDArray, size: tuple[int, int], step: tuple[int, int], lags: TableExtent
+) -> LagTable:
     """Sums for the windows that tile (replicate, y, x) at `step`. NaN cells are left out.
 
     Transforms cost the same for any number of lags, and direct sums for any overlap of windows.
@@ -74,14 +76,18 @@ def lag_sums(values: NDArray, size: tuple[int, int], step: tuple[int, int], lags
 
 
 def _directly(
-    values: NDArray, corners: Corners, size: tuple[int, int], step: tuple[int, int], lags: Lags
-) -> LagSums:
+    values: NDArray,
+    corners: Corners,
+    size: tuple[int, int],
+    step: tuple[int, int],
+    lags: TableExtent,
+) -> LagTable:
     rows, cols = lags.reach
     table = product(range(rows + 1), range(-cols, cols + 1))
     found = direct.lag_sums(values, direct.Layout(((0, 1), (1, 0), *table), size, step))
     squares = found.sums[0] * np.float64(found.unit)
     pairs = found.counts[0] * np.float64(found.repeats)
-    return LagSums(
+    return LagTable(
         squares[:, 2:].reshape(-1, *lags.shape),
         pairs[:, 2:].reshape(-1, *lags.shape),
         squares[:, :2],
@@ -98,7 +104,9 @@ def _rasters(values: NDArray, corners: Corners, size: tuple[int, int]) -> NDArra
     return np.sum(seen, axis=1) * (len(valid) / len(masks))
 
 
-def _by_transform(values: NDArray, corners: Corners, size: tuple[int, int], lags: Lags) -> LagSums:
+def _by_transform(
+    values: NDArray, corners: Corners, size: tuple[int, int], lags: TableExtent
+) -> LagTable:
     squares, pairs = np.zeros((2, len(corners), *lags.shape))
     near_squares, near_pairs = np.zeros((2, len(corners), 2))
     rasters = _rasters(values, corners, size)
@@ -108,7 +116,7 @@ def _by_transform(values: NDArray, corners: Corners, size: tuple[int, int], lags
             near_squares[index], near_pairs[index] = _neighbour_sums(window)
             thinned = window[:, :: lags.stride[0], :: lags.stride[1]]
             squares[index], pairs[index] = _all_lags(thinned, lags)
-    return LagSums(squares, pairs, near_squares, near_pairs, rasters)
+    return LagTable(squares, pairs, near_squares, near_pairs, rasters)
 
 
 def _neighbour_sums(window: NDArray) -> tuple[list[float], list[int]]:
@@ -122,7 +130,7 @@ def _neighbour_sums(window: NDArray) -> tuple[list[float], list[int]]:
     return squares, pairs
 
 
-def _all_lags(window: NDArray, lags: Lags) -> tuple[NDArray, NDArray]:
+def _all_lags(window: NDArray, lags: TableExtent) -> tuple[NDArray, NDArray]:
     """Expand Σ m·m'·(x − x')² into correlations, which a transform gives at every lag at once."""
     torus = tuple(
         fft.next_fast_len(side + reach, real=True)

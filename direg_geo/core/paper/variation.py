@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from direg_geo.core.paper.lag_table import Lags, LagSums
+from direg_geo.core.paper.lag_table import LagTable, TableExtent
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,8 @@ class Variation:
     NaN where no pair of cells lies that far apart.
     """
 
-    sums: LagSums
-    lags: Lags
+    sums: LagTable
+    lags: TableExtent
     metric: NDArray
 
     @property

@@ -14,7 +14,7 @@ from direg_geo.geometry.grid.blanks import USUAL_FILLS, continued, without_fills
 from direg_geo.geometry.grid.crs import cf_attrs, is_plain_degrees, read_crs, unit_scale
 from direg_geo.geometry.grid.declared import axis_metres, informal_crs
 from direg_geo.geometry.grid.globe import unit_vectors
-from direg_geo.geometry.grid.grid import Grid, Label, Labels
+from direg_geo.geometry.grid.grid import Coordinate, Coordinates, Grid
 from direg_geo.geometry.grid.layouts import Affine, Curvilinear, Planar, Rectilinear
 from direg_geo.geometry.grid.units import dequantified, metres_in
 
@@ -252,13 +252,13 @@ def _orientation(
     return (y_axis, x_axis), (follows and y_axis.descending, follows and x_axis.descending)
 
 
-def _label(coord: xr.DataArray) -> Label:
-    return Label(str(coord.name), dict(coord.attrs))
+def _label(coord: xr.DataArray) -> Coordinate:
+    return Coordinate(str(coord.name), dict(coord.attrs))
 
 
 def _lines(
     da: xr.DataArray, dims: Dims, layout: Planar | Curvilinear
-) -> tuple[tuple[Label, str, Axis], ...]:
+) -> tuple[tuple[Coordinate, str, Axis], ...]:
     """The 1-D coordinates of a result: those that place it, and the dimensions' own."""
     found: dict[str, tuple[str, Axis]] = {}
     for dim in dims:
@@ -274,7 +274,11 @@ def _lines(
         found[dims[0]] = dims[0], Axis(dims[0], layout.xy(ny, ny * 0)[1])
         found[dims[1]] = dims[1], Axis(dims[1], layout.xy(nx * 0, nx)[0])
     return tuple(
-        (Label(name, da.coords.variables[name].attrs if _is_numeric(da, name) else {}), dim, axis)
+        (
+            Coordinate(name, da.coords.variables[name].attrs if _is_numeric(da, name) else {}),
+            dim,
+            axis,
+        )
         for name, (dim, axis) in found.items()
     )
 
@@ -285,16 +289,18 @@ def _has_planes(da: xr.DataArray, dims: Dims, layout: Affine) -> bool:
 
 def _labels(
     da: xr.DataArray, dims: Dims, layout: Planar | Curvilinear, degrees: Pair | None
-) -> Labels:
+) -> Coordinates:
     planar = None
     if isinstance(layout, Affine) and _has_planes(da, dims, layout):
-        x, y = (Label(name, da[name].attrs if name in da.coords else {}) for name in ("xc", "yc"))
+        x, y = (
+            Coordinate(name, da[name].attrs if name in da.coords else {}) for name in ("xc", "yc")
+        )
         planar = x, y
     name = names.mapping_name(da)
     mapping = None if name is None else _label(da[name])
     if isinstance(layout, Planar) and layout.crs is not None and informal_crs(da) is not None:
         own = {} if mapping is None else mapping.attrs
         if read_crs(own, str(name)) is None:
-            mapping = Label(name or "spatial_ref", {**own, **cf_attrs(layout.crs)})
+            mapping = Coordinate(name or "spatial_ref", {**own, **cf_attrs(layout.crs)})
     pair = None if degrees is None else (_label(degrees[0]), _label(degrees[1]))
-    return Labels(_lines(da, dims, layout), planar, pair, mapping)
+    return Coordinates(_lines(da, dims, layout), planar, pair, mapping)

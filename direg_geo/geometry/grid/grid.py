@@ -17,7 +17,7 @@ _STALE_ATTRS = ("bounds", "actual_range", "valid_range", "valid_min", "valid_max
 
 
 @dataclass(frozen=True, eq=False)
-class Label:
+class Coordinate:
     """A coordinate of the input, which a result is to have too."""
 
     name: str
@@ -29,13 +29,13 @@ class Label:
 
 
 @dataclass(frozen=True, eq=False)
-class Labels:
+class Coordinates:
     """The coordinates that place the input. Pairs are in the order x, y."""
 
-    lines: tuple[tuple[Label, str, Axis], ...]  # 1-D ones, each with its dimension and values
-    planar: tuple[Label, Label] | None
-    degrees: tuple[Label, Label] | None
-    mapping: Label | None
+    lines: tuple[tuple[Coordinate, str, Axis], ...]  # 1-D ones, each with its dimension and values
+    planar: tuple[Coordinate, Coordinate] | None
+    degrees: tuple[Coordinate, Coordinate] | None
+    mapping: Coordinate | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Grid:
     descending: tuple[bool, bool]
     layout: Planar | Curvilinear
     axes: tuple[Axis, Axis]  # (y, x), which count the cells where there is no 1-D coordinate
-    labels: Labels
+    labels: Coordinates
 
     @property
     def crs(self) -> pyproj.CRS | None:

@@ -74,7 +74,7 @@ class Packing:
         return within and abs(number - round(number)) <= slack
 
 
-class Cells(BackendArray):
+class LazyCells(BackendArray):
     """An array on disk. It holds no open file, so it pickles and reads on any thread."""
 
     shape: tuple[int, ...]

@@ -12,7 +12,7 @@ import xarray as xr
 from xarray.core.indexing import LazilyIndexedArray
 
 from direg_geo.core.nodata import as_written, blank, extremes, is_customary_fill
-from direg_geo.io.read.cells import CHUNK_BYTES, Box, Cells, Packing
+from direg_geo.io.read.cells import CHUNK_BYTES, Box, LazyCells, Packing
 from direg_geo.io.read.raster.stacking import LayerCells
 
 _GLANCE = 1024  # rows and columns
@@ -61,7 +61,7 @@ def without_stored(dataset: xr.Dataset, value: float) -> xr.Dataset:
     return dataset.assign(fields)
 
 
-class _BlankedCells(Cells):
+class _BlankedCells(LazyCells):
     """For a field whose reader keeps its packing to itself."""
 
     def __init__(self, field: xr.Variable, fill: float) -> None:

@@ -17,7 +17,7 @@ from rasterio.io import MemoryFile
 from rasterio.windows import Window
 
 from direg_geo.io.placement import GRID_MAPPING
-from direg_geo.io.read.cells import Box, Cells, Packing
+from direg_geo.io.read.cells import Box, LazyCells, Packing
 from direg_geo.io.read.finding.checksums import check_member
 from direg_geo.io.read.finding.sources import Source, describe_content
 from direg_geo.io.read.grib.messages import Record, scan
@@ -32,7 +32,7 @@ _HEADING_BYTES = 1024
 _CELLS_AT_ONCE = 2**20  # GDAL holds what it has unpacked as float64
 
 
-class GribCells(Cells):
+class GribCells(LazyCells):
     """Fields along any leading dimensions; None is a place that has no message."""
 
     def __init__(self, source: Source, records: np.ndarray, shape: tuple[int, int]) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
-from direg_geo.io.read.cells import Box, Cells, Packing
+from direg_geo.io.read.cells import Box, LazyCells, Packing
 from direg_geo.io.read.finding.sources import Source
 from direg_geo.io.read.netcdf.containers import netcdf_file, open_groups
 from direg_geo.io.read.netcdf.groups import choose_group, field_names, is_degrees, with_inherited
@@ -25,7 +25,7 @@ _PACKING_ATTRS = (
 )
 
 
-class NetcdfCells(Cells):
+class NetcdfCells(LazyCells):
     """Reopens the file for each read: an open one keeps tens of MB of cached blocks."""
 
     def __init__(
@@ -45,7 +45,7 @@ class NetcdfCells(Cells):
         return self.packing.unpack(stored)
 
 
-class ZarrCells(Cells):
+class ZarrCells(LazyCells):
     def __init__(self, path: Path, stored: xr.Variable, packing: Packing) -> None:
         self.path, self.stored, self.packing = path, stored, packing
         self.shape, self.dtype = stored.shape, packing.dtype
@@ -104,7 +104,7 @@ def _field(source: Source, group: xr.Dataset, path: str, name: Hashable) -> xr.V
     encoding["declares_fill"] = bool(np.isfinite(declared).any())
     block = stored.encoding.get("chunks") or stored.encoding.get("chunksizes") or [1] * stored.ndim
     if source.kind == "zarr":
-        cells: Cells = ZarrCells(source.path, stored, packing)
+        cells: LazyCells = ZarrCells(source.path, stored, packing)
         return cells.variable(stored.dims, attrs, block, fixed_dims=stored.dims, **encoding)
     address = posixpath.join(path, str(name))
     cells = NetcdfCells(source.path, address, stored.shape, packing, group.encoding["has_strings"])

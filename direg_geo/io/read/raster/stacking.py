@@ -11,7 +11,7 @@ import xarray as xr
 from affine import Affine
 
 from direg_geo.io.placement import GRID_MAPPING, geotransform, grid_mapping
-from direg_geo.io.read.cells import Box, Cells
+from direg_geo.io.read.cells import Box, LazyCells
 from direg_geo.io.read.joining.agreement import (
     TOLERANCE,
     different_grids,
@@ -25,7 +25,7 @@ from direg_geo.io.read.raster.hypercube import arrange
 from direg_geo.io.read.raster.layers import Layer, layers_of, unlike_meanings
 
 
-class LayerCells(Cells):
+class LayerCells(LazyCells):
     """Layers along one or more leading dimensions; None is a date that has no file."""
 
     def __init__(self, layers: Sequence[Layer | None], leading: tuple[int, ...]) -> None:
