@@ -15,10 +15,10 @@ from direg_geo.geometry.windows import Size
 from direg_geo.io.placement import with_storable_crs
 from direg_geo.labels.field import Field, choose_variable, prepare
 from direg_geo.labels.replicates import Dims
-from direg_geo.methods import direction as estimate
-from direg_geo.methods import paper
-from direg_geo.methods import smooth as smoothing
-from direg_geo.methods import to_gstools as geostatistics
+from direg_geo.methods import direction, paper
+from direg_geo.methods.smooth import smooth
+from direg_geo.methods.to_gstools import to_gstools
+from direg_geo.methods.variogram import variogram
 
 Method = Literal["fit", "paper"]
 Space = Literal["ground", "unit"]
@@ -89,7 +89,7 @@ class DataArrayAccessor:
         """
         options = _only(method, "paper", spacing=spacing, spacings=spacings, correction=correction)
         field, shared = self._prepare(dim, x, y, method, space, anomalies)
-        run = paper.angle if method == "paper" else estimate.angle
+        run = paper.angle if method == "paper" else direction.angle
         return run(field, field.windows(window, step), **shared, **options)
 
     def detect(
@@ -141,7 +141,7 @@ class DataArrayAccessor:
         windows = field.windows(window, step)
         if method == "paper":
             return paper.detect(field, windows, **shared, **options)
-        return estimate.angle(field, windows, **shared, level=float(level))
+        return direction.angle(field, windows, **shared, level=float(level))
 
     def smooth(
         self,
@@ -212,7 +212,7 @@ class DataArrayAccessor:
             self._array, model.attrs.get("variable_units")
         ):
             model = model.assign_attrs(variable_units=field.source.attrs["units"])
-        run = paper.smooth if method == "paper" else smoothing.smooth
+        run = paper.smooth if method == "paper" else smooth
         clean = run(field, field.windows(window, step), **shared, model=model, fill=fill, **options)
         return requantified(clean, self._array)
 
@@ -243,7 +243,7 @@ class DataArrayAccessor:
         5800
         """
         field, shared = self._prepare(dim, x, y, "fit", space, anomalies)
-        return estimate.variogram(field, field.windows(window, step), **shared)
+        return variogram(field, field.windows(window, step), **shared)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write to NetCDF, Zarr or GeoTIFF by the suffix, atomically and in bounded memory."""
@@ -408,7 +408,7 @@ class DatasetAccessor:
         closest to the fit within 8 cells. Its x is east and its y north, in the units of
         ``cell_size``: metres on a georeferenced grid.
         """
-        return geostatistics.to_gstools(self._dataset)
+        return to_gstools(self._dataset)
 
     def _variable(self, var: Hashable | None, options: dict[str, Any]) -> xr.DataArray:
         return choose_variable(self._dataset, var, x=options.get("x"), y=options.get("y"))

@@ -59,3 +59,8 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A step of a kernel's inner loop, which is vectorised only if it holds no calls."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def template(function: Function) -> Function:
+    """Code that takes a kernel as an argument, which is cached only if copied into its caller."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

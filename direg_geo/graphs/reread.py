@@ -7,25 +7,26 @@ has been sliced, and every flipped raster has been.
 from typing import Any
 from uuid import uuid4
 
+import dask
 import dask.array as da
-from dask._task_spec import Alias, DataNode, Task, TaskRef, convert_legacy_graph
 from dask.core import flatten
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
 
 
 def reread(array: da.Array, gate: Delayed) -> da.Array:
     """The same values from tasks of their own, the first of which wait for `gate`."""
     keys = list(flatten(array.__dask_keys__()))
-    original = dict(array.__dask_optimize__(array.dask, keys))
-    nodes = convert_legacy_graph(original)
+    with dask.config.set({"optimization.fuse.active": True}):  # which turns tuples into tasks
+        nodes = dict(array.__dask_optimize__(array.dask, keys))
     if any(type(node).__module__.startswith("distributed") for node in nodes.values()):
         return array  # the scheduler knows a peer-to-peer rechunk by its keys
     token = uuid4().hex
     names = {key: _renamed(key, token) for key in nodes if _is_computed(key, nodes)}
     if not names:
         return array  # in memory, or persisted on a cluster
-    layer = {key: value for key, value in original.items() if key not in names}
+    layer = {key: value for key, value in nodes.items() if key not in names}
     for key, name in names.items():
         node = nodes[key].substitute(names, key=name)
         if not any(needed in names for needed in nodes[key].dependencies):
@@ -44,7 +45,7 @@ def _is_computed(key: Any, nodes: dict[Any, Any]) -> bool:
     node = nodes.get(key)
     if isinstance(node, Alias):
         return _is_computed(node.target, nodes)
-    return node is not None and not isinstance(node, DataNode)
+    return isinstance(node, GraphNode) and not isinstance(node, DataNode)
 
 
 def _renamed(key: Any, token: str) -> Any:

@@ -1,6 +1,7 @@
 """Single tasks, and trees of them."""
 
 from collections.abc import Callable
+from operator import add
 from typing import Any
 from uuid import uuid4
 
@@ -51,11 +52,11 @@ def _wait(results: Any) -> None:
     return None
 
 
-def total(parts: list[Delayed], add: Callable[..., Any], fan: int = 4) -> Delayed:
-    """Reduce with `add(*parts)` in a tree, so that few parts wait in memory."""
+def total(parts: list[Delayed]) -> Delayed:
+    """Add in pairs, so that few parts wait in memory."""
     while len(parts) > 1:
-        runs = [parts[at : at + fan] for at in range(0, len(parts), fan)]
-        parts = [task(add, *run) if len(run) > 1 else run[0] for run in runs]
+        pairs = [parts[at : at + 2] for at in range(0, len(parts), 2)]
+        parts = [task(add, *pair) if len(pair) > 1 else pair[0] for pair in pairs]
     return parts[0]
 
 

@@ -1,7 +1,8 @@
-"""The graph of the default estimator: sums by tile and group of replicates, then the fits."""
+"""The graph of every estimate: sums by tile and run of replicates, then each window's figures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -9,51 +10,53 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.core.fit.inference import discoveries
-from direg_geo.core.fit.regularity import Cells
-from direg_geo.core.variogram.sums import LagSums, Layout
+from direg_geo.geometry.metrics import WindowMetrics
 from direg_geo.geometry.windows import Run, Windows
 from direg_geo.graphs.stack import Stack
-from direg_geo.graphs.summing import tile_sums
+from direg_geo.graphs.summing import Summing, tile_sums
 from direg_geo.graphs.tasks import finish, task
 
 # Rows of a tile are long, since the kernel's speed comes from running along them.
 _TILE_CELLS = (256, 1536)
 _TILE_WINDOWS = (32, 192)
-_WINDOWS_A_TASK = 1024
+_SQUARE_TILE_CELLS = (1024, 1024)
 
 
 @dataclass(frozen=True)
 class Job:
-    """What to work out from the sums: `reduce(groups, layout, windows, cells)`, `width` wide."""
+    """How to sum, and what `estimate(sums by run, windows, their metrics)` makes of the sums."""
 
-    layout: Layout
-    anomalies: bool
-    reduce: Callable[[list[LagSums], Layout, slice, Cells], NDArray]
-    width: int
+    summing: Summing
+    estimate: Callable[[list[Any], slice, WindowMetrics], Mapping[str, NDArray]]
+    outputs: Mapping[str, tuple[int, ...]]  # the names, each with its shape in one window
+    windows_a_task: int = 1024  # few enough that every core has fits to do
+    tile_side: int | None = None  # in windows, where their sums are too large for the usual tile
 
 
 def per_window(
-    stacks: tuple[Stack, ...], windows: Windows, cells: Cells, job: Job
-) -> NDArray | da.Array:
-    """Run a job to an array of (stack, window row, window column, output)."""
+    stacks: Sequence[Stack], windows: Windows, metrics: WindowMetrics, job: Job
+) -> dict[str, Any]:
+    """Run a job. Each of its outputs is an array of (stack, window row, window column, ...)."""
+    sides, extents = _TILE_WINDOWS, _TILE_CELLS
+    if job.tile_side:
+        sides, extents = (job.tile_side, job.tile_side), _SQUARE_TILE_CELLS
     rows, cols = (
         list(run.split(min(most, extent // run.step)))
-        for run, most, extent in zip(
-            (windows.rows, windows.cols), _TILE_WINDOWS, _TILE_CELLS, strict=True
-        )
+        for run, most, extent in zip((windows.rows, windows.cols), sides, extents, strict=True)
     )
     rasters = []
     for stack in stacks:
-        sums = tile_sums(stack, rows, cols, job.layout, job.anomalies)
+        sums = tile_sums(stack, [run.cells for run in rows], [r.cells for r in cols], job.summing)
         lines = []
         for i, down in enumerate(rows):
             line = []
             for j, across in enumerate(cols):
-                inside = cells[_within(down, windows.rows), _within(across, windows.cols)]
-                line.append(_reduce(Windows(down, across), sums[i, j], inside, job))
+                inside = metrics[_within(down, windows.rows), _within(across, windows.cols)]
+                line.append(_estimate_tile(Windows(down, across), sums[i, j], inside, job))
             lines.append(da.concatenate(line, axis=1))
         rasters.append(da.concatenate(lines))
-    return finish(da.stack(rasters), stacks[0].lazy)
+    records: Any = finish(da.stack(rasters), stacks[0].lazy)
+    return {name: records[name] if stacks[0].lazy else records[name].copy() for name in job.outputs}
 
 
 def flags(p_values: NDArray | da.Array, level: float) -> NDArray | da.Array:
@@ -69,16 +72,19 @@ def _within(part: Run, whole: Run) -> slice:
     return slice(first, first + part.count)
 
 
-def _reduce(tile: Windows, sums: list[Delayed], cells: Cells, job: Job) -> da.Array:
-    """One tile's outputs, in several tasks so that every core has fits to do."""
-    parts = []
-    for rows in tile.rows.split(_WINDOWS_A_TASK // tile.cols.count):
-        span = _within(rows, tile.rows)
-        windows = slice(span.start * tile.cols.count, span.stop * tile.cols.count)
-        parts.append(task(job.reduce, sums, job.layout, windows, cells[windows]))
-    shape = (*tile.shape, job.width)
-    return da.from_delayed(task(_join, parts, shape), shape, meta=np.empty((0, 0, 0)))
+def _estimate_tile(
+    tile: Windows, sums: list[Delayed], metrics: WindowMetrics, job: Job
+) -> da.Array:
+    count, most = tile.rows.count * tile.cols.count, job.windows_a_task
+    spans = [slice(start, min(start + most, count)) for start in range(0, count, most)]
+    parts = [task(job.estimate, sums, span, metrics[span], label="estimate") for span in spans]
+    record = np.dtype([(name, float, shape) for name, shape in job.outputs.items()])
+    joined = task(_join, parts, tile.shape, record)
+    return da.from_delayed(joined, tile.shape, meta=np.empty((0, 0), record))
 
 
-def _join(parts: list[NDArray], shape: tuple[int, ...]) -> NDArray:
-    return np.concatenate(parts).reshape(shape)
+def _join(parts: list[Mapping[str, NDArray]], shape: tuple[int, int], record: np.dtype) -> NDArray:
+    records = np.empty(shape[0] * shape[1], record)
+    for name in record.names or ():
+        records[name] = np.concatenate([part[name] for part in parts])
+    return records.reshape(shape)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import prod
+from functools import partial
+from math import isqrt, prod
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,19 +11,24 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from direg_geo.core.fit.regularity import UNEVEN, Cells
 from direg_geo.core.paper import algorithms
+from direg_geo.core.paper.lag_table import LagTable, TableExtent, lag_table
+from direg_geo.core.paper.variation import Variation
 from direg_geo.core.status import Status
+from direg_geo.geometry.metrics import WindowMetrics, azimuth, window_metrics
 from direg_geo.geometry.windows import SMALLEST, Windows
-from direg_geo.graphs import paper_smoother as graphs
+from direg_geo.graphs import paper_smoother
 from direg_geo.graphs.no_model import watch_data, watch_model
+from direg_geo.graphs.summing import Summing
+from direg_geo.graphs.windowed import Job, per_window
 from direg_geo.labels import results
 from direg_geo.labels.field import Field
-from direg_geo.methods.direction import ground_azimuth, window_cells
 
 Spacings = int | Sequence[float] | NDArray | None
 
 _STEPS, _LAST_SPACING = 15, 0.4
+_TABLE_VALUES = 1 << 21  # lags times windows in one tile
+_WINDOWS_A_TASK = 128
 _NO_BRANCH = len(algorithms.BRANCHES)
 _DESCRIBED: dict[str, dict[str, Any]] = {
     "ratio": {
@@ -105,8 +111,8 @@ def smooth(
     tables = axis.reshape(len(axis), -1, 1)
     axis = watch_model(tables, field.name, "any data come back unsmoothed").reshape(axis.shape)
     learnt = (0 * axis, h_min, h_min) if isotropic else (axis, h_along, h_min)
-    metric = _domain_cells(field, windows, space).metric
-    smoothed = graphs.smooth(
+    metric = _domain_metrics(field, windows, space).metric
+    smoothed = paper_smoother.smooth(
         field.stacks, windows, metric, learnt, wraps=field.grid.wraps, fill=fill
     )
     return field.restore(watch_data(smoothed, field.name) if given else smoothed)
@@ -115,13 +121,20 @@ def smooth(
 def _estimate(
     field: Field, windows: Windows, space: str, anomalies: bool, settings: algorithms.PaperSettings
 ) -> xr.Dataset:
-    cells = _domain_cells(field, windows, space)
-    found = graphs.estimate(field.stacks, windows, cells.metric, settings, anomalies)
+    metrics = _domain_metrics(field, windows, space)
+    extent = TableExtent.covering(windows.size, metrics.metric.reshape(-1, 2, 2), settings.longest)
+    table = partial(lag_table, size=windows.size, step=windows.step, lags=extent)
+    # A window's table of lags is as large as the window.
+    summing = Summing(table, [slice(0, field.n_replicates)], anomalies, bulky=True)
+    side = max(isqrt(_TABLE_VALUES // prod(extent.shape)), 1)
+    figures = partial(_figures, extent, settings)
+    job = Job(summing, figures, dict.fromkeys(settings.names, ()), _WINDOWS_A_TASK, side)
+    found = per_window(field.stacks, windows, metrics, job)
     found["branch"] = np.where(np.isnan(found["branch"]), _NO_BRANCH, found["branch"])
-    uneven = (cells.spread > UNEVEN) & ~np.isnan(found["angle"])
+    uneven = metrics.uneven & ~np.isnan(found["angle"])
     found["status"] = np.where(uneven, int(Status.UNEVEN_CELLS), found["status"])
-    azimuth = ground_azimuth(found["angle"], field, cells, windows, space)
-    variables = {"angle": found["angle"], "azimuth": azimuth} | found
+    bearing = azimuth(found["angle"], field.grid, windows, space, metrics)
+    variables = {"angle": found["angle"], "azimuth": bearing} | found
     if "threshold" in found:
         differs = abs(found["h_along"] - found["h_across"]) > found["threshold"]
         variables |= {"anisotropic": differs, "regularity_differs": differs}
@@ -137,6 +150,16 @@ def _estimate(
         spacings=settings.spacings.tolist(),
         correction=int(settings.correction),
     )
+
+
+def _figures(
+    extent: TableExtent,
+    settings: algorithms.PaperSettings,
+    runs: list[LagTable],
+    windows: slice,
+    metrics: WindowMetrics,
+) -> dict[str, NDArray]:
+    return algorithms.estimate(Variation(runs[0][windows], extent, metrics.metric), settings)
 
 
 def _settings(
@@ -173,17 +196,17 @@ def _check_size(field: Field) -> None:
         )
 
 
-def _domain_cells(field: Field, windows: Windows, space: str) -> Cells:
+def _domain_metrics(field: Field, windows: Windows, space: str) -> WindowMetrics:
     """From (d_col, d_row) to the paper's domain, in which each window has an area of 1."""
-    cells = window_cells(field, windows, space)
+    metrics = window_metrics(field.grid, windows, space)
     height, width = (side - 1 for side in windows.size)
     unit = np.diag([1 / width, 1 / height])
     with np.errstate(all="ignore"):
-        area = np.abs(np.linalg.det(cells.metric)) * height * width
-        scaled = cells.metric / np.sqrt(area)[..., None, None]
+        area = np.abs(np.linalg.det(metrics.metric)) * height * width
+        scaled = metrics.metric / np.sqrt(area)[..., None, None]
     # A window partly off the globe has no ground metric; its spread marks it as uneven.
     on_ground = np.isfinite(scaled).all(axis=(-2, -1), keepdims=True) & (space == "ground")
-    return replace(cells, metric=np.where(on_ground, scaled, unit))
+    return replace(metrics, metric=np.where(on_ground, scaled, unit))
 
 
 def _model_layout(field: Field, windows: Windows, model: xr.Dataset) -> tuple[str, Windows]:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from direg_geo.core.fit.model import Structure
-from direg_geo.core.variogram.sums import REACH
+from direg_geo.geometry.lags import REACH
 
 _LONGEST_RANGE = 1e3  # in cells: how a model with no sill is given one
 

@@ -1,37 +1,73 @@
-"""Fit the variogram model to the lags of one window, by bounded least squares."""
+"""Search for the parameters of `core.fit.objective` in every window."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
+from direg_geo.core.fit import objective as at
+from direg_geo.core.fit.descent import descend
+from direg_geo.core.fit.jackknife import hotelling, linearise
 from direg_geo.core.fit.linear import dot, gram, solve_positive
-from direg_geo.core.fit.objective import (
-    ANGLE,
-    H_ACROSS,
-    H_ALONG,
-    LOG_ACROSS,
-    LOG_ALONG,
-    LOWER,
-    MIX,
-    NUGGET,
-    PARAMETERS,
-    RESIDUAL,
-    SHEAR,
-    UPPER,
-    Surface,
-    evaluate,
-    new_rows,
-)
+from direg_geo.core.fit.measure import Measured, measure
+from direg_geo.core.fit.objective import BOUNDS, PARAMETERS, WeightedLags, evaluate
+from direg_geo.core.fit.records import Fit, Variograms
+from direg_geo.core.status import Status
 
-ROUNDING = 0.01
-"""Width in cells over which the model's cusps are rounded in the final fit."""
+# Each lag near the axis is a cusp that could trap the angle, so the search first rounds them
+# widely. The last width, in cells, is the least at which it still converges on every process.
+_WIDE_ROUNDING, _ROUNDING = 0.1, 0.01
+_NEAR_CUSP = 4 * _ROUNDING
+_ROUGHLY, _FINELY = (5e-2, 10), (1e-5, 100)  # the relative gain to stop at, and the most steps
 
-_TRUSTED_MISFIT = 0.002
+# These four were set on the processes of `benchmarks.accuracy`.
+_WEIGHT_BY_SLOPE, _STEEPEST_WEIGHT = 1.5, 1.2  # a lag's weight is distance^−power
+_TRUSTED_MISFIT = 0.002  # beyond it the shear is weakened
+_FINE_FOCUS = 1.5  # the second test for an axis rests mostly on the lags within two cells
+
+_START_SWING = 0.8  # at most, of the mean change, so that both axes start well above zero
+_START_H, _START_MIX = 0.9, 0.3  # inside their bounds, where each still has an effect
+
+
+def fit(variograms: Variograms) -> Fit:
+    """Fit every window by bounded least squares on logarithms."""
+    found = Fit.blank(len(variograms.east), PARAMETERS)
+    _fit_windows(variograms, found)
+    return found
 
 
 @kernel
-def make_surface(east: NDArray, north: NDArray, change: NDArray) -> tuple[Surface, float]:
+def _fit_windows(variograms: Variograms, found: Fit) -> None:
+    for w in range(len(found.status)):
+        measured = measure(variograms, w)
+        if len(measured.change) < PARAMETERS + 3:  # some must be left over to show a misfit
+            continue
+        if not measured.change[0] > 0:
+            found.status[w] = Status.CONSTANT_FIELD.value
+            continue
+        lags, level = weigh(measured)
+        covariance = found.covariance[w]
+        rows = np.zeros((PARAMETERS + 1, len(measured.change) + 1))
+        p = _start(lags)
+        for rounding in (_WIDE_ROUNDING, _ROUNDING):
+            lags.rounding[0] = rounding
+            _descend(p, lags, rows, _ROUGHLY)
+        evaluate(p, lags, rows)
+        misfit = linearise(rows, lags.weight, measured.shifts, covariance)
+        p, converged = _final_fit(p, lags, rows, misfit)
+        evaluate(p, lags, rows)
+        found.misfit[w] = linearise(rows, lags.weight, measured.shifts, covariance)
+        for j in range(PARAMETERS):
+            found.parameters[w, j] = p[j]
+        for j, focus in enumerate((0.0, _FINE_FOCUS)):
+            found.axis_tests[w, j] = hotelling(measured, lags.weight, variograms.floor[w], focus)
+        found.level[w], found.groups[w] = level * variograms.unit, measured.groups
+        found.status[w] = Status.OK.value if converged else Status.NO_CONVERGENCE.value
+
+
+@kernel
+def weigh(measured: Measured) -> tuple[WeightedLags, float]:
     """Weigh the lags, and return them with the typical change that they were divided by."""
+    east, north, change = measured.east, measured.north, measured.change
     n = len(change)
     log_change, log_r = np.empty(n), np.empty(n)
     for i in range(n):
@@ -39,7 +75,8 @@ def make_surface(east: NDArray, north: NDArray, change: NDArray) -> tuple[Surfac
     # The more the change grows with distance, the less certain the long lags are. Under heavy
     # noise it hardly grows, and they are as certain as the short ones and hold the signal.
     centred = log_r - log_r.mean()
-    power = min(max(1.5 * dot(centred, log_change) / dot(centred, centred), 0.0), 1.2)
+    slope = dot(centred, log_change) / dot(centred, centred)
+    power = min(max(_WEIGHT_BY_SLOPE * slope, 0.0), _STEEPEST_WEIGHT)
     weight, shear = np.empty(n), np.empty(n)
     for i in range(n):
         weight[i] = np.exp(-power * log_r[i])
@@ -48,71 +85,72 @@ def make_surface(east: NDArray, north: NDArray, change: NDArray) -> tuple[Surfac
     for i in range(n):
         shear[i] = 1 / change[i]
         level += weight[i] ** 2 * log_change[i]
+        # Round a circle, (u·v)² has a mean of r⁴ / 8.
         size += (weight[i] * (east[i] ** 2 + north[i] ** 2) * shear[i]) ** 2 / 8
-    return Surface(east, north, log_change - level, weight, shear / np.sqrt(size)), np.exp(level)
+    lags = WeightedLags(east, north, log_change - level, weight, shear / np.sqrt(size), np.zeros(1))
+    return lags, np.exp(level)
 
 
 @kernel
-def rough_fit(surface: Surface) -> NDArray:
-    """Parameters near enough to the best to tell how well the model can do."""
-    p = _start(surface)
-    # Wide rounding first: each lag near the axis is a cusp that could trap the angle.
-    _descend(p, surface, 0.1, 5e-2, 10)
-    _descend(p, surface, ROUNDING, 5e-2, 10)
-    return p
+def _descend(
+    p: NDArray, lags: WeightedLags, rows: NDArray, limits: tuple[float, int]
+) -> tuple[float, bool]:
+    return descend(evaluate, p, lags, BOUNDS, rows, limits[0], limits[1])
 
 
 @kernel
-def final_fit(p: NDArray, surface: Surface, misfit: float) -> tuple[NDArray, bool]:
+def _final_fit(
+    p: NDArray, lags: WeightedLags, rows: NDArray, misfit: float
+) -> tuple[NDArray, bool]:
     """The parameters, with the axis of least change at one cell first, and if they converged.
 
     The shear carries the axis to scales below one cell, which is safe only as far as the model
-    holds. So it is weakened, in `surface`, as the misfit grows.
+    holds. So it is weakened, in `lags`, as the misfit grows.
     """
     weaken = 1 / np.hypot(1.0, misfit / _TRUSTED_MISFIT)
-    for i in range(len(surface.shear)):
-        surface.shear[i] *= weaken
-    cost, converged = _descend(p, surface, ROUNDING, 1e-5, 100)
+    for i in range(len(lags.shear)):
+        lags.shear[i] *= weaken
+    cost, converged = _descend(p, lags, rows, _FINELY)
     mirrored = p.copy()
-    mirrored[ANGLE] += 2 * _turn_to_cusp(p, surface)
-    if mirrored[ANGLE] != p[ANGLE]:
-        other_cost, other_converged = _descend(mirrored, surface, ROUNDING, 1e-5, 100)
+    mirrored[at.ANGLE] += 2 * _turn_to_cusp(p, lags)
+    if mirrored[at.ANGLE] != p[at.ANGLE]:
+        other_cost, other_converged = _descend(mirrored, lags, rows, _FINELY)
         if other_cost < cost:
             p, converged = mirrored, other_converged
-    if p[LOG_ALONG] > p[LOG_ACROSS]:
-        p[ANGLE], p[SHEAR] = p[ANGLE] + np.pi / 2, -p[SHEAR]
-        p[H_ALONG], p[H_ACROSS] = p[H_ACROSS], p[H_ALONG]
-        p[LOG_ALONG], p[LOG_ACROSS] = p[LOG_ACROSS], p[LOG_ALONG]
+    if p[at.LOG_ALONG] > p[at.LOG_ACROSS]:
+        p[at.ANGLE], p[at.SHEAR] = p[at.ANGLE] + np.pi / 2, -p[at.SHEAR]
+        p[at.H_ALONG], p[at.H_ACROSS] = p[at.H_ACROSS], p[at.H_ALONG]
+        p[at.LOG_ALONG], p[at.LOG_ACROSS] = p[at.LOG_ACROSS], p[at.LOG_ALONG]
     return p, converged
 
 
 @kernel
-def _start(surface: Surface) -> NDArray:
+def _start(lags: WeightedLags) -> NDArray:
     """The best of a few linear fits of nugget + r^2H·(a + b·cos 2θ + c·sin 2θ)."""
     p, best = np.zeros(PARAMETERS), np.inf
-    rows = np.empty((5, len(surface.east)))
+    rows = np.empty((5, len(lags.east)))
     for h in (0.25, 0.5, 1.0):
-        for i in range(len(surface.east)):
-            east, north = surface.east[i], surface.north[i]
+        for i in range(len(lags.east)):
+            east, north = lags.east[i], lags.north[i]
             rr = east * east + north * north
-            relative = surface.weight[i] * np.exp(-surface.log_change[i])
+            relative = lags.weight[i] * np.exp(-lags.log_change[i])
             term = relative * (rr if h == 1 else np.sqrt(rr if h == 0.5 else np.sqrt(rr)))
             rows[0, i] = term
             rows[1, i] = term * (east * east - north * north) / rr
             rows[2, i] = term * 2 * east * north / rr
-            rows[3, i], rows[4, i] = relative, surface.weight[i]
+            rows[3, i], rows[4, i] = relative, lags.weight[i]
         normal = gram(rows)
         terms = _solve_first(normal, 4)
         if terms[3] < 0:
             terms = _solve_first(normal, 3)
         cost = normal[4, 4] - dot(terms, normal[4])
         if cost < best:
-            best, mean = cost, max(terms[0], 1e-4)
-            swing = min(np.hypot(terms[1], terms[2]), 0.8 * mean)
-            p[ANGLE] = np.arctan2(-terms[2], -terms[1]) / 2
-            p[H_ALONG] = p[H_ACROSS] = min(h, 0.9)
-            p[LOG_ALONG], p[LOG_ACROSS] = np.log(mean - swing), np.log(mean + swing)
-            p[MIX], p[NUGGET] = 0.3, terms[3]
+            best, mean = cost, max(terms[0], 1e-4)  # pure noise has no signal to take the log of
+            swing = min(np.hypot(terms[1], terms[2]), _START_SWING * mean)
+            p[at.ANGLE] = np.arctan2(-terms[2], -terms[1]) / 2
+            p[at.H_ALONG] = p[at.H_ACROSS] = min(h, _START_H)
+            p[at.LOG_ALONG], p[at.LOG_ACROSS] = np.log(mean - swing), np.log(mean + swing)
+            p[at.MIX], p[at.NUGGET] = _START_MIX, terms[3]
     return p
 
 
@@ -127,69 +165,13 @@ def _solve_first(normal: NDArray, terms: int) -> NDArray:
 
 
 @kernel
-def _turn_to_cusp(p: NDArray, surface: Surface) -> float:
+def _turn_to_cusp(p: NDArray, lags: WeightedLags) -> float:
     """The turn onto the lag whose cusp the axis may have stopped short of, or zero."""
-    cos, sin = np.cos(p[ANGLE]), np.sin(p[ANGLE])
-    turn, nearest = 0.0, 0.04
-    for i in range(len(surface.east)):
-        u = surface.east[i] * cos + surface.north[i] * sin
-        v = surface.north[i] * cos - surface.east[i] * sin
+    cos, sin = np.cos(p[at.ANGLE]), np.sin(p[at.ANGLE])
+    turn, nearest = 0.0, _NEAR_CUSP
+    for i in range(len(lags.east)):
+        u = lags.east[i] * cos + lags.north[i] * sin
+        v = lags.north[i] * cos - lags.east[i] * sin
         if min(abs(u), abs(v)) < nearest:
             turn, nearest = v / u if abs(v) < abs(u) else -u / v, min(abs(u), abs(v))
     return turn
-
-
-@kernel
-def _descend(
-    p: NDArray, surface: Surface, rounding: float, tolerance: float, most: int
-) -> tuple[float, bool]:
-    """Levenberg-Marquardt in place. Returns the cost and whether it stopped falling."""
-    rows = new_rows(surface)
-    cost = evaluate(p, surface, rounding, rows)
-    normal = gram(rows)
-    damping = 1e-4
-    for _ in range(most):
-        trial = _step(p, normal, damping)
-        new_cost = evaluate(trial, surface, rounding, rows)
-        if new_cost <= cost:
-            gain, cost = cost - new_cost, new_cost
-            for i in range(PARAMETERS):
-                p[i] = trial[i]
-            if gain <= tolerance * cost + 1e-14:
-                return cost, True
-            normal = gram(rows)
-            damping = max(damping / 4, 1e-9)
-        elif damping > 1e3:
-            return cost, True
-        else:
-            damping = max(damping * 10, 1e-4)
-    return cost, False
-
-
-@kernel
-def _step(p: NDArray, normal: NDArray, damping: float) -> NDArray:
-    """The damped step, solved again with each parameter that it takes past a bound held there."""
-    held = np.zeros(PARAMETERS, np.bool_)
-    to_bound, move = np.zeros(PARAMETERS), np.empty(PARAMETERS)
-    matrix = np.empty((PARAMETERS, PARAMETERS))
-    for i in range(PARAMETERS):
-        push = normal[i, RESIDUAL]
-        held[i] = (p[i] <= LOWER[i] and push <= 0) or (p[i] >= UPPER[i] and push >= 0)
-    for _ in range(PARAMETERS):
-        for i in range(PARAMETERS):
-            move[i] = to_bound[i] if held[i] else normal[i, RESIDUAL] - dot(to_bound, normal[i])
-            for j in range(PARAMETERS):
-                matrix[i, j] = 0.0 if held[i] or held[j] else normal[i, j]
-            matrix[i, i] = 1.0 if held[i] else normal[i, i] * (1 + damping) + 1e-6 * damping
-        solve_positive(matrix, move)
-        first, share = -1, 1.0
-        for i in range(PARAMETERS):
-            room = (UPPER[i] if move[i] > 0 else LOWER[i]) - p[i]
-            if not held[i] and abs(room) < share * abs(move[i]):
-                first, share = i, room / move[i]
-        if first < 0:
-            break
-        held[first], to_bound[first] = True, share * move[first]
-    for i in range(PARAMETERS):
-        move[i] = min(max(p[i] + move[i], LOWER[i]), UPPER[i])
-    return move

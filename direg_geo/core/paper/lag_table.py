@@ -1,7 +1,6 @@
 """Squared increments at every lag of a window, in sums that add up over replicates."""
 
 from dataclasses import dataclass
-from functools import reduce
 from itertools import product
 from math import prod
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from direg_geo.core.variogram import sums as direct
+from direg_geo.core.variogram.sums import Pairing, lag_sums
 
 _MOST_CELLS_A_SIDE = 1500
 _BATCH_VALUES = 1 << 17  # keeps a batch of transforms in the cache
@@ -52,14 +51,11 @@ class LagTable:
     def __getitem__(self, windows: slice | NDArray) -> "LagTable":
         return LagTable(*(member[windows] for member in vars(self).values()))
 
-
-def add(*parts: LagTable) -> LagTable:
-    """Pool the sums of several sets of replicates."""
-    members = zip(*(vars(part).values() for part in parts), strict=True)
-    return LagTable(*(reduce(np.add, member) for member in members))
+    def __add__(self, other: "LagTable") -> "LagTable":
+        return LagTable(*map(np.add, vars(self).values(), vars(other).values()))
 
 
-def lag_sums(
+def lag_table(
     values: NDArray, size: tuple[int, int], step: tuple[int, int], lags: TableExtent
 ) -> LagTable:
     """Sums for the windows that tile (replicate, y, x) at `step`. NaN cells are left out.
@@ -84,7 +80,7 @@ def _directly(
 ) -> LagTable:
     rows, cols = lags.reach
     table = product(range(rows + 1), range(-cols, cols + 1))
-    found = direct.lag_sums(values, direct.Layout(((0, 1), (1, 0), *table), size, step))
+    found = lag_sums(values, Pairing(((0, 1), (1, 0), *table), size, step))
     squares = found.sums[0] * np.float64(found.unit)
     pairs = found.counts[0] * np.float64(found.repeats)
     return LagTable(

@@ -13,6 +13,9 @@ class CellSums:
     total: NDArray[np.float64]
     count: NDArray[np.int32]
 
+    def __add__(self, other: "CellSums") -> "CellSums":
+        return CellSums(self.total + other.total, self.count + other.count)
+
 
 def cell_sums(values: NDArray[np.floating]) -> CellSums:
     """Sum (replicate, y, x) over the replicates, overwriting its NaN."""
@@ -21,19 +24,16 @@ def cell_sums(values: NDArray[np.floating]) -> CellSums:
     return CellSums(values.sum(axis=0, dtype=float), len(values) - missing.sum(0, dtype=np.int32))
 
 
-def add_cell_sums(first: CellSums, second: CellSums) -> CellSums:
-    return CellSums(first.total + second.total, first.count + second.count)
-
-
 def cell_mean(sums: CellSums, dtype: np.dtype) -> NDArray[np.floating]:
     """NaN where a cell has one value only, since its departure would be zero."""
     return (sums.total / np.where(sums.count > 1, sums.count, np.nan)).astype(dtype)
 
 
-def departures(values: NDArray[np.floating], mean: NDArray[np.floating]) -> NDArray[np.floating]:
-    """Take the mean away, in place."""
+def departures(values: NDArray, mean: NDArray, n: int) -> NDArray:
+    """Take away the mean of `n` replicates in place, and give back the variance that it took."""
     values -= mean
     if values.dtype == np.float64:
         # A float64 mean of equal values is off in its last digits, which would pass for texture.
         values[np.abs(values) <= 1e-14 * np.abs(mean)] = 0
+    values *= (n / (n - 1)) ** 0.5
     return values

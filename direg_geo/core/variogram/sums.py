@@ -3,6 +3,7 @@
 import hashlib
 import weakref
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,14 +11,11 @@ from numpy.typing import NDArray
 from direg_geo.core.compiled import kernel
 from direg_geo.core.nodata import extremes
 
-REACH = 8
-"""The longest lag, in cells."""
-
 _FLUSH = 32  # rows summed in float32 before they pass to float64
 
 
 @dataclass(frozen=True)
-class Layout:
+class Pairing:
     """Which increments are summed over which windows of a piece.
 
     A pair of cells counts in a window when both lie inside it. With `parts` above 1 each window
@@ -28,6 +26,10 @@ class Layout:
     size: tuple[int, int]
     step: tuple[int, int] = (1, 1)
     parts: int = 1
+
+    @classmethod
+    def of(cls, lags: NDArray, *placing: Any) -> "Pairing":
+        return cls(tuple(map(tuple, lags.tolist())), *placing)
 
 
 @dataclass(frozen=True)
@@ -45,59 +47,31 @@ class LagSums:
     repeats: int
     replicates: int
 
-
-def lags_within(size: tuple[int, int]) -> tuple[tuple[int, int], ...]:
-    """The (row, column) lags for a window: half a disc, after (0, 0), which counts the cells."""
-    rows, cols = (max(min(REACH, side // 2), 1) for side in size)
-    return tuple(
-        (dy, dx)
-        for dy in range(rows + 1)
-        for dx in range(-cols if dy else 0, cols + 1)
-        if (dy * cols) ** 2 + (dx * rows) ** 2 <= (rows * cols) ** 2
-    )
+    def __add__(self, other: "LagSums") -> "LagSums":
+        small, large = sorted((self, other), key=lambda part: part.unit)
+        sums = large.sums + small.sums * np.float32(small.unit / (large.unit or 1))
+        counts, repeats = self.counts, self.repeats + other.repeats
+        if counts is not other.counts and not np.array_equal(counts, other.counts):
+            counts, repeats = self.repeats * counts + other.repeats * other.counts, 1
+        return LagSums(sums, large.unit, counts, repeats, self.replicates + other.replicates)
 
 
-def lag_sums(values: NDArray[np.floating], layout: Layout) -> LagSums:
+def lag_sums(values: NDArray[np.floating], pairing: Pairing) -> LagSums:
     """Sum the squared increments of (replicate, y, x), leaving out pairs with a NaN.
 
     >>> ramp = np.tile(np.arange(4.0), (1, 2, 1))
-    >>> stats = lag_sums(ramp, Layout(lags=((0, 2), (1, 0)), size=(2, 4)))
+    >>> stats = lag_sums(ramp, Pairing(lags=((0, 2), (1, 0)), size=(2, 4)))
     >>> (stats.unit * stats.sums / stats.counts).ravel().tolist()
     [4.0, 0.0]
     """
     scaled, scale = _scaled(values)
     missing = np.isnan(scaled)
     if (missing == missing[0]).all():
-        counts, repeats = _shared_counts(missing[:1], layout), len(values)
+        counts, repeats = _shared_counts(missing[:1], pairing), len(values)
     else:
-        counts, repeats = _counts(missing, layout), 1
-    sums = _sum_squares(scaled, scaled, missing, layout)
+        counts, repeats = _counts(missing, pairing), 1
+    sums = _sum_squares(scaled, scaled, missing, pairing)
     return LagSums(sums, scale**2, counts, repeats, int((~missing.all(axis=(1, 2))).sum()))
-
-
-def add(*parts: LagSums) -> LagSums:
-    """The sums of several sets of replicates together."""
-    unit = max(part.unit for part in parts)
-    sums = np.zeros_like(parts[0].sums)
-    for part in parts:
-        sums += part.sums * np.float32(part.unit / unit if unit else 0)
-    counts, repeats = parts[0].counts, sum(part.repeats for part in parts)
-    if not all(part.counts is counts or np.array_equal(part.counts, counts) for part in parts):
-        counts, repeats = np.sum([part.repeats * part.counts for part in parts], axis=0), 1
-    return LagSums(sums, unit, counts, repeats, sum(part.replicates for part in parts))
-
-
-def surfaces(groups: list[LagSums], layout: Layout, windows: slice) -> NDArray[np.float64]:
-    """Mean squares and then pair counts, as (window, 2 x rows x columns) of lags to ±REACH."""
-    sums = sum(g.unit * g.sums[:, windows].sum(axis=0, dtype=float) for g in groups)
-    pairs = np.sum([g.repeats * g.counts[:, windows].sum(axis=0, dtype=float) for g in groups], 0)
-    out = np.zeros((len(pairs), 2, 2 * REACH + 1, 2 * REACH + 1))
-    out[:, 0] = np.nan
-    dy, dx = np.array(layout.lags).T
-    for sign in (1, -1):
-        out[:, 0, REACH + sign * dy, REACH + sign * dx] = sums / np.where(pairs, pairs, np.nan)
-        out[:, 1, REACH + sign * dy, REACH + sign * dx] = pairs
-    return out.reshape(len(out), -1)
 
 
 def _scaled(values: NDArray[np.floating]) -> tuple[NDArray[np.float32], float]:
@@ -114,44 +88,44 @@ def _scaled(values: NDArray[np.floating]) -> tuple[NDArray[np.float32], float]:
 _COUNTS: weakref.WeakValueDictionary[tuple, NDArray[np.float32]] = weakref.WeakValueDictionary()
 
 
-def _shared_counts(missing: NDArray[np.bool_], layout: Layout) -> NDArray[np.float32]:
+def _shared_counts(missing: NDArray[np.bool_], pairing: Pairing) -> NDArray[np.float32]:
     """Counts for a mask, worked out once for as long as any sums still refer to them."""
-    key = (layout, missing.shape, hashlib.sha256(np.packbits(missing).tobytes()).digest())
+    key = (pairing, missing.shape, hashlib.sha256(np.packbits(missing).tobytes()).digest())
     counts = _COUNTS.get(key)
     if counts is None:
-        counts = _COUNTS.setdefault(key, _counts(missing, layout))
+        counts = _COUNTS.setdefault(key, _counts(missing, pairing))
     return counts
 
 
-def _counts(missing: NDArray[np.bool_], layout: Layout) -> NDArray[np.float32]:
+def _counts(missing: NDArray[np.bool_], pairing: Pairing) -> NDArray[np.float32]:
     # (1 − 0)² is one for each pair that is present, so the same kernel counts them.
     zeros = np.where(missing, np.float32(np.nan), np.float32(0))
-    return _sum_squares(zeros + np.float32(1), zeros, missing, layout)
+    return _sum_squares(zeros + np.float32(1), zeros, missing, pairing)
 
 
 def _sum_squares(
     heads: NDArray[np.float32],
     tails: NDArray[np.float32],
     missing: NDArray[np.bool_],
-    layout: Layout,
+    pairing: Pairing,
 ) -> NDArray[np.float32]:
-    lags = np.array(layout.lags, np.int64)
+    lags = np.array(pairing.lags, np.int64)
     rows, cols = (
-        _block_edges(heads.shape[1 + axis], np.abs(lags[:, axis]), axis, layout) for axis in (0, 1)
+        _block_edges(heads.shape[1 + axis], np.abs(lags[:, axis]), axis, pairing) for axis in (0, 1)
     )
     present = np.asarray(~missing.all(axis=0))
     first = np.where(present.any(axis=1), present.argmax(axis=1), present.shape[1])
     last = present.shape[1] - present[:, ::-1].argmax(axis=1)
-    out = np.zeros((layout.parts**2, rows.shape[1] * cols.shape[1], len(lags)), np.float32)
+    out = np.zeros((pairing.parts**2, rows.shape[1] * cols.shape[1], len(lags)), np.float32)
     if present.any():
         _sweep(heads, tails, first, last, lags, rows, cols, out)
     return out
 
 
-def _block_edges(cells: int, reach: NDArray[np.int64], axis: int, layout: Layout) -> NDArray:
+def _block_edges(cells: int, reach: NDArray[np.int64], axis: int, pairing: Pairing) -> NDArray:
     """Edges of (lag, window, part + 1) along one axis, for a pair's lower index."""
-    size, parts = layout.size[axis], layout.parts
-    starts = np.arange(0, cells - size + 1, layout.step[axis])
+    size, parts = pairing.size[axis], pairing.parts
+    starts = np.arange(0, cells - size + 1, pairing.step[axis])
     offsets = np.maximum(size - reach, 0)[:, None] * np.arange(parts + 1) // parts
     return starts[None, :, None] + offsets[:, None, :]
 

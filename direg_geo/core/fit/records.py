@@ -1,0 +1,48 @@
+"""What every fit takes, and what it gives back. Both hold many windows at once."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from direg_geo.core.status import Status
+
+
+class Variograms(NamedTuple):
+    """Lags on the ground, in units near the shortest, and what was summed at each."""
+
+    east: NDArray  # (window, lag); NaN for a lag that the window is not to use
+    north: NDArray
+    sums: NDArray  # (group, window, lag), of squared increments, in multiples of `unit`
+    counts: NDArray
+    unit: float
+    floor: NDArray  # (window,): the anisotropy, as a share, that errors in the lags could cause
+
+
+class Fit(NamedTuple):
+    """A model's parameters, with all that the error of any function of them needs."""
+
+    parameters: NDArray  # (window, parameter)
+    covariance: NDArray  # (window, parameter, parameter)
+    groups: NDArray  # how many independent groups of data the covariance rests on
+    level: NDArray  # the mean squared increment that the model counts as one
+    misfit: NDArray  # root mean square residual, in logarithms, beyond what sampling explains
+    axis_tests: NDArray  # (window, test): Hotelling's T² against having no axis
+    status: NDArray
+
+    @classmethod
+    def blank(cls, windows: int, parameters: int) -> "Fit":
+        """Room for a kernel to fill. A window that it leaves alone has too few cells."""
+        shapes = (parameters,), (parameters, parameters), (), (), (), (2,)
+        numbers = [np.full((windows, *shape), np.nan) for shape in shapes]
+        return cls._make([*numbers, np.full(windows, Status.TOO_FEW_CELLS, np.int8)])
+
+    def variance(self, gradient: Mapping[int, ArrayLike]) -> NDArray:
+        """Of a quantity, given its derivative by each parameter that it depends on."""
+        terms = [
+            self.covariance[:, i, j] * by_i * by_j
+            for i, by_i in gradient.items()
+            for j, by_j in gradient.items()
+        ]
+        return np.maximum(np.sum(terms, axis=0), 0)
