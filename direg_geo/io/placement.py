@@ -45,23 +45,20 @@ def grid_mapping(crs: pyproj.CRS | None) -> xr.Variable:
 
 def with_crs(dataset: xr.Dataset, crs: pyproj.CRS | None) -> xr.Dataset:
     """Give a grid mapping to the fields that lack one: ``crs``, or what their degrees imply."""
-    dataset = dataset.copy()
+    given, dataset = dataset, dataset.copy()
     for name in gridded_variables(dataset):
         field = attach_georeference(dataset, name)
         mapping = mapping_name(field)
-        if crs is None:  # WRF's x and y, which were worked out from the attributes
-            dataset.coords.update(
-                {d: field[d].variable for d in field.xindexes if d not in dataset}
-            )
+        if crs is None:  # WRF's x and y, which the attributes give while there is no grid mapping
+            axes = attach_georeference(given, name).coords.variables
+            dataset.coords.update({d: axes[d] for d in given.dims if d in axes and d not in given})
         try:
             found = find_grid(field).crs
         except ValueError:  # reported by whatever needs the grid; the values can still be used
             found = None
         if (crs is not None or mapping is None) and (wanted := crs or found) is not None:
-            if mapping and "GeoTransform" in field[mapping].attrs:
-                kept = {"GeoTransform": field[mapping].attrs["GeoTransform"]}
-            else:
-                kept = {}
+            old = field[mapping].attrs if mapping else {}
+            kept = {key: old[key] for key in ("GeoTransform",) if key in old}
             mapping = mapping or GRID_MAPPING
             dataset.coords[mapping] = xr.Variable((), 0, grid_mapping(wanted).attrs | kept)
         if mapping is not None:

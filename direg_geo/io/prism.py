@@ -15,8 +15,9 @@ from pathlib import Path, PurePosixPath
 from tqdm import tqdm
 
 from direg_geo.io.read.finding.checksums import check_member
+from direg_geo.io.read.finding.kinds import describe_content
 from direg_geo.io.read.finding.names import PRISM_CREDIT, PRISM_ELEMENTS, label_names
-from direg_geo.io.read.finding.sources import PathLike, describe_content, find_files, find_sources
+from direg_geo.io.read.finding.sources import PathLike, find_files, find_sources
 from direg_geo.io.read.raster.gdal import read_header
 from direg_geo.io.write.atomic import atomic_path
 
@@ -91,7 +92,7 @@ def fetch_prism(
     if not pause >= 0:
         raise ValueError(f"pause={pause} is negative. Give seconds; PRISM suggests 2.")
     folder = Path(dest).expanduser().absolute()
-    folder.mkdir(parents=True, exist_ok=True)
+    folder.resolve().mkdir(parents=True, exist_ok=True)
     paths, damaged = _on_disk(folder, set(wanted))
     paths = {grid: _by_itself(grid, path, folder) for grid, path in paths.items()}
     for grid in paths:
@@ -177,7 +178,7 @@ def _by_itself(grid: _Grid, file: Path, folder: Path) -> Path:
         return file
     target = folder / grid.name
     with (
-        atomic_path(target) as scratch,
+        atomic_path(target, through_link=False) as scratch,
         zipfile.ZipFile(file) as bundle,
         zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as single,
     ):
@@ -200,7 +201,8 @@ def _grids_in(file: Path) -> Iterator[_Grid | None]:
 
 def _fetch(grid: _Grid, address: str, folder: Path, pause: float) -> Path:
     url = f"{address}/us/{grid.resolution}/{grid.element}/{grid.date}"
-    with atomic_path(folder / grid.name) as scratch:
+    # A link of this name may lead into someone's archive, which is not ours to change.
+    with atomic_path(folder / grid.name, through_link=False) as scratch:
         try:
             _download(url, scratch, grid)
         except _DamagedError:

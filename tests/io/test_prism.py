@@ -206,7 +206,7 @@ def test_the_recipe_runs_from_a_download_and_from_disk(service, dest, tmp_path, 
     years = 1000 + 100 * known_bearing(lon, lat, 150, replicates=6)
     transform = Affine(0.1, 0, -123.5, 0, -0.1, 43)
     service.grid = lambda date: {"values": years[int(date) - 1990], "transform": transform}
-    recipe = runpy.run_path(Path(__file__).parents[1] / "data_recipes" / "prism_maps.py")
+    recipe = runpy.run_path(Path(__file__).parents[2] / "data_recipes" / "prism_maps.py")
     download = ["--download", "1990", "1995", "--base-url", service.url, "--pause", "0"]
     recipe["main"]([str(dest), *download, "--out", str(tmp_path / "out")])
     assert len(service.requests) == 6
@@ -240,3 +240,27 @@ def test_a_year_with_its_months_is_split(fetch, service, dest, tmp_path, period,
     assert len(service.dates) == count // 2
     assert open_stack(paths).sizes["time"] == open_stack(dest).sizes["time"] == count
     assert bundle.read_bytes() == before
+
+
+@pytest.mark.parametrize("exists", [True, False])
+def test_the_destination_may_be_a_link(fetch, service, dest, tmp_path, exists):
+    real = tmp_path / "big disk" / "prism"
+    (real if exists else real.parent).mkdir(parents=True)
+    dest.parent.mkdir()
+    dest.symlink_to(real)
+    assert fetch() == fetch()
+    assert len(service.requests) == len(list(real.iterdir())) == 3
+    assert dest.is_symlink()
+    assert open_stack(dest).sizes["time"] == 3
+
+
+@pytest.mark.parametrize("content", [b"PK cut short", None])
+def test_a_link_to_a_bad_grid_is_replaced_and_not_written_through(fetch, dest, tmp_path, content):
+    archived = tmp_path / "archive" / "1990.zip"
+    if content:
+        archived.parent.mkdir()
+        archived.write_bytes(content)
+    dest.mkdir(parents=True)
+    (dest / "prism_ppt_us_25m_1990.zip").symlink_to(archived)
+    assert_array_equal(open_stack(fetch()).ppt[0], CLEAN[0] + 1990)
+    assert (archived.read_bytes() if archived.exists() else None) == content

@@ -74,6 +74,14 @@ class Packing:
         return within and abs(number - round(number)) <= slack
 
 
+def numbers_in(attribute: Any) -> list[float]:
+    """Empty where it is absent, or is text that spells no number."""
+    try:
+        return [] if attribute is None else np.asarray(attribute, dtype=float).ravel().tolist()
+    except ValueError:
+        return []
+
+
 class LazyCells(BackendArray):
     """An array on disk. It holds no open file, so it pickles and reads on any thread."""
 

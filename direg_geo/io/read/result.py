@@ -19,15 +19,13 @@ def open_result(path: PathLike) -> xr.Dataset:
     if given.suffix.lower() in (".geojson", ".json") or (given.is_dir() and not is_zarr(given)):
         raise ValueError(f"{path} cannot be read back as a result. Name a .nc, .zarr or .tif.")
     source = find_sources(path)[0]
-    if source.kind == "raster":
-        restored = restore(read_header(source))
-        result = xr.Dataset() if restored is None else as_saved(restored)
-    elif source.kind == "grib":
-        result = xr.Dataset()
-    else:
+    result = xr.Dataset()
+    if source.kind == "raster" and (restored := restore(read_header(source))) is not None:
+        result = as_saved(restored)
+    elif source.kind in ("netcdf", "zarr"):
         with open_groups(source) as groups:
             stored = groups["/"]
-            result = stored.load() if "direg_format" in stored.attrs else xr.Dataset()
+            result = stored.load() if "direg_format" in stored.attrs else result
         result = decoded(result)
         result.encoding = {}
     if "direg_format" not in result.attrs:

@@ -9,11 +9,13 @@ import rioxarray  # noqa: F401 (the remedies in error messages use the .rio acce
 import xarray as xr
 from dask.base import tokenize
 
+from direg_geo.geometry.grid import find_grid
+from direg_geo.geometry.grid.doubts import _looks_projected
 from direg_geo.io.geotiff_tag import restore
 from direg_geo.io.placement import parse_crs, with_crs
 from direg_geo.io.read.bbox import BBox, pick_cells, relabelled
 from direg_geo.io.read.cells import chunked
-from direg_geo.io.read.fills import undeclared_fills, warn_of_fills, without_fills, without_stored
+from direg_geo.io.read.fills import undeclared_fills, without_fills
 from direg_geo.io.read.finding.sources import PathLike, Source, find_sources
 from direg_geo.io.read.grib.dataset import open_grib
 from direg_geo.io.read.joining.join import join
@@ -66,25 +68,23 @@ def open_stack(
     given_crs = None if crs is None else parse_crs(crs)
     sources = find_sources(paths)
     parts = on_one_grid(_open_parts(sources, given_crs, group))
-    if nodata is not None:
-        parts = [replace(part, dataset=without_stored(part.dataset, nodata)) for part in parts]
     whole = with_crs(parts[0].dataset, given_crs)
     picks = pick_cells(whole, box) if box else {}
-    token = tokenize([(str(s), s.path.stat().st_mtime_ns) for s in sources], bbox, nodata, group)
-    lazy = [
-        Part(part.source, chunked(part.dataset, picks, f"{token}{number}"))
-        for number, part in enumerate(parts)
-    ]
-    stack = with_crs(join(lazy), given_crs)
-    if box:
-        stack = relabelled(stack, whole, box)
-    if nodata is not None:
-        return stack
     fills: dict[Hashable, list[float]] = {}
     for part in {frozenset(part.dataset.data_vars): part for part in reversed(parts)}.values():
-        warn_of_fills(part.source, found := undeclared_fills(part.dataset, picks))
-        fills |= found
-    return without_fills(stack, fills)
+        if nodata is None:
+            fills |= undeclared_fills(part, picks)
+        else:
+            fills |= {name: [float(nodata)] for name in part.dataset.data_vars}
+    token = tokenize([(str(s), s.path.stat().st_mtime_ns) for s in sources], bbox, nodata, group)
+    lazy = []
+    for number, part in enumerate(parts):
+        # WRF's attributes place only a whole domain, so it is placed before it is cut.
+        dataset = with_crs(part.dataset, given_crs) if box else part.dataset
+        dataset = chunked(without_fills(dataset, fills), picks, f"{token}{number}")
+        lazy.append(Part(part.source, dataset))
+    stack = with_crs(join(lazy), given_crs)
+    return relabelled(stack, whole, box) if box else stack
 
 
 def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None) -> list[Part]:
@@ -101,7 +101,9 @@ def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None
             "do. Leave it out."
         )
     if False in is_raster:
-        return [Part(s, open_grib(s) if s.kind == "grib" else open_cf(s, group)) for s in sources]
+        grib = [source for source in sources if source.kind == "grib"]
+        parts = [Part(s, open_cf(s, group)) for s in sources if s.kind != "grib"]
+        return [*parts, Part(grib[0], open_grib(*grib))] if grib else parts
     rasters = [
         (read_ascii_header if is_ascii_grid(source) else read_header)(source) for source in sources
     ]
@@ -112,7 +114,9 @@ def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None
         wkt = crs.to_wkt()
         rasters = [replace(raster, crs_wkt=wkt) for raster in rasters]
     dataset = stack_rasters(rasters)
-    if not any(raster.crs_wkt for raster in rasters):
+    field = next(iter(dataset.values()))
+    # Where the coordinates look projected, it is the analysis that warns.
+    if not (any(raster.crs_wkt for raster in rasters) or _looks_projected(field, find_grid(field))):
         warnings.warn(
             f"{sources[0]} has no coordinate reference system, so directions are measured on its "
             "x and y and not on the ground. If they are longitude and latitude, pass "

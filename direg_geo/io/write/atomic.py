@@ -12,7 +12,8 @@ from types import FrameType
 from typing import Any
 from uuid import uuid4
 
-from direg_geo.io.read.finding.sources import PathLike, is_zarr
+from direg_geo.io.read.finding.kinds import is_zarr
+from direg_geo.io.read.finding.sources import PathLike
 from direg_geo.io.write.side_files import stale_beside
 
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -21,16 +22,17 @@ _PROBE_BYTES = 2**20
 
 
 @contextmanager
-def atomic_path(path: PathLike) -> Iterator[Path]:
+def atomic_path(path: PathLike, through_link: bool = True) -> Iterator[Path]:
     """Yield a scratch path of the same name, and move it to ``path`` if the block succeeds.
 
     An earlier output survives an error, Ctrl-C, SIGTERM and SIGHUP. The scratch path lies in a
     hidden folder beside ``path``, so on the same file system, and that folder is always removed.
     """
-    final = Path(path).expanduser().resolve()
+    given = Path(path).expanduser()
+    final = given.resolve() if through_link else given.absolute()
     check_replaceable(final)
     folder = final.with_name(f".direg-{uuid4().hex[:12]}.part")
-    scratch = folder / Path(path).name
+    scratch = folder / given.name
     with _signals_unwind():
         try:
             folder.mkdir()

@@ -116,8 +116,7 @@ def _created(
         options |= {"compress": "deflate", "predictor": 3, "zlevel": 1}
     lock = threading.Lock()
     with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
             file = rasterio.open(path, "w", driver="GTiff", **options, **raster.place)
         try:
             yield file, lock

@@ -1,9 +1,8 @@
 """No output may replace an input, lie inside one or contain one."""
 
-import glob
 import os
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from types import FunctionType
@@ -13,16 +12,16 @@ import numpy as np
 import xarray as xr
 from xarray.backends import CachingFileManager
 
-from direg_geo.io.read.finding.sources import PathLike, find_files, is_zarr
+from direg_geo.io.read.finding.kinds import is_zarr
+from direg_geo.io.read.finding.sources import PathLike, find_files, find_matches
 from direg_geo.io.write.side_files import companions, stale_beside
 
 
 def protect_inputs(output: PathLike, inputs: PathLike | Iterable[PathLike]) -> None:
     """Refuse an output that touches the files, folders or patterns being read."""
     entries = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    if entries:
-        folders = [folder for entry in entries for folder in _folders(entry)]
-        _refuse_overlap(output, [*find_files(entries), *folders])
+    if named := [path for entry in entries for path in find_matches(os.fspath(entry))]:
+        _refuse_overlap(output, [*find_files(entries), *filter(Path.is_dir, named)])
 
 
 def protect_lazy_inputs(output: PathLike, obj: xr.Dataset | xr.DataArray) -> None:
@@ -62,12 +61,6 @@ class _FileFinder(pickle.Pickler):
             if isinstance(parts := obj.__reduce_ex__(pickle.DEFAULT_PROTOCOL), tuple):
                 return parts
         return tuple, ()
-
-
-def _folders(entry: PathLike) -> Iterator[Path]:
-    path = Path(entry).expanduser()
-    matches = [path] if path.exists() else glob.glob(str(path), recursive=True)  # noqa: PTH207
-    return filter(Path.is_dir, map(Path, matches))
 
 
 def _refuse_overlap(output: PathLike, inputs: list[Path]) -> None:

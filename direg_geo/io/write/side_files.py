@@ -28,16 +28,13 @@ def stale_beside(output: PathLike) -> list[Path]:
     return found
 
 
-def companions(inputs: Iterable[Path]) -> list[Path]:
+def companions(inputs: Iterable[Path]) -> Iterator[Path]:
     """The headers and other side files of the inputs, and the rasters that a VRT refers to."""
-    return [file for path in inputs if path.is_file() for file in _companions(path)]
-
-
-def _companions(path: Path) -> Iterator[Path]:
-    yield from _existing(path, (*_DERIVED, ".hdr"))
-    yield from _existing(path.with_suffix(""), (*_SHARED, *_HEADERS))
-    if path.suffix.lower() == ".vrt":
-        yield from _read_with(path)
+    for path in filter(Path.is_file, inputs):
+        yield from _existing(path, (*_DERIVED, ".hdr"))
+        yield from _existing(path.with_suffix(""), (*_SHARED, *_HEADERS))
+        if path.suffix.lower() == ".vrt":
+            yield from _read_with(path)
 
 
 def _existing(start: Path, endings: Iterable[str]) -> list[Path]:

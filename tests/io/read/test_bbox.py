@@ -168,3 +168,23 @@ def test_real_radar_and_ocean_grids(real_data):
     xr.testing.assert_equal(open_stack(path, bbox=bbox), whole.isel(y=rows, x=cols))
     atlantic = open_stack(real_data / "others" / "tos_O1_2001-2002.nc", bbox=(-60, -30, 10, 30))
     assert_array_equal(atlantic.lon, np.arange(-59, 10, 2))
+
+
+@pytest.mark.parametrize("files", [1, 2])
+def test_wrf_without_degrees_keeps_its_place_when_cut(tmp_path, files):
+    attrs = {"MAP_PROJ": 1, "TRUELAT1": 30, "TRUELAT2": 60, "STAND_LON": -98, "DX": 2e4, "DY": 2e4}
+    attrs |= {"CEN_LON": -120, "CEN_LAT": 47}
+    attrs |= {"WEST-EAST_GRID_DIMENSION": 17, "SOUTH-NORTH_GRID_DIMENSION": 13}
+    fields = {
+        "T2": (("Time", "south_north", "west_east"), CLEAN),
+        "U": (("Time", "south_north", "west_east_stag"), np.ones((3, 12, 17))),
+    }
+    for n in range(files):
+        xr.Dataset(fields, attrs=attrs).to_netcdf(tmp_path / f"wrfout_{n}")
+    whole, cut = open_stack(tmp_path), open_stack(tmp_path, bbox=(-120.6, 46.6, -119.4, 47.4))
+    for name in fields:
+        assert cut[name].size < whole[name].size / 4
+        xr.testing.assert_equal(cut[name], whole[name].sel(cut[name].indexes))
+        grid = find_grid(cut[name])
+        centre = grid.lonlat(*((size - 1) / 2 for size in grid.shape))
+        assert_allclose(centre, (-120, 47), atol=0.2)

@@ -8,11 +8,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio.shutil
+import xarray as xr
 from raster_files import CLEAN, LAT, LON, cube, grib2, write_raster
 
 from direg_geo import open_stack
+from direg_geo.io import save
+from direg_geo.io.read.finding.kinds import kind_of
 from direg_geo.io.read.finding.sources import Source
-from direg_geo.io.read.grib.dataset import is_grib, open_grib
+from direg_geo.io.read.grib.dataset import open_grib
 
 FIELD = CLEAN[0]
 TEMPERATURE, PRESSURE, WIND = (0, 0), (3, 0), (2, 2)
@@ -27,7 +30,7 @@ def saved(folder, messages):
 
 
 def opened(folder, messages):
-    return open_grib(Source(saved(folder, messages), "raster"))
+    return open_grib(Source(saved(folder, messages), "grib"))
 
 
 def translated(path):
@@ -54,11 +57,11 @@ def test_ragged_members_steps_and_levels_each_have_their_place(tmp_path):
         for n, step, level in places[1:]
     ]
     t = opened(tmp_path, messages).t
-    assert t.dims == ("number", "time", "step", "isobaricInhPa", "y", "x")
+    assert t.dims == ("number", "valid_time", "isobaricInhPa", "y", "x")
     for n, step, level in places:
         expected = FIELD + (np.nan if (n, step, level) == places[0] else n + step + level)
         np.testing.assert_array_equal(
-            t.sel(number=n, step=step * HOUR, isobaricInhPa=level)[0], expected
+            t.sel(number=n, valid_time=START + step * HOUR, isobaricInhPa=level), expected
         )
 
 
@@ -94,16 +97,16 @@ def test_a_short_file_is_refused(tmp_path):
 def test_grib_is_known_by_its_content(tmp_path):
     bulletin = [b"\x01\r\r\n001\r\r\nHTXA50 KWBC\r\r\n", grib2(FIELD), bytes(9)]
     assert opened(tmp_path, bulletin * 2).t.sizes["repeat"] == 2
-    assert is_grib(tmp_path / "download.grib")
-    assert not is_grib(saved(tmp_path, [b"GRIB files are on the other server"]))
-    assert not is_grib(write_raster(tmp_path / "GRIB.tif", FIELD))
+    assert kind_of(tmp_path / "download.grib") == "grib"
+    assert kind_of(saved(tmp_path, [b"GRIB files are on the other server"])) == "raster"
+    assert kind_of(write_raster(tmp_path / "GRIB.tif", FIELD)) == "raster"
 
 
 def test_era5_in_edition_1():
     path = Path(os.environ.get("DIREG_DATA", ""), "others", "era5-levels-members.grib")
     if not path.exists():
         pytest.skip("DIREG_DATA names no folder with ERA5 as GRIB")
-    ds = open_grib(Source(path, "raster"))
+    ds = open_grib(Source(path, "grib"))
     assert ds.t.sizes == {"number": 10, "time": 4, "isobaricInhPa": 2, "y": 61, "x": 120}
     assert ds.t.units == "K"
     assert 250 < ds.t.sel(isobaricInhPa=500).mean() < 255
@@ -144,3 +147,45 @@ def test_members_in_edition_1_are_numbered_though_some_are_missing(tmp_path):
     t2m = open_stack(saved(tmp_path, [grib1(3, 0), grib1(5, 0), grib1(5, 6)])).t2m
     assert (t2m.units, t2m.number.values.tolist()) == ("K", [3, 5])
     np.testing.assert_array_equal(t2m[..., 0, 0], [[3, np.nan], [5, 5]])
+
+
+def in_files(folder, messages, each):
+    folder.mkdir()
+    for start in range(0, len(messages), each):
+        (folder / f"gfs.f{start:03}").write_bytes(b"".join(messages[start : start + each]))
+    return folder
+
+
+@pytest.mark.parametrize(
+    "starts, kept", [((0,), {}), ((0, 6), {"step": 3}), ((0, 18), {"step": 3})]
+)
+def test_steps_are_analysed_alike_however_the_files_are_cut(tmp_path, starts, kept):
+    runs = itertools.product(starts, range(3))
+    messages = [grib2(CLEAN[n] + hour, hour=hour, step=6 * n) for hour, n in runs]
+    whole, *cut = (open_stack(in_files(tmp_path / str(n), messages, n)) for n in (6, 3, 1))
+    result = whole.direg.angle().compute()
+    assert result.angle.sizes == kept
+    for stack in cut:
+        xr.testing.assert_identical(stack, whole)
+        xr.testing.assert_identical(stack.direg.angle().compute(), result)
+
+
+def test_files_that_repeat_a_field_or_change_the_grid_are_refused(tmp_path):
+    with pytest.raises(ValueError, match=r"'t' is present twice for 2019-03-01: .*f000 .*f001"):
+        open_stack(in_files(tmp_path / "twice", [grib2(FIELD)] * 2, 1))
+    with pytest.raises(ValueError, match=r"f000 and .*f001 are on different grids"):
+        open_stack(in_files(tmp_path / "grids", [grib2(FIELD), grib2(FIELD[:6], hour=1)], 1))
+
+
+def test_no_file_of_several_is_saved_over(tmp_path):
+    folder = in_files(tmp_path / "run", [grib2(FIELD, hour=hour) for hour in (0, 1)], 1)
+    misnamed = (folder / "gfs.f001").rename(folder / "gfs.nc")
+    with pytest.raises(ValueError, match="is one of the inputs"):
+        save(open_stack(folder / "*"), misnamed)
+
+
+def test_a_fill_is_blanked_whether_given_or_customary(tmp_path):
+    path = saved(tmp_path, [grib2(np.nan_to_num(FIELD, nan=-9999))])
+    np.testing.assert_array_equal(open_stack(path, nodata=-9999).t[0], FIELD)
+    with pytest.warns(UserWarning, match="holds -9999, which looks like a fill"):
+        np.testing.assert_array_equal(open_stack(path).t[0], FIELD)

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from dask.graph_manipulation import bind
 from numpy.testing import assert_allclose, assert_array_equal
-from raster_files import CLEAN, LAT, LON, YEARS, cube, write_years
+from raster_files import CLEAN, LAT, LON, YEARS, cube, grib2, write_years
 
 from direg_geo.io import open_stack, save
 from direg_geo.io.read import cells
@@ -277,3 +277,14 @@ def test_nodata_as_stored_or_as_unpacked(tmp_path, nodata):
     packing = {"dtype": "int16", "scale_factor": 0.5, "_FillValue": -32767}
     write_yearly(tmp_path, dataset, encoding={"rain": packing})
     assert_clean(open_stack(tmp_path, nodata=nodata))
+
+
+@pytest.mark.parametrize("stray", ["forecast.grib2", "mask.h5", "wrfinput_d01", "old/copy"])
+def test_files_with_a_data_suffix_are_read_without_the_strays_beside_them(tmp_path, stray):
+    cube().to_netcdf(tmp_path / "rain.nc")
+    (path := tmp_path / stray).parent.mkdir(exist_ok=True)
+    if "grib" in stray:
+        path.write_bytes(grib2(CLEAN[0, :6]))
+    else:
+        cube().isel(lat=slice(6)).to_netcdf(path)
+    assert_clean(open_stack(tmp_path))

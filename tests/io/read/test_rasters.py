@@ -400,3 +400,20 @@ def test_a_wrong_crs_can_be_overruled(tmp_path):
 def test_renamed_prism_files_keep_their_element(tmp_path):
     write_years(tmp_path, "prism_annual_ppt_{}.tif")
     assert_clean(open_stack(tmp_path), "ppt")
+
+
+@pytest.mark.parametrize(
+    "transform", [Affine(1, 0, 5, 0, -1, 50), Affine(1e3, 0, 5e5, 0, -1e3, 4e6)]
+)
+def test_a_missing_crs_is_pointed_out_once(tmp_path, transform):
+    write_years(tmp_path, crs=None, transform=transform)
+    with pytest.warns(UserWarning, match="no coordinate reference system") as caught:
+        open_stack(tmp_path).direg.angle()
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("rows, cols", [(1, 1), (1, 16)])
+def test_a_sliver_with_no_crs_opens(tmp_path, rows, cols):
+    write_raster(tmp_path / "rain.tif", CLEAN[0, -rows:, -cols:], crs=None)
+    with pytest.warns(UserWarning, match="no coordinate reference system"):
+        assert open_stack(tmp_path).rain.shape == (rows, cols)

@@ -1,5 +1,6 @@
 """What kind of file this is, by its content and its name."""
 
+import re
 from pathlib import Path
 from typing import Literal
 
@@ -14,17 +15,19 @@ SIDE_SUFFIXES = (
 )
 _HDF5_SUFFIXES = (".h5", ".hdf5", ".he5")
 _NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+# A bulletin's heading, in text, may come before the first message.
+_GRIB_START = re.compile(rb"[\x00-\x03\t-\r -~]*?GRIB...[\x01\x02]", re.DOTALL)
+_HEADING_BYTES = 1024
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
 
 def kind_of(path: Path) -> Kind:
     """Whatever is not recognised is left to GDAL, as a raster."""
-    from direg_geo.io.read.grib.dataset import is_grib  # which itself needs this module
-
     with path.open("rb") as file:
-        if file.read(4) in _NETCDF_MAGIC:
-            return "netcdf"
-    if is_grib(path):
+        start = file.read(_HEADING_BYTES)
+    if start.startswith(_NETCDF_MAGIC):
+        return "netcdf"
+    if _GRIB_START.match(start):
         return "grib"
     return "netcdf" if path.suffix.lower() in (*NETCDF_SUFFIXES, *_HDF5_SUFFIXES) else "raster"
 

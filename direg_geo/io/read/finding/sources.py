@@ -17,8 +17,7 @@ from direg_geo.io.read.finding.kinds import (
     is_zarr,
     kind_of,
 )
-from direg_geo.io.read.finding.kinds import describe_content as describe_content
-from direg_geo.io.read.finding.zips import checksum_of, is_unpacked, zipped_rasters
+from direg_geo.io.read.finding.zips import is_unpacked, zipped_rasters
 
 PathLike = str | os.PathLike[str]
 
@@ -61,8 +60,8 @@ def find_sources(paths: PathLike | Iterable[PathLike]) -> list[Source]:
     """Every data file that the paths, folders and patterns name, each once."""
     files = find_files(paths)
     files = [file for file in files if not is_unpacked(file, files)]
-    sources = [source for file in files for source in _sources_in(file)]
-    return _without_unpacked_twins(sources)
+    by_name = {file.name: file for file in files}
+    return [source for file in files for source in _sources_in(file, by_name)]
 
 
 def find_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
@@ -83,19 +82,26 @@ def natural_order(text: str) -> list[str | int]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
-def _expand(entry: str) -> list[Path]:
+def find_matches(entry: str) -> list[Path]:
+    """The files and folders that one path or pattern names."""
     if re.match(r"[a-z][a-z0-9+]+://|/vsi", entry, re.IGNORECASE):
         raise ValueError(f"{entry} is not a local path. Download it, or open it with xarray.")
     path = Path(entry).expanduser()
     if entry and path.exists():
-        matches = [path]
-    elif any(character in entry for character in "*?["):
-        matches = _matches(path)
-        if not matches:
-            raise FileNotFoundError(f"No file matches {entry}. Check the folder and the pattern.")
-    else:
+        return [path]
+    if not any(character in entry for character in "*?["):
         raise FileNotFoundError(f"{entry or repr(entry)} does not exist. Check the path.")
-    files = [file for match in matches for file in _walk(match)]
+    # Brackets are part of a name where that folder exists, or where nothing matches otherwise.
+    folder = next((parent for parent in path.parents if parent.is_dir()), Path())
+    rest = str(path.relative_to(folder))
+    for spelling in (rest, rest.replace("[", "[[]")):
+        if found := glob.glob(spelling, root_dir=folder, recursive=True):  # noqa: PTH207
+            return [folder / match for match in sorted(found, key=natural_order)]
+    raise FileNotFoundError(f"No file matches {entry}. Check the folder and the pattern.")
+
+
+def _expand(entry: str) -> list[Path]:
+    files = [file for match in find_matches(entry) for file in _walk(match)]
     if not files:
         raise FileNotFoundError(
             f"{entry} holds no GeoTIFF, BIL, ESRI ASCII, zip, NetCDF, HDF5, GRIB or Zarr data. "
@@ -104,30 +110,16 @@ def _expand(entry: str) -> list[Path]:
     return files
 
 
-def _matches(pattern: Path) -> list[Path]:
-    """Brackets are part of a name where that folder exists, or where nothing matches otherwise."""
-    folder = next((parent for parent in pattern.parents if parent.is_dir()), Path())
-    rest = str(pattern.relative_to(folder))
-    for spelling in (rest, rest.replace("[", "[[]")):
-        if found := glob.glob(spelling, root_dir=folder, recursive=True):  # noqa: PTH207
-            return [folder / match for match in sorted(found, key=natural_order)]
-    return []
-
-
 def _walk(path: Path) -> list[Path]:
     if not path.is_dir() or is_zarr(path):
         return [path]
     files = list(_descendants(path))
-    named = {file for file in files if file.is_dir() or file.suffix.lower() in _DATA_SUFFIXES}
-    if any(file.suffix.lower() in RASTER_SUFFIXES for file in named):
-        return [file for file in files if file in named]
-    # WRF and GRIB files often have no suffix. A namesake with one is a conversion of the same data.
-    converted = {file.with_suffix("") for file in named}
-    return [
-        file
-        for file in files
-        if file in named or (not {file, file.with_suffix("")} & converted and _holds_fields(file))
-    ]
+    named = [file for file in files if file.is_dir() or file.suffix.lower() in _DATA_SUFFIXES]
+    if any(file.suffix.lower() != ".zip" for file in named):
+        return named
+    # WRF and GRIB files often have no suffix. Beside files that have one, they count as strays.
+    others = [file for file in files if _holds_fields(file)]
+    return others if all(is_unpacked(file, others) for file in named) else named
 
 
 def _descendants(folder: Path) -> Iterator[Path]:
@@ -153,26 +145,12 @@ def _is_side_file(path: Path) -> bool:
     return path.suffix.lower() in SIDE_SUFFIXES or path.name.startswith("._")
 
 
-def _sources_in(path: Path) -> list[Source]:
+def _sources_in(path: Path, others: dict[str, Path]) -> list[Source]:
     if path.is_dir():
         return [Source(path, "zarr")]
     with path.open("rb") as file:
         magic = file.read(4)
     if path.suffix.lower() == ".zip" or magic == b"PK\x03\x04":
-        members = sorted(zipped_rasters(path), key=natural_order)
+        members = sorted(zipped_rasters(path, others), key=natural_order)
         return [Source(path, "raster", member) for member in members]
     return [Source(path, kind_of(path))]
-
-
-def _without_unpacked_twins(sources: list[Source]) -> list[Source]:
-    """Drop a zip's raster where the very same bytes lie unpacked beside it."""
-    unpacked = {source.path.name: source.path for source in sources if not source.member}
-
-    def is_twin(source: Source) -> bool:
-        twin = unpacked.get(PurePosixPath(source.member).name) if source.member else None
-        if twin is None or source.member is None:
-            return False
-        with zipfile.ZipFile(source.path) as archive:
-            return checksum_of(twin) == archive.getinfo(source.member).CRC
-
-    return [source for source in sources if not is_twin(source)]

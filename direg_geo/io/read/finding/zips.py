@@ -3,7 +3,7 @@
 import zipfile
 import zlib
 from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from direg_geo.io.read.finding.kinds import RASTER_SUFFIXES, SIDE_SUFFIXES, describe_content
 
@@ -12,8 +12,8 @@ MAX_ZIP_MEMBERS = 100_000
 _MAX_DEFLATE_RATIO = 1100  # deflate cannot do better than 1032 to 1
 
 
-def zipped_rasters(path: Path) -> list[str]:
-    """The rasters in a zip, after checking that its directory is believable."""
+def zipped_rasters(path: Path, others: dict[str, Path]) -> list[str]:
+    """The rasters in a zip, but for those that lie unpacked under their names among ``others``."""
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
@@ -22,19 +22,14 @@ def zipped_rasters(path: Path) -> list[str]:
             f"{path} is not a whole zip archive: {describe_content(path)}. Download it again."
         ) from None
     _refuse_absurd(path, members)
-    names = [
-        member.filename
-        for member in members
-        if member.filename.lower().endswith(RASTER_SUFFIXES)
-        and not PurePosixPath(member.filename).name.startswith(".")
-    ]
-    if not names:
+    rasters = [m for m in _visible(members) if m.filename.lower().endswith(RASTER_SUFFIXES)]
+    if not rasters:
         held = ", ".join(member.filename for member in members[:5]) or "nothing"
         raise ValueError(
             f"{path} holds no raster ({', '.join(RASTER_SUFFIXES)}): it holds {held}. "
             "Download it again, or unpack it if it holds NetCDF or other zips."
         )
-    return names
+    return [m.filename for m in rasters if not _is_copy(others.get(Path(m.filename).name), m)]
 
 
 def is_unpacked(path: Path, files: list[Path]) -> bool:
@@ -42,31 +37,30 @@ def is_unpacked(path: Path, files: list[Path]) -> bool:
     if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
         return False
     with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-        members = [
-            member
-            for member in archive.infolist()
-            if not member.is_dir()
-            and not member.filename.lower().endswith(SIDE_SUFFIXES)
-            and not PurePosixPath(member.filename).name.startswith(".")
-        ]
+        held = _visible(archive.infolist())
+        members = [m for m in held if not m.filename.lower().endswith(SIDE_SUFFIXES)]
         if not members or any(m.filename.lower().endswith(RASTER_SUFFIXES) for m in members):
             return False
-        return all(
-            any(
-                file.is_file() and file.stat().st_size == m.file_size and checksum_of(file) == m.CRC
-                for file in sorted(files, key=lambda file: not m.filename.endswith(file.name))
-            )
-            for m in members
-        )
+        for member in members:
+            namesake_first = sorted(files, key=lambda file: not member.filename.endswith(file.name))
+            if not any(_is_copy(file, member) for file in namesake_first):
+                return False
+        return True
     return False
 
 
-def checksum_of(path: Path) -> int:
+def _visible(members: list[zipfile.ZipInfo]) -> list[zipfile.ZipInfo]:
+    return [m for m in members if not (m.is_dir() or Path(m.filename).name.startswith("."))]
+
+
+def _is_copy(path: Path | None, member: zipfile.ZipInfo) -> bool:
+    if path is None or not path.is_file() or path.stat().st_size != member.file_size:
+        return False
     checksum = 0
     with path.open("rb") as file:
         while block := file.read(2**20):
             checksum = zlib.crc32(block, checksum)
-    return checksum
+    return checksum == member.CRC
 
 
 def _refuse_absurd(path: Path, members: list[zipfile.ZipInfo]) -> None:

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
+from direg_geo.io.read.finding.sources import Source
+
 # The sections of a field of 2 x 2 zeros, which stands in for the grid and the values.
 _SMALL_FIELD_1 = bytes.fromhex(
     "000020 00ff00 0002 0002 0003e8 000000 80 000000 0003e8 03e8 03e8 00 00000000"
@@ -29,12 +31,21 @@ _SHORT_MEMBER, _LONG_MEMBER = (1, 2, 13, 18, 26, 30, 36), (4, 12, 15, 16)
 class Record:
     """Field ``number`` of ``count`` in a message; ``header`` is that field without its cells."""
 
+    source: Source
     offset: int
     length: int
     number: int
     count: int
     grid: bytes
     header: bytes
+
+    def message(self) -> bytes:
+        with self.source.path.open("rb") as file:
+            file.seek(self.offset)
+            content = file.read(self.length)
+        if len(content) < self.length or not content.startswith(b"GRIB"):
+            raise _damaged(self.source, self.offset)
+        return content
 
     @property
     def tags(self) -> dict[str, str]:
@@ -47,8 +58,7 @@ class Record:
         return tags if member is None else tags | {"MEMBER": str(member)}
 
 
-def scan(file: IO[bytes]) -> Iterator[Record]:
-    """Raises EOFError, with the offset, at a message that is cut short or damaged."""
+def scan(source: Source, file: IO[bytes]) -> Iterator[Record]:
     while _find_message(file):
         offset = file.tell() - 4
         try:
@@ -60,9 +70,15 @@ def scan(file: IO[bytes]) -> Iterator[Record]:
             if _take(file, len(_END)) != _END:
                 raise EOFError
         except (EOFError, KeyError, IndexError, OverflowError):
-            raise EOFError(offset) from None
+            raise _damaged(source, offset) from None
         for number, (grid, header) in enumerate(fields, 1):
-            yield Record(offset, length, number, len(fields), grid, header)
+            yield Record(source, offset, length, number, len(fields), grid, header)
+
+
+def _damaged(source: Source, offset: int) -> OSError:
+    return OSError(
+        f"{source} is cut short or damaged in the message at byte {offset}. Fetch it again."
+    )
 
 
 def _find_message(file: IO[bytes]) -> bool:

@@ -1,6 +1,8 @@
 """When files belong in one stack, and what to say when they do not."""
 
 import functools
+import itertools
+from collections.abc import Iterable
 
 import pyproj
 
@@ -34,25 +36,36 @@ def different_layers(first: object, other: object, cause: str) -> ValueError:
     )
 
 
-def different_periods(first: object, period: str, other: object, other_period: str) -> ValueError:
-    return ValueError(
-        f"{first} is {period} but {other} is {other_period}, and one stack holds one kind. "
-        "Choose with a pattern or keep them in separate folders; unpack a zip that holds both."
-    )
+def check_one_period(periods: Iterable[tuple[object, str]]) -> None:
+    """Each of these checks takes pairs of a file and what it holds."""
+    (first, period), *others = periods
+    for other, other_period in others:
+        if other_period != period:
+            raise ValueError(
+                f"{first} is {period} but {other} is {other_period}, and one stack holds one kind. "
+                "Choose with a pattern or keep them in separate folders; unpack a zip that holds "
+                "both."
+            )
 
 
-def different_units(first: object, units: object, other: object, other_units: object) -> ValueError:
-    return ValueError(
-        f"{first} is in {units!r} but {other} is in {other_units!r}, and one stack has one unit. "
-        "Open them separately and convert one."
-    )
+def check_one_unit(units: Iterable[tuple[object, object]]) -> None:
+    stated = [(holder, unit) for holder, unit in units if unit]
+    for (first, unit), (other, other_unit) in itertools.pairwise(stated):
+        if unit != other_unit:
+            raise ValueError(
+                f"{first} is in {unit!r} but {other} is in {other_unit!r}, and one stack has one "
+                "unit. Open them separately and convert one."
+            )
 
 
-def present_twice(name: str, date: str, first: object, other: object) -> ValueError:
-    return ValueError(
-        f"{name!r} is present twice for {date}: in {first} and in {other}. "
-        "Each date counts once, so remove one or choose with a pattern."
-    )
+def check_dated_once(name: str, dates: Iterable[tuple[object, object]]) -> None:
+    seen: dict[object, object] = {}
+    for holder, date in dates:
+        if (twin := seen.setdefault(date, holder)) is not holder:
+            raise ValueError(
+                f"{name!r} is present twice for {str(date).removesuffix(' 00:00:00')}: in {twin} "
+                f"and in {holder}. Each date counts once, so remove one or choose with a pattern."
+            )
 
 
 def _without_datum(crs: pyproj.CRS) -> object:

@@ -10,7 +10,7 @@ import xarray as xr
 from direg_geo.geometry.grid import gridded_variables
 from direg_geo.geometry.grid.names import is_dates
 from direg_geo.io.read.finding.names import label_names
-from direg_geo.io.read.joining.agreement import different_periods
+from direg_geo.io.read.joining.agreement import check_one_period
 from direg_geo.io.read.joining.parts import Part
 from direg_geo.io.read.joining.spelling import is_vertical, time_dim
 
@@ -115,9 +115,7 @@ def _own_dates(parts: Sequence[Part]) -> Hashable | None:
 
 def _by_name(parts: list[Part]) -> list[Part]:
     labels = label_names([part.source.stem for part in parts])
-    for part, label in zip(parts, labels, strict=True):
-        if label.period != labels[0].period:
-            raise different_periods(parts[0].source, labels[0].period, part.source, label.period)
+    check_one_period((p.source, label.period) for p, label in zip(parts, labels, strict=True))
     if labels[0].date:
         return _along("time", parts, [label.date for label in labels])
     return _along("file", parts, [part.source.stem for part in parts])

@@ -19,7 +19,6 @@ def join(parts: Sequence[Part]) -> xr.Dataset:
         return parts[0].dataset
     alike = spelled_alike([part.dataset for part in parts])
     parts = [replace(part, dataset=dataset) for part, dataset in zip(parts, alike, strict=True)]
-    parts = [piece for part in parts for piece in _pieces(part)]
     groups: dict[frozenset[Hashable], list[Part]] = {}
     for part in parts:
         fields = (name for name, field in part.dataset.data_vars.variables.items() if field.chunks)
@@ -34,13 +33,6 @@ def join(parts: Sequence[Part]) -> xr.Dataset:
     _check_calendars(parts)
     sides = _with_own_labels([series(group) for group in groups.values()])
     return xr.merge(sides, join="outer", compat="override", combine_attrs="drop_conflicts")
-
-
-def _pieces(part: Part) -> list[Part]:
-    """GRIB files are mere runs of messages: a forecast's first step lacks the sums of the rest."""
-    if part.source.kind != "grib":
-        return [part]
-    return [replace(part, dataset=part.dataset[[name]]) for name in part.dataset.data_vars]
 
 
 def _with_own_labels(sides: list[xr.Dataset]) -> list[xr.Dataset]:

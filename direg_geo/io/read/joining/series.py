@@ -8,12 +8,11 @@ import xarray as xr
 
 from direg_geo.geometry.grid import gridded_variables
 from direg_geo.geometry.grid.names import is_dates
-from direg_geo.io.read.finding.sources import Source
 from direg_geo.io.read.joining.agreement import (
+    check_dated_once,
+    check_one_period,
+    check_one_unit,
     different_layers,
-    different_periods,
-    different_units,
-    present_twice,
 )
 from direg_geo.io.read.joining.axes import (
     expanded,
@@ -121,9 +120,7 @@ def _in_one_type(parts: list[Part], dim: Hashable) -> list[Part]:
 def _check_alike(first: Part, other: Part, joined: Sequence[Hashable]) -> None:
     for name in gridded_variables(first.dataset):
         ours, theirs = first.dataset.variables[name], other.dataset.variables[name]
-        units = [field.attrs.get("units") for field in (ours, theirs)]
-        if all(units) and units[0] != units[1]:
-            raise different_units(first.source, units[0], other.source, units[1])
+        check_one_unit((p.source, p.dataset[name].attrs.get("units")) for p in (first, other))
         shapes = [
             {d: None if d in joined else n for d, n in f.sizes.items()} for f in (ours, theirs)
         ]
@@ -136,17 +133,15 @@ def _check_alike(first: Part, other: Part, joined: Sequence[Hashable]) -> None:
 
 
 def _check_dates(parts: list[Part], dim: Hashable) -> None:
-    seen: dict[object, Source] = {}
+    dates = ((part.source, date) for part in parts for date in part.dataset.indexes[dim])
+    check_dated_once(gridded_variables(parts[0].dataset)[0], dates)
     steps = []
     for part in parts:
         index = part.dataset.indexes[dim]
-        for date in index:
-            if (twin := seen.setdefault(date, part.source)) is not part.source:
-                name = gridded_variables(part.dataset)[0]
-                raise present_twice(name, str(date).removesuffix(" 00:00:00"), twin, part.source)
         if index.size > 1 and is_dates(part.dataset.variables[dim]):
             days = min(abs((b - a).total_seconds()) for a, b in itertools.pairwise(index)) / 86400
             steps.append((days, str(part.source)))
     if steps and max(steps)[0] > 2 * min(steps)[0]:
-        (short, fine), (long, coarse) = min(steps), max(steps)
-        raise different_periods(fine, f"every {short:.3g} days", coarse, f"every {long:.3g} days")
+        check_one_period(
+            (file, f"every {days:.3g} days") for days, file in (min(steps), max(steps))
+        )

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
-from direg_geo.io.read.cells import Box, LazyCells, Packing
+from direg_geo.io.read.cells import Box, LazyCells, Packing, numbers_in
 from direg_geo.io.read.finding.sources import Source
 from direg_geo.io.read.netcdf.containers import netcdf_file, open_groups
 from direg_geo.io.read.netcdf.groups import choose_group, field_names, is_degrees, with_inherited
@@ -84,9 +84,8 @@ def _named_by(field: xr.Variable, rest: xr.Dataset) -> list[str]:
 
 def decoded(stored: xr.Dataset) -> xr.Dataset:
     """In memory, with dates as dates, and bounds and grid mappings among the coordinates."""
-    with warnings.catch_warnings():
-        # xarray remarks on dates beyond 2262 and on bounds that are named but absent.
-        warnings.simplefilter("ignore")
+    # xarray remarks on dates beyond 2262 and on bounds that are named but absent.
+    with warnings.catch_warnings(action="ignore"):
         try:
             return xr.decode_cf(stored, decode_coords="all", decode_timedelta=False).load()
         except (ValueError, OverflowError):  # "months since 1960" names no exact dates
@@ -100,7 +99,7 @@ def _field(source: Source, group: xr.Dataset, path: str, name: Hashable) -> xr.V
     for key in ("coordinates", "dtype"):
         attrs.pop(key, None)
     encoding = {key: attrs.pop(key) for key in ("grid_mapping",) if key in attrs}
-    declared = [fill for key in _FILL_ATTRS for fill in _numbers(stored.attrs.get(key))]
+    declared = [fill for key in _FILL_ATTRS for fill in numbers_in(stored.attrs.get(key))]
     encoding["declares_fill"] = bool(np.isfinite(declared).any())
     block = stored.encoding.get("chunks") or stored.encoding.get("chunksizes") or [1] * stored.ndim
     if source.kind == "zarr":
@@ -113,11 +112,11 @@ def _field(source: Source, group: xr.Dataset, path: str, name: Hashable) -> xr.V
 
 def _packing(stored: xr.Variable, is_netcdf: bool) -> Packing:
     attrs, dtype = stored.attrs, stored.dtype.newbyteorder("=")
-    fills = [fill for key in _FILL_ATTRS for fill in _numbers(attrs.get(key))]
+    fills = [fill for key in _FILL_ATTRS for fill in numbers_in(attrs.get(key))]
     if is_netcdf and "_FillValue" not in attrs and dtype.itemsize > 1:
-        fills += _numbers(netCDF4.default_fillvals[dtype.str[1:]])  # cells never written
-    scale = (_numbers(attrs.get("scale_factor")) or [1.0])[0]
-    offset = (_numbers(attrs.get("add_offset")) or [0.0])[0]
+        fills += numbers_in(netCDF4.default_fillvals[dtype.str[1:]])  # cells never written
+    scale = (numbers_in(attrs.get("scale_factor")) or [1.0])[0]
+    offset = (numbers_in(attrs.get("add_offset")) or [0.0])[0]
     valid = _valid_range(attrs, dtype, packed=(scale, offset) != (1.0, 0.0))
     if dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
         dtype, span = np.dtype(f"u{dtype.itemsize}"), 256**dtype.itemsize
@@ -131,15 +130,8 @@ def _valid_range(attrs: dict[Any, Any], dtype: np.dtype, packed: bool) -> tuple[
     def bounds(key: str) -> list[float]:
         # CF wants stored units, but NCEP's packed files give floats in the values' units.
         is_float = np.asarray(attrs.get(key, 0)).dtype.kind == "f"
-        return [] if packed and is_float and dtype.kind != "f" else _numbers(attrs.get(key))
+        return [] if packed and is_float and dtype.kind != "f" else numbers_in(attrs.get(key))
 
     if len(both := bounds("valid_range")) == 2:
         return both[0], both[1]
     return (bounds("valid_min") or [-math.inf])[0], (bounds("valid_max") or [math.inf])[0]
-
-
-def _numbers(value: Any) -> list[float]:
-    try:
-        return [] if value is None else np.asarray(value, dtype=float).ravel().tolist()
-    except ValueError:
-        return []

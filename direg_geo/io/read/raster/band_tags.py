@@ -1,12 +1,12 @@
 """What a band was before gdal_translate took it out of a GRIB or NetCDF file."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
 from direg_geo.io.read.grib.tags import grib_meaning
+from direg_geo.io.read.netcdf.cf import decoded
 from direg_geo.io.read.raster.hypercube import Meaning
 
 _DIM = "NETCDF_DIM_"
@@ -34,17 +34,7 @@ def _netcdf_meaning(tags: Mapping[str, str]) -> Meaning:
         attrs = {key: tags[f"{dim}#{key}"] for key in keys if f"{dim}#{key}" in tags}
         value = float(tags[_DIM + dim])
         if "time" not in place and (" since " in attrs.get("units", "") or dim.lower() in _TIMES):
-            place["time"] = _date(value, attrs)
+            place["time"] = decoded(xr.Dataset({"at": ((), value, attrs)}))["at"].to_numpy()[()]
         else:
             place[dim], axes[dim] = value, attrs
     return Meaning(tags["NETCDF_VARNAME"], ("_".join(sorted(place)),), place, {}, axes)
-
-
-def _date(value: float, attrs: dict[str, str]) -> Any:
-    """The number itself where it names no exact date, as in "months since 1960"."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # xarray remarks on dates beyond 2262
-            return xr.coders.CFDatetimeCoder().decode(xr.Variable((), value, attrs)).to_numpy()[()]
-    except (ValueError, OverflowError):
-        return value

@@ -16,7 +16,8 @@ from rasterio.io import MemoryFile
 
 from direg_geo.io.read.cells import Packing
 from direg_geo.io.read.finding.any_case import side_files
-from direg_geo.io.read.finding.sources import Source, describe_content
+from direg_geo.io.read.finding.kinds import describe_content
+from direg_geo.io.read.finding.sources import Source
 from direg_geo.io.read.raster.gdal import Band, Raster, check_size
 
 _HEADER_BYTES = 4096

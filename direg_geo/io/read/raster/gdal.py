@@ -14,10 +14,11 @@ from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
-from direg_geo.io.read.cells import Packing
+from direg_geo.io.read.cells import Packing, numbers_in
 from direg_geo.io.read.finding.any_case import gdal_address, side_files
 from direg_geo.io.read.finding.checksums import check_member
-from direg_geo.io.read.finding.sources import Source, describe_content
+from direg_geo.io.read.finding.kinds import describe_content
+from direg_geo.io.read.finding.sources import Source
 from direg_geo.io.read.raster.band_tags import band_meaning
 from direg_geo.io.read.raster.hypercube import Meaning
 
@@ -110,8 +111,7 @@ def _opened(source: Source, quietly: bool) -> Iterator[rasterio.DatasetReader]:
 
 def _open_quietly(address: str) -> rasterio.DatasetReader:
     # The caller says what a missing georeference means. Warning filters are shared by all threads.
-    with _FILTER_LOCK, warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+    with _FILTER_LOCK, warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         return rasterio.open(address)
 
 
@@ -134,21 +134,14 @@ def _bands(file: rasterio.DatasetReader) -> tuple[Band, ...]:
         if colour is ColorInterp.alpha and file.count > 1:
             continue
         tags = shared | file.tags(number)
-        declared = [nodata, *(_number(tags.get(key)) for key in ("_FillValue", "missing_value"))]
-        fills = tuple(fill for fill in declared if fill is not None and fill == fill)
+        declared = (nodata, tags.get("_FillValue"), tags.get("missing_value"))
+        fills = tuple(fill for each in declared for fill in numbers_in(each) if fill == fill)
         attrs = {key: tags[key] for key in ("long_name", "standard_name", "units") if key in tags}
         meaning = band_meaning(tags, name or "")
         attrs = (meaning.attrs if meaning else {}) | attrs | ({"units": units} if units else {})
         packing = Packing(np.dtype(dtype), fills, scale, offset)
         bands.append(Band(number, name, packing, attrs, meaning))
     return tuple(bands)
-
-
-def _number(text: str | None) -> float | None:
-    try:
-        return float(text or "")
-    except ValueError:
-        return None
 
 
 def _check(source: Source, file: rasterio.DatasetReader) -> None:

@@ -81,6 +81,14 @@ def arrange(meanings: Sequence[Meaning]) -> tuple[dict[str, Hypercube], dict[str
         found = {tuple(place[dim] for dim in dims[name]): index for index, place in group.items()}
         bands = [found.get(at) for at in itertools.product(*(ticks[dim] for dim in dims[name]))]
         cubes[name] = Hypercube(tuple(dims[name]), bands, meanings[min(group)].attrs)
+    if "valid_time" in coords and coords["time"].size == 1 < coords["step"].size:
+        # The steps of a lone forecast are a series, as they are when each has a NetCDF file.
+        for key in ("step", "valid_time"):
+            coords[key] = xr.Variable("valid_time", coords[key].data.ravel(), coords[key].attrs)
+        coords["time"] = coords["time"][0]
+        for name, cube in cubes.items():
+            own = ("valid_time" if dim == "step" else dim for dim in cube.dims if dim != "time")
+            cubes[name] = replace(cube, dims=tuple(own))
     return cubes, coords
 
 

@@ -3,7 +3,6 @@
 import functools
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyproj
@@ -14,10 +13,10 @@ from direg_geo.io.placement import GRID_MAPPING, geotransform, grid_mapping
 from direg_geo.io.read.cells import Box, LazyCells
 from direg_geo.io.read.joining.agreement import (
     TOLERANCE,
+    check_dated_once,
+    check_one_period,
+    check_one_unit,
     different_grids,
-    different_periods,
-    different_units,
-    present_twice,
     same_crs,
 )
 from direg_geo.io.read.raster.gdal import Raster
@@ -54,10 +53,8 @@ class LayerCells(LazyCells):
 def stack_rasters(rasters: Sequence[Raster]) -> xr.Dataset:
     """Dated layers lie along ``time``, undated files along ``file``, other bands along ``band``."""
     layers = layers_of(rasters)
-    _check_one_period(layers)
-    for raster in rasters[1:]:
-        if cause := grid_difference(rasters[0], raster):
-            raise different_grids(rasters[0].source, raster.source, cause)
+    check_one_period((layer, layer.label.period) for layer in layers)
+    check_one_grid(rasters)
     groups: dict[str, list[Layer]] = {}
     for layer in layers:
         groups.setdefault(layer.label.variable, []).append(layer)
@@ -95,11 +92,10 @@ def raster_coords(raster: Raster) -> dict[str, xr.Variable]:
     }
 
 
-def _check_one_period(layers: Sequence[Layer]) -> None:
-    first = layers[0]
-    for layer in layers:
-        if layer.label.period != first.label.period:
-            raise different_periods(first, first.label.period, layer, layer.label.period)
+def check_one_grid(rasters: Sequence[Raster]) -> None:
+    for raster in rasters[1:]:
+        if cause := grid_difference(rasters[0], raster):
+            raise different_grids(rasters[0].source, raster.source, cause)
 
 
 def grid_difference(first: Raster, other: Raster) -> str | None:
@@ -129,11 +125,8 @@ def _by_date(groups: dict[str, list[Layer]]) -> _Arrangement:
     dates = sorted({d for group in groups.values() for layer in group if (d := layer.label.date)})
     slots: dict[str, Sequence[Layer | None]] = {}
     for name, group in groups.items():
-        found: dict[Any, Layer] = {}
-        for layer in group:
-            if (twin := found.setdefault(layer.label.date, layer)) is not layer:
-                date = str(layer.label.date).removesuffix(" 00:00:00")
-                raise present_twice(name, date, twin, layer)
+        check_dated_once(name, ((layer, layer.label.date) for layer in group))
+        found = {layer.label.date: layer for layer in group}
         slots[name] = [found.get(date) for date in dates]
     in_range = dates[0].year > 1677 and dates[-1].year < 2262
     time = np.array(dates, "datetime64[ns]" if in_range else "datetime64[s]")
@@ -158,10 +151,7 @@ def _in_order(groups: dict[str, list[Layer]]) -> _Arrangement:
 
 def _variable(slots: Sequence[Layer | None], leading: dict[str, xr.Variable]) -> xr.Variable:
     first = next(layer for layer in slots if layer)
-    for layer in filter(None, slots):
-        units = [each.band.attrs.get("units") for each in (first, layer)]
-        if all(units) and units[0] != units[1]:
-            raise different_units(first, units[0], layer, units[1])
+    check_one_unit((layer, layer.band.attrs.get("units")) for layer in slots if layer)
     together, *block = first.raster.block
     cells = LayerCells(slots, tuple(coord.size for coord in leading.values()))
     return cells.variable(
