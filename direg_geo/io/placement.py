@@ -9,6 +9,7 @@ import xarray as xr
 from affine import Affine
 from pyproj.exceptions import CRSError
 
+from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, gridded_variables
 from direg_geo.geometry.grid.crs import cf_attrs
 from direg_geo.geometry.grid.declared import informal_crs
@@ -33,8 +34,8 @@ def parse_crs(crs: object) -> pyproj.CRS:
         return pyproj.CRS.from_user_input(crs)
     except CRSError:
         raise ValueError(
-            f"crs={crs!r} is not a coordinate reference system. Give a code such as 'EPSG:4326', "
-            "a PROJ string or WKT."
+            f"{arg('crs', crs)} is not a coordinate reference system. Give a code such as "
+            "'EPSG:4326', a PROJ string or WKT."
         ) from None
 
 

@@ -14,6 +14,7 @@ from pathlib import Path, PurePosixPath
 
 from tqdm import tqdm
 
+from direg_geo.core.arguments import arg
 from direg_geo.io.read.finding.checksums import check_member
 from direg_geo.io.read.finding.kinds import describe_content
 from direg_geo.io.read.finding.names import PRISM_CREDIT, PRISM_ELEMENTS, label_names
@@ -88,9 +89,11 @@ def fetch_prism(
     wanted = _plan(element.lower(), first, last, period, resolution)
     address = (SERVICE if base_url is None else base_url).rstrip("/")
     if not address.startswith(("http://", "https://")):
-        raise ValueError(f"base_url={base_url!r} is not a web address. Start it with https://.")
+        raise ValueError(
+            f"{arg('base_url', base_url)} is not a web address. Start it with https://."
+        )
     if not pause >= 0:
-        raise ValueError(f"pause={pause} is negative. Give seconds; PRISM suggests 2.")
+        raise ValueError(f"{arg('pause', pause)} is negative. Give seconds; PRISM suggests 2.")
     folder = Path(dest).expanduser().absolute()
     folder.resolve().mkdir(parents=True, exist_ok=True)
     paths, damaged = _on_disk(folder, set(wanted))
@@ -120,7 +123,8 @@ def _plan(element: str, first: int, last: int, period: str, resolution: str) -> 
     }
     for argument, (value, known) in choices.items():
         if value not in known:
-            raise ValueError(f"{argument}={value!r} is not offered. Use one of {', '.join(known)}.")
+            given = f"element={value!r}" if argument == "element" else arg(argument, value)
+            raise ValueError(f"{given} is not offered. Use one of {', '.join(known)}.")
     today = datetime.date.today()
     newest = today.year - (period == "annual" or today.month == 1)
     if not FIRST_YEAR <= first <= last <= newest:

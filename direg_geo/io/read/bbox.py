@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from affine import Affine
 
+from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import Grid, gridded_variables
 from direg_geo.geometry.grid.crs import is_plain_degrees
 from direg_geo.geometry.grid.globe import unit_vectors
@@ -30,21 +31,26 @@ class BBox:
 
     @classmethod
     def parse(cls, bbox: Sequence[float]) -> "BBox":
-        rule = "Give west, south, east, north in degrees, as in (-123, 38, -119, 42)."
+        example = arg("bbox", cls(-123, 38, -119, 42))
+        rule = f"Give west, south, east, north in degrees, as in {example}."
         try:
             box = cls(*(float(edge) for edge in bbox))
         except (TypeError, ValueError):
-            raise ValueError(f"bbox={bbox!r} is not four numbers. {rule}") from None
+            raise ValueError(f"{arg('bbox', bbox)} is not four numbers. {rule}") from None
+        given = arg("bbox", box)
         if not (abs(box.west) <= 360 and abs(box.east) <= 360):
-            raise ValueError(f"bbox={box} has a longitude beyond ±360°. {rule}")
+            raise ValueError(f"{given} has a longitude beyond ±360°. {rule}")
         if not (-90 <= box.south < box.north <= 90):
-            raise ValueError(f"bbox={box} needs south below north, both within ±90°. {rule}")
+            raise ValueError(f"{given} needs south below north, both within ±90°. {rule}")
         if box.west == box.east:
-            raise ValueError(f"bbox={box} has no width. {rule}")
+            raise ValueError(f"{given} has no width. {rule}")
         return box
 
     def __str__(self) -> str:
-        return f"({self.west:g}, {self.south:g}, {self.east:g}, {self.north:g})"
+        return f"{self.west:g} {self.south:g} {self.east:g} {self.north:g}"
+
+    def __repr__(self) -> str:
+        return f"({str(self).replace(' ', ', ')})"
 
     @property
     def width(self) -> float:
@@ -81,14 +87,14 @@ def pick_cells(dataset: xr.Dataset, box: BBox) -> dict[Hashable, np.ndarray]:
         rows, cols = (_along_axes if _in_degrees(grid) else _by_search)(grid, box)
         if not (rows.size and cols.size):
             raise ValueError(
-                f"bbox={box} holds no cell of {name!r}, which covers {_extent(grid)}. "
+                f"{arg('bbox', box)} holds no cell of {name!r}, which covers {_extent(grid)}. "
                 "Give west, south, east, north in degrees, with west of Greenwich negative."
             )
         picks = {grid.y: rows, grid.x: cols} | picks
     if not picks:
         raise ValueError(
-            f"bbox={box} is in degrees, but the data have no coordinate reference system. "
-            "Name it with crs= (--crs), such as 'EPSG:4326', or leave bbox out."
+            f"{arg('bbox', box)} is in degrees, but the data have no coordinate reference system. "
+            f"Name it with {arg('crs')}, such as 'EPSG:4326', or leave the box out."
         )
     return picks
 
@@ -151,8 +157,8 @@ def _along_axes(grid: Grid, box: BBox) -> tuple[np.ndarray, np.ndarray]:
     gaps = np.diff(box.eastwards(lon[cols]))
     if gaps.max() > 1.5 * np.abs(np.diff(lon)).max():
         raise ValueError(
-            f"bbox={box} runs eastwards from {box.west:g} to {box.east:g} and so cuts the grid, "
-            f"which covers {_extent(grid)}, in two. Give west before east."
+            f"{arg('bbox', box)} runs eastwards from {box.west:g} to {box.east:g} and so cuts "
+            f"the grid, which covers {_extent(grid)}, in two. Give west before east."
         )
     cols = cols[np.append(True, gaps > step / 2)]  # some grids hold both 0° and 360°
     return rows, cols[::-1] if grid.descending[1] else cols

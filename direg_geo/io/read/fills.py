@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import json
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +12,7 @@ import numpy as np
 import xarray as xr
 from xarray.core.indexing import LazilyIndexedArray
 
+from direg_geo.core.arguments import arg
 from direg_geo.core.nodata import as_written, extremes, is_customary_fill
 from direg_geo.io.read.cells import CHUNK_BYTES, Packing
 from direg_geo.io.read.joining.parts import Part
@@ -31,7 +33,7 @@ def undeclared_fills(part: Part, picks: Mapping[Any, Any]) -> dict[Hashable, lis
             warnings.warn(
                 f"{name!r} in {part.source} holds {fill}, which looks like a fill value but is not "
                 "declared as one; those cells are treated as missing. To declare it, pass "
-                f"nodata={fill} (--nodata).",
+                f"{arg('nodata', json.loads(fill))}.",
                 stacklevel=3,
             )
     return found

@@ -9,6 +9,7 @@ import rioxarray  # noqa: F401 (the remedies in error messages use the .rio acce
 import xarray as xr
 from dask.base import tokenize
 
+from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import find_grid
 from direg_geo.geometry.grid.doubts import _looks_projected
 from direg_geo.io.geotiff_tag import restore
@@ -97,8 +98,8 @@ def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None
         )
     if group is not None and (flat := [s for s in sources if s.kind not in ("netcdf", "zarr")]):
         raise ValueError(
-            f"group={group!r} was given, but {flat[0]} has no groups: only NetCDF, HDF5 and Zarr "
-            "do. Leave it out."
+            f"{arg('group', group)} was given, but {flat[0]} has no groups: only NetCDF, HDF5 and "
+            "Zarr do. Leave it out."
         )
     if False in is_raster:
         grib = [source for source in sources if source.kind == "grib"]
@@ -120,7 +121,7 @@ def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None
         warnings.warn(
             f"{sources[0]} has no coordinate reference system, so directions are measured on its "
             "x and y and not on the ground. If they are longitude and latitude, pass "
-            "crs='EPSG:4326' (--crs).",
+            f"{arg('crs', 'EPSG:4326')}.",
             stacklevel=3,
         )
     return [Part(sources[0], dataset)]

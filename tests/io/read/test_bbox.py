@@ -8,6 +8,7 @@ from affine import Affine
 from numpy.testing import assert_allclose, assert_array_equal
 from raster_files import CLEAN, cube, write_raster, write_years
 
+from direg_geo.core.arguments import spelt_as_options
 from direg_geo.geometry.grid import find_grid
 from direg_geo.io import open_stack
 from direg_geo.io.read.netcdf import cf
@@ -188,3 +189,8 @@ def test_wrf_without_degrees_keeps_its_place_when_cut(tmp_path, files):
         grid = find_grid(cut[name])
         centre = grid.lonlat(*((size - 1) / 2 for size in grid.shape))
         assert_allclose(centre, (-120, 47), atol=0.2)
+
+
+def test_a_command_spells_the_box_as_it_is_typed():
+    with spelt_as_options(), pytest.raises(ValueError, match=r"^--bbox 5 0 5 1.5 has no width"):
+        open_stack("unread.nc", bbox=(5, 0, 5, 1.5))

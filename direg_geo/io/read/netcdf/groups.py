@@ -6,6 +6,7 @@ from pathlib import PurePosixPath
 
 import xarray as xr
 
+from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import gridded_variables
 from direg_geo.geometry.grid.names import is_true_degrees
 from direg_geo.io.read.finding.sources import Source
@@ -33,7 +34,8 @@ def choose_group(source: Source, groups: Groups, asked: str | None) -> str:
             "Check that it is the right file."
         )
     cause = "several gridded groups" if asked is None else f"no gridded group {asked!r}"
-    raise ValueError(f"{source} has {cause}. Choose one of {names}, as in group={names[0]!r}.")
+    example = arg("group", names[0])
+    raise ValueError(f"{source} has {cause}. Choose one of {names}, as in {example}.")
 
 
 def with_inherited(groups: Groups, path: str) -> xr.Dataset:
