@@ -71,6 +71,7 @@ def reads_files(command: Command) -> Command:
     def run(files: tuple[str, ...], var: str | None, **options: Any) -> None:
         opening = {name: options.pop(name) for name in ("bbox", "crs", "nodata", "group")}
         given = {name: options.pop(name) for name in _ARGUMENTS}
+        given["dim"] = list(given["dim"])  # which a message spells as a repeated option
         request = Request(files, var, opening, {k: v for k, v in given.items() if v})
         with running(options.pop("scheduler"), options.pop("quiet")):
             command(request, **options)

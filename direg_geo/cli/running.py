@@ -1,6 +1,5 @@
 """Where a command's work runs, and how its progress, warnings and errors are shown."""
 
-import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -11,38 +10,27 @@ import click
 from tqdm import tqdm
 from tqdm.dask import TqdmCallback
 
+from direg_geo.core.arguments import spelt_as_options
+
 _CONNECT_SECONDS = 10
-_ARGUMENT = re.compile(
-    r"(?<!\S)(var|dim|x|y|window|step|level|anomalies|model|method|sigma|fill|max_gap|minimum)"
-    r"=(True\b|(?=[\s.]))?"
-)
 
 
 class PlainGroup(click.Group):
     """Commands that report bad input and warnings in a line each, with no traceback."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelt_as_options():
             warnings.showwarning = lambda message, *_: click.echo(f"Warning: {message}", err=True)
             try:
                 return super().invoke(ctx)
             except BrokenPipeError:
                 raise
             except (ValueError, OSError, ImportError) as error:
-                raise click.ClickException(_in_options(str(error))) from error
+                raise click.ClickException(str(error)) from error
             except MemoryError as error:
                 raise click.ClickException(
                     "Out of memory. Use a smaller --bbox or a larger --step."
                 ) from error
-
-
-def _in_options(message: str) -> str:
-    """Spell Python's arguments as the command line does.
-
-    >>> _in_options("max_gap=3 needs fill=True. Name them with x= and y=.")
-    '--max-gap 3 needs --fill. Name them with --x and --y.'
-    """
-    return _ARGUMENT.sub(lambda m: f"--{m[1].replace('_', '-')}{' ' * (m[2] is None)}", message)
 
 
 def running(scheduler: str | None, quiet: bool) -> AbstractContextManager[Any]:

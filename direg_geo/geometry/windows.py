@@ -8,6 +8,8 @@ from numbers import Real
 import numpy as np
 from numpy.typing import NDArray
 
+from direg_geo.core.arguments import arg
+
 Size = int | str | Sequence[int | str]
 
 SMALLEST = 6
@@ -77,7 +79,7 @@ def to_cells(size: Size, cell_metres: tuple[float, float] | None, argument: str)
     cells = [_along(one, cell_metres, axis, argument) for axis, one in enumerate(pair[:2])]
     if len(pair) != 2 or min(cells) < 1:
         raise ValueError(
-            f"{argument}={size!r} is not a size. Give a whole number of cells above zero (32), "
+            f"{arg(argument, size)} is not a size. Give a whole number of cells above zero (32), "
             "a pair of them as (y, x), or a length in m, km or mi ('150km')."
         )
     return cells[0], cells[1]
@@ -91,7 +93,7 @@ def _along(size: object, cell_metres: tuple[float, float] | None, axis: int, arg
             return _along(number, cell_metres, axis, argument)
         if cell_metres is None:
             raise ValueError(
-                f"{argument}={size!r} is a length, but the grid has no georeference. "
+                f"{arg(argument, size)} is a length, but the grid has no georeference. "
                 "Give it in cells, or set the CRS with .rio.write_crs()."
             )
         return max(round(number * _METRES[unit.lower()] / cell_metres[axis]), int(number > 0))
@@ -112,7 +114,9 @@ def place(
     """Lay windows over a grid from its first row and column, and round the globe if it wraps."""
     if window is None:
         if step is not None:
-            raise ValueError(f"step={step!r} needs a window. Give window= too, or leave step out.")
+            raise ValueError(
+                f"{arg('step', step)} needs a window. Give {arg('window')} too, or leave step out."
+            )
         return whole_field(shape)
     size = to_cells(window, cell_metres, "window")
     _check_fits(window, size, shape, name)
@@ -132,16 +136,17 @@ def place(
 
 
 def _check_fits(window: Size, size: tuple[int, int], shape: tuple[int, int], name: str) -> None:
-    given = f"window={window!r}"
+    given = arg("window", window)
     if isinstance(window, str) and not window.strip().isdigit():
         given += f" ({size[0]} x {size[1]} cells)"
     if size[0] > shape[0] or size[1] > shape[1]:
         raise ValueError(
             f"{given} does not fit {name!r}, which is {shape[0]} x {shape[1]} cells (y, x). "
-            f"Use window={min(shape)} or less, or leave it out for one estimate of the whole field."
+            f"Use {arg('window', min(shape))} or less, or leave it out for one "
+            "estimate of the whole field."
         )
     if min(size) < SMALLEST:
         raise ValueError(
             f"{given} is too small: a direction needs at least {SMALLEST} cells a side. "
-            f"Use window={SMALLEST} or more; 16 to 48 suits most grids."
+            f"Use {arg('window', SMALLEST)} or more; 16 to 48 suits most grids."
         )

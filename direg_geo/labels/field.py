@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from direg_geo.core.arguments import arg
 from direg_geo.core.nodata import Coding
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, gridded_variables
 from direg_geo.geometry.grid.doubts import warn_if_unplaced
@@ -119,12 +120,13 @@ def choose_variable(
         )
     if len(gridded) > 1:
         raise ValueError(
-            f"There are several gridded variables: {gridded}. Choose one, as in var={gridded[0]!r}."
+            f"There are several gridded variables: {gridded}. "
+            f"Choose one, as in {arg('var', gridded[0])}."
         )
     if not gridded:
         raise ValueError(
             f"None of the variables {list(dataset.data_vars)} has two spatial dimensions among "
-            f"{list(dataset.dims)}. Name them with x= and y=."
+            f"{list(dataset.dims)}. Name them with {arg('x')} and {arg('y')}."
         )
     return attach_georeference(dataset, gridded[0])
 

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 
 import xarray as xr
 
+from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid.names import is_dates
 
 Dims = Hashable | Iterable[Hashable] | None
@@ -24,8 +25,8 @@ def replicate_dims(
         asked = tuple(dim) if isinstance(dim, Iterable) and not isinstance(dim, str) else (dim,)
         if any(d not in others for d in asked) or len(set(asked)) < len(asked):
             raise ValueError(
-                f"dim={dim!r} is not among the non-spatial dimensions of {name!r}, which are "
-                f"{others}. Name each of those at most once, or leave dim out."
+                f"{arg('dim', dim)} is not among the non-spatial dimensions of {name!r}, "
+                f"which are {others}. Name each of those at most once, or leave dim out."
             )
         return asked
     if "time" in others:
@@ -42,7 +43,7 @@ def replicate_dims(
     if len(candidates) > 1:
         raise ValueError(
             f"{name!r} has no 'time' dimension, and any of {candidates} could hold its "
-            f"replicates. Say which, as in dim={candidates[0]!r}; the others are kept."
+            f"replicates. Say which, as in {arg('dim', candidates[0])}; the others are kept."
         )
     return tuple(candidates or others[:1])
 

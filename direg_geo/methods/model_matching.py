@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
+from direg_geo.core.arguments import arg
 from direg_geo.core.kriging.block_tiles import MEMBERS
 from direg_geo.core.kriging.tiles import Tiling
 from direg_geo.geometry.grid import Grid, find_grid
@@ -67,8 +68,8 @@ def match(model: object, field: Field) -> Guide:
 def _check_contents(model: xr.Dataset, field: Field) -> None:
     if model.attrs.get("method") == "paper":
         raise ValueError(
-            "model was learnt with method='paper', and has no variogram to krige with. "
-            f"{_RELEARN}, or smooth with method='paper'."
+            f"model was learnt with {arg('method', 'paper')}, and has no variogram to krige with. "
+            f"{_RELEARN}, or smooth with {arg('method', 'paper')}."
         )
     if absent := [name for name in MEMBERS if name not in model.data_vars]:
         raise ValueError(

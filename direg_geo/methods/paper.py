@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from direg_geo.core.arguments import arg
 from direg_geo.core.paper import algorithms
 from direg_geo.core.paper.lag_table import LagTable, TableExtent, lag_table
 from direg_geo.core.paper.variation import Variation
@@ -214,15 +215,16 @@ def _model_layout(field: Field, windows: Windows, model: xr.Dataset) -> tuple[st
     needed = {"angle", "h_along", "h_min"}
     if not isinstance(model, xr.Dataset) or not needed <= set(model) or "space" not in model.attrs:
         raise ValueError(
-            "model= is not a result of method='paper', whose angle, h_along, h_min and attributes "
-            "this smoother needs. Make it with .direg.angle(method='paper')."
+            f"{arg('model')} is not a result of {arg('method', 'paper')}, whose angle, h_along, "
+            "h_min and attributes this smoother needs. "
+            "Make it with .direg.angle(method='paper')."
         )
     size, step = model.attrs.get("window"), model.attrs.get("step")
     learnt = field.windows(size, step)
     if not windows.whole and windows != learnt:
         raise ValueError(
-            f"window={windows.size} and step={windows.step} are not those of model=. "
-            "Leave them out: the model's own are used."
+            f"{arg('window', windows.size)} and {arg('step', windows.step)} are not those of "
+            f"{arg('model')}. Leave them out: the model's own are used."
         )
     return model.attrs["space"], learnt
 
@@ -234,7 +236,7 @@ def _per_window(field: Field, windows: Windows, learnt: xr.DataArray) -> Any:
     sizes |= {dim: run.count for dim, run in places.items()}
     if not (set(places) <= set(learnt.dims) and learnt.sizes.items() <= sizes.items()):
         raise ValueError(
-            f"model= has sizes {dict(learnt.sizes)}, but {field.name!r} needs {sizes}. "
+            f"{arg('model')} has sizes {dict(learnt.sizes)}, but {field.name!r} needs {sizes}. "
             "Learn it on the same grid, or select one model with .sel()."
         )
     if places:
@@ -242,7 +244,7 @@ def _per_window(field: Field, windows: Windows, learnt: xr.DataArray) -> Any:
     for dim in set(field.kept) & set(learnt.indexes) & set(field.source.indexes):
         if not learnt.indexes[dim].equals(field.source.indexes[dim]):
             raise ValueError(
-                f"model= and {field.name!r} have different labels along {dim!r}. "
+                f"{arg('model')} and {field.name!r} have different labels along {dim!r}. "
                 "Select the same ones from both, in the same order."
             )
     return learnt.variable.set_dims(sizes).data.reshape(-1, *windows.shape)
@@ -256,7 +258,7 @@ def _at_centres(field: Field, windows: Windows, learnt: xr.DataArray) -> xr.Data
             slack = np.ptp(field.source[dim].values) / field.source.sizes[dim] / 2
             if np.abs(learnt[dim].values - wanted).max() > slack:
                 raise ValueError(
-                    f"model= was learnt at other values of {dim!r} than {field.name!r} has. "
-                    "Learn it on the same grid, or without window=."
+                    f"{arg('model')} was learnt at other values of {dim!r} than {field.name!r} "
+                    f"has. Learn it on the same grid, or without {arg('window')}."
                 )
     return learnt

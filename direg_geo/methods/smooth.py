@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from direg_geo.core.arguments import arg
 from direg_geo.core.kriging.block import LONGEST_REACH, SmootherSettings
 from direg_geo.geometry.windows import Size, Windows, to_cells
 from direg_geo.graphs.no_model import NoModelWarning, watch_data, watch_model
@@ -42,8 +43,8 @@ def smooth(
     reach = _reach(field, fill, max_gap)
     if model is not None and not windows.whole:
         raise ValueError(
-            "window= and model= cannot be used together: a model has its own windows. "
-            "Leave one out, or learn the model with angle(window=...)."
+            f"{arg('window')} and {arg('model')} cannot be used together: a model has its own "
+            "windows. Leave one out, or learn the model with angle(window=...)."
         )
     learnt = angle(field, windows, space=space, anomalies=anomalies) if model is None else model
     guide = match(learnt, field)
@@ -80,13 +81,13 @@ def _is_number(value: object) -> bool:
 def _check_numbers(sigma: float | None, minimum: float | None) -> None:
     if sigma is not None and not (_is_number(sigma) and sigma >= 0):
         raise ValueError(
-            f"sigma={sigma!r} is not a standard deviation. Give one number, zero or more, in the "
-            "data's units, or leave it out to have the noise estimated."
+            f"{arg('sigma', sigma)} is not a standard deviation. Give one number, zero or more, "
+            "in the data's units, or leave it out to have the noise estimated."
         )
     if minimum is not None and not _is_number(minimum):
         raise ValueError(
-            f"minimum={minimum!r} is not a finite number. Give the least value that the result "
-            "may take, such as minimum=0 for rainfall, or leave it out."
+            f"{arg('minimum', minimum)} is not a finite number. Give the least value that the "
+            f"result may take, such as {arg('minimum', 0)} for rainfall, or leave it out."
         )
 
 
@@ -94,12 +95,15 @@ def _reach(field: Field, fill: bool, max_gap: Size | None) -> tuple[int, int] | 
     if max_gap is None:
         return (DEFAULT_GAP, DEFAULT_GAP) if fill else None
     if not fill:
-        raise ValueError(f"max_gap={max_gap!r} needs fill=True. Add it, or leave max_gap out.")
+        raise ValueError(
+            f"{arg('max_gap', max_gap)} needs {arg('fill', True)}. Add it, or leave max_gap out."
+        )
     reach = to_cells(max_gap, field.cell_metres, "max_gap")
     if max(reach) > LONGEST_REACH:
         raise ValueError(
-            f"max_gap={max_gap!r} is {max(reach)} cells, and filling reaches at most "
-            f"{LONGEST_REACH}. Use max_gap={LONGEST_REACH} or less, or coarsen the grid first."
+            f"{arg('max_gap', max_gap)} is {max(reach)} cells, and filling reaches at most "
+            f"{LONGEST_REACH}. Use {arg('max_gap', LONGEST_REACH)} or less, "
+            "or coarsen the grid first."
         )
     return reach
 

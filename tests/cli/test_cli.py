@@ -145,3 +145,11 @@ def test_spatial_dimensions_with_unusual_names_can_be_named(folder):
     assert "one raster" in direg("map", *named, "-o", "map.tif", "--plot", "map.png").stdout
     assert direg("smooth", *named, "--model", "map.tif", "-o", "smooth.tif").exit_code == 0
     assert open_stack("smooth.tif").field.size == field.size
+
+
+@pytest.mark.parametrize("name", ["var=ppt/2020.nc", "run window=32.nc"])
+def test_a_file_name_that_looks_like_an_argument_is_quoted_as_typed(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outcome = CliRunner().invoke(main, ["angle", name])
+    assert outcome.exit_code == 1
+    assert name in outcome.output

@@ -8,6 +8,7 @@ import pyproj
 import xarray as xr
 from dask.local import get_sync
 
+from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import names
 from direg_geo.geometry.grid.axis import Axis, Floats, unwrap_longitudes
 from direg_geo.geometry.grid.blanks import USUAL_FILLS, continued, without_fills
@@ -196,7 +197,7 @@ def _rectilinear(lines: Pair, crs: pyproj.CRS | None) -> Rectilinear:
         raise ValueError(
             f"{y_name!r} runs from {y.min():g} to {y.max():g}, but a latitude lies within ±90°. "
             "If the grid is projected, set its CRS with .rio.write_crs(...); if x and y are "
-            "swapped, name them with x= and y=."
+            f"swapped, name them with {arg('x')} and {arg('y')}."
         )
     x_axis = Axis(x_name, unwrap_longitudes(x) if angular else x, is_longitude=angular)
     return Rectilinear(crs, (x_scale, y_scale), Axis(y_name, y, is_latitude=angular), x_axis)

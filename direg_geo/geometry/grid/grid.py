@@ -9,6 +9,7 @@ import pyproj
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid.axis import Axis, Floats
 from direg_geo.geometry.grid.layouts import Affine, Curvilinear, Planar, Rectilinear, diagonal
 
@@ -96,7 +97,7 @@ class Grid:
         and not sooner, because an uneven raster can still be cut out, drawn and saved.
         """
         if space not in ("ground", "unit"):
-            raise ValueError(f"space={space!r} is not known. Use 'ground' or 'unit'.")
+            raise ValueError(f"{arg('space', space)} is not known. Use 'ground' or 'unit'.")
         self.require_even()
         rows, cols = _indices(rows, cols)
         if space == "ground":

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 
 import xarray as xr
 
+from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid.crs import CRS_KEYS
 from direg_geo.geometry.grid.declared import crs_among, informal_crs
 from direg_geo.geometry.grid.units import dequantified
@@ -82,7 +83,7 @@ def _named_dim(da: xr.DataArray, axis: str, name: str | None) -> Hashable | None
     if name in da.coords and da[name].ndim == 1:
         return da[name].dims[0]
     raise ValueError(
-        f"{axis}={name!r} is not a dimension of {describe(da)}, which has {da.dims}. "
+        f"{arg(axis, name)} is not a dimension of {describe(da)}, which has {da.dims}. "
         "Name one of those."
     )
 
@@ -126,7 +127,7 @@ def spatial_dims(da: xr.DataArray, x: str | None = None, y: str | None = None) -
             x_dim = spare[-1] if x_dim is None else x_dim
     if x_dim is None or y_dim is None:
         remedy = (
-            "Name them with x= and y=."
+            f"Name them with {arg('x')} and {arg('y')}."
             if da.ndim >= 2
             else "A raster needs two; put points or a mesh on a regular grid first."
         )
