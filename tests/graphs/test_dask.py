@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -13,6 +14,7 @@ from direg_geo import simulate
 from direg_geo.graphs import paper_smoother as paper
 from direg_geo.graphs import regions, smoothing, summing
 from direg_geo.graphs import windowed as graph
+from direg_geo.methods import direction
 
 CHUNKINGS = [
     {"time": 1},
@@ -49,7 +51,7 @@ def test_any_chunking_is_lazy_and_gives_the_same_answer(field, chunks, options, 
 def test_tiles_and_batches_leave_no_trace(field, monkeypatch, lazy):
     expected = field.direg.detect(window=20, step=3, anomalies=True)
     monkeypatch.setattr(graph, "_TILE_WINDOWS", (4, 5))
-    monkeypatch.setattr(graph, "_WINDOWS_A_TASK", 7)
+    monkeypatch.setattr(direction, "Job", partial(graph.Job, windows_a_task=7))
     monkeypatch.setattr(summing, "_PIECE_BYTES", 1)
     monkeypatch.setattr(summing, "_REGION_BYTES", 20_000)
     monkeypatch.setattr(regions, "_SMALL_BYTES", 0)
@@ -132,8 +134,8 @@ print(dot(numpy.ones(3), numpy.ones(3)), dot.stats.cache_path)
 @pytest.mark.parametrize("job", ["detect", "smooth"])
 def test_xarray_itself_writes_a_lazy_result_to_zarr(job, method, order, tmp_path, monkeypatch):
     monkeypatch.setattr(graph, "_TILE_WINDOWS", (3, 4))
-    monkeypatch.setattr(paper, "_BLOCK_SIDE", 32)
-    monkeypatch.setattr(paper, "_SMOOTHED_VALUES", 10_000)
+    monkeypatch.setattr(paper, "_TILE_SIDE", 32)
+    monkeypatch.setattr(paper, "_TASK_VALUES", 10_000)
     monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 30)
     monkeypatch.setattr(smoothing, "_LONGEST_RUN", 5)
     field = simulate(n=13, shape=(67, 75), sigma=0.1, seed=0).isel(y=slice(None, None, order))

@@ -7,6 +7,7 @@ import xarray as xr
 
 from direg_geo.core.paper import lag_table as increments
 from direg_geo.graphs import paper_smoother as graphs
+from direg_geo.graphs import summing
 from direg_geo.labels.field import prepare
 from direg_geo.methods import paper
 from direg_geo.methods.simulate import simulate
@@ -182,9 +183,10 @@ def small_tasks(monkeypatch):
     """Cut even a small field into several blocks, tiles and batches."""
 
     def shrink():
-        for name in ("_SUMMED_VALUES", "_SMOOTHED_VALUES", "_TABLE_VALUES"):
-            monkeypatch.setattr(graphs, name, 5000)
-        monkeypatch.setattr(graphs, "_BLOCK_SIDE", 32)
+        monkeypatch.setattr(summing, "_PIECE_BYTES", 10_000)
+        monkeypatch.setattr(paper, "_TABLE_VALUES", 5000)
+        monkeypatch.setattr(graphs, "_TASK_VALUES", 5000)
+        monkeypatch.setattr(graphs, "_TILE_SIDE", 32)
 
     return shrink
 

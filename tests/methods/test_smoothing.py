@@ -7,7 +7,7 @@ from scipy.ndimage import distance_transform_edt
 
 from benchmarks.smoothing import best_eof, best_gaussian, holes, mse
 from direg_geo import simulate
-from direg_geo.core.kriging.block import Settings
+from direg_geo.core.kriging.block import SmootherSettings
 from direg_geo.core.kriging.spectrum import lags, model_spectrum, transform
 
 
@@ -28,7 +28,7 @@ def rain(real_data):
 
 @pytest.mark.parametrize("follows_map", [False, True])
 def test_tapers_add_to_one(follows_map):
-    for tiling in Settings(follows_map, reach=(20, 9)).tilings:
+    for tiling in SmootherSettings(follows_map, reach=(20, 9)).tilings:
         total = np.zeros((600, 600))
         for row, col in tiling.corners(slice(200, 300), slice(230, 301)):
             total[row : row + tiling.size, col : col + tiling.size] += tiling.taper**2
@@ -36,7 +36,7 @@ def test_tapers_add_to_one(follows_map):
 
 
 def test_model_spectrum_is_the_mean_periodogram():
-    tiling = Settings(follows_map=True).tilings[0]
+    tiling = SmootherSettings(follows_map=True).tilings[0]
     fields = simulate("sum", n=400, shape=(48, 48), angle=0.5, seed=0).values
     d_row, d_col = (lag / 47 for lag in lags(tiling))
     u, v = d_col * np.cos(0.5) + d_row * np.sin(0.5), d_row * np.cos(0.5) - d_col * np.sin(0.5)
