@@ -74,11 +74,7 @@ def angle(
     _, field = request.open()
     result = field.direg.detect(**request.arguments, level=level).compute()
     click.echo(report.as_json(result) if as_json else report.as_text(result))
-    report.require_estimate(result)
-    if output:
-        _save(result, output)
-    if plot:
-        _draw(result, plot)
+    _deliver(result, field, output, plot)
 
 
 @main.command()
@@ -166,11 +162,13 @@ def _deliver(
     result: xr.Dataset, field: xr.DataArray, output: Path | None, plot: Path | None
 ) -> None:
     report.require_estimate(result)
-    click.echo(report.map_summary(result))
+    is_map = "window" in result.attrs
+    if is_map:
+        click.echo(report.map_summary(result))
     if output:
         _save(result, output)
     if plot:
-        _draw(result, plot, background=_mean_field(field, result))
+        _draw(result, plot, background=_mean_field(field, result) if is_map else None)
 
 
 def _mean_field(field: xr.DataArray, result: xr.Dataset) -> xr.DataArray:

@@ -59,6 +59,8 @@ def draw_evidence(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
     each = 2 if "variogram" in result and "angle" in result else 1
     axes = _new_axes(count, each) if ax is None else panels.given_axes(ax, *{count, each * count})
     each = len(axes) // count
+    for one in axes:
+        one.tick_params(labelsize=text.SMALL)
     for i, part in enumerate(parts):
         if "variogram" not in result:
             _draw_dial(axes[i], part.result)
@@ -73,14 +75,8 @@ def draw_evidence(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
 def _new_axes(count: int, each: int) -> list[Axes]:
     columns = each * (panels.columns_for(count, 1.3 * each) if count > 3 or each == 1 else 1)
     side = 3.2 if count == 1 else 2.8
-    return panels.page(
-        count * each,
-        columns,
-        (side, side),
-        panels.Margins(0.85, 1.05, 0.55, 0.3 if count > 1 else 0.08, 0),
-        plt.Figure.add_axes,
-        least_width=5.4,
-    )
+    margins = panels.Margins(0.85, 1.05, 0.55, 0.3 if count > 1 else 0.08, 0)
+    return panels.page(count * each, columns, (side, side), margins)
 
 
 def _number(result: xr.Dataset, name: str) -> float:
@@ -131,12 +127,6 @@ def _draw_axis(ax: Axes, result: xr.Dataset, angle: float, reach: float) -> None
             ax.add_patch(wedge)
 
 
-def _name_axes(ax: Axes, x: str, y: str) -> None:
-    for axis, name in ((ax.xaxis, x), (ax.yaxis, y)):
-        axis.set_label_text(text.fit(name, 3.2), fontsize=text.NORMAL, **text.LITERAL)
-    ax.tick_params(labelsize=text.SMALL)
-
-
 def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
     surface = Surface.of(result)
     lags, known = surface.lags, np.isfinite(surface.values)
@@ -164,22 +154,11 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
         _note(ax, _summary(result))
     ax.set(xlim=(-1.2 * reach, 1.2 * reach), ylim=(-1.2 * reach, 1.2 * reach), aspect="equal")
     names = ("lag east", "lag north") if surface.unit else ("lag in x", "lag in y")
-    _name_axes(ax, *(text.with_units(name, surface.unit) for name in names))
+    text.name_axes(ax, (text.with_units(name, surface.unit) for name in names), 3.2)
     if with_key:
         key.add_bar((mesh, surface.label), ax, 3.2, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
         if ax.get_legend_handles_labels()[0]:
-            compact: dict[str, Any] = {
-                "handlelength": 1.1,
-                "columnspacing": 0.8,
-                "handletextpad": 0.4,
-            }
-            place: dict[str, Any] = {
-                "loc": "lower center",
-                "ncols": 3,
-                "borderaxespad": 0.1,
-                "frameon": False,
-            }
-            ax.legend(fontsize=text.SMALL - 1.5, **compact, **place)
+            key.legend_row(ax, text.SMALL - 1.5)
 
 
 def _nearest_lags(surface: Surface, angle: float) -> np.ndarray:
@@ -196,7 +175,7 @@ def _nearest_lags(surface: Surface, angle: float) -> np.ndarray:
 
 def _draw_curves(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
     surface, model, angle = Surface.of(result), _model(result), _number(result, "angle")
-    _name_axes(ax, text.with_units("distance", surface.unit), surface.label)
+    text.name_axes(ax, (text.with_units("distance", surface.unit), surface.label), 3.2)
     if np.isnan(angle):
         _note(ax, _summary(result))
         return

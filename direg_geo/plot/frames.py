@@ -12,7 +12,7 @@ from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.geometry.grid.globe import degrees_of, unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84, Planar
-from direg_geo.plot import text
+from direg_geo.plot import panels, text
 
 
 @dataclass(frozen=True)
@@ -140,11 +140,5 @@ def add_graticule(ax: Any, lon: Floats) -> None:
 
 def to_page(ax: Axes, vectors: np.ndarray) -> np.ndarray:
     """Vectors in data coordinates, as typographic points on the page."""
-    x_scale, y_scale = _points_per_unit(ax)
+    x_scale, y_scale = 72 * panels.inches(ax) / np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
     return vectors.real * x_scale + 1j * vectors.imag * y_scale
-
-
-def _points_per_unit(ax: Axes) -> tuple[float, float]:
-    ax.apply_aspect()
-    size = np.multiply(ax.bbox.size, 72 / ax.figure.dpi)
-    return size[0] / np.ptp(ax.get_xlim()), size[1] / np.ptp(ax.get_ylim())

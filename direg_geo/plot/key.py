@@ -37,11 +37,9 @@ def add_bar(scale: Scale, ax: Axes, length: float, /, **where: Any) -> None:
     norm = colours.norm
     assert norm.vmin is not None and norm.vmax is not None
     bar = ax.figure.colorbar(colours, **where)
-    if isinstance(norm, LogNorm):
-        bar.set_ticks(log_ticks(norm.vmin, norm.vmax))
-        bar.formatter = text.plain_numbers()
-    elif isinstance(norm, PowerNorm):
-        ticks = log_ticks(max(norm.vmin, norm.vmax / 20), norm.vmax)
+    if isinstance(norm, LogNorm | PowerNorm):
+        low = norm.vmin if isinstance(norm, LogNorm) else max(norm.vmin, norm.vmax / 20)
+        ticks = log_ticks(low, norm.vmax)
         bar.set_ticks([0, *ticks] if norm.vmin == 0 else ticks)
         bar.formatter = text.plain_numbers()
     elif (norm.vmin, norm.vmax) == (0, 180):
@@ -54,15 +52,15 @@ def add_bar(scale: Scale, ax: Axes, length: float, /, **where: Any) -> None:
     bar.set_label(text.fit(label, length, text.SMALL), fontsize=text.SMALL, **text.LITERAL)
 
 
-def key_below(ax: Axes, scales: list[Scale], entries: list[Line2D]) -> None:
+def key_below(axes: list[Axes], scales: list[Scale], entries: list[Line2D]) -> None:
     """One row along the foot of a figure of our own."""
-    figure = ax.figure
+    figure = axes[0].figure
     width, height = np.divide(figure.bbox.size, figure.dpi)
     slot = min(3.0, (width - 2.1) / max(len(scales), 1))
     left = (width - 1.9 - slot * len(scales)) / 2
     for i, scale in enumerate(scales):
         box = ((left + i * slot + 0.1) / width, 0.58 / height, (slot - 0.45) / width, 0.1 / height)
-        add_bar(scale, ax, slot - 0.2, cax=figure.add_axes(box), orientation="horizontal")
+        add_bar(scale, axes[0], slot - 0.2, cax=figure.add_axes(box), orientation="horizontal")
     corner = ((left + slot * len(scales)) / width, 0.48 / height)
     figure.legend(
         handles=entries,
@@ -81,15 +79,10 @@ def key_beside(axes: list[Axes], scales: list[Scale], entries: list[Line2D]) -> 
     for scale, side in reversed(list(zip(scales, ("right", "bottom"), strict=False))):
         add_bar(scale, axes[0], 3, ax=parent, location=side, shrink=0.6, fraction=0.05, aspect=25)
     # Between the title and the map, where it hides no window.
-    axes[0].legend(
-        handles=entries,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=3,
-        frameon=False,
-        fontsize=text.SMALL - 1,
-        handlelength=1.2,
-        handletextpad=0.4,
-        columnspacing=1,
-        borderaxespad=0.1,
-    )
+    legend_row(axes[0], text.SMALL - 1, handles=entries, bbox_to_anchor=(0.5, 1))
+
+
+def legend_row(ax: Axes, size: float, **arguments: Any) -> None:
+    """A legend in one tight row, by default along the foot of the axes."""
+    gaps = {"handlelength": 1.1, "handletextpad": 0.4, "columnspacing": 0.8, "borderaxespad": 0.1}
+    ax.legend(loc="lower center", ncols=3, frameon=False, fontsize=size, **(gaps | arguments))

@@ -48,10 +48,8 @@ def draw_map(
     if with_key:
         scales = [(style.colours, style.label)] if style.variable else []
         scales += [(under.colours, under.label)] if under else []
-        if ax is None:
-            key.key_below(axes[0], scales, strokes.legend_entries(results))
-        else:
-            key.key_beside(axes, scales, strokes.legend_entries(results))
+        add_key = key.key_below if ax is None else key.key_beside
+        add_key(axes, scales, strokes.legend_entries(results))
     for i, (one, frame) in enumerate(zip(axes, views, strict=True)):
         if under is not None:
             under.draw(one, frame, i)
@@ -141,14 +139,8 @@ def _new_axes(grid: Grid, outline: Points, parts: list[panels.Panel], with_key: 
         above=0.26 if parts[0].title else 0.0,
         key=key.HEIGHT if with_key else 0.05,
     )
-    axes = panels.page(
-        count,
-        columns,
-        (width, width / shape),
-        margins,
-        lambda figure, box: figure.add_axes(box, projection=frame.projection),
-        _LEAST_WIDTH,
-    )
+    size = (width, width / shape)
+    axes = panels.page(count, columns, size, margins, frame.projection, _LEAST_WIDTH)
     for ax in axes:
         if grid.georeferenced:
             frames.add_graticule(ax, outline[0])
@@ -179,6 +171,5 @@ def _frame_axes(ax: Axes, grid: Grid, outline: Points, result: xr.Dataset) -> Fr
         names = ["longitude (degrees east)", "latitude (degrees north)"]
         if not grid.georeferenced:
             names = [text.label_of(result[dim]) for dim in (grid.x, grid.y)]
-        for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=True):
-            axis.set_label_text(text.fit(name, 3, lines=1), fontsize=text.NORMAL, **text.LITERAL)
+        text.name_axes(ax, names, 3, lines=1)
     return frame

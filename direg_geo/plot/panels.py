@@ -1,6 +1,6 @@
 """Split a result into panels, and lay them out on a page."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from math import ceil, prod
 from typing import Any
@@ -9,7 +9,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from direg_geo.geometry.grid import attach_georeference, spatial_dims
 from direg_geo.plot import text
@@ -61,9 +60,8 @@ def split(result: xr.Dataset, dims: Sequence[Hashable]) -> list[Panel]:
     panels = []
     for index in np.ndindex(*map(len, orders)):
         position = {dim: order[i] for dim, order, i in zip(dims, orders, index, strict=True)}
-        part = result.isel(position)
         title = ", ".join(_name(result[dim][i]) for dim, i in position.items())
-        panels.append(Panel(part, position, title))
+        panels.append(Panel(result.isel(position), position, title))
     return panels
 
 
@@ -126,8 +124,8 @@ def page(
     columns: int,
     size: tuple[float, float],
     margins: Margins,
-    add: Callable[[Figure, tuple[float, float, float, float]], Axes],
-    least_width: float = 0,
+    projection: Any = None,
+    least_width: float = 5.4,  # inches, which the heading needs
 ) -> list[Axes]:
     """A new figure whose panels are `size` inches, so that what is drawn can be sized to them."""
     across = margins.left + size[0] + margins.right
@@ -139,14 +137,15 @@ def page(
     for row, column in (divmod(i, columns) for i in range(count)):
         left = (width - columns * across) / 2 + column * across + margins.left
         bottom = height - 0.62 - (row + 1) * down + margins.below
-        axes.append(add(figure, (left / width, bottom / height, size[0] / width, size[1] / height)))
+        box = (left / width, bottom / height, size[0] / width, size[1] / height)
+        axes.append(figure.add_axes(box, projection=projection))
     return axes
 
 
-def inches(ax: Axes) -> tuple[float, float]:
+def inches(ax: Axes) -> np.ndarray:
     """The width and height that the axes will be drawn at."""
     ax.apply_aspect()
-    return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+    return np.divide(ax.bbox.size, ax.figure.dpi)
 
 
 def add_titles(
@@ -166,13 +165,6 @@ def add_titles(
         size = text.NORMAL if "\n" in text.fit(heading, width, text.LARGE) else text.LARGE
         heading = text.fit(heading, width, size, lines=1)
         figure.suptitle(heading, y=1 - 0.13 / height, fontsize=size, **text.LITERAL)
-        figure.text(
-            0.5,
-            1 - 0.38 / height,
-            text.fit(text.settings_of(attrs), width, text.SMALL, lines=1),
-            ha="center",
-            va="top",
-            fontsize=text.SMALL,
-            color="0.35",
-            **text.LITERAL,
-        )
+        settings = text.fit(text.settings_of(attrs), width, text.SMALL, lines=1)
+        line = figure.text(0.5, 1 - 0.38 / height, settings, **text.LITERAL)
+        line.set(ha="center", va="top", fontsize=text.SMALL, color="0.35")

@@ -57,14 +57,9 @@ def _add_legend(ax: Any, result: xr.Dataset, own_figure: bool) -> None:
 def _new_axes(parts: list[panels.Panel], with_key: bool) -> list[Any]:
     side = 3.6 if len(parts) == 1 else 2.4
     above = 0.6 if parts[0].title else 0.3
-    return panels.page(
-        len(parts),
-        panels.columns_for(len(parts), 1),
-        (side, side),
-        panels.Margins(0.45, 0.45, 0.35, above, 0.7 if with_key else 0),
-        lambda figure, box: figure.add_axes(box, projection="polar"),
-        least_width=5.4,
-    )
+    margins = panels.Margins(0.45, 0.45, 0.35, above, 0.7 if with_key else 0)
+    columns = panels.columns_for(len(parts), 1)
+    return panels.page(len(parts), columns, (side, side), margins, "polar")
 
 
 def _compass(ax: Any, names: tuple[str, ...]) -> None:

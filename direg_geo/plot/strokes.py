@@ -45,9 +45,8 @@ class Kinds:
     @classmethod
     def of(cls, result: xr.Dataset) -> "Kinds":
         known = np.isfinite(result["azimuth"].to_numpy())
-        directed = known & (result["anisotropic"].to_numpy() == 1 if "anisotropic" in result else 1)
-        doubtful = result["status"].to_numpy() != 0 if "status" in result else np.zeros_like(known)
-        directed = directed.astype(bool)
+        directed = known & np.asarray(result.get("anisotropic", 1) == 1)
+        doubtful = np.asarray(result.get("status", 0) != 0)
         return cls(directed & ~doubtful, directed & doubtful, known & ~directed)
 
     @property

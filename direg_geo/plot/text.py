@@ -1,10 +1,11 @@
 """Titles and labels, made from attributes. Users' words are never read as TeX."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from direg_geo.core.status import Status
@@ -20,6 +21,11 @@ def fit(text: object, inches: float, size: float = NORMAL, lines: int = 2) -> st
     printable = "".join(char if char.isprintable() else " " for char in str(text)[:1000])
     width = max(int(inches * 72 / (0.56 * size)), 12)
     return "\n".join(textwrap.wrap(printable, width, max_lines=lines, placeholder=" …"))
+
+
+def name_axes(ax: Axes, names: Iterable[str], inches: float, lines: int = 2) -> None:
+    for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=True):
+        axis.set_label_text(fit(name, inches, lines=lines), fontsize=NORMAL, **LITERAL)
 
 
 def with_units(name: object, units: object) -> str:

@@ -1,0 +1,59 @@
+"""Pick out the coordinates that may place a raster, as lines or as planes."""
+
+import numpy as np
+import xarray as xr
+from dask.local import get_sync
+
+from direg_geo.geometry.grid import names
+from direg_geo.geometry.grid.axis import Axis
+
+Dims = tuple[str, str]  # y, x
+Pair = tuple[xr.DataArray, xr.DataArray]  # x, y
+
+
+def values_of(coord: xr.DataArray) -> np.ndarray:
+    """A coordinate's values, read here and now without troubling the user's scheduler."""
+    if coord.chunks is None:
+        return coord.to_numpy()
+    try:
+        return np.asarray(coord.data.compute(scheduler=get_sync))
+    except Exception:
+        # Chunks persisted on a cluster are only to be had from it; other faults recur here.
+        return coord.to_numpy()
+
+
+def is_numeric(da: xr.DataArray, name: str) -> bool:
+    return name in da.coords and da.coords.variables[name].dtype.kind in "iuf"
+
+
+def plain_axis(da: xr.DataArray, dim: str) -> Axis:
+    values = da.coords.variables[dim].values if is_numeric(da, dim) else np.arange(da.sizes[dim])
+    return Axis(dim, values.astype(float))
+
+
+def degree_lines(da: xr.DataArray, dims: Dims) -> Pair | None:
+    found = []
+    for axis, dim in zip("xy", dims[::-1], strict=True):
+        along = [coord for coord in names.degree_coords(da, axis) if coord.dims == (dim,)]
+        found += [coord for coord in along if coord.name == dim] or along[:1]
+    return (found[0], found[1]) if len(found) == 2 else None
+
+
+def _plane(coord: xr.DataArray, dims: Dims) -> xr.DataArray:
+    # WRF repeats its coordinates at every time.
+    return coord.isel({dim: 0 for dim in coord.dims if dim not in dims}).transpose(*dims)
+
+
+def degree_planes(da: xr.DataArray, dims: Dims) -> Pair | None:
+    lon, lat = (
+        [coord for coord in names.degree_coords(da, axis) if set(dims) <= set(coord.dims)]
+        for axis in "xy"
+    )
+    return (_plane(lon[0], dims), _plane(lat[0], dims)) if lon and lat else None
+
+
+def turned_planes(da: xr.DataArray, dims: Dims) -> Pair | None:
+    """The 2-D x and y that rioxarray gives to a raster with a rotated transform."""
+    if all(name in da.coords and set(da[name].dims) == set(dims) for name in ("xc", "yc")):
+        return _plane(da["xc"], dims), _plane(da["yc"], dims)
+    return None
