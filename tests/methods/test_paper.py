@@ -178,6 +178,14 @@ def test_anomalies_remove_terrain(holed):
     xr.testing.assert_allclose(with_terrain, run(paper.angle, holed, anomalies=True))
 
 
+@pytest.mark.parametrize("n", [2, 3, 6])
+def test_anomalies_of_few_replicates_keep_the_size_of_the_noise(n):
+    noise = np.random.default_rng(0).normal(0, 2, (n, 120, 120))
+    data = simulate(n=n, shape=(120, 120), seed=0).copy(data=noise)
+    # Without n / (n - 1) it would be 9% to 29% too small.
+    assert run(paper.angle, data, anomalies=True).sigma == pytest.approx(2, rel=0.03)
+
+
 @pytest.fixture
 def small_tasks(monkeypatch):
     """Cut even a small field into several blocks, tiles and batches."""

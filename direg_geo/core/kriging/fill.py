@@ -10,10 +10,12 @@ from direg_geo.core.kriging.spectrum import restore
 from direg_geo.core.kriging.tiles import Tiles, cut, paste
 
 _SHARED_MASK = SolverLimits(rounds=2, steps=8, precondition=True)
-_OWN_MASKS = SolverLimits(rounds=3, steps=6, precondition=True)
+_OWN_MASKS = SolverLimits(rounds=3, steps=6, precondition=True)  # more to learn between replicates
 # Kriging variance over the mean squared change to the nearest datum. For a Brownian surface it
 # lies between a half, in the middle of a hole, and three quarters, off a straight coast.
 _VARIANCE_SHARE = 0.6
+_EDGE = 1 + 1e-9  # a cell exactly at the reach is filled, whatever the rounding
+_TINY = 1e-30  # a constant tile has neither power nor noise
 
 
 def fill(
@@ -55,8 +57,7 @@ def _within_reach(missing: NDArray, reach: tuple[int, int]) -> NDArray:
         if i and np.array_equal(mask, missing[i - 1]):
             near[i] = near[i - 1]
         elif mask.any() and not mask.all():
-            distance = distance_transform_edt(mask, sampling=1 / np.array(reach))
-            near[i] = mask & (distance <= 1 + 1e-9)
+            near[i] = mask & (distance_transform_edt(mask, sampling=1 / np.array(reach)) <= _EDGE)
     return near
 
 
@@ -93,7 +94,7 @@ def _variance(tiles: Tiles, solution: Solution, offsets: NDArray) -> NDArray:
     for power in (alone, helped):
         covariance = restore(power.astype(complex), size) / size
         change = 2 * (covariance[:, :, :1, :1] - covariance[tile, replicate, *offsets])
-        unresolved = (power * noise / (power + noise + 1e-30)).mean(axis=2)
+        unresolved = (power * noise / (power + noise + _TINY)).mean(axis=2)
         variances.append(_VARIANCE_SHARE * change + unresolved[:, :, None, None])
     live = tiles.live[:, :, None, None]
     variance = np.where((tiles.seen & live).any(axis=1, keepdims=True), variances[1], variances[0])

@@ -13,17 +13,17 @@ from direg_geo.core.kriging.tiles import Tiling
 # falls fastest; broad in the weak half, from which the noise is read.
 _BAND_EDGES = np.array([0.005, 0.012, 0.025, 0.05, 0.09, 0.15, 0.24, 0.36, 0.52, 0.74])
 BANDS = len(_BAND_EDGES) + 1
+_LEAST_POWER = 1e-9  # of the strongest: stripes have none off their axis, and power is a divisor
+_TILT, _TILT_OFFSET = -0.1, 1e-3  # orders a flat model by frequency, gently; finite at zero
+_TIE = 1e-6  # powers that differ only by rounding share a band
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The model's noise-free power at each frequency of a tile, and bands of similar power.
+    """The model's noise-free power at each frequency of a tile, and bands of similar power."""
 
-    Both are (tile, frequency). The power is relative: the data set its level.
-    """
-
-    power: NDArray
-    band: NDArray
+    power: NDArray  # (tile, frequency); relative, since the data set its level
+    band: NDArray  # (tile, frequency)
 
     def __getitem__(self, tiles: NDArray) -> "Spectrum":
         return Spectrum(self.power[tiles], self.band[tiles])
@@ -58,8 +58,8 @@ def model_spectrum(change: NDArray, tiling: Tiling) -> Spectrum:
     It includes what the taper leaks, so it can be set against the data's own periodogram.
     """
     size = tiling.size
-    half = -0.5 * change * _taper_overlap(tiling)
-    half[:, 0] *= 0.5
+    half = -0.5 * change * _taper_overlap(tiling)  # the covariance, up to a constant
+    half[:, 0] *= 0.5  # both half planes hold this row
     folded = half[:, :, size - 1 :].copy()
     folded[:, :, 1:] += half[:, :, : size - 1]
     power = 2 * fft.rfft2(folded).real.reshape(len(change), -1)
@@ -69,7 +69,7 @@ def model_spectrum(change: NDArray, tiling: Tiling) -> Spectrum:
     power -= power[:, :1] * leak / leak[0]
     power = np.abs(power)
     power[:, 0] = power.max(axis=1)
-    power = np.maximum(power / power[:, :1], 1e-9)
+    power = np.maximum(power / power[:, :1], _LEAST_POWER)
     return Spectrum(power.astype(np.float32), _bands(power, size))
 
 
@@ -81,8 +81,7 @@ def _taper_overlap(tiling: Tiling) -> NDArray:
 
 
 def _bands(power: NDArray, size: int) -> NDArray:
-    # The isotropic term orders the frequencies where the model is flat.
     radius = np.add.outer(fft.fftfreq(size) ** 2, fft.rfftfreq(size) ** 2).ravel()
-    key = power * (radius + 1e-3) ** -0.1
+    key = power * (radius + _TILT_OFFSET) ** _TILT
     edges = np.sort(key, axis=1)[:, ((1 - _BAND_EDGES) * key.shape[1]).astype(int)]
-    return (key[:, None] < edges[:, :, None] * (1 - 1e-6)).sum(axis=1, dtype=np.uint8)
+    return (key[:, None] < edges[:, :, None] * (1 - _TIE)).sum(axis=1, dtype=np.uint8)
