@@ -12,3 +12,6 @@ class Status(IntEnum):
     NO_CONVERGENCE = 3
     POOR_FIT = 4
     UNEVEN_CELLS = 5
+    AXIS_DEPENDS_ON_SCALE = 6
+    LENGTH_BEYOND_DATA = 7
+    UNCORRELATED = 8

@@ -9,6 +9,9 @@ REACH = 8
 _DENSE_REACH = 4  # beyond it neighbouring lags say nearly the same, so every other one is enough
 _LEAST_PAIRS, _LEAST_SHARE = 10, 0.1  # of the best measured lag; fewer come from one corner
 _LEAST_WIDTH = 1.5  # mean square of the lags across their longest direction: over two rows
+_LOPSIDED = 0.6  # the resultant of doubled directions that spread evenly over about 95°
+# A fifth of a window will do, but no less than the smallest one, and a large one needs no more.
+_CELL_SHARE, _FEWEST_CELLS, _ENOUGH_CELLS = 0.2, 36, 200
 
 
 def short_lags(size: tuple[int, int]) -> NDArray:
@@ -25,7 +28,25 @@ def is_fitted(lags: NDArray) -> NDArray:
 
 def well_measured(lags: NDArray, pairs: NDArray) -> NDArray:
     """The lags that each window of (window, lag) can use: none if they lie along one line."""
-    used = pairs >= np.maximum(_LEAST_SHARE * pairs.max(axis=1, keepdims=True), _LEAST_PAIRS)
+    used = _enough_pairs(pairs, _LEAST_SHARE)
     yy, xy, xx = (used @ (lags[:, [0, 0, 1]] * lags[:, [0, 1, 1]]).astype(float)).T
     narrowest = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)
     return used & (narrowest >= _LEAST_WIDTH * used.sum(axis=1))[:, None]
+
+
+def all_round(vectors: NDArray, pairs: NDArray, share: float = _LEAST_SHARE) -> NDArray:
+    """The same for long lags, as (east and north, window, lag): none if they point one way."""
+    used = _enough_pairs(pairs, share) & np.isfinite(vectors[0])
+    east, north = np.where(used, vectors, 1.0)
+    each = used / (east * east + north * north)
+    cos, sin = ((each * term).sum(axis=1) for term in (east**2 - north**2, 2 * east * north))
+    return used & (np.hypot(cos, sin) < _LOPSIDED * used.sum(axis=1))[:, None]
+
+
+def cells_needed(size: tuple[int, int]) -> float:
+    """How many of a window's cells must hold data for it to be fitted."""
+    return min(max(_CELL_SHARE * size[0] * size[1], _FEWEST_CELLS), _ENOUGH_CELLS)
+
+
+def _enough_pairs(pairs: NDArray, share: float) -> NDArray:
+    return pairs >= np.maximum(share * pairs.max(axis=1, keepdims=True), _LEAST_PAIRS)

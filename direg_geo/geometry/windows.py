@@ -41,6 +41,9 @@ class Run:
         """The cells that the windows cover."""
         return slice(self.first, self.first + self.step * (self.count - 1) + self.size)
 
+    def part(self, start: int, stop: int) -> "Run":
+        return Run(self.first + start * self.step, self.size, self.step, stop - start)
+
     def split(self, most: int) -> Iterator["Run"]:
         """Cut into nearly equal runs of at most `most` windows."""
         for part in np.array_split(self.starts, -(-self.count // max(most, 1))):
@@ -67,10 +70,37 @@ class Windows:
     def step(self) -> tuple[int, int]:
         return self.rows.step, self.cols.step
 
+    @property
+    def runs(self) -> tuple[Run, Run]:
+        return self.rows, self.cols
+
+    def within(self, others: "Windows") -> tuple[slice, slice]:
+        """Which rows and columns of `others` these are."""
+        starts = [
+            (a.first - b.first) // b.step for a, b in zip(self.runs, others.runs, strict=True)
+        ]
+        rows, cols = (slice(at, at + n) for at, n in zip(starts, self.shape, strict=True))
+        return rows, cols
+
 
 def whole_field(shape: tuple[int, int]) -> Windows:
     """The one window that covers a grid."""
     return Windows(Run(0, shape[0], 1, 1), Run(0, shape[1], 1, 1), whole=True)
+
+
+def patches(shape: tuple[int, int], most: int) -> Windows:
+    """Cover a grid with at most so many windows a side. The last of them may overhang."""
+    sides = [-(-cells // most) for cells in shape]
+    rows, cols = (Run(0, side, side, -(-n // side)) for n, side in zip(shape, sides, strict=True))
+    return Windows(rows, cols)
+
+
+def read_size(size: object) -> tuple[float, float | None]:
+    """A number, NaN if there is none, and the metres in its unit, or None for cells."""
+    if isinstance(size, str) and (match := _LENGTH.fullmatch(size)):
+        return float(match[1]), _METRES[match[2].lower()] if match[2] else None
+    is_number = isinstance(size, Real) and not isinstance(size, bool)
+    return float(size) if is_number else np.nan, None  # type: ignore[arg-type]
 
 
 def to_cells(size: Size, cell_metres: tuple[float, float] | None, argument: str) -> tuple[int, int]:
@@ -87,19 +117,15 @@ def to_cells(size: Size, cell_metres: tuple[float, float] | None, argument: str)
 
 def _along(size: object, cell_metres: tuple[float, float] | None, axis: int, argument: str) -> int:
     """Cells along one axis, or 0 where `size` is no size."""
-    if isinstance(size, str) and (match := _LENGTH.fullmatch(size)):
-        number, unit = float(match[1]), match[2]
-        if unit is None:
-            return _along(number, cell_metres, axis, argument)
-        if cell_metres is None:
-            raise ValueError(
-                f"{arg(argument, size)} is a length, but the grid has no georeference. "
-                "Give it in cells, or set the CRS with .rio.write_crs()."
-            )
-        return max(round(number * _METRES[unit.lower()] / cell_metres[axis]), int(number > 0))
-    if isinstance(size, Real) and not isinstance(size, bool) and float(size).is_integer():
-        return int(float(size))
-    return 0
+    number, unit = read_size(size)
+    if unit is None:
+        return int(number) if number.is_integer() else 0
+    if cell_metres is None:
+        raise ValueError(
+            f"{arg(argument, size)} is a length, but the grid has no georeference. "
+            "Give it in cells, or set the CRS with .rio.write_crs()."
+        )
+    return max(round(number * unit / cell_metres[axis]), int(number > 0))
 
 
 def place(

@@ -91,7 +91,10 @@ def _cheapest(
 def _split(spans: list[slice], edges: NDArray, most: int) -> _Split:
     length = int(edges[-1])
     groups = [range(at, min(at + most, len(spans))) for at in range(0, len(spans), most)]
-    hulls = [slice(spans[group[0]].start, spans[group[-1]].stop) for group in groups]
+    hulls = [
+        slice(min(spans[i].start for i in group), max(spans[i].stop for i in group))
+        for group in groups
+    ]
     # A region that passes the date line needs both ends of the rows.
     hulls = [h if h.start >= 0 and h.stop <= length else slice(0, length) for h in hulls]
     first = np.searchsorted(edges, [hull.start for hull in hulls], side="right") - 1

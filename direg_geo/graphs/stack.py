@@ -17,6 +17,8 @@ from direg_geo.graphs.tasks import gate, task
 
 Box = tuple[slice, slice, slice]
 """Replicates, rows and columns, each with its start and stop. Columns wrap round the grid."""
+Selection = tuple[slice | NDArray, slice, slice]
+"""A box whose replicates may instead be ascending indices."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class _Assembly:
     shape: tuple[int, ...]
     dtype: np.dtype
     coding: Coding
-    moves: tuple[tuple[Box, Box], ...]
+    moves: tuple[tuple[Selection, Box], ...]
     function: Callable[..., Any]
 
     def run(self, blocks: list[NDArray], waited: None, *args: Any) -> Any:
@@ -81,7 +83,11 @@ class Stack:
         return blocks
 
     def map(
-        self, function: Callable[..., Any], box: Box, *args: Any, after: Delayed | None = None
+        self,
+        function: Callable[..., Any],
+        box: Selection,
+        *args: Any,
+        after: Delayed | None = None,
     ) -> Delayed:
         """`function(piece, *args)` as one task, which waits for the gate `after`.
 
@@ -92,12 +98,12 @@ class Stack:
             index, source, target = zip(*overlap, strict=True)
             blocks.append(self._blocks[index])
             moves.append((source, target))
-        shape = tuple(span.stop - span.start for span in box)
+        shape = tuple(span.stop for span in moves[-1][1])
         assembly = _Assembly(shape, self.dtype, self.coding, tuple(moves), function)
         label = getattr(function, "__name__", "piece")
         return task(assembly.run, blocks, after, *args, label=label)
 
-    def loaded(self, replicates: slice) -> Delayed | None:
+    def loaded(self, replicates: NDArray) -> Delayed | None:
         """A gate that opens once these replicates are read, all over the grid.
 
         Tasks behind it run together and free their chunks. Without it dask would take one place
@@ -130,8 +136,16 @@ class Stack:
             yield slice(replicates.start + first, replicates.start + last)
 
 
-def _overlaps(span: slice, edges: NDArray[np.int64]) -> Iterator[tuple[int, slice, slice]]:
+def _overlaps(span: slice | NDArray, edges: NDArray[np.int64]) -> Iterator[tuple[int, Any, slice]]:
     """Each chunk that a span touches, with the part of the chunk and of the span they share."""
+    if isinstance(span, np.ndarray):
+        cuts = np.searchsorted(span, edges).tolist()
+        for chunk in np.flatnonzero(np.diff(cuts)).tolist():
+            picks = span[cuts[chunk] : cuts[chunk + 1]] - edges[chunk]
+            first, stop = int(picks[0]), int(picks[-1]) + 1
+            source = slice(first, stop) if stop - first == len(picks) else picks
+            yield chunk, source, slice(cuts[chunk], cuts[chunk + 1])
+        return
     at = span.start
     while at < span.stop:
         wrapped = at % int(edges[-1])

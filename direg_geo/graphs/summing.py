@@ -1,90 +1,136 @@
 """Stream a stack's replicates into sums, tile by tile, in bounded memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from direg_geo.core.variogram import anomalies as means
+from direg_geo.core.variogram.anomalies import Centring, cell_sums, centring
+from direg_geo.core.variogram.groups import run_numbers
 from direg_geo.graphs.regions import regions
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.tasks import task, total
 
-_PIECE_BYTES = 16 * 2**20
+_PIECE_BYTES = 48 * 2**20  # a piece should outweigh its sums
 _HELD_BYTES = 128 * 2**20  # of input chunks that one batch of replicates may keep in memory
 _REGION_BYTES = 192 * 2**20  # of a region, as thick as one chunk
 
-Tiles = dict[tuple[int, int], tuple[slice, slice]]
-TileSums = dict[tuple[int, int], list[Delayed]]
+Place = tuple[int, int]
+TileSums = dict[Place, list[Delayed]]
 
 
-@dataclass(frozen=True)
-class Summing:
-    """`sum(piece)` gives sums that can be added, and they are kept apart for each of `runs`.
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """Which replicates make each answer, and whether they are first turned into anomalies."""
+
+    groups: tuple[NDArray, ...]  # of ascending indices
+    classes: NDArray | None = None  # those of a group that share a number here share a mean
+    standardised: bool = False
+
+
+class Patch(NamedTuple):
+    """The cells that a tile reads, and `sum(piece, run of each replicate)`, whose results add."""
+
+    rows: slice
+    cols: slice
+    sum: Callable[[NDArray, NDArray], Any]
+
+    def moved(self, rows: int, cols: int) -> "Patch":
+        down = slice(self.rows.start + rows, self.rows.stop + rows)
+        return Patch(down, slice(self.cols.start + cols, self.cols.stop + cols), self.sum)
+
+
+def tile_sums(
+    stack: Stack, tiles: Mapping[Place, Patch], sampling: Sampling, bulky: bool
+) -> TileSums:
+    """For each tile, by its row and column, the sums of each group of replicates.
 
     Where they are `bulky`, those of a whole map do not fit in memory together. The tiles then
     take turns, and each reads the input afresh.
     """
-
-    sum: Callable[[NDArray], Any]
-    runs: list[slice]
-    anomalies: bool
-    bulky: bool = False
-
-
-def tile_sums(stack: Stack, rows: list[slice], cols: list[slice], summing: Summing) -> TileSums:
-    """For each tile, by its row and column, the sums of each run of replicates."""
     sums: TileSums = {}
-    if summing.bulky:
-        source = stack
-        for i, j in np.ndindex(len(rows), len(cols)):
-            sums |= _region_sums(source, {(i, j): (rows[i], cols[j])}, summing)
-            source = stack.again(sums[i, j])
+    if bulky:
+        turn = stack
+        for at, tile in tiles.items():
+            sums |= _region_sums(turn, {at: tile}, sampling)
+            turn = stack.again(sums[at])
         return sums
+    rows, cols = _hulls(tiles, 0), _hulls(tiles, 1)
     spans = [slice(0, stack.shape[0])], rows, cols
     for region in regions(stack, spans, _REGION_BYTES, thickness=_thickness(stack)):
-        tiles = {(i, j): box[1:] for (_, i, j), box in region.boxes.items()}
-        sums |= _region_sums(region.stack, tiles, summing)
+        inside = {
+            (i, j): tiles[i, j].moved(down.start - rows[i].start, across.start - cols[j].start)
+            for (_, i, j), (_, down, across) in region.boxes.items()
+        }
+        sums |= _region_sums(region.stack, inside, sampling)
     return sums
 
 
-def _region_sums(stack: Stack, tiles: Tiles, summing: Summing) -> TileSums:
-    n, most = stack.shape[0], _batch_size(stack, tiles, summing.bulky)
-    centres: dict[tuple[int, int], Any] = dict.fromkeys(tiles)
-    if summing.anomalies:
-        parts = _each_batch(stack, slice(0, n), most, tiles, means.cell_sums, {})
-        centres = {at: task(means.cell_mean, total(parts[at]), stack.dtype) for at in tiles}
-        stack = stack.again(list(centres.values())) if n > most or len(tiles) > 1 else stack
-    args = {at: (summing.sum, centre, n) for at, centre in centres.items()}
-    runs = [_each_batch(stack, run, most, tiles, _sums, args) for run in summing.runs]
-    return {at: [total(parts[at]) for parts in runs] for at in tiles}
+def _hulls(tiles: Mapping[Place, Patch], axis: int) -> list[slice]:
+    """The cells that each row or column of tiles reads."""
+    lines: dict[int, list[slice]] = {}
+    for at, tile in tiles.items():
+        lines.setdefault(at[axis], []).append(tile.cols if axis else tile.rows)
+    return [slice(min(s.start for s in line), max(s.stop for s in line)) for line in lines.values()]
 
 
-def _each_batch(
-    stack: Stack,
-    replicates: slice,
-    most: int,
-    tiles: Tiles,
-    function: Callable[..., Any],
-    args: dict[tuple[int, int], tuple[Any, ...]],
-) -> TileSums:
-    """Apply a function to every tile of every batch of some replicates."""
-    cuts = [replicates.start, replicates.stop]
+def _region_sums(stack: Stack, tiles: Mapping[Place, Patch], sampling: Sampling) -> TileSums:
+    most = _batch_size(stack, tiles)
+    centres = [_centres(stack, tiles, members, sampling, most) for members in sampling.groups]
+    if sampling.classes is not None and (stack.shape[0] > most or len(tiles) > 1):
+        stack = stack.again([centre for of_tiles, _ in centres for centre in of_tiles.values()])
+    sums: TileSums = {at: [] for at in tiles}
+    for members, (of_tiles, classes) in zip(sampling.groups, centres, strict=True):
+        runs = run_numbers(len(members))
+        parts: TileSums = {at: [] for at in tiles}
+        for batch, loaded in _batches(stack, members, runs, most, len(tiles)):
+            for at, tile in tiles.items():
+                args = tile.sum, runs[batch], of_tiles.get(at), classes[batch]
+                parts[at].append(stack.map(_sums, (members[batch], *tile[:2]), *args, after=loaded))
+        for at in tiles:
+            sums[at].append(total(parts[at]))
+    return sums
+
+
+def _centres(
+    stack: Stack, tiles: Mapping[Place, Patch], members: NDArray, sampling: Sampling, most: int
+) -> tuple[dict[Place, Delayed], NDArray]:
+    """A first pass for each tile's `Centring`, and the class that it gives each member."""
+    if sampling.classes is None:
+        return {}, np.zeros(len(members), int)
+    _, classes, sizes = np.unique(sampling.classes[members], False, True, True)
+    sums: TileSums = {at: [] for at in tiles}
+    for alike in (members[classes == number] for number in range(len(sizes))):
+        parts: TileSums = {at: [] for at in tiles}
+        for batch, loaded in _batches(stack, alike, np.zeros(len(alike)), most, len(tiles)):
+            for at, tile in tiles.items():
+                box = alike[batch], *tile[:2]
+                parts[at].append(stack.map(cell_sums, box, sampling.standardised, after=loaded))
+        for at in tiles:
+            sums[at].append(total(parts[at]))
+    return {at: task(centring, sums[at], sizes.tolist(), stack.dtype) for at in tiles}, classes
+
+
+def _batches(
+    stack: Stack, members: NDArray, runs: NDArray, most: int, tiles: int
+) -> Iterator[tuple[slice, Delayed | None]]:
+    """Spans of `members`, of whole runs where they fit, each with the gate its tiles wait for."""
+    cuts = [0, len(members)]
     if _thickness(stack) > most:  # a batch across two thick chunks would hold both
-        cuts[1:1] = [int(edge) for edge in stack.edges[0] if cuts[0] < edge < cuts[1]]
-    parts: TileSums = {at: [] for at in tiles}
-    for run in pairwise(cuts):
-        for batch in stack.batches(slice(*run), most):
-            loaded = stack.loaded(batch) if len(tiles) > 1 else None
-            for at, cells in tiles.items():
-                parts[at].append(
-                    stack.map(function, (batch, *cells), *args.get(at, ()), after=loaded)
-                )
-    return parts
+        cuts = np.unique(np.searchsorted(members, stack.edges[0])).tolist()
+    ends = np.append(np.flatnonzero(np.diff(runs)) + 1, len(members))
+    start = 0
+    for cut in cuts[1:]:
+        while start < cut:
+            ahead = np.minimum(ends[ends > start], cut) - start
+            fitting = ahead[ahead <= most]
+            length = fitting[-1] if len(fitting) else -(-ahead[0] // -(-ahead[0] // most))
+            batch = slice(start, start + int(length))
+            yield batch, stack.loaded(members[batch]) if tiles > 1 else None
+            start = batch.stop
 
 
 def _thickness(stack: Stack) -> int:
@@ -92,13 +138,18 @@ def _thickness(stack: Stack) -> int:
     return int(np.diff(stack.edges[0]).max())
 
 
-def _batch_size(stack: Stack, tiles: Tiles, bulky: bool) -> int:
-    rows, cols = next(iter(tiles.values()))
-    plane = (rows.stop - rows.start) * (cols.stop - cols.start) * stack.dtype.itemsize
+def _batch_size(stack: Stack, tiles: Mapping[Place, Patch]) -> int:
+    cells = max((r.stop - r.start) * (c.stop - c.start) for r, c, _ in tiles.values())
     held = _HELD_BYTES // (stack.shape[1] * stack.shape[2] * stack.values.dtype.itemsize)
-    piece = _PIECE_BYTES * (4 if bulky else 1)  # a piece should outweigh its sums
-    return max(min(piece // plane, max(held, _thickness(stack))), 1)
+    most = min(_PIECE_BYTES // (cells * stack.dtype.itemsize), max(held, _thickness(stack)))
+    return max(most, 1)
 
 
-def _sums(piece: NDArray, summed: Callable[[NDArray], Any], mean: NDArray | None, n: int) -> Any:
-    return summed(piece if mean is None else means.departures(piece, mean, n))
+def _sums(
+    piece: NDArray,
+    summed: Callable[[NDArray, NDArray], Any],
+    runs: NDArray,
+    centre: Centring | None,
+    classes: NDArray,
+) -> Any:
+    return summed(piece if centre is None else centre.apply(piece, classes), runs)

@@ -1,8 +1,9 @@
-"""The graph of every estimate: sums by tile and run of replicates, then each window's figures."""
+"""The graph of every estimate: sums by tile and group of replicates, then each window's figures."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from math import prod
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -10,53 +11,61 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.core.fit.inference import discoveries
-from direg_geo.geometry.metrics import WindowMetrics
-from direg_geo.geometry.windows import Run, Windows
 from direg_geo.graphs.stack import Stack
-from direg_geo.graphs.summing import Summing, tile_sums
+from direg_geo.graphs.summing import Patch, Place, Sampling, tile_sums
 from direg_geo.graphs.tasks import finish, task
 
-# Rows of a tile are long, since the kernel's speed comes from running along them.
-_TILE_CELLS = (256, 1536)
-_TILE_WINDOWS = (32, 192)
-_SQUARE_TILE_CELLS = (1024, 1024)
+Figures = Mapping[str, NDArray]
+Outputs = Mapping[str, tuple[int, ...]]  # names, each with its shape in one window
+
+
+class Tile(NamedTuple):
+    """Some rows and columns of windows: their source, and `estimate(its sums, some windows)`."""
+
+    shape: tuple[int, int]
+    source: Patch
+    estimate: Callable[[Any, slice], Figures]
 
 
 @dataclass(frozen=True)
 class Job:
-    """How to sum, and what `estimate(sums by run, windows, their metrics)` makes of the sums."""
+    """A map, as tiles by their row and column."""
 
-    summing: Summing
-    estimate: Callable[[list[Any], slice, WindowMetrics], Mapping[str, NDArray]]
-    outputs: Mapping[str, tuple[int, ...]]  # the names, each with its shape in one window
+    tiles: Mapping[Place, Tile]
+    outputs: Outputs
     windows_a_task: int = 1024  # few enough that every core has fits to do
-    tile_side: int | None = None  # in windows, where their sums are too large for the usual tile
+    bulky: bool = False  # whether the sums of all the tiles are too large to hold together
 
 
-def per_window(
-    stacks: Sequence[Stack], windows: Windows, metrics: WindowMetrics, job: Job
-) -> dict[str, Any]:
-    """Run a job. Each of its outputs is an array of (stack, window row, window column, ...)."""
-    sides, extents = _TILE_WINDOWS, _TILE_CELLS
-    if job.tile_side:
-        sides, extents = (job.tile_side, job.tile_side), _SQUARE_TILE_CELLS
-    rows, cols = (
-        list(run.split(min(most, extent // run.step)))
-        for run, most, extent in zip((windows.rows, windows.cols), sides, extents, strict=True)
-    )
+def per_window(stacks: Sequence[Stack], sampling: Sampling, job: Job) -> dict[str, Any]:
+    """Each output as an array of (stack and group, window row, window column, ...)."""
+    sources = {at: tile.source for at, tile in job.tiles.items()}
+    rows, cols = (range(last + 1) for last in max(job.tiles))
     rasters = []
     for stack in stacks:
-        sums = tile_sums(stack, [run.cells for run in rows], [r.cells for r in cols], job.summing)
-        lines = []
-        for i, down in enumerate(rows):
-            line = []
-            for j, across in enumerate(cols):
-                inside = metrics[_within(down, windows.rows), _within(across, windows.cols)]
-                line.append(_estimate_tile(Windows(down, across), sums[i, j], inside, job))
-            lines.append(da.concatenate(line, axis=1))
-        rasters.append(da.concatenate(lines))
-    records: Any = finish(da.stack(rasters), stacks[0].lazy)
-    return {name: records[name] if stacks[0].lazy else records[name].copy() for name in job.outputs}
+        sums = tile_sums(stack, sources, sampling, job.bulky)
+        for group in range(len(sampling.groups)):
+            tiles = {at: _estimated(tile, sums[at][group], job) for at, tile in job.tiles.items()}
+            lines = [da.concatenate([tiles[i, j] for j in cols], axis=1) for i in rows]
+            rasters.append(da.concatenate(lines))
+    return _by_name(rasters, stacks[0].lazy)
+
+
+def pooled(
+    stacks: Sequence[Stack],
+    sampling: Sampling,
+    sources: Mapping[Place, Patch],
+    estimate: Callable[[list[Any]], Figures],
+    outputs: Outputs,
+) -> dict[str, Any]:
+    """As `per_window`, for the one window that `estimate` makes of all the sources' sums."""
+    rasters = []
+    for stack in stacks:
+        sums = tile_sums(stack, sources, sampling, bulky=False)
+        for group in range(len(sampling.groups)):
+            figures = task(estimate, [sums[at][group] for at in sources], label="estimate")
+            rasters.append(_raster([figures], (1, 1), outputs))
+    return _by_name(rasters, stacks[0].lazy)
 
 
 def flags(p_values: NDArray | da.Array, level: float) -> NDArray | da.Array:
@@ -67,24 +76,25 @@ def flags(p_values: NDArray | da.Array, level: float) -> NDArray | da.Array:
     return discoveries(p_values, level)
 
 
-def _within(part: Run, whole: Run) -> slice:
-    first = (part.first - whole.first) // whole.step
-    return slice(first, first + part.count)
-
-
-def _estimate_tile(
-    tile: Windows, sums: list[Delayed], metrics: WindowMetrics, job: Job
-) -> da.Array:
-    count, most = tile.rows.count * tile.cols.count, job.windows_a_task
+def _estimated(tile: Tile, sums: Delayed, job: Job) -> da.Array:
+    count, most = prod(tile.shape), job.windows_a_task
     spans = [slice(start, min(start + most, count)) for start in range(0, count, most)]
-    parts = [task(job.estimate, sums, span, metrics[span], label="estimate") for span in spans]
-    record = np.dtype([(name, float, shape) for name, shape in job.outputs.items()])
-    joined = task(_join, parts, tile.shape, record)
-    return da.from_delayed(joined, tile.shape, meta=np.empty((0, 0), record))
+    parts = [task(tile.estimate, sums, span, label="estimate") for span in spans]
+    return _raster(parts, tile.shape, job.outputs)
 
 
-def _join(parts: list[Mapping[str, NDArray]], shape: tuple[int, int], record: np.dtype) -> NDArray:
+def _raster(parts: list[Delayed], shape: tuple[int, int], outputs: Outputs) -> da.Array:
+    record = np.dtype([(name, float, each) for name, each in outputs.items()])
+    return da.from_delayed(task(_join, parts, shape, record), shape, meta=np.empty((0, 0), record))
+
+
+def _join(parts: list[Figures], shape: tuple[int, int], record: np.dtype) -> NDArray:
     records = np.empty(shape[0] * shape[1], record)
     for name in record.names or ():
         records[name] = np.concatenate([part[name] for part in parts])
     return records.reshape(shape)
+
+
+def _by_name(rasters: list[da.Array], lazy: bool) -> dict[str, Any]:
+    records: Any = finish(da.stack(rasters), lazy)
+    return {name: records[name] if lazy else records[name].copy() for name in records.dtype.names}

@@ -15,6 +15,7 @@ from direg_geo.core.nodata import Coding
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, gridded_variables
 from direg_geo.geometry.grid.doubts import warn_if_unplaced
 from direg_geo.geometry.grid.units import dequantified, metres_in
+from direg_geo.geometry.scales import central_metric
 from direg_geo.geometry.windows import Size, Windows, place
 from direg_geo.graphs.stack import Stack
 from direg_geo.labels.replicates import Dims, replicate_dims
@@ -58,20 +59,20 @@ class Field:
         return self.stacks[0].lazy
 
     @property
-    def cell_metres(self) -> tuple[float, float] | None:
-        """Height and width of the central cell, where the grid tells them."""
-        unit = 1.0 if self.grid.georeferenced else self._plane_metres()
-        if unit is None:
-            return None
-        rows, cols = (np.linspace(0, cells - 1, 9) for cells in self.grid.shape)
-        sides = unit * np.linalg.norm(self.grid.metric(rows[:, None], cols), axis=-2)
-        central = np.isfinite(sides[4, 4]).all()
-        width, height = sides[4, 4] if central else np.nanmedian(sides, axis=(0, 1))
-        return float(height), float(width)
-
-    def _plane_metres(self) -> float | None:
+    def metres(self) -> float | None:
+        """The length of the ground metric's unit, where the grid tells it."""
+        if self.grid.georeferenced:
+            return 1.0
         y, x = (metres_in(self.array[dim].attrs.get("units")) for dim in (self.grid.y, self.grid.x))
         return x if y else None
+
+    @property
+    def cell_metres(self) -> tuple[float, float] | None:
+        """Height and width of the central cell."""
+        if self.metres is None:
+            return None
+        width, height = self.metres * np.linalg.norm(central_metric(self.grid), axis=0)
+        return float(height), float(width)
 
     def windows(self, window: Size | None = None, step: Size | None = None) -> Windows:
         """Place the windows that a user asked for."""

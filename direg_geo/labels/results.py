@@ -10,13 +10,16 @@ import xarray as xr
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.declared import CRS_COORDS
+from direg_geo.geometry.scales import Scales
 from direg_geo.geometry.windows import Windows
 from direg_geo.labels.field import Field
+from direg_geo.labels.sampling import Sample
 
 VERSION = version("direg-geo")
 FORMAT = 1
 
-_DATA, _SQUARED, _INVERSE, _LENGTH = "{}", "({})2", "({})-2", "length"
+_DATA, _SQUARED, _INVERSE = "{}", "({})2", "({})-2"
+_LENGTH, _DISTANCE = "m", "km"  # on the ground; elsewhere they stand for the coordinates' units
 _VARIABLES: dict[str, tuple[str, str | None]] = {
     "angle": ("smooth axis, anticlockwise from east", "radian"),
     "azimuth": ("smooth axis, clockwise from north", "degree"),
@@ -27,6 +30,7 @@ _VARIABLES: dict[str, tuple[str, str | None]] = {
     "angle_se": ("standard error of angle", "radian"),
     "h_along_se": ("standard error of h_along", "1"),
     "h_across_se": ("standard error of h_across", "1"),
+    "ratio_se": ("standard error of ratio", "1"),
     "status": ("quality of the estimate", None),
     "p_value": ("p-value against having no preferred axis", "1"),
     "anisotropic": ("there is a preferred axis", None),
@@ -37,6 +41,15 @@ _VARIABLES: dict[str, tuple[str, str | None]] = {
     "blend": ("power that joins the changes along and across", "1"),
     "saturation": ("inverse of the largest mean squared change", _INVERSE),
     "cell_size": ("side of a square with the area of one cell", _LENGTH),
+    "change": ("mean squared change on the ellipse of this scale", _SQUARED),
+    "distance": ("the scale as a distance", _DISTANCE),
+    "length_along": ("correlation length along the long axis", _DISTANCE),
+    "length_across": ("correlation length across the long axis", _DISTANCE),
+    "length_along_se": ("standard error of length_along", _DISTANCE),
+    "length_across_se": ("standard error of length_across", _DISTANCE),
+    "nugget": ("share of the variance that is lost at zero distance", "1"),
+    "power": ("power of distance with which the correlation falls at the ellipse", "1"),
+    "correlation": ("correlation of anomalies", "1"),
     "variogram": ("mean squared increment", _SQUARED),
     "pairs": ("number of increments", "1"),
     "lag_east": ("eastward part of the lag", _LENGTH),
@@ -48,44 +61,80 @@ _ON_GRID_AXES = {
     "lag_east": "part of the lag along x",
     "lag_north": "part of the lag along y",
 }
-_LAG_DIMS = ("lag_y", "lag_x")
+_LAG_DIMS = {0: (), 1: ("lag",), 2: ("lag_y", "lag_x")}
+_ELLIPSE_RATIO = "long axis of the ellipse over its short one"
+_TITLES = {"correlation": "Correlation ellipse"}
 
 
 def label(
     field: Field,
     windows: Windows,
     variables: Mapping[str, Any],
+    sample: Sample,
+    scales: Scales | None = None,
     *,
     method: str,
     space: str,
-    anomalies: bool,
     described: Mapping[str, Mapping[str, Any]] | None = None,
     **settings: Any,
 ) -> xr.Dataset:
-    """Build a result from arrays of (stack, window row, window column[, lag_y, lag_x]).
+    """Build a result from arrays of (stack, group and scale; window row; window column[; lags]).
 
     `described` gives the attributes of variables that only one method has, and `settings` are
     recorded in the Dataset's attributes. Flags may come as floats.
     """
-    dims, shape = list(field.kept), list(field.kept_shape)
-    if not windows.whole:
-        dims += [field.grid.y, field.grid.x]
-        shape += windows.shape
     coords, labelled = _coords(field, windows), {}
-    for name, values in variables.items():
+    sizes = dict(zip(field.kept, field.kept_shape, strict=True))
+    if sample.labels is not None:
+        (by,), counts = sample.labels.dims, [len(group) for group in sample.sampling.groups]
+        coords[by], sizes[by], settings["by"] = sample.labels, len(counts), by
+        coords["group_size"] = xr.Variable(by, counts, {"long_name": "number of replicates"})
+    if scales is not None:
+        coords |= _scale_coords(scales, field, space)
+        sizes |= {"scale": len(scales.labels)} if scales.listed else {}
+    if not windows.whole:
+        sizes |= {field.grid.y: windows.shape[0], field.grid.x: windows.shape[1]}
+    for name, values in sorted(variables.items(), key=lambda item: item[1].ndim):
         lags = values.shape[3:]
         attrs = dict((described or {}).get(name) or describe(name, field, space))
+        if name == "ratio" and (scales is not None or method == "correlation"):
+            attrs["long_name"] = _ELLIPSE_RATIO
         if "flag_values" in attrs:
             values = values.astype(np.int8)
         elif name in ("anisotropic", "regularity_differs"):
             values = values.astype(bool)
-        variable = xr.Variable((*dims, *_LAG_DIMS[: len(lags)]), values.reshape((*shape, *lags)))
-        variable.attrs = attrs
+        dims = (*sizes, *_LAG_DIMS[len(lags)])
+        variable = xr.Variable(dims, values.reshape((*sizes.values(), *lags)), attrs)
+        if name.startswith("lag_"):
+            coords[name] = field.unflip(variable)
+            continue
         if not windows.whole and field.grid.grid_mapping in coords:
             variable.encoding["grid_mapping"] = field.grid.grid_mapping
         labelled[name] = field.unflip(variable)
-    settings = {"method": method, "space": space, "anomalies": int(anomalies), **settings}
-    return xr.Dataset(labelled, coords, _provenance(field, windows) | settings)
+    anomalies = sample.anomalies if isinstance(sample.anomalies, str) else int(sample.anomalies)
+    settings = {"method": method, "space": space, "anomalies": anomalies, **settings}
+    title = f"{_TITLES.get(method, 'Directional regularity')} of {field.name}"
+    return xr.Dataset(labelled, coords, _provenance(field, windows, title) | settings)
+
+
+def _scale_coords(scales: Scales, field: Field, space: str) -> dict[str, xr.Variable]:
+    if "scale" in field.kept:
+        raise ValueError(
+            f"{field.name!r} has a dimension 'scale' of its own, which the result needs for the "
+            "scales. Give it another name with .rename()."
+        )
+    attrs = {"long_name": "scale in cells", "units": "1"}
+    distance = describe("distance", field, space)
+    per_unit = 1e-3 if field.grid.georeferenced and space == "ground" else 1.0
+    both = {
+        "scale": (
+            scales.labels,
+            attrs if scales.in_cells else {"long_name": "scale", "units": "km"},
+        ),
+        "distance": (scales.distances * per_unit, distance),
+    }
+    coords = {name: xr.Variable("scale", *each) for name, each in both.items()}
+    return coords if scales.listed else {name: coord[0] for name, coord in coords.items()}
 
 
 def describe(name: str, field: Field, space: str) -> dict[str, Any]:
@@ -94,8 +143,9 @@ def describe(name: str, field: Field, space: str) -> dict[str, Any]:
     if not field.grid.georeferenced or (space != "ground" and name != "azimuth"):
         long_name = _ON_GRID_AXES.get(name, long_name)
     attrs: dict[str, Any] = {"long_name": long_name}
-    if units == _LENGTH:
-        units = "m" if field.grid.georeferenced and space == "ground" else None
+    if units in (_LENGTH, _DISTANCE) and not (field.grid.georeferenced and space == "ground"):
+        own = field.array[field.grid.x].attrs.get("units") if units == _DISTANCE else None
+        units = own if space == "ground" else None
     elif units in (_DATA, _SQUARED, _INVERSE):
         given = field.source.attrs.get("units")
         units = units.format(given) if given else None
@@ -117,7 +167,7 @@ def _coords(field: Field, windows: Windows) -> dict[Any, xr.Variable]:
     coords = {
         name: coord.copy(deep=False)
         for name, coord in field.source.coords.variables.items()
-        if set(coord.dims) <= set(field.kept) and name not in _VARIABLES
+        if set(coord.dims) <= set(field.kept) and (name not in _VARIABLES or name in field.kept)
     }
     for name in (field.grid.grid_mapping, *CRS_COORDS):
         if name in coords and (name == field.grid.grid_mapping or coords[name].dtype == object):
@@ -131,10 +181,10 @@ def _coords(field: Field, windows: Windows) -> dict[Any, xr.Variable]:
     return coords
 
 
-def _provenance(field: Field, windows: Windows) -> dict[str, Any]:
+def _provenance(field: Field, windows: Windows, title: str) -> dict[str, Any]:
     attrs: dict[str, Any] = {
         "Conventions": "CF-1.8",
-        "title": f"Directional regularity of {field.name}",
+        "title": title,
         "references": "Kassi and Wang, arXiv:2409.00817",
         "direg_version": VERSION,
         "direg_format": FORMAT,

@@ -71,6 +71,11 @@ def _check_contents(model: xr.Dataset, field: Field) -> None:
             f"model was learnt with {arg('method', 'paper')}, and has no variogram to krige with. "
             f"{_RELEARN}, or smooth with {arg('method', 'paper')}."
         )
+    if "scale" in model.coords or model.attrs.get("method") == "correlation":
+        raise ValueError(
+            "model describes one scale or a correlation ellipse, and smoothing needs the finest "
+            f"scale with its noise. {_RELEARN}."
+        )
     if absent := [name for name in MEMBERS if name not in model.data_vars]:
         raise ValueError(
             f"model lacks {absent}, which every result of angle() or detect() holds. "

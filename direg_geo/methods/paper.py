@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from math import isqrt, prod
 from numbers import Integral, Real
 from typing import Any
@@ -20,15 +21,17 @@ from direg_geo.geometry.metrics import WindowMetrics, azimuth, window_metrics
 from direg_geo.geometry.windows import SMALLEST, Windows
 from direg_geo.graphs import paper_smoother
 from direg_geo.graphs.no_model import watch_data, watch_model
-from direg_geo.graphs.summing import Summing
-from direg_geo.graphs.windowed import Job, per_window
+from direg_geo.graphs.summing import Patch
+from direg_geo.graphs.windowed import Job, Tile, per_window
 from direg_geo.labels import results
 from direg_geo.labels.field import Field
+from direg_geo.labels.sampling import Sample
 
 Spacings = int | Sequence[float] | NDArray | None
 
 _STEPS, _LAST_SPACING = 15, 0.4
 _TABLE_VALUES = 1 << 21  # lags times windows in one tile
+_TILE_CELLS = 1024
 _WINDOWS_A_TASK = 128
 _NO_BRANCH = len(algorithms.BRANCHES)
 _DESCRIBED: dict[str, dict[str, Any]] = {
@@ -52,14 +55,14 @@ def angle(
     windows: Windows,
     *,
     space: str,
-    anomalies: bool,
+    sample: Sample,
     spacing: float | None = None,
     spacings: Spacings = None,
     correction: bool = True,
 ) -> xr.Dataset:
     """Algorithm 1, and the correction for its remainder term."""
     settings = _settings(field, windows, spacing, spacings, correction)
-    return _estimate(field, windows, space, anomalies, settings)
+    return _estimate(field, windows, space, sample, settings)
 
 
 def detect(
@@ -67,7 +70,7 @@ def detect(
     windows: Windows,
     *,
     space: str,
-    anomalies: bool,
+    sample: Sample,
     spacing: float | None = None,
     spacings: Spacings = None,
     correction: bool = True,
@@ -82,7 +85,7 @@ def detect(
         offsets=algorithms.random_offsets(field.n_replicates, cells, seed),
         margin=algorithms.threshold_margin(cells),
     )
-    return _estimate(field, windows, space, anomalies, settings).assign_attrs(seed=int(seed))
+    return _estimate(field, windows, space, sample, settings).assign_attrs(seed=int(seed))
 
 
 def smooth(
@@ -90,7 +93,7 @@ def smooth(
     windows: Windows,
     *,
     space: str,
-    anomalies: bool,
+    sample: Sample,
     spacing: float | None = None,
     spacings: Spacings = None,
     correction: bool = True,
@@ -102,7 +105,7 @@ def smooth(
     given = model is not None
     if model is None:
         settings = _settings(field, windows, spacing, spacings, correction)
-        model = _estimate(field, windows, space, anomalies, settings)
+        model = _estimate(field, windows, space, sample, settings)
     else:
         _check_size(field)
         space, windows = _model_layout(field, windows, model)
@@ -120,17 +123,10 @@ def smooth(
 
 
 def _estimate(
-    field: Field, windows: Windows, space: str, anomalies: bool, settings: algorithms.PaperSettings
+    field: Field, windows: Windows, space: str, sample: Sample, settings: algorithms.PaperSettings
 ) -> xr.Dataset:
     metrics = _domain_metrics(field, windows, space)
-    extent = TableExtent.covering(windows.size, metrics.metric.reshape(-1, 2, 2), settings.longest)
-    table = partial(lag_table, size=windows.size, step=windows.step, lags=extent)
-    # A window's table of lags is as large as the window.
-    summing = Summing(table, [slice(0, field.n_replicates)], anomalies, bulky=True)
-    side = max(isqrt(_TABLE_VALUES // prod(extent.shape)), 1)
-    figures = partial(_figures, extent, settings)
-    job = Job(summing, figures, dict.fromkeys(settings.names, ()), _WINDOWS_A_TASK, side)
-    found = per_window(field.stacks, windows, metrics, job)
+    found = per_window(field.stacks, sample.sampling, _job(windows, metrics, settings))
     found["branch"] = np.where(np.isnan(found["branch"]), _NO_BRANCH, found["branch"])
     uneven = metrics.uneven & ~np.isnan(found["angle"])
     found["status"] = np.where(uneven, int(Status.UNEVEN_CELLS), found["status"])
@@ -143,9 +139,9 @@ def _estimate(
         field,
         windows,
         variables,
+        sample,
         method="paper",
         space=space,
-        anomalies=anomalies,
         described=_DESCRIBED,
         spacing=settings.spacing,
         spacings=settings.spacings.tolist(),
@@ -153,14 +149,32 @@ def _estimate(
     )
 
 
+def _job(windows: Windows, metrics: WindowMetrics, settings: algorithms.PaperSettings) -> Job:
+    """A window's table of lags is as large as the window, so tiles are small and take turns."""
+    extent = TableExtent.covering(windows.size, metrics.metric.reshape(-1, 2, 2), settings.longest)
+    side = max(isqrt(_TABLE_VALUES // prod(extent.shape)), 1)
+    rows, cols = (enumerate(run.split(min(side, _TILE_CELLS // run.step))) for run in windows.runs)
+    tiles = {}
+    for (i, down), (j, across) in product(rows, cols):
+        tile = Windows(down, across)
+        source = Patch(down.cells, across.cells, partial(_table, tile, extent))
+        figures = partial(_figures, extent, settings, metrics[tile.within(windows)])
+        tiles[i, j] = Tile(tile.shape, source, figures)
+    return Job(tiles, dict.fromkeys(settings.names, ()), _WINDOWS_A_TASK, bulky=True)
+
+
+def _table(tile: Windows, extent: TableExtent, piece: NDArray, runs: NDArray) -> LagTable:
+    return lag_table(piece, tile.size, tile.step, extent)
+
+
 def _figures(
     extent: TableExtent,
     settings: algorithms.PaperSettings,
-    runs: list[LagTable],
-    windows: slice,
     metrics: WindowMetrics,
+    table: LagTable,
+    windows: slice,
 ) -> dict[str, NDArray]:
-    return algorithms.estimate(Variation(runs[0][windows], extent, metrics.metric), settings)
+    return algorithms.estimate(Variation(table[windows], extent, metrics[windows].metric), settings)
 
 
 def _settings(

@@ -13,6 +13,7 @@ from direg_geo.graphs.no_model import NoModelWarning, watch_data, watch_model
 from direg_geo.graphs.smoothing import smooth_stacks
 from direg_geo.graphs.tasks import finish
 from direg_geo.labels.field import Field
+from direg_geo.labels.sampling import Sample
 from direg_geo.methods.direction import angle
 from direg_geo.methods.model_matching import match
 
@@ -27,7 +28,7 @@ def smooth(
     windows: Windows,
     *,
     space: str,
-    anomalies: bool,
+    sample: Sample,
     model: xr.Dataset | None = None,
     sigma: float | None = None,
     fill: bool = False,
@@ -35,7 +36,7 @@ def smooth(
     minimum: float | None = None,
     error: bool = False,
 ) -> xr.DataArray:
-    """Estimate the noise-free field. `windows`, `space` and `anomalies` say how to learn a model.
+    """Estimate the noise-free field. `windows`, `space` and `sample` say how to learn a model.
 
     With `error`, the standard error comes back as the coordinate `<name>_error`.
     """
@@ -46,7 +47,7 @@ def smooth(
             f"{arg('window')} and {arg('model')} cannot be used together: a model has its own "
             "windows. Leave one out, or learn the model with angle(window=...)."
         )
-    learnt = angle(field, windows, space=space, anomalies=anomalies) if model is None else model
+    learnt = angle(field, windows, space=space, sample=sample) if model is None else model
     guide = match(learnt, field)
     if model is not None and isinstance(guide.tables, np.ndarray):
         _check_fitted(guide.tables)

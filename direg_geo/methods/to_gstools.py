@@ -7,34 +7,48 @@ import numpy as np
 import xarray as xr
 
 from direg_geo.core.fit.model import Structure
+from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.lags import REACH
 
 _LONGEST_RANGE = 1e3  # in cells: how a model with no sill is given one
+_STRUCTURE = [member.name for member in fields(Structure)]
+_ELLIPSE = ["angle", "azimuth", "length_along", "length_across", "nugget", "power"]
+_PLACES = 257  # a side, among which a window's centre is looked for
 
 
-def to_gstools(result: xr.Dataset) -> Any:
-    """The `gstools.Stable` model nearest to a whole-field result, with its axis and noise."""
-    structure = _structure(result)
+def to_gstools(result: xr.Dataset, grid: Grid | None) -> Any:
+    """The `gstools.Stable` model nearest to one estimate: on the ground, or in a grid's x and y."""
+    of_ellipse = "length_along" in result
+    one = _one_estimate(result, _ELLIPSE if of_ellipse else _STRUCTURE)
     try:
         import gstools
     except ImportError as error:
         raise ImportError("to_gstools() needs GSTools: pip install gstools") from error
-    sill, along, across, alpha = _nearest_stable(structure)
+    if of_ellipse:
+        metres = 1000 if "north" in one.azimuth.attrs.get("long_name", "") else 1
+        lengths = metres * np.array([one.length_along, one.length_across])
+        nugget, alpha = float(one.nugget), min(float(one.power), 2)
+        variance = 1 - nugget
+    else:
+        structure = Structure(**{name: one[name].values for name in _STRUCTURE})
+        sill, along, across, alpha = _nearest_stable(structure)
+        lengths = float(one.cell_size) * np.array([along, across])
+        variance, nugget = sill / 2, float(one.sigma) ** 2  # GSTools counts half the mean square
+    angle = float(one.angle)
+    if grid is not None:
+        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        axes, lengths, _ = np.linalg.svd(_to_grid(one, grid) @ turn * lengths)
+        angle = float(np.arctan2(axes[1, 0], axes[0, 0]) % np.pi)
     return gstools.Stable(
-        dim=2,
-        var=sill / 2,  # GSTools counts half the mean squared increment
-        len_scale=[along * float(structure.cell_size), across * float(structure.cell_size)],
-        angles=float(structure.angle),
-        nugget=float(structure.sigma) ** 2,
-        alpha=alpha,
+        dim=2, var=variance, len_scale=lengths.tolist(), angles=angle, nugget=nugget, alpha=alpha
     )
 
 
-def _structure(result: xr.Dataset) -> Structure:
-    names = [member.name for member in fields(Structure)]
+def _one_estimate(result: xr.Dataset, names: list[str]) -> xr.Dataset:
     if not set(names) <= set(result.data_vars):
         raise ValueError(
-            "to_gstools() needs a result of method='fit'. Call it on what .direg.angle() returns."
+            "to_gstools() needs a result of method='fit' with no scale=, or a correlation ellipse. "
+            "Call it on what .direg.angle() or .direg.correlation_length() returns."
         )
     if result.angle.size != 1:
         raise ValueError(
@@ -44,7 +58,23 @@ def _structure(result: xr.Dataset) -> Structure:
     loaded = result[names].compute().squeeze()
     if np.isnan(loaded.angle):
         raise ValueError("This result holds no estimate to hand over; its status says why.")
-    return Structure(**{name: loaded[name].values for name in names})
+    return loaded
+
+
+def _to_grid(one: xr.Dataset, grid: Grid) -> np.ndarray:
+    """The matrix from east and north to x and y, at the window's centre or the grid's."""
+    rows, cols = (np.linspace(0, cells - 1, _PLACES) for cells in grid.shape)
+    apart = xr.Variable((grid.y, grid.x), np.hypot(*np.indices((_PLACES, _PLACES)) - _PLACES // 2))
+    apart = apart * 1e-12
+    for name, coord in grid.coords_at(rows, cols).items():
+        if coord.ndim and "window" in one.attrs and name in one.coords:
+            apart = apart + abs(coord - float(one[name])) / (float(np.ptp(coord.values)) or 1)
+    i, j = np.unravel_index(np.nanargmin(apart.values), apart.shape)
+    ahead, behind = (grid.xy(rows[i] + [0, half], cols[j] + [half, 0]) for half in (0.5, -0.5))
+    steps = np.array(ahead) - np.array(behind)
+    if grid.georeferenced and grid.crs is None:
+        steps[0] = (steps[0] + 180) % 360 - 180
+    return steps @ np.linalg.inv(grid.metric(rows[i], cols[j], one.attrs.get("space", "ground")))
 
 
 def _nearest_stable(structure: Structure) -> tuple[float, float, float, float]:

@@ -7,39 +7,36 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from direg_geo.core.variogram.groups import by_group, replicate_runs
-from direg_geo.core.variogram.sums import LagSums, Pairing, lag_sums
+from direg_geo.core.variogram.groups import by_group
+from direg_geo.core.variogram.sums import GroupedSums
 from direg_geo.geometry.lags import REACH, short_lags
 from direg_geo.geometry.metrics import WindowMetrics, window_metrics
 from direg_geo.geometry.windows import Windows
-from direg_geo.graphs.summing import Summing
-from direg_geo.graphs.windowed import Job, per_window
+from direg_geo.graphs.windowed import per_window
 from direg_geo.labels import results
 from direg_geo.labels.field import Field
+from direg_geo.labels.sampling import Sample
+from direg_geo.methods.short_lags import short_job
 
 _STEPS = np.arange(-REACH, REACH + 1)
 SURFACE = (_STEPS.size, _STEPS.size)
 
 
-def variogram(field: Field, windows: Windows, *, space: str, anomalies: bool) -> xr.Dataset:
+def variogram(field: Field, windows: Windows, *, space: str, sample: Sample) -> xr.Dataset:
     """The mean squared increment at every lag, with the number of pairs behind it."""
     metrics, lags = window_metrics(field.grid, windows, space), short_lags(windows.size)
-    pairing = Pairing.of(lags, windows.size, windows.step)
-    summing = Summing(
-        partial(lag_sums, pairing=pairing), replicate_runs(field.n_replicates), anomalies
-    )
-    job = Job(summing, partial(surfaces, lags), {"variogram": SURFACE, "pairs": SURFACE})
-    found = per_window(field.stacks, windows, metrics, job)
+    outputs = {"variogram": SURFACE, "pairs": SURFACE}
+    job = short_job(field.grid, windows, metrics, lags, 1, partial(surfaces, lags), outputs)
+    found = per_window(field.stacks, sample.sampling, job)
     found["pairs"] = found["pairs"].astype(np.int64)
-    settings: dict[str, Any] = {"method": "variogram", "space": space, "anomalies": anomalies}
-    return with_lags(results.label(field, windows, found, **settings), field, metrics, space)
+    result = results.label(field, windows, found, sample, method="variogram", space=space)
+    return with_lags(result, field, metrics, space)
 
 
-def surfaces(lags: NDArray, runs: list[LagSums], windows: slice, *_: Any) -> dict[str, NDArray]:
+def surfaces(lags: NDArray, sums: GroupedSums, windows: slice, *_: Any) -> dict[str, NDArray]:
     """Mean squares and counts of pairs, as (window, row, column) of the lags to ±REACH."""
-    sums, counts, unit = by_group(runs, windows)
-    pairs = counts.sum(axis=0, dtype=float)
-    change = unit * sums.sum(axis=0, dtype=float) / np.where(pairs, pairs, np.nan)
+    table = by_group(sums, windows)
+    change, pairs = table.change, table.pairs
     shape = (len(pairs), *SURFACE)
     found = {"variogram": np.full(shape, np.nan), "pairs": np.zeros(shape)}
     for rows, cols in (REACH + lags.T, REACH - lags.T):

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from direg_geo.core.variogram.sums import Pairing, lag_sums
+from direg_geo.core.variogram.groups import by_group, run_numbers
+from direg_geo.core.variogram.pairing import Pairing
+from direg_geo.core.variogram.sums import lag_sums
 from direg_geo.geometry.lags import short_lags
 
 
@@ -13,8 +17,13 @@ def increments(values, dy, dx):
     return heads - values[:, dy:, max(dx, 0) : nx - max(-dx, 0)]
 
 
-def totals(stats):
-    return stats.unit * stats.sums.sum(0, dtype=float), stats.repeats * stats.counts.sum(0)
+def totals(grouped):
+    table = by_group(grouped, slice(None))
+    by_run, by_block = (table.sums[half] for half in (slice(table.runs), slice(table.runs, None)))
+    if len(by_block):
+        np.testing.assert_allclose(by_block.sum(0), by_run.sum(0), 1e-4, 1e-6)
+        np.testing.assert_array_equal(table.counts[table.runs :].sum(0), table.pairs)
+    return table.unit * by_run.sum(0, dtype=float), table.pairs
 
 
 @given(
@@ -29,8 +38,8 @@ def test_every_window_has_the_sums_of_its_own_slice(n, size, step, parts, missin
     values = rng.normal(size=(n, 45, 24))
     values[rng.random(values.shape) < missing] = np.nan
     values[:, :9, :5] = np.nan
-    pairing = Pairing.of(short_lags(size), size, step, parts)
-    sums, counts = totals(lag_sums(values, pairing))
+    pairing = replace(Pairing.tiling(short_lags(size), values.shape, size, step), parts=parts)
+    sums, counts = totals(lag_sums(values, np.arange(n) // 5, pairing))
     corners = [
         (row, col)
         for row in range(0, 46 - size[0], step[0])
@@ -49,15 +58,50 @@ def test_every_window_has_the_sums_of_its_own_slice(n, size, step, parts, missin
 def test_sums_add_over_replicates_of_any_size(masks_differ):
     values = np.random.default_rng(1).normal(size=(6, 20, 20)) * np.logspace(0, 2, 6)[:, None, None]
     values[0 if masks_differ else slice(None), 3:8, 2] = np.nan
-    pairing = Pairing.of(short_lags((12, 12)), (12, 12), (4, 4))
-    joined = lag_sums(values[:2], pairing) + lag_sums(values[2:], pairing)
-    np.testing.assert_allclose(totals(joined), totals(lag_sums(values, pairing)), rtol=1e-5)
-    assert joined.replicates == 6
+    pairing = Pairing.tiling(short_lags((12, 12)), values.shape, (12, 12), (4, 4))
+    pairing, runs = replace(pairing, parts=4), np.arange(6) // 3
+    joined = lag_sums(values[:2], runs[:2], pairing) + lag_sums(values[2:], runs[2:], pairing)
+    np.testing.assert_allclose(totals(joined), totals(lag_sums(values, runs, pairing)), rtol=1e-5)
+    assert [run.replicates for run in joined.runs.values()] == [3, 3]
+
+
+@given(
+    lag=st.tuples(st.integers(-29, 29), st.integers(-23, 23)),
+    rule=st.sampled_from(["midpoint", "first"]),
+    step=st.integers(1, 9),
+    by_variance=st.booleans(),
+)
+def test_a_long_pair_counts_where_its_midpoint_or_first_cell_lies(lag, rule, step, by_variance):
+    rng = np.random.default_rng(3)
+    values = rng.normal(size=(5, 30, 24))
+    values[(0 if step % 2 else slice(None), *np.nonzero(rng.random((30, 24)) < 0.2))] = np.nan
+    pairing = Pairing.tiling(np.array([lag]), values.shape, (7, 9), (step, step))
+    pairing = replace(pairing, rule=rule, parts=4)
+    table = by_group(lag_sums(values, np.arange(5) // 2, pairing, by_variance), slice(None))
+    wide = np.pad(values, ((0, 0), (30, 30), (30, 30)), constant_values=np.nan)
+    top, left = (30 - (side // 2 if rule == "midpoint" else 0) for side in lag)
+    for window, (i, j) in enumerate(np.ndindex(pairing.rows.number, pairing.cols.number)):
+        y, x = top + i * step, left + j * step
+        a, b = (wide[:, y + dy : y + dy + 7, x + dx : x + dx + 9] for dy, dx in ((0, 0), lag))
+        counted = np.nansum((a * a + b * b) / 2) if by_variance else np.isfinite(a - b).sum()
+        for groups in (slice(table.runs), slice(table.runs, None)):
+            found = (
+                table.unit * table.sums[groups, window].sum(),
+                table.counts[groups, window].sum(),
+            )
+            assert found == pytest.approx((np.nansum((a - b) ** 2), counted), 1e-4, 1e-5)
+
+
+@pytest.mark.parametrize("n", [1, 5, 17, 123])
+def test_runs_are_contiguous_and_nearly_equal(n):
+    runs = run_numbers(n)
+    assert (np.diff(runs) >= 0).all()
+    assert np.ptp(np.bincount(runs)) <= 1
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-30, 0), (1e30, 0), (1e-3, 1e6)])
 def test_digits_survive_any_units(scale, offset):
     values = np.random.default_rng(2).normal(size=(3, 10, 10))
-    pairing = Pairing(((0, 1),), (10, 10))
-    sums, _ = totals(lag_sums(values * scale + offset, pairing))
+    pairing = Pairing.tiling(np.array([[0, 1]]), values.shape, (10, 10), (1, 1))
+    sums, _ = totals(lag_sums(values * scale + offset, np.zeros(3, int), pairing))
     assert sums.item() / scale**2 == pytest.approx((increments(values, 0, 1) ** 2).sum(), rel=1e-5)

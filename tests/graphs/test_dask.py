@@ -14,7 +14,7 @@ from direg_geo import simulate
 from direg_geo.graphs import paper_smoother as paper
 from direg_geo.graphs import regions, smoothing, summing
 from direg_geo.graphs import windowed as graph
-from direg_geo.methods import direction
+from direg_geo.methods import short_lags, tiling
 
 CHUNKINGS = [
     {"time": 1},
@@ -50,8 +50,8 @@ def test_any_chunking_is_lazy_and_gives_the_same_answer(field, chunks, options, 
 @pytest.mark.parametrize("lazy", [False, True])
 def test_tiles_and_batches_leave_no_trace(field, monkeypatch, lazy):
     expected = field.direg.detect(window=20, step=3, anomalies=True)
-    monkeypatch.setattr(graph, "_TILE_WINDOWS", (4, 5))
-    monkeypatch.setattr(direction, "Job", partial(graph.Job, windows_a_task=7))
+    monkeypatch.setattr(tiling, "_TILE_WINDOWS", (4, 5))
+    monkeypatch.setattr(short_lags, "Job", partial(graph.Job, windows_a_task=7))
     monkeypatch.setattr(summing, "_PIECE_BYTES", 1)
     monkeypatch.setattr(summing, "_REGION_BYTES", 20_000)
     monkeypatch.setattr(regions, "_SMALL_BYTES", 0)
@@ -69,7 +69,7 @@ def read_year(values, block_id):
 
 @pytest.mark.parametrize(("anomalies", "passes"), [(False, 1), (True, 2)])
 def test_each_year_is_read_once_a_pass(field, monkeypatch, anomalies, passes):
-    monkeypatch.setattr(graph, "_TILE_WINDOWS", (2, 3))
+    monkeypatch.setattr(tiling, "_TILE_WINDOWS", (2, 3))
     years = da.map_blocks(read_year, field.chunk(time=1).data, meta=np.empty((0, 0, 0)))
     READS.clear()
     field.copy(data=years).direg.detect(window=20, anomalies=anomalies).compute()
@@ -133,7 +133,7 @@ print(dot(numpy.ones(3), numpy.ones(3)), dot.stats.cache_path)
 @pytest.mark.parametrize("method", ["fit", "paper"])
 @pytest.mark.parametrize("job", ["detect", "smooth"])
 def test_xarray_itself_writes_a_lazy_result_to_zarr(job, method, order, tmp_path, monkeypatch):
-    monkeypatch.setattr(graph, "_TILE_WINDOWS", (3, 4))
+    monkeypatch.setattr(tiling, "_TILE_WINDOWS", (3, 4))
     monkeypatch.setattr(paper, "_TILE_SIDE", 32)
     monkeypatch.setattr(paper, "_TASK_VALUES", 10_000)
     monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 30)

@@ -9,6 +9,7 @@ from direg_geo.core.paper import lag_table as increments
 from direg_geo.graphs import paper_smoother as graphs
 from direg_geo.graphs import summing
 from direg_geo.labels.field import prepare
+from direg_geo.labels.sampling import sample
 from direg_geo.methods import paper
 from direg_geo.methods.simulate import simulate
 
@@ -17,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 def run(function, data, window=None, step=None, dim=None, **options):
     field = prepare(data, dim=dim)
-    options = {"space": "unit", "anomalies": False} | options
+    options = {"space": "unit", "sample": sample(field, options.pop("anomalies", False))} | options
     return function(field, field.windows(window, step), **options)
 
 

@@ -6,6 +6,8 @@ from scipy import special
 
 NO_DIRECTION = np.pi / np.sqrt(12)
 """The standard deviation of an axis drawn at random."""
+LARGEST_H_ERROR = 0.5
+"""The error of an exponent whose interval holds them all."""
 
 _Z = special.ndtri(0.975)
 
@@ -18,6 +20,13 @@ def standard_error(variance: NDArray, groups: NDArray) -> NDArray:
 def student_p(difference: NDArray, variance: NDArray, groups: NDArray) -> NDArray:
     """The two-sided p-value of a difference from zero."""
     return 2 * special.stdtr(groups - 1, -np.abs(difference) / np.sqrt(variance + 1e-30))
+
+
+def t_squared(vectors: NDArray, covariance: NDArray) -> NDArray:
+    """Hotelling's T² of (..., 2) against zero."""
+    a, b = vectors[..., 0], vectors[..., 1]
+    aa, ab, bb = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
+    return (a * a * bb - 2 * a * b * ab + b * b * aa) / np.maximum(aa * bb - ab * ab, 1e-300)
 
 
 def hotelling_p(t_squared: NDArray, groups: NDArray) -> NDArray:

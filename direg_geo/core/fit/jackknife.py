@@ -10,7 +10,6 @@ from direg_geo.core.fit.measure import Measured
 # Misfit is smooth from lag to lag, so it weighs as fewer independent residuals than there are.
 _MISFIT_TERMS = 40.0  # set by the coverage in `benchmarks.calibration`
 _CHANCE = 1.5  # by chance alone, the squared residuals often reach this multiple of their mean
-_RADIAL_TERMS = 5  # enough to follow noise, a power law and a sill together
 
 
 @kernel
@@ -39,15 +38,15 @@ def linearise(rows: NDArray, weight: NDArray, shifts: NDArray, covariance: NDArr
 
 
 @kernel
-def hotelling(measured: Measured, weight: NDArray, floor: float, focus: float) -> float:
+def hotelling(measured: Measured, weight: NDArray, floor: float, focus: float, terms: int) -> float:
     """T² for the second harmonic of the log change, which is zero where no axis is preferred.
 
-    A polynomial in log distance takes up the isotropic part, so the test rests on no model and
-    holds on oblong cells. `floor` is the harmonic that the lags' geometry could cause alone,
-    and the lags are weighted by a further distance^−focus.
+    A polynomial of so many `terms` in log distance takes up the isotropic part, so the test
+    rests on no model and holds on oblong cells. `floor` is the harmonic that the lags' geometry
+    could cause alone, and the lags are weighted by a further distance^−focus.
     """
     n = len(weight)
-    rows, focused = np.empty((2 + _RADIAL_TERMS, n)), np.empty(n)
+    rows, focused = np.empty((2 + terms, n)), np.empty(n)
     for i in range(n):
         east, north = measured.east[i], measured.north[i]
         rr = east * east + north * north

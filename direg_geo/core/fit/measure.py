@@ -35,7 +35,8 @@ def measure(variograms: Variograms, w: int) -> Measured:
         east[i], north[i] = variograms.east[w, used[i]], variograms.north[w, used[i]]
     sums, counts = np.empty((len(variograms.sums), n)), np.empty((len(variograms.sums), n))
     kept = 0
-    for g in range(len(sums)):
+    by_runs = variograms.runs >= 8 or variograms.runs == len(sums)
+    for g in range(0 if by_runs else variograms.runs, variograms.runs if by_runs else len(sums)):
         seen = 0.0
         for i in range(n):
             sums[kept, i] = variograms.sums[g, w, used[i]]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from direg_geo.core.fit.inference import standard_error
 from direg_geo.core.status import Status
 
 
@@ -17,6 +18,7 @@ class Variograms(NamedTuple):
     sums: NDArray  # (group, window, lag), of squared increments, in multiples of `unit`
     counts: NDArray
     unit: float
+    runs: int  # the first groups are runs of replicates; any others split the same pairs by place
     floor: NDArray  # (window,): the anisotropy, as a share, that errors in the lags could cause
 
 
@@ -46,3 +48,7 @@ class Fit(NamedTuple):
             for j, by_j in gradient.items()
         ]
         return np.maximum(np.sum(terms, axis=0), 0)
+
+    def error(self, gradient: Mapping[int, ArrayLike]) -> NDArray:
+        """The standard error of such a quantity."""
+        return standard_error(self.variance(gradient), self.groups)

@@ -11,12 +11,11 @@ from direg_geo.core.status import Status
 
 OUTPUTS = (
     *("angle", "h_along", "h_across", "ratio", "sigma"),
-    *("angle_se", "h_along_se", "h_across_se", "status", "p_value", "p_regularity"),
+    *("angle_se", "h_along_se", "h_across_se", "ratio_se", "status", "p_value", "p_regularity"),
     *("change_along", "change_across", "blend", "saturation"),
 )
 
 _LARGEST_RATIO = 100.0  # stripes have no finite one
-_LARGEST_H_ERROR = 0.5  # its interval then holds every exponent
 _POOR_FIT = 0.1  # a misfit that shows plainly in the picture of the evidence
 
 
@@ -27,16 +26,20 @@ def estimate(variograms: Variograms) -> dict[str, NDArray]:
     return _estimates(found) | _uncertainties(found) | {"status": status}
 
 
+def _log_ratio(p: NDArray) -> NDArray:
+    unbounded = (p[at.LOG_ACROSS] - p[at.LOG_ALONG]) / (2 * p[at.H_ALONG])
+    return np.minimum(unbounded, np.log(_LARGEST_RATIO))
+
+
 def _estimates(found: Fit) -> dict[str, NDArray]:
     p = found.parameters.T
-    log_ratio = (p[at.LOG_ACROSS] - p[at.LOG_ALONG]) / (2 * p[at.H_ALONG])
     smoothest = np.maximum(p[at.H_ALONG], p[at.H_ACROSS])
     return {
         # Twice, because a tiny negative number modulo π rounds to π.
         "angle": p[at.ANGLE] % np.pi % np.pi,
         "h_along": p[at.H_ALONG],
         "h_across": p[at.H_ACROSS],
-        "ratio": np.exp(np.minimum(log_ratio, np.log(_LARGEST_RATIO))),
+        "ratio": np.exp(_log_ratio(p)),
         "sigma": np.sqrt(found.level * p[at.NUGGET] / 2),
         "change_along": found.level * np.exp(p[at.LOG_ALONG]),
         "change_across": found.level * np.exp(p[at.LOG_ACROSS]),
@@ -47,10 +50,9 @@ def _estimates(found: Fit) -> dict[str, NDArray]:
 
 def _uncertainties(found: Fit) -> dict[str, NDArray]:
     p, groups = found.parameters.T, found.groups
-    angle, along, across = (
-        inference.standard_error(found.variance({one: 1}), groups)
-        for one in (at.ANGLE, at.H_ALONG, at.H_ACROSS)
-    )
+    angle, along, across = (found.error({one: 1}) for one in (at.ANGLE, at.H_ALONG, at.H_ACROSS))
+    half, log_ratio = 1 / (2 * p[at.H_ALONG]), _log_ratio(p)
+    of_ratio = {at.LOG_ACROSS: half, at.LOG_ALONG: -half, at.H_ALONG: -2 * half * log_ratio}
     # Heavy noise hides the axis at fine scales; an axis that turns with scale cancels over all.
     p_value = inference.either(*inference.hotelling_p(found.axis_tests.T, groups))
     difference = found.variance({at.H_ALONG: 1, at.H_ACROSS: -1})
@@ -61,8 +63,9 @@ def _uncertainties(found: Fit) -> dict[str, NDArray]:
     doubt = np.maximum(p_value, inference.student_p(1 - share, contrast, groups) / 2)
     return {
         "angle_se": np.where(np.isnan(p[at.ANGLE]), np.nan, inference.angle_error(angle, doubt)),
-        "h_along_se": np.minimum(along, _LARGEST_H_ERROR),
-        "h_across_se": np.minimum(across, _LARGEST_H_ERROR),
+        "h_along_se": np.minimum(along, inference.LARGEST_H_ERROR),
+        "h_across_se": np.minimum(across, inference.LARGEST_H_ERROR),
+        "ratio_se": np.exp(log_ratio) * found.error(of_ratio),
         "p_value": p_value,
         # With no axis the fit picks the one that parts the exponents most, and their t-test
         # raises false alarms. Differing exponents imply an axis, so ask for both.

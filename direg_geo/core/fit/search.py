@@ -23,6 +23,7 @@ _ROUGHLY, _FINELY = (5e-2, 10), (1e-5, 100)  # the relative gain to stop at, and
 _WEIGHT_BY_SLOPE, _STEEPEST_WEIGHT = 1.5, 1.2  # a lag's weight is distance^−power
 _TRUSTED_MISFIT = 0.002  # beyond it the shear is weakened
 _FINE_FOCUS = 1.5  # the second test for an axis rests mostly on the lags within two cells
+_RADIAL_TERMS = 5  # enough to follow noise, a power law and a sill together
 
 _START_SWING = 0.8  # at most, of the mean change, so that both axes start well above zero
 _START_H, _START_MIX = 0.9, 0.3  # inside their bounds, where each still has an effect
@@ -59,7 +60,8 @@ def _fit_windows(variograms: Variograms, found: Fit) -> None:
         for j in range(PARAMETERS):
             found.parameters[w, j] = p[j]
         for j, focus in enumerate((0.0, _FINE_FOCUS)):
-            found.axis_tests[w, j] = hotelling(measured, lags.weight, variograms.floor[w], focus)
+            floor = variograms.floor[w]
+            found.axis_tests[w, j] = hotelling(measured, lags.weight, floor, focus, _RADIAL_TERMS)
         found.level[w], found.groups[w] = level * variograms.unit, measured.groups
         found.status[w] = Status.OK.value if converged else Status.NO_CONVERGENCE.value
 

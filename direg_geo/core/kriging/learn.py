@@ -19,7 +19,7 @@ _MOST_PATTERNS = 0.75  # share of the replicates; the noise is read from the res
 
 
 @dataclass(frozen=True)
-class Sample:
+class Observed:
     """Transformed tiles, and how much of each was observed."""
 
     spectra: NDArray  # (tile, replicate, frequency)
@@ -59,7 +59,7 @@ class Filter:
         return noise / (self.signal + noise)
 
 
-def learn(sample: Sample, prior: Prior) -> tuple[Filter, NDArray]:
+def learn(sample: Observed, prior: Prior) -> tuple[Filter, NDArray]:
     """The filter for each tile, and the tiles' spectra as components."""
     spectrum = prior.spectrum
     member = (spectrum.band[:, None] == np.arange(BANDS)[:, None]) * multiplicity(sample.size)
@@ -97,7 +97,7 @@ def _mix(matrix: NDArray, spectra: NDArray) -> NDArray:
 
 
 def _principal_components(
-    sample: Sample, spectrum: Spectrum, average: NDArray, shape: NDArray
+    sample: Observed, spectrum: Spectrum, average: NDArray, shape: NDArray
 ) -> tuple[NDArray, NDArray]:
     """The rotation of the replicates, and how many of its components are patterns."""
     tiles, replicates, _ = sample.spectra.shape
@@ -114,7 +114,7 @@ def _principal_components(
     return np.ascontiguousarray(vectors[:, :, ::-1]), _count_patterns(values[:, ::-1], sample)
 
 
-def _count_patterns(values: NDArray, sample: Sample) -> NDArray:
+def _count_patterns(values: NDArray, sample: Observed) -> NDArray:
     """Peel off eigenvalues until one lies within the Marchenko-Pastur edge of those left."""
     index = np.arange(values.shape[1])
     rows = np.maximum(sample.live[:, None] - index, 1)

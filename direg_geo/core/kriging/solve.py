@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.kriging.gaps import complete, interpolate
-from direg_geo.core.kriging.learn import Filter, Prior, Sample, learn
+from direg_geo.core.kriging.learn import Filter, Observed, Prior, learn
 from direg_geo.core.kriging.spectrum import transform
 from direg_geo.core.kriging.tiles import Tiles
 
@@ -69,10 +69,12 @@ def solve(
     return Solution(model, components, centre, sample.cells)
 
 
-def _sample(spectra: NDArray, share: NDArray, taper: NDArray, live: NDArray) -> Sample:
+def _sample(spectra: NDArray, share: NDArray, taper: NDArray, live: NDArray) -> Observed:
     """`share` is the part of the replicates in which each cell of each tile counts."""
     energy, fourth = (np.maximum((share * taper**n).sum(axis=(1, 2)), 1e-30) for n in (2, 4))
-    return Sample(spectra, len(taper), energy / taper.size, np.maximum(energy**2 / fourth, 1), live)
+    return Observed(
+        spectra, len(taper), energy / taper.size, np.maximum(energy**2 / fourth, 1), live
+    )
 
 
 def _noise_like(cells: NDArray, variance: NDArray) -> NDArray:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from direg_geo.core.variogram.sums import Pairing, lag_sums
+from direg_geo.core.variogram.pairing import Pairing
+from direg_geo.core.variogram.sums import lag_sums
 
 _MOST_CELLS_A_SIDE = 1500
 _BATCH_VALUES = 1 << 17  # keeps a batch of transforms in the cache
@@ -80,7 +81,8 @@ def _directly(
 ) -> LagTable:
     rows, cols = lags.reach
     table = product(range(rows + 1), range(-cols, cols + 1))
-    found = lag_sums(values, Pairing(((0, 1), (1, 0), *table), size, step))
+    pairing = Pairing.tiling(np.array([(0, 1), (1, 0), *table]), values.shape, size, step)
+    found = lag_sums(values, np.zeros(len(values), int), pairing).runs[0]
     squares = found.sums[0] * np.float64(found.unit)
     pairs = found.counts[0] * np.float64(found.repeats)
     return LagTable(

@@ -1,0 +1,354 @@
+"""`DataArray.direg`: arguments in, labelled results out."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import xarray as xr
+
+from direg_geo import io
+from direg_geo.accessor.checks import DEFAULT_SPACE, checked_level, only_for
+from direg_geo.core.arguments import arg
+from direg_geo.geometry.grid.units import is_quantity_in, requantified
+from direg_geo.geometry.scales import Scale, to_scales
+from direg_geo.geometry.windows import Size
+from direg_geo.io.placement import with_storable_crs
+from direg_geo.labels.field import Field, prepare
+from direg_geo.labels.replicates import Dims
+from direg_geo.labels.sampling import Anomalies, Sample, sample
+from direg_geo.methods import direction, paper, scales
+from direg_geo.methods.correlation_length import LEAST_FREEDOM, correlation_length
+from direg_geo.methods.smooth import smooth
+from direg_geo.methods.variogram import variogram
+
+Method = Literal["fit", "paper"]
+Space = Literal["ground", "unit"]
+Spacings = int | Sequence[float]
+
+
+@xr.register_dataarray_accessor("direg")
+class DataArrayAccessor:
+    """`DataArray.direg`. On dask input every method returns a lazy result."""
+
+    def __init__(self, array: xr.DataArray) -> None:
+        self._array = array
+
+    def angle(
+        self,
+        *,
+        dim: Dims = None,
+        x: str | None = None,
+        y: str | None = None,
+        method: Method = "fit",
+        window: Size | None = None,
+        step: Size | None = None,
+        space: Space | None = None,
+        anomalies: Anomalies = False,
+        scale: Scale | None = None,
+        by: str | None = None,
+        spacing: float | None = None,
+        spacings: Spacings | None = None,
+        correction: bool | None = None,
+    ) -> xr.Dataset:
+        """Find the axis along which the field changes least, with its standard error.
+
+        Parameters
+        ----------
+        dim
+            The replicate dimension, or several. By default ``time``, else the only non-spatial
+            one, or the only one of dates, but never vertical levels. The others are kept in the
+            result; ``dim=[]`` keeps them all.
+        x, y
+            The spatial dimensions, where CF attributes and the usual names do not tell.
+        method
+            ``"fit"``, or ``"paper"`` for Kassi and Wang's algorithms, which give no errors.
+        window, step
+            For a map: cells (``32``, or a pair as y, x) or a length (``"150km"``, measured at
+            the middle of the grid). The step is a quarter of the window by default.
+        space
+            ``"ground"`` for true distances, the default of ``"fit"``; ``"unit"`` for each
+            coordinate scaled to [0, 1], the default of ``"paper"``.
+        anomalies
+            First take away each cell's mean over the replicates, so that terrain does not decide;
+            with ``"month"``, its mean for each calendar month.
+        scale
+            The distance to ask about, up to about half the field: cells (``8``) or a length
+            (``"100km"``). The answer rests on pairs of places within a factor of 1.5 of it, and
+            ``window`` then says where their midpoints lie. A list gives a ``scale`` dimension,
+            in km unless all are cells. Left out, it is the finest scale: one to eight cells.
+        by
+            ``"season"``, ``"month"``, ``"year"`` or a coordinate along the replicates: one
+            answer for each group, as if it had been selected first.
+        spacing, spacings, correction
+            ``"paper"`` only: the spacing Δ in unit coordinates, the grid of spacings or its
+            length, and whether to correct for the remainder. The defaults are the paper's.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``angle``, ``azimuth``, ``h_along``, ``h_across``, ``ratio``, ``sigma``, their
+            errors and ``status``: scalars, or a raster at the window centres. With ``scale`` the
+            exponents are the slopes at that scale, and there is no ``sigma``.
+
+        Examples
+        --------
+        >>> from direg_geo import simulate
+        >>> field = simulate("sum", angle=1.0, sigma=0.1, seed=0)
+        >>> round(float(field.direg.angle().angle), 2)
+        1.0
+        """
+        options = only_for(
+            method, "paper", spacing=spacing, spacings=spacings, correction=correction
+        )
+        only_for(method, "fit", scale=scale)
+        field, shared = self._prepare(dim, x, y, method, space, anomalies, by)
+        if method == "paper":
+            return paper.angle(field, field.windows(window, step), **shared, **options)
+        return _fit(field, window, step, scale, **shared)
+
+    def detect(
+        self,
+        *,
+        dim: Dims = None,
+        x: str | None = None,
+        y: str | None = None,
+        method: Method = "fit",
+        window: Size | None = None,
+        step: Size | None = None,
+        space: Space | None = None,
+        anomalies: Anomalies = False,
+        scale: Scale | None = None,
+        by: str | None = None,
+        level: float = 0.05,
+        spacing: float | None = None,
+        spacings: Spacings | None = None,
+        correction: bool | None = None,
+        seed: int | None = None,
+    ) -> xr.Dataset:
+        """As `angle`, and test whether there is an axis and whether the regularity differs.
+
+        Parameters
+        ----------
+        level
+            The significance level; on a map, the false discovery rate over its windows. The
+            paper's detector is a threshold and has no level.
+        seed
+            ``"paper"`` only: seeds the random angles of its detector. 0 by default.
+
+        Returns
+        -------
+        xarray.Dataset
+            What `angle` returns, with the flags ``anisotropic`` and ``regularity_differs`` and
+            their raw p-values, ``p_value`` and ``p_regularity``.
+
+        Examples
+        --------
+        >>> from direg_geo import simulate
+        >>> tested = simulate("elliptic", ratio=2, seed=0).direg.detect()
+        >>> bool(tested.anisotropic), bool(tested.regularity_differs)
+        (True, False)
+        """
+        level = checked_level(level)
+        options = only_for(
+            method, "paper", spacing=spacing, spacings=spacings, correction=correction, seed=seed
+        )
+        only_for(method, "fit", scale=scale)
+        field, shared = self._prepare(dim, x, y, method, space, anomalies, by)
+        if method == "paper":
+            return paper.detect(field, field.windows(window, step), **shared, **options)
+        return _fit(field, window, step, scale, **shared, level=level)
+
+    def correlation_length(
+        self,
+        *,
+        dim: Dims = None,
+        x: str | None = None,
+        y: str | None = None,
+        window: Size | None = None,
+        step: Size | None = None,
+        anomalies: Anomalies = True,
+        by: str | None = None,
+        level: float = 0.05,
+    ) -> xr.Dataset:
+        """Find how far, and which way, the anomalies of two places stay correlated.
+
+        The ellipse is where their correlation over the replicates has fallen to 1/e of its limit
+        at zero distance, so neither noise nor uneven variance shortens it. A window's places are
+        paired with all the rest, so it may be much smaller than the ellipse. The arguments are
+        `detect`'s.
+
+        Parameters
+        ----------
+        anomalies
+            Each cell's mean is always taken away. Give ``"month"`` for monthly or daily data,
+            whose seasonal cycle would otherwise correlate every place with every other.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``length_along`` and ``length_across``, the ellipse's radii in km (with no
+            georeference, in the coordinates' units); ``azimuth``, ``angle``, ``ratio``, their
+            errors, ``nugget``, ``p_value``, ``anisotropic`` and ``status``, which marks a length
+            that lies beyond the data.
+
+        Examples
+        --------
+        >>> import direg_geo
+        >>> found = direg_geo.open_sample().direg.correlation_length()
+        >>> bool(found.length_along > found.length_across > 500)
+        True
+        """
+        field = prepare(self._array, dim=dim, x=x, y=y)
+        replicates = sample(field, anomalies or True, by, LEAST_FREEDOM)
+        return correlation_length(
+            field, field.windows(window, step), replicates, checked_level(level)
+        )
+
+    def smooth(
+        self,
+        *,
+        dim: Dims = None,
+        x: str | None = None,
+        y: str | None = None,
+        method: Method = "fit",
+        window: Size | None = None,
+        step: Size | None = None,
+        space: Space | None = None,
+        anomalies: Anomalies = False,
+        model: xr.Dataset | None = None,
+        fill: bool = False,
+        max_gap: Size | None = None,
+        sigma: float | None = None,
+        minimum: float | None = None,
+        error: bool = False,
+        spacing: float | None = None,
+        spacings: Spacings | None = None,
+        correction: bool | None = None,
+        isotropic: bool = False,
+    ) -> xr.DataArray:
+        """Remove noise, with weights that follow the field's own structure.
+
+        The arguments of `angle` say how that structure is learnt; with ``window`` it follows
+        the map.
+
+        Parameters
+        ----------
+        model
+            An earlier result of `angle` or `detect`, to learn on one set and smooth another.
+        fill
+            Also estimate missing cells that lie near data. By default missing stays missing.
+        max_gap
+            How far from data ``fill`` reaches, in cells or as a length.
+        sigma
+            The standard deviation of the noise, where it is known.
+        minimum
+            The least value that the field can take: 0 for rainfall.
+        error
+            Also return each cell's standard error as ``<name>_error``: a coordinate of a
+            DataArray, a variable of a Dataset.
+        isotropic
+            ``"paper"`` only: the smoother without a change of basis, which it is compared with.
+
+        Returns
+        -------
+        xarray.DataArray
+            The type, dimensions, coordinates and attributes that were given.
+
+        Examples
+        --------
+        >>> from direg_geo import simulate
+        >>> truth, noisy = (simulate(n=20, sigma=sigma, seed=0) for sigma in (0, 0.5))
+        >>> bool((noisy.direg.smooth() - truth).std() < 0.15)
+        True
+        """
+        options = only_for(
+            method, "paper", spacing=spacing, spacings=spacings, correction=correction
+        )
+        options |= only_for(method, "paper", isotropic=isotropic or None)
+        options |= only_for(
+            method, "fit", max_gap=max_gap, sigma=sigma, minimum=minimum, error=error or None
+        )
+        if space is None and isinstance(model, xr.Dataset):
+            space = model.attrs.get("space")
+        field, shared = self._prepare(dim, x, y, method, space, model is None and anomalies)
+        if isinstance(model, xr.Dataset) and is_quantity_in(
+            self._array, model.attrs.get("variable_units")
+        ):
+            model = model.assign_attrs(variable_units=field.source.attrs["units"])
+        run = paper.smooth if method == "paper" else smooth
+        clean = run(field, field.windows(window, step), **shared, model=model, fill=fill, **options)
+        return requantified(clean, self._array)
+
+    def variogram(
+        self,
+        *,
+        dim: Dims = None,
+        x: str | None = None,
+        y: str | None = None,
+        window: Size | None = None,
+        step: Size | None = None,
+        space: Space | None = None,
+        anomalies: Anomalies = False,
+        scale: Scale | None = None,
+        by: str | None = None,
+    ) -> xr.Dataset:
+        """What the fit is made to: out to 8 cells, or around `scale`. The arguments are `angle`'s.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``variogram``, the mean squared increment (twice the semivariance), and ``pairs``,
+            on ``lag_y`` and ``lag_x``; ``lag_east`` and ``lag_north`` give each lag's length.
+            With ``scale`` they lie along ``lag``: three half rings of twelve, which at the
+            smallest scales repeat some lags.
+
+        Examples
+        --------
+        >>> from direg_geo import simulate
+        >>> surface = simulate(n=10, shape=(20, 30), seed=0).direg.variogram()
+        >>> int(surface.pairs.sel(lag_y=0, lag_x=1))
+        5800
+        """
+        field, shared = self._prepare(dim, x, y, "fit", space, anomalies, by)
+        if scale is None:
+            return variogram(field, field.windows(window, step), **shared)
+        asked = to_scales(scale, field.grid, shared["space"], field.metres, field.name)
+        return scales.variogram(field, field.windows(window, step), asked, **shared)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write to NetCDF, Zarr or GeoTIFF by the suffix, atomically and in bounded memory."""
+        io.save(with_storable_crs(self._array), path)
+        return Path(path)
+
+    def _prepare(
+        self,
+        dim: Dims,
+        x: str | None,
+        y: str | None,
+        method: str,
+        space: str | None,
+        anomalies: Anomalies,
+        by: str | None = None,
+    ) -> tuple[Field, dict[str, Any]]:
+        if space not in (None, "ground", "unit"):
+            raise ValueError(f"{arg('space', space)} is not known. Use 'ground' or 'unit'.")
+        field = prepare(self._array, dim=dim, x=x, y=y)
+        space = space or DEFAULT_SPACE[method]
+        return field, {"space": space, "sample": sample(field, anomalies, by)}
+
+
+def _fit(
+    field: Field,
+    window: Size | None,
+    step: Size | None,
+    scale: Scale | None,
+    space: str,
+    sample: Sample,
+    level: float | None = None,
+) -> xr.Dataset:
+    windows = field.windows(window, step)
+    if scale is None:
+        return direction.angle(field, windows, space=space, sample=sample, level=level)
+    asked = to_scales(scale, field.grid, space, field.metres, field.name)
+    return scales.angle(field, windows, asked, space=space, sample=sample, level=level)

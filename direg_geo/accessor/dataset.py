@@ -1,0 +1,162 @@
+"""`Dataset.direg`: the methods of one variable, and those of a result."""
+
+import inspect
+import os
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from direg_geo import io
+from direg_geo.accessor.array import DataArrayAccessor
+from direg_geo.geometry.grid import find_grid
+from direg_geo.io.placement import with_storable_crs
+from direg_geo.labels.field import choose_variable
+from direg_geo.methods.to_gstools import to_gstools
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _delegate(function: Function) -> Function:
+    """Show a Dataset method with `var`, then the DataArray method's arguments and help."""
+    original = getattr(DataArrayAccessor, function.__name__)
+    own = inspect.signature(function)
+    arguments = list(inspect.signature(original).parameters.values())[1:]
+    signature = own.replace(parameters=[*list(own.parameters.values())[:2], *arguments])
+    summary, rest = inspect.cleandoc(original.__doc__ or "\n").split("\n", 1)
+    function.__doc__ = f"{summary}\n\n``var`` names the variable, where there are several.\n{rest}"
+    function.__signature__ = signature  # type: ignore[attr-defined]
+    return function
+
+
+@xr.register_dataset_accessor("direg")
+class DatasetAccessor:
+    """`Dataset.direg`: the same methods for one variable, and what to do with a result."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    @_delegate
+    def angle(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
+        return DataArrayAccessor(self._variable(var, options)).angle(**options)
+
+    @_delegate
+    def detect(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
+        return DataArrayAccessor(self._variable(var, options)).detect(**options)
+
+    @_delegate
+    def correlation_length(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
+        return DataArrayAccessor(self._variable(var, options)).correlation_length(**options)
+
+    @_delegate
+    def variogram(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
+        return DataArrayAccessor(self._variable(var, options)).variogram(**options)
+
+    @_delegate
+    def smooth(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
+        array = self._variable(var, options)
+        clean = DataArrayAccessor(array).smooth(**options)
+        own = self._dataset[array.name].attrs
+        clean.attrs = {key: value for key, value in own.items() if key in clean.attrs}
+        changed = {array.name: clean.variable}
+        if options.get("error"):
+            changed[f"{array.name}_error"] = clean[f"{array.name}_error"].variable
+        return self._dataset.assign(changed)
+
+    def plot(
+        self,
+        *,
+        background: xr.DataArray | None = None,
+        ax: Any = None,
+        color: str | None = None,
+        every: int | None = None,
+        key: bool = True,
+    ) -> Any:
+        """Draw a map of a windowed result, or the evidence behind a whole-field one.
+
+        On a map each window is a headless stroke along its smooth axis, on the true bearing
+        whatever the projection, and longer where ``ratio`` is greater. A window with no significant
+        direction is a grey dot, one whose ``status`` is doubtful a thin stroke, and one with no
+        estimate is blank. Nothing is downloaded.
+
+        The evidence is the variogram surface with the axis and its 95% interval, beside the
+        measured and fitted curves along and across. A result with no variogram shows the axis
+        alone.
+
+        Other dimensions, such as season, become panels, 24 at most. A lazy result is computed.
+
+        Parameters
+        ----------
+        background
+            A raster to draw under the strokes, such as ``ds.ppt.mean("time")``, on any grid. It may
+            have the dimension of the panels. Maps only.
+        ax
+            Axes to draw on, one for each panel: cartopy axes in any projection, whose extent is
+            kept if you have set it, or plain ones. The evidence takes a pair for each panel, or one
+            for the surface alone. By default there is a new figure, in a projection that fits.
+        color
+            The variable that colours the strokes: ``"ratio"`` by default, ``"azimuth"`` for cyclic
+            colours, or any other in the result. Maps only.
+        every
+            Draw every so many windows. By default, as many as stay legible. Maps only.
+        key
+            Whether to add the colour bars and the legend.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Or an array of them where there are several. ``.figure.savefig(...)`` saves it.
+        """
+        from direg_geo.plot import plot
+
+        return plot(self._dataset, background, ax, color, every, key)
+
+    def rose(self, *, ax: Any = None, key: bool = True) -> Any:
+        """Draw how a map's directions are distributed, with north, or else +y, at the top.
+
+        A petal is the share of all estimated windows whose axis lies in its 10° of azimuth, split
+        by ``ratio``. An axis has two ends, so each petal is drawn twice. Windows with no
+        significant direction are grey. Other dimensions, such as season, become panels.
+
+        Parameters
+        ----------
+        ax
+            Polar axes to draw on, one for each panel. By default there is a new figure.
+        key
+            Whether to add the legend.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Or an array of them where there are several.
+        """
+        from direg_geo.plot import rose
+
+        return rose(self._dataset, ax, key)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write to NetCDF, Zarr, GeoTIFF or GeoJSON by the suffix, atomically."""
+        io.save(with_storable_crs(self._dataset), path)
+        return Path(path)
+
+    def to_gstools(self, grid: xr.Dataset | xr.DataArray | None = None) -> Any:
+        """One estimate as an anisotropic ``gstools.CovModel``, to krige or simulate with.
+
+        GSTools models have one exponent, so this is the stretched stable model that comes closest
+        to a fit within 8 cells, or that has a correlation ellipse and a variance of 1. Its x is
+        east and its y north: in metres on a georeferenced grid, else in the coordinates' units.
+
+        Parameters
+        ----------
+        grid
+            Data whose own x and y the model is to use instead, such as those that were analysed.
+            On a projection they are turned against east and north, and degrees are not square.
+        """
+        if isinstance(grid, xr.Dataset):
+            named = self._dataset.attrs.get("variable")
+            grid = choose_variable(grid, named if named in grid.data_vars else None)
+        return to_gstools(self._dataset, None if grid is None else find_grid(grid))
+
+    def _variable(self, var: Hashable | None, options: dict[str, Any]) -> xr.DataArray:
+        return choose_variable(self._dataset, var, x=options.get("x"), y=options.get("y"))

@@ -1,0 +1,56 @@
+"""Lags that lie round rings on the ground, for distances of many cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Half a factor of 2.25 either side: wide enough for a slope, narrow enough to be one scale.
+_AROUND = np.array([2 / 3, 1, 3 / 2])
+_LEAST_RADII = np.array([1, 1.5, 2.2])  # in cells, so that the three rings never share all lags
+_SCALE_DIRECTIONS = 12
+_LADDER_STEP, _LADDER_DIRECTIONS = 2**0.5, 6
+LAGS_A_SCALE = len(_AROUND) * _SCALE_DIRECTIONS
+
+
+@dataclass(frozen=True, eq=False)
+class Rings:
+    """Half circles with equal numbers of places, called slots, each to be filled by one lag."""
+
+    radii: NDArray  # in the units of the metric
+    least: NDArray  # the same in cells, which holds where the cells are large
+    staggered: NDArray  # whether a ring's slots lie between those of the others
+    directions: int
+
+    @classmethod
+    def around(cls, scales: NDArray) -> "Rings":
+        """Three rings for each scale."""
+        least, staggered = (np.tile(each, len(scales)) for each in (_LEAST_RADII, [0, 1, 0]))
+        return cls(np.outer(scales, _AROUND).ravel(), least, staggered, _SCALE_DIRECTIONS)
+
+    @classmethod
+    def ladder(cls, shortest: float, longest: float) -> "Rings":
+        """Rings at equal steps of the logarithm of distance."""
+        steps = np.arange(int(np.log(longest / shortest) / np.log(_LADDER_STEP)) + 1)
+        radii = shortest * _LADDER_STEP**steps
+        return cls(radii, np.ones(len(steps)), steps % 2, _LADDER_DIRECTIONS)
+
+    @property
+    def slots(self) -> int:
+        return len(self.radii) * self.directions
+
+    @property
+    def turns(self) -> NDArray:
+        """The direction of each (ring, slot), anticlockwise from east."""
+        return (np.arange(self.directions) + self.staggered[:, None] / 2) * np.pi / self.directions
+
+    def lengths(self, metric: NDArray) -> NDArray:
+        """The radius of each ring among cells that have this metric."""
+        return np.maximum(self.radii, self.least * np.linalg.norm(metric, axis=0).max())
+
+    def lags(self, metric: NDArray) -> NDArray[np.int64]:
+        """The nearest whole (row, column) steps to each slot, rings first."""
+        # A little more, so that no lag of half a cell is left for rounding error to settle.
+        radii = 1.001 * self.lengths(metric)[:, None]
+        wanted = np.stack([radii * np.cos(self.turns), radii * np.sin(self.turns)]).reshape(2, -1)
+        return np.rint(np.linalg.solve(metric, wanted)[::-1].T).astype(np.int64)

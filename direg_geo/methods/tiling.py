@@ -1,0 +1,54 @@
+"""Cut a map into tiles, and say which cells and pairs each of them sums."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.variogram.pairing import Line, Pairing, Rule, as_tuples
+from direg_geo.core.variogram.sums import lag_sums
+from direg_geo.geometry.grid import Grid
+from direg_geo.geometry.windows import Run, Windows
+from direg_geo.graphs.summing import Patch
+
+# Rows of a tile are long, since the kernel's speed comes from running along them.
+_TILE_CELLS = (256, 1536)
+_TILE_WINDOWS = (32, 192)
+_MOST_ROWS = 96  # of windows, where a wide margin of cells makes small tiles wasteful
+
+
+def tile_runs(run: Run, axis: int, margin: int = 0) -> list[Run]:
+    """The tiles along one axis, whose pairs reach `margin` cells beyond their windows."""
+    usual = min(_TILE_WINDOWS[axis], _TILE_CELLS[axis] // run.step)
+    return list(run.split(max(usual, min(2 * margin // run.step, _MOST_ROWS))))
+
+
+def margins(lags: NDArray, rule: Rule) -> NDArray:
+    """How many rows and columns the pairs of a window reach beyond it."""
+    longest = np.abs(lags).max(axis=0)
+    return {"inside": 0 * longest, "midpoint": (longest + 1) // 2, "first": longest}[rule]
+
+
+def source(
+    grid: Grid,
+    tile: Windows,
+    lags: NDArray,
+    rule: Rule = "inside",
+    *,
+    parts: int = 1,
+    thinning: tuple[float, ...] | float = 1.0,
+    by_variance: bool = False,
+) -> Patch:
+    """The cells that a tile's pairs reach, and their sums. See `Pairing` and `lag_sums`."""
+    spans, lines = [], []
+    for axis, (run, margin) in enumerate(zip(tile.runs, margins(lags, rule).tolist(), strict=True)):
+        start, stop, cells = run.cells.start - margin, run.cells.stop + margin, grid.shape[axis]
+        round_the_globe = bool(axis) and grid.wraps
+        if not round_the_globe:
+            start, stop = max(start, 0), min(stop, cells)
+        # The patches of a whole field may overhang its end, and must not start round again.
+        end = run.cells.stop if round_the_globe and not tile.whole else cells
+        spans.append(slice(start, stop))
+        lines.append(Line(run.first - start, run.size, run.step, run.count, end - start))
+    pairing = Pairing(as_tuples(lags), lines[0], lines[1], rule, parts, thinning, spans[0].start)
+    return Patch(spans[0], spans[1], partial(lag_sums, pairing=pairing, by_variance=by_variance))
