@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.climate_calibration import METHODS, PARTS, SCALE, WINDOW
 from benchmarks.fields import (
     Draw,
     angle_error,
@@ -100,11 +101,13 @@ def half_rows(folder: Path) -> Iterator[list[str]]:
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=400, help="runs a row")
-    parser.add_argument("--part", choices=["axis", "none", "maps", "real"], action="append")
+    parser.add_argument("--runs", type=int, default=30, help="runs a row")
+    every = ["axis", "none", "maps", "real", *PARTS]
+    parser.add_argument("--part", choices=[*every, "climate"], action="append")
+    parser.add_argument("--method", choices=METHODS, action="append", help="on climate fields")
     parser.add_argument("--data", type=Path, default=os.environ.get("DIREG_DATA"))
     args = parser.parse_args(argv)
-    parts = args.part or ["axis", "none", "maps", "real"]
+    parts = args.part or every
     flags = ["`anisotropic`", "`regularity_differs`"]
     if "axis" in parts:
         header = ["field", "covers `angle`", "covers `h_along`", "covers `h_across`", *flags]
@@ -118,6 +121,10 @@ def main(argv: list[str] | None = None) -> None:
         print_table(header, half_rows(args.data / "prism_annual_ppt"))
     elif "real" in parts:
         print("\nNo real data: give --data, a folder that holds prism_annual_ppt.")
+    for name, (columns, rows) in PARTS.items():
+        if name in parts or "climate" in parts:
+            print(f"\n{name}: % of {args.runs} runs; scale={SCALE}, maps with window={WINDOW}")
+            print_table(["field", "method", *columns], rows(args.runs, args.method or [*METHODS]))
 
 
 if __name__ == "__main__":

@@ -64,6 +64,13 @@ def angle_error(found: Any, truth: Any) -> Any:
     return abs((found - truth + np.pi / 2) % np.pi - np.pi / 2)
 
 
+def covers(found: xr.Dataset, name: str, truth: float) -> Any:
+    """Whether the 95% interval of a variable holds the truth. A missing one does not."""
+    value = found[name].values
+    miss = angle_error(value, truth) if name == "angle" else abs(value - truth)
+    return miss <= 1.96 * found[f"{name}_se"].values
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print Markdown, a row as soon as it is ready."""
     print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|", flush=True)

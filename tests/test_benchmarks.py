@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks import accuracy, calibration, smoothing, speed
+from benchmarks import accuracy, calibration, climate, climate_calibration, smoothing, speed
 from direg_geo import simulate
 
 
@@ -24,6 +24,32 @@ def test_calibration(capsys):
     calibration.main(["--runs", "1", "--part", "axis", "--part", "none", "--part", "maps"])
     studies = calibration.WITH_AXIS, calibration.WITHOUT_AXIS, calibration.MAPS
     assert len(printed_rows(capsys)) == sum(len(study) + 1 for study in studies)
+
+
+@pytest.mark.parametrize("part", climate_calibration.PARTS)
+def test_calibration_on_climate(part, capsys):
+    calibration.main(["--runs", "1", "--part", part])
+    header, *rows = (row.split(" | ") for row in printed_rows(capsys))
+    assert len(rows) >= 4 and {len(row) for row in rows} == {len(header)}
+
+
+@pytest.mark.parametrize("smoothness", [0.3, 0.5, 2.5, np.inf])
+def test_a_matern_field_falls_to_1_over_e_at_its_lengths(smoothness):
+    covariance = climate.matern(smoothness, 6, ratio=4, angle=np.arctan2(4, 3))
+    assert covariance([7.2, -2.4], [9.6, 1.8]) == pytest.approx(1 / np.e)
+    z = climate.Gaussian(covariance, cell=(1.8, 2.4)).draw(np.random.default_rng(0), 200)
+    assert z.var() == pytest.approx(1, abs=0.03)
+    assert np.mean(z[:, 4:, 4:] * z[:, :-4, :-4]) == pytest.approx(1 / np.e, abs=0.03)
+
+
+def test_cell_means_vary_as_the_means_of_finer_cells_do():
+    points = climate.matern(0.5, 3)
+    fine = climate.Gaussian(points, 72, (1 / 6, 2 / 6)).draw(np.random.default_rng(0), 100)
+    means = fine.reshape(100, 12, 6, 12, 6).mean(axis=(2, 4))
+    covariance = climate.cell_means(points, (1, 2))
+    for axis, lag in ((2, (1, 0)), (1, (0, 2))):
+        wanted = 2 * (covariance(0, 0) - covariance(*lag))
+        assert np.mean(np.diff(means, axis=axis) ** 2) == pytest.approx(wanted, rel=0.06)
 
 
 def test_smoothing(capsys):

@@ -1,0 +1,119 @@
+"""The kinds of climate field on which the tests and intervals are calibrated."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from benchmarks import climate
+
+# Unevenly placed among the grid's own directions, and few, so that their fields can be kept.
+AXES = np.radians([0, 17, 38, 65, 104, 135, 158])
+
+
+@dataclass(frozen=True)
+class Case:
+    """A Matérn field and what happened to it. Its length is in cells, of their mean side."""
+
+    label: str = ""
+    smoothness: float = 0.5
+    length: float = 6
+    n: int = 30
+    side: int = 48
+    persistence: float = 0
+    latitude: float | None = None  # of cell means on longitude and latitude
+    change: Callable[[NDArray, Generator], NDArray] | None = None
+    keeps_length: bool = True
+
+    def __str__(self) -> str:
+        kind = "Gaussian" if np.isinf(self.smoothness) else f"ν {self.smoothness}"
+        parts = (
+            self.label,
+            self.persistence and f"AR(1) {self.persistence}",
+            self.latitude is not None and f"cell means at {self.latitude}°",
+            f"{kind}, length {self.length}, {self.n} x {self.side}²",
+        )
+        return ", ".join(filter(None, parts))
+
+    def draw(self, rng: Generator, ratio: float = 1, angle: float = 0) -> xr.DataArray:
+        field = _gaussian(self.smoothness, self.length, ratio, angle, self.side, self.latitude)
+        stack = climate.persistent(field.draw(rng, self.n), self.persistence)
+        if self.change:
+            stack = self.change(stack, rng)
+        if self.latitude is None:
+            return climate.on_plane(stack)
+        return climate.on_lonlat(stack, self.latitude)
+
+
+@lru_cache(maxsize=64)
+def _gaussian(
+    smoothness: float, length: float, ratio: float, angle: float, side: int, latitude: float | None
+) -> climate.Gaussian:
+    if latitude is None:
+        return climate.Gaussian(climate.matern(smoothness, length, ratio, angle), side)
+    cell = climate.cell_km(latitude)
+    points = climate.matern(smoothness, length * np.sqrt(np.prod(cell)), ratio, angle)
+    return climate.Gaussian(climate.cell_means(points, cell), side, cell)
+
+
+def _rain(dry: float, **settings: float) -> Case:
+    return Case(
+        f"{dry:.0%} dry",
+        change=lambda z, _: climate.rain_like(z, dry),
+        keeps_length=False,
+        **settings,
+    )
+
+
+LEVELS = {
+    "replicates": [
+        Case(smoothness=2.5, length=10, n=1),
+        Case(smoothness=0.5, n=1, side=64),
+        Case(smoothness=np.inf, length=5, n=2, side=40),
+        Case(smoothness=1.5, length=8, n=4),
+        Case(smoothness=2.5, length=10, n=7),
+        Case(smoothness=1.0, n=10, side=32),
+        Case(smoothness=0.3, length=4, n=20),
+        Case(smoothness=1.5, length=8, n=60, side=40),
+    ],
+    "persistence": [
+        Case(persistence=0.6, smoothness=1.5, n=12),
+        Case(persistence=0.9),
+        Case(persistence=0.9, smoothness=2.5, length=8, n=60, side=32),
+        Case(persistence=0.98, smoothness=1.0, n=20),
+    ],
+    "cells": [
+        Case(latitude=35, n=60, side=32, keeps_length=False),
+        Case(latitude=55, keeps_length=False),
+        Case(latitude=-60, n=3, keeps_length=False),
+        Case(latitude=70, smoothness=1.5, length=5, n=15, keeps_length=False),
+    ],
+    "weather": [
+        _rain(0.6),
+        _rain(0.85, smoothness=1.5, n=10),
+        Case("noise 0.4", 1.5, n=20, change=lambda z, rng: climate.noisy(z, rng, 0.4)),
+        Case(
+            "3 wet hours", 1.5, n=24, change=lambda z, _: climate.storm(z, 3, 0), keeps_length=False
+        ),
+    ],
+}
+GRADIENTS = [
+    Case(f"slope {slope}", smoothness, n=n, change=lambda z, _, s=slope: climate.sloping(z, s))
+    for slope, smoothness, n in ((0.1, 0.5, 30), (0.2, 0.5, 30), (0.1, 1.5, 10), (0.4, 0.5, 3))
+]
+STORMS = [
+    Case("2 wet hours", np.inf, 3.5, 24, 64, change=lambda z, _: climate.storm(z, 2, 4)),
+    Case("4 wet hours", 1.0, 4, 48, change=lambda z, _: climate.storm(z, 4, 3)),
+]
+FAULTS = [
+    Case("a value 100 σ out", change=lambda z, rng: climate.wild_value(z, rng, 100)),
+    Case("a value 1000 σ out", 1.5, n=5, change=lambda z, rng: climate.wild_value(z, rng, 1000)),
+    Case("a cell stuck at 10 σ", change=lambda z, rng: climate.stuck_cell(z, rng, 10)),
+    Case("a cell stuck at 0", 2.5, 10, change=lambda z, rng: climate.stuck_cell(z, rng, 0)),
+]
+# The fine part's share of the variance, the degrees between the axes, and the replicates.
+NESTS = [(0.3, 60, 30), (0.15, 90, 10), (0.5, 40, 60), (0.3, 0, 30)]
