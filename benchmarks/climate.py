@@ -114,7 +114,7 @@ def noisy(stack: NDArray, rng: Generator, sigma: float) -> NDArray:
     return stack + sigma * rng.standard_normal(stack.shape)
 
 
-def uneven(stack: NDArray, rng: Generator, factor: float = 4) -> NDArray:
+def uneven(stack: NDArray, rng: Generator, factor: float) -> NDArray:
     """With a standard deviation that varies `factor` times, over ridges that run any way."""
     y, x = np.indices(stack.shape[1:]) / stack.shape[-1]
     turn, phase = rng.uniform(0, 2 * np.pi, 2)

@@ -5,7 +5,16 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks import accuracy, calibration, climate, climate_calibration, smoothing, speed
+from benchmarks import (
+    accuracy,
+    calibration,
+    climate,
+    climate_calibration,
+    glomar,
+    lengths,
+    smoothing,
+    speed,
+)
 from direg_geo import simulate
 
 
@@ -50,6 +59,25 @@ def test_cell_means_vary_as_the_means_of_finer_cells_do():
     for axis, lag in ((2, (1, 0)), (1, (0, 2))):
         wanted = 2 * (covariance(0, 0) - covariance(*lag))
         assert np.mean(np.diff(means, axis=axis) ** 2) == pytest.approx(wanted, rel=0.06)
+
+
+def test_lengths(capsys, monkeypatch):
+    monkeypatch.setattr(glomar, "installed", lambda: False)
+    lengths.main(["--runs", "1", "--quick"])
+    printed = capsys.readouterr().out
+    assert printed.count("\n|---") == len(lengths.ACCURACY) + 2 and "nan" not in printed
+    assert printed.count(glomar.ABSENT) == 2
+
+
+@pytest.mark.skipif(not glomar.installed(), reason=glomar.ABSENT)
+def test_the_rival_is_read_in_our_conventions(capsys):
+    field = climate.Gaussian(climate.matern(1.5, 8, 2, 1.0), 20, climate.cell_km(50))
+    rival = glomar.Ellipses(
+        climate.on_lonlat(field.draw(np.random.default_rng(0), 2000), 50), 1.5, 6
+    )
+    assert rival.mean_fit([190, 210]) == pytest.approx((1.0, 8 * 2**0.5, 8 / 2**0.5), rel=0.1)
+    lengths.main(["--runs", "1", "--quick", "--part", "rival", "--part", "national"])
+    assert sum("glomar-gridding" in row for row in printed_rows(capsys)) == 5
 
 
 def test_smoothing(capsys):
