@@ -101,7 +101,7 @@ def half_rows(folder: Path) -> Iterator[list[str]]:
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=30, help="runs a row")
+    parser.add_argument("--runs", type=int, default=25, help="runs a row")
     every = ["axis", "none", "maps", "real", *PARTS]
     parser.add_argument("--part", choices=[*every, "climate"], action="append")
     parser.add_argument("--method", choices=METHODS, action="append", help="on climate fields")
