@@ -82,9 +82,15 @@ class DatasetAccessor:
 
         The evidence is the variogram surface with the axis and its 95% interval, beside the
         measured and fitted curves along and across. A result with no variogram shows the axis
-        alone.
+        alone. At one ``scale``, or for a correlation, it is the measured lags with the fitted
+        ellipse. A list of scales gives azimuth and ratio against distance, with 95% intervals.
 
-        Other dimensions, such as season, become panels, 24 at most. A lazy result is computed.
+        A map of correlation lengths has ellipses: at true size where they fit, else all shrunk by
+        the one factor that the key states. They are hollow where the direction is not significant,
+        dashed where the length lies beyond the data, and dotted where otherwise doubtful.
+
+        Other dimensions, such as ``by``'s or a map's scales, become panels, 24 at most. A lazy
+        result is computed.
 
         Parameters
         ----------
@@ -93,11 +99,11 @@ class DatasetAccessor:
             have the dimension of the panels. Maps only.
         ax
             Axes to draw on, one for each panel: cartopy axes in any projection, whose extent is
-            kept if you have set it, or plain ones. The evidence takes a pair for each panel, or one
-            for the surface alone. By default there is a new figure, in a projection that fits.
+            kept if you have set it, or plain ones. A whole field takes a pair for each panel, or
+            one for the left half. By default there is a new figure, in a projection that fits.
         color
-            The variable that colours the strokes: ``"ratio"`` by default, ``"azimuth"`` for cyclic
-            colours, or any other in the result. Maps only.
+            The variable that colours the marks: by default ``"ratio"``, or ``"length_along"`` for
+            ellipses; ``"azimuth"`` for cyclic colours, or any other in the result. Maps only.
         every
             Draw every so many windows. By default, as many as stay legible. Maps only.
         key

@@ -3,22 +3,29 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.patches import Wedge
+from matplotlib.colors import Normalize
 from matplotlib.ticker import NullLocator
 
 from direg_geo.core.fit.model import Structure
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.plot import key, panels, text
+from direg_geo.plot.estimate import (
+    ACROSS,
+    ALONG,
+    Z95,
+    draw_axis,
+    note,
+    number,
+    squared_label,
+    summary,
+)
+from direg_geo.plot.rings import SURFACE, draw_rings
 
-ALONG, ACROSS = "#c8400a", "#0b5394"
 _LAGS = ("lag_y", "lag_x")
-_SURFACE = ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0, 0.62, 256)))
 
 
 @dataclass(frozen=True)
@@ -41,10 +48,8 @@ class Surface:
         unit, scale = str(result["lag_east"].attrs.get("units", "")), 1.0
         if unit == "m" and np.abs(lags).max() > 3000:
             unit, scale = "km", 1000.0
-        units = str(result.attrs.get("variable_units", ""))
-        squared = f"{units}²" if units.isalpha() else f"({units})²" if units else ""
-        label = text.with_units("mean squared increment", squared)
-        return cls(lags / scale, np.where(lags == 0, np.nan, values), unit, scale, label)
+        values = np.where(lags == 0, np.nan, values)
+        return cls(lags / scale, values, unit, scale, squared_label(result))
 
     def fitted(self, model: Structure, lags: np.ndarray) -> Floats:
         lags = lags * self.scale
@@ -53,78 +58,40 @@ class Surface:
 
 def draw_evidence(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
     """See `direg_geo.plot.plot`."""
-    main = result["variogram" if "variogram" in result else "azimuth"]
-    parts = panels.split(result, [dim for dim in main.dims if dim not in _LAGS])
+    evidence = next((name for name in ("variogram", "correlation") if name in result), None)
+    main = result[evidence or "azimuth"]
+    parts = panels.split(result, [dim for dim in main.dims if dim not in (*_LAGS, "lag")])
     count = len(parts)
-    each = 2 if "variogram" in result and "angle" in result else 1
-    axes = _new_axes(count, each) if ax is None else panels.given_axes(ax, *{count, each * count})
+    each = 2 if evidence and "angle" in result else 1
+    axes = _new_axes(parts, each) if ax is None else panels.given_axes(ax, *{count, each * count})
     each = len(axes) // count
     for one in axes:
         one.tick_params(labelsize=text.SMALL)
-    for i, part in enumerate(parts):
-        if "variogram" not in result:
-            _draw_dial(axes[i], part.result)
-            continue
-        _draw_surface(axes[each * i], part.result, with_key)
-        if each == 2:
-            _draw_curves(axes[2 * i + 1], part.result, with_key)
+    if "lag" in main.dims:
+        draw_rings(axes, [part.result for part in parts], with_key)
+    else:
+        for i, part in enumerate(parts):
+            if evidence is None:
+                _draw_dial(axes[i], part.result)
+                continue
+            _draw_surface(axes[each * i], part.result, with_key)
+            if each == 2:
+                _draw_curves(axes[2 * i + 1], part.result, with_key)
     panels.add_titles(axes[::each], parts, own_figure=ax is None)
     return panels.returned(axes)
 
 
-def _new_axes(count: int, each: int) -> list[Axes]:
+def _new_axes(parts: list[panels.Panel], each: int) -> list[Axes]:
+    count = len(parts)
     columns = each * (panels.columns_for(count, 1.3 * each) if count > 3 or each == 1 else 1)
     side = 3.2 if count == 1 else 2.8
-    margins = panels.Margins(0.85, 1.05, 0.55, 0.3 if count > 1 else 0.08, 0)
+    margins = panels.Margins(0.85, 1.05, 0.55, 0.3 if parts[0].title else 0.08, 0)
     return panels.page(count * each, columns, (side, side), margins)
 
 
-def _number(result: xr.Dataset, name: str) -> float:
-    return float(result[name]) if name in result else np.nan
-
-
 def _model(result: xr.Dataset) -> Structure | None:
-    members = {member.name: np.array(_number(result, member.name)) for member in fields(Structure)}
+    members = {member.name: np.array(number(result, member.name)) for member in fields(Structure)}
     return Structure(**members) if np.isfinite(list(members.values())).all() else None
-
-
-def _summary(result: xr.Dataset) -> str:
-    """The estimate in a few words, with any reason to doubt it."""
-    status, azimuth = _number(result, "status"), _number(result, "azimuth")
-    if np.isnan(azimuth):
-        return f"no estimate: {text.status_words(status)}"
-    lines = [f"azimuth {azimuth:.1f}°"]
-    if np.isfinite(margin := 1.96 * np.degrees(_number(result, "angle_se"))):
-        lines[0] += (
-            f" ± {margin:.{1 if margin >= 0.1 else 2}f}°" if margin < 90 else ", undetermined"
-        )
-    if np.isfinite(ratio := _number(result, "ratio")):
-        lines[0] += f", ratio {ratio:.2f}"
-    if _number(result, "anisotropic") == 0:
-        lines.append("no significant direction")
-    if status > 0:
-        lines.append(f"doubtful: {text.status_words(status)}")
-    return "\n".join(lines)
-
-
-def _note(ax: Axes, words: str) -> None:
-    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
-    ax.text(0.025, 0.975, words, va="top", size=text.SMALL, bbox=box, transform=ax.transAxes)
-
-
-def _draw_axis(ax: Axes, result: xr.Dataset, angle: float, reach: float) -> None:
-    """The smooth axis with its 95% interval, and the line across it that the curves follow."""
-    if np.isnan(angle):
-        return
-    ends = reach * np.exp(1j * angle) * np.array([-1, 1])
-    ax.plot(ends.real, ends.imag, color=ALONG, linewidth=1.3, gid="axis", label="smooth axis")
-    if "variogram" in result:
-        ax.plot(-ends.imag, ends.real, color=ACROSS, linewidth=0.9, linestyle="--")
-    if np.isfinite(margin := np.minimum(1.96 * np.degrees(_number(result, "angle_se")), 90)):
-        for middle, label in ((np.degrees(angle), "95% interval"), (np.degrees(angle) + 180, "")):
-            wedge = Wedge((0, 0), reach, middle - margin, middle + margin, gid="interval")
-            wedge.set(color=ALONG, alpha=0.25, linewidth=0, label=label)
-            ax.add_patch(wedge)
 
 
 def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
@@ -137,7 +104,7 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
     low, high = float(values.min()), float(values.max())
     norm = Normalize(low, high) if high > low else Normalize(0, 1)
     mesh = ax.pcolormesh(
-        corners.real, corners.imag, surface.values, cmap=_SURFACE, norm=norm, rasterized=True
+        corners.real, corners.imag, surface.values, cmap=SURFACE, norm=norm, rasterized=True
     )
     shown = lags[known] if known.any() else lags
     reach = np.abs([shown.real, shown.imag]).max() + max(abs(by_row), abs(by_col)) / 2
@@ -150,8 +117,8 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
         ax.contour(fine.real, fine.imag, fitted, levels, colors="0.25", linewidths=0.5)
         ax.plot([], [], color="0.25", linewidth=0.5, label="fitted contours")
     if "angle" in result:
-        _draw_axis(ax, result, _number(result, "angle"), reach)
-        _note(ax, _summary(result))
+        draw_axis(ax, result, number(result, "angle"), reach)
+        note(ax, summary(result))
     ax.set(xlim=(-1.2 * reach, 1.2 * reach), ylim=(-1.2 * reach, 1.2 * reach), aspect="equal")
     names = ("lag east", "lag north") if surface.unit else ("lag in x", "lag in y")
     text.name_axes(ax, (text.with_units(name, surface.unit) for name in names), 3.2)
@@ -174,10 +141,10 @@ def _nearest_lags(surface: Surface, angle: float) -> np.ndarray:
 
 
 def _draw_curves(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
-    surface, model, angle = Surface.of(result), _model(result), _number(result, "angle")
+    surface, model, angle = Surface.of(result), _model(result), number(result, "angle")
     text.name_axes(ax, (text.with_units("distance", surface.unit), surface.label), 3.2)
     if np.isnan(angle):
-        _note(ax, _summary(result))
+        note(ax, summary(result))
         return
     for name, turn, colour, marker in (
         ("across", np.pi / 2, ACROSS, "s"),
@@ -185,9 +152,9 @@ def _draw_curves(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
     ):
         chosen = _nearest_lags(surface, angle + turn)
         lags = surface.lags.flat[chosen]
-        label = f"{name}: H = {_number(result, f'h_{name}'):.2f}"
-        if np.isfinite(error := _number(result, f"h_{name}_se")):
-            label += f" ± {1.96 * error:.2f}"
+        label = f"{name}: H = {number(result, f'h_{name}'):.2f}"
+        if np.isfinite(error := number(result, f"h_{name}_se")):
+            label += f" ± {Z95 * error:.2f}"
         ax.plot(abs(lags), surface.values.flat[chosen], marker, color=colour, ms=4, label=label)
         if model is not None:
             # At the same lags as the points, which lie up to half a cell off the axis.
@@ -213,9 +180,9 @@ def _draw_dial(ax: Axes, result: xr.Dataset) -> None:
         tick, place = point * np.array([0.95, 1]), 1.17 * point
         ax.plot(tick.real, tick.imag, linewidth=0.6, color="0.5")
         ax.text(place.real, place.imag, f"{bearing}°", ha="center", va="center", size=text.SMALL)
-    _draw_axis(ax, result, np.radians(90 - _number(result, "azimuth")), 1)
-    words = _summary(result)
-    along, across = _number(result, "h_along"), _number(result, "h_across")
+    draw_axis(ax, result, np.radians(90 - number(result, "azimuth")), 1)
+    words = summary(result)
+    along, across = number(result, "h_along"), number(result, "h_across")
     if np.isfinite(along + across):
         words += f"\nH = {along:.2f} along, {across:.2f} across"
     ax.text(0, -1.35, words, ha="center", va="top", size=text.NORMAL)

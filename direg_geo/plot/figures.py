@@ -7,6 +7,7 @@ import xarray as xr
 from direg_geo.plot.evidence import draw_evidence
 from direg_geo.plot.map import draw_map
 from direg_geo.plot.panels import is_map
+from direg_geo.plot.profile import draw_profile
 from direg_geo.plot.rose import draw_rose
 
 
@@ -18,11 +19,13 @@ def plot(
     every: int | None,
     key: bool,
 ) -> Any:
-    """A map of a windowed result, or the evidence behind a whole-field one."""
+    """A map of a windowed result, or of a whole field its direction by scale or its evidence."""
     if not {"azimuth", "variogram"} & set(result):
         raise ValueError(_not_a_result("plot"))
     if is_map(result):
         return draw_map(result, background, ax, color, every, key)
+    if "azimuth" in result and "distance" in result.coords and result.sizes.get("scale", 0) > 1:
+        return draw_profile(result, ax, key)
     return draw_evidence(result, ax, key)
 
 

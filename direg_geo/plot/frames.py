@@ -47,11 +47,14 @@ class Frame:
         return x + 1j * y
 
     def heading(self, grid: Grid, rows: Floats, cols: Floats, azimuth: Floats) -> np.ndarray:
-        """Vectors along these bearings, found by projecting a short walk on the ground."""
-        if not self.on_globe:
-            across, up = grid.layout.scale if isinstance(grid.layout, Planar) else (1, 1)
-            return np.sin(np.radians(azimuth)) / across + 1j * np.cos(np.radians(azimuth)) / up
-        lon, lat = grid.lonlat(rows, cols)
+        """Vectors along these bearings: a kilometre long, or with no georeference a unit of x."""
+        if self.on_globe:
+            return self.kilometre(*grid.lonlat(rows, cols), azimuth)
+        across, up = grid.layout.scale if isinstance(grid.layout, Planar) else (1, 1)
+        return np.sin(np.radians(azimuth)) / across + 1j * np.cos(np.radians(azimuth)) / up
+
+    def kilometre(self, lon: Floats, lat: Floats, azimuth: Floats) -> np.ndarray:
+        """A kilometre along these bearings, found by projecting a short walk on the ground."""
         walk = np.full(lon.shape, 100.0)
         here = self.project(lon, lat)
         ahead, behind = (
@@ -59,7 +62,7 @@ class Frame:
             for side in (1, -1)
         )
         # One of the two may step over the edge of the map.
-        return np.where(np.abs(ahead) <= np.abs(behind), ahead, -behind).reshape(lon.shape)
+        return 10 * np.where(np.abs(ahead) <= np.abs(behind), ahead, -behind).reshape(lon.shape)
 
     @property
     def leap(self) -> float:

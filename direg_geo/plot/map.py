@@ -1,5 +1,6 @@
-"""The map of directions."""
+"""The map of directions, or of correlation ellipses."""
 
+from math import ceil
 from numbers import Integral
 from typing import Any
 
@@ -11,7 +12,7 @@ from direg_geo.geometry.grid import Grid, attach_georeference, find_grid
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.geometry.grid.globe import unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84
-from direg_geo.plot import frames, key, panels, strokes, text
+from direg_geo.plot import ellipses, frames, key, marks, panels, strokes, text
 from direg_geo.plot.background import prepare_background
 from direg_geo.plot.frames import Frame
 from direg_geo.plot.outlines import add_outlines
@@ -36,26 +37,48 @@ def draw_map(
     parts = panels.split(result, result["azimuth"].dims[:-2])
     results = [part.result for part in parts]
     under = None if background is None else prepare_background(background, parts, grid)
-    style = strokes.choose_style(results, color)
+    lengths = set(marks.LENGTHS) <= set(result)
+    style = marks.choose_style(results, color or ("length_along" if lengths else None))
+    entries = ellipses.legend_entries(results) if lengths else strokes.legend_entries(results)
     outline = _footprint(grid, results)
 
+    # Whether an ellipse is too long for the map is known only later, so its entry is kept room.
+    height = key.height_for([*entries, ellipses.too_long_entry()] if lengths else entries)
     if ax is None:
-        axes = _new_axes(grid, outline, parts, with_key)
+        axes = _new_axes(grid, outline, parts, height if with_key else 0.05)
     else:
         axes = panels.given_axes(ax, len(parts))
     views = [_frame_axes(one, grid, outline, results[0]) for one in axes]
-    panels.add_titles(axes, parts, ax is None, pad=18 if with_key and ax is not None else 6)
-    if with_key:
-        scales = [(style.colours, style.label)] if style.variable else []
-        scales += [(under.colours, under.label)] if under else []
-        add_key = key.key_below if ax is None else key.key_beside
-        add_key(axes, scales, strokes.legend_entries(results))
+    pad = 6 + 12 * ceil((len(entries) + lengths) / 3) if with_key and ax is not None else 6
+    panels.add_titles(axes, parts, ax is None, pad)
+    scales = [(style.colours, style.label)] if style.variable else []
+    scales += [(under.colours, under.label)] if under else []
+    corner = None
+    if with_key and ax is None:
+        corner = key.bars_below(axes, scales, height, 1.9 if lengths or height == key.HEIGHT else 0)
+    elif with_key:
+        key.bars_beside(axes, scales)
+
+    if lengths:
+        laid = [
+            ellipses.lay_out(*each, grid, every) for each in zip(axes, views, results, strict=True)
+        ]
+        shrink = ellipses.shrink_factor(laid)
+        if sum(ellipses.draw_ellipses(one, style, shrink) for one in laid):
+            entries = [*entries, ellipses.too_long_entry()]
+        if with_key:
+            ellipses.add_size_key(laid, shrink, corner)
     for i, (one, frame) in enumerate(zip(axes, views, strict=True)):
         if under is not None:
             under.draw(one, frame, i)
-        strokes.draw_strokes(one, frame, grid, results[i], style, every)
-        if not strokes.Kinds.of(results[i]).known.any():
+        if not lengths:
+            strokes.draw_strokes(one, frame, grid, results[i], style, every)
+        if not marks.Kinds.of(results[i]).marked.any():
             one.text(0.5, 0.5, "No window has an estimate", ha="center", transform=one.transAxes)
+    if corner is not None:
+        key.legend_below(axes, entries, height, corner)
+    elif with_key:
+        key.legend_above(axes[0], entries)
     if grid.georeferenced:
         span = np.linalg.norm(np.ptp(unit_vectors(*outline), axis=0)) * WGS84.a / 1000
         add_outlines(axes, views, float(span))
@@ -70,13 +93,13 @@ def _needed(result: xr.Dataset, color: str | None, every: int | None) -> xr.Data
         raise ValueError(f"color={color!r} is not a variable of the result. Use one of {maps}.")
     if every is not None and (not isinstance(every, Integral) or every < 1):
         raise ValueError(f"every={every!r} is not a whole number above zero. Use 1 to draw all.")
-    wanted = {"azimuth", "ratio", "status", "anisotropic", "cell_size", color}
+    wanted = {"azimuth", "ratio", "status", "anisotropic", "cell_size", *marks.LENGTHS, color}
     return result[[name for name in maps if name in wanted]].assign_coords(azimuth.coords)
 
 
 def _footprint(grid: Grid, results: list[xr.Dataset]) -> Points:
     """The corners of the windows that have an estimate."""
-    known = np.any([strokes.Kinds.of(result).known for result in results], axis=0)
+    known = np.any([marks.Kinds.of(result).marked for result in results], axis=0)
     rows, cols = np.nonzero(known if known.any() else ~known)
     attrs = results[0].attrs
     reach = np.divide(attrs.get("window", (1, 1)), attrs.get("step", (1, 1))) / 2
@@ -117,7 +140,9 @@ def _plain_aspect(extent: tuple[float, float, float, float], frame: Frame) -> fl
     return 1.0 if 0.1 < shape < 10 else shape / np.clip(shape, 0.5, 2)
 
 
-def _new_axes(grid: Grid, outline: Points, parts: list[panels.Panel], with_key: bool) -> list[Axes]:
+def _new_axes(
+    grid: Grid, outline: Points, parts: list[panels.Panel], key_height: float
+) -> list[Axes]:
     frame = Frame()
     if grid.georeferenced:
         frame = Frame(frames.fitting_projection(*outline, frames.central_meridian(grid)))
@@ -125,7 +150,7 @@ def _new_axes(grid: Grid, outline: Points, parts: list[panels.Panel], with_key: 
     shape = (extent[1] - extent[0]) / (extent[3] - extent[2])
     shape /= 1 if grid.georeferenced else _plain_aspect(extent, frame)
     count = len(parts)
-    columns = panels.columns_for(count, shape)
+    columns = panels.columns_of(parts, shape)
     rows = -(-count // columns)
     # The page grows with the number of windows, up to a full landscape sheet.
     longest = np.clip(max(grid.shape[1] * columns, grid.shape[0] * rows) / 10, 6, 11)
@@ -137,7 +162,7 @@ def _new_axes(grid: Grid, outline: Points, parts: list[panels.Panel], with_key: 
         right=0.4 if columns == 1 else 0.12,
         below=0.28 + edge,
         above=0.26 if parts[0].title else 0.0,
-        key=key.HEIGHT if with_key else 0.05,
+        key=key_height,
     )
     size = (width, width / shape)
     axes = panels.page(count, columns, size, margins, frame.projection, _LEAST_WIDTH)

@@ -1,5 +1,6 @@
 """Split a result into panels, and lay them out on a page."""
 
+import calendar
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from math import ceil, prod
@@ -32,13 +33,19 @@ def raster_dims(result: xr.Dataset) -> tuple[str, str]:
     try:
         return spatial_dims(azimuth)
     except ValueError:
-        if "window" not in result.attrs or azimuth.ndim < 2:
+        dims = [str(dim) for dim in azimuth.dims if dim not in _labels(result)]
+        if "window" not in result.attrs or len(dims) < 2:
             raise
-        return str(azimuth.dims[-2]), str(azimuth.dims[-1])
+        return dims[-2], dims[-1]
+
+
+def _labels(result: xr.Dataset) -> list[str]:
+    """The coordinates that `by` and `scale` added, be they dimensions or selected from."""
+    return [name for name in (result.attrs.get("by", ""), "scale") if name in result.coords]
 
 
 def is_map(result: xr.Dataset) -> bool:
-    if "variogram" in result:
+    if {"variogram", "correlation"} & set(result):
         return False
     try:
         raster_dims(result)
@@ -51,17 +58,23 @@ def split(result: xr.Dataset, dims: Sequence[Hashable]) -> list[Panel]:
     """Compute the result, and cut it into one panel for each index of these dimensions."""
     count = prod(result.sizes[dim] for dim in dims)
     if not 0 < count <= MOST_PANELS:
+        longest = max(dims, key=result.sizes.__getitem__)
         raise ValueError(
             f"The dimensions {list(dims)} would make {count} panels, and 1 to {MOST_PANELS} can "
-            f"be drawn. Select some first, as in result.isel({dims[0]}=[0, 1])."
+            f"be drawn. Select some first, as in result.isel({longest}=[0, 1])."
         )
     result = result.compute()
     orders = [_order(result[dim]) for dim in dims]
     panels = []
     for index in np.ndindex(*map(len, orders)):
         position = {dim: order[i] for dim, order, i in zip(dims, orders, index, strict=True)}
-        title = ", ".join(_name(result[dim][i]) for dim, i in position.items())
-        panels.append(Panel(result.isel(position), position, title))
+        part = result.isel(position)
+        selected = [name for name in _labels(result) if not result[name].ndim]
+        named = {name: result[name] for name in selected} | {
+            dim: result[dim][i] for dim, i in position.items()
+        }
+        title = ", ".join(_name(named[name]) for name in sorted(named, key=lambda n: n == "scale"))
+        panels.append(Panel(part, position, title))
     return panels
 
 
@@ -75,6 +88,14 @@ def _order(coord: xr.DataArray) -> list[int]:
 
 def _name(coord: xr.DataArray) -> str:
     value = coord.to_numpy()[()]
+    if coord.name == "month" and coord.dtype.kind in "iu" and 1 <= value <= 12:
+        return calendar.month_name[int(value)]
+    if coord.name == "scale" and "distance" in coord.coords:
+        distance = text.length(float(coord["distance"]), coord["distance"])
+        if coord.attrs.get("units") != "1":
+            return f"scale {value:g} {coord.attrs.get('units', '')}".strip()
+        cells = f"scale {value:g} cell{'' if value == 1 else 's'}"
+        return f"{cells} ({distance})" if "units" in coord["distance"].attrs else cells
     if coord.dtype.kind in "iuf":
         return f"{coord.name} = {value:g} {coord.attrs.get('units', '')}".strip()
     if coord.dtype.kind == "M":
@@ -119,6 +140,12 @@ def columns_for(count: int, shape: float) -> int:
     return min(range(1, count + 1), key=awkwardness)
 
 
+def columns_of(panels: Sequence[Panel], shape: float) -> int:
+    """As `columns_for`, but two dimensions make a table, with the last across the page."""
+    last = {list(panel.position.values())[-1] for panel in panels if panel.position}
+    return len(last) if 1 < len(last) < len(panels) else columns_for(len(panels), shape)
+
+
 def page(
     count: int,
     columns: int,
@@ -154,7 +181,9 @@ def add_titles(
     """Name each panel; on a figure of our own, the heading goes above them all."""
     attrs = panels[0].result.attrs
     for ax, panel in zip(axes, panels, strict=True):
-        title = panel.title or ("" if own_figure else text.title_of(attrs))
+        title = panel.title
+        if not own_figure and not panel.position:
+            title = ", ".join(filter(None, [text.title_of(attrs), title]))
         if title:
             fitted = text.fit(title, inches(ax)[0], lines=1 if own_figure else 2)
             ax.set_title(fitted, fontsize=text.NORMAL + 1, pad=pad, **text.LITERAL)
@@ -165,6 +194,8 @@ def add_titles(
         size = text.NORMAL if "\n" in text.fit(heading, width, text.LARGE) else text.LARGE
         heading = text.fit(heading, width, size, lines=1)
         figure.suptitle(heading, y=1 - 0.13 / height, fontsize=size, **text.LITERAL)
-        settings = text.fit(text.settings_of(attrs), width, text.SMALL, lines=1)
+        grouped = [panel for panel in panels if "group_size" in panel.result.coords]
+        sizes = {p.position.get(attrs.get("by")): int(p.result["group_size"]) for p in grouped}
+        settings = text.fit(text.settings_of(attrs, [*sizes.values()]), width, text.SMALL, lines=1)
         line = figure.text(0.5, 1 - 0.38 / height, settings, **text.LITERAL)
         line.set(ha="center", va="top", fontsize=text.SMALL, color="0.35")

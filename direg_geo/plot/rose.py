@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from direg_geo.geometry.grid import attach_georeference, find_grid
 from direg_geo.plot import panels, text
-from direg_geo.plot.strokes import Kinds, strength_colours
+from direg_geo.plot.marks import Kinds, strength_colours
 
 _PETALS = 18  # in half a turn
 _RATIOS = (1, 1.25, 1.5, 2, 3, np.inf)
@@ -19,7 +19,9 @@ def draw_rose(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
     """See `direg_geo.plot.rose`."""
     raster = panels.raster_dims(result)
     grid = find_grid(attach_georeference(result, "azimuth"), x=raster[1], y=raster[0])
-    result = result[[name for name in ("azimuth", "ratio", "anisotropic") if name in result]]
+    result = result[
+        [name for name in ("azimuth", "ratio", "anisotropic", "status") if name in result]
+    ]
     parts = panels.split(result, [dim for dim in result["azimuth"].dims if dim not in raster])
     axes: list[Any] = (
         _new_axes(parts, with_key) if ax is None else panels.given_axes(ax, len(parts))
@@ -58,7 +60,7 @@ def _new_axes(parts: list[panels.Panel], with_key: bool) -> list[Any]:
     side = 3.6 if len(parts) == 1 else 2.4
     above = 0.6 if parts[0].title else 0.3
     margins = panels.Margins(0.45, 0.45, 0.35, above, 0.7 if with_key else 0)
-    columns = panels.columns_for(len(parts), 1)
+    columns = panels.columns_of(parts, 1)
     return panels.page(len(parts), columns, (side, side), margins, "polar")
 
 
@@ -96,7 +98,7 @@ def _add_petals(ax: Any, result: xr.Dataset) -> float:
     azimuth = result["azimuth"].to_numpy()
     # Petals are centred on round bearings, so that north-south is not split between two.
     petal = np.floor(np.nan_to_num(azimuth) / 180 * _PETALS + 0.5).astype(int) % _PETALS
-    total = max(int(np.isfinite(azimuth).sum()), 1)
+    total = max(int(Kinds.of(result).known.sum()), 1)
     width = np.pi / _PETALS
     reached = np.zeros(2 * _PETALS)
     for label, colour, chosen in _classes(result):

@@ -1,7 +1,7 @@
 """Titles and labels, made from attributes. Users' words are never read as TeX."""
 
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -14,6 +14,7 @@ from direg_geo.labels.results import replicates_in_words
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 SMALL, NORMAL, LARGE = 8, 9, 12
 INK = "0.15"
+_SUBJECTS = {"correlation": "Correlation ellipse", "variogram": "Variogram"}
 
 
 def fit(text: object, inches: float, size: float = NORMAL, lines: int = 2) -> str:
@@ -41,14 +42,25 @@ def label_of(variable: xr.DataArray) -> str:
 def title_of(attrs: Mapping[Any, Any]) -> str:
     name = attrs.get("variable_long_name") or attrs.get("variable") or "field"
     name = "the field" if name == "field" else name
-    return f"Smooth axis of {name}" + (", anomalies" if attrs.get("anomalies") else "")
+    subject = _SUBJECTS.get(attrs.get("method", ""), "Smooth axis")
+    if attrs.get("method") == "correlation" and "window" in attrs:
+        subject += "s"
+    anomalies = attrs.get("anomalies")
+    if attrs.get("method") == "correlation" and anomalies != "month":
+        anomalies = False  # a correlation is always of anomalies
+    kind = ", monthly anomalies" if anomalies == "month" else ", anomalies" if anomalies else ""
+    return f"{subject} of {name}{kind}"
 
 
-def settings_of(attrs: Mapping[Any, Any]) -> str:
+def settings_of(attrs: Mapping[Any, Any], group_sizes: Sequence[int] = ()) -> str:
     """One line that says how the result was made."""
     parts = []
-    if count := attrs.get("replicates"):
+    if len(sizes := sorted(set(group_sizes))) > 1:
+        parts.append(f"{sizes[0]} to {sizes[-1]} replicates")
+    elif count := sizes[0] if sizes else attrs.get("replicates"):
         parts.append(replicates_in_words(count))
+    if len(group_sizes) > 1:
+        parts[0] += " in each group"
     if "window" in attrs:
         parts.append("windows of {} × {} cells".format(*attrs["window"]))
     if attrs.get("method") == "paper":
@@ -56,6 +68,16 @@ def settings_of(attrs: Mapping[Any, Any]) -> str:
     elif "level" in attrs and "window" in attrs:
         parts.append(f"false discovery rate {100 * attrs['level']:g}%")
     return ", ".join(parts)
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """So many significant digits, with no exponent for the sizes that distances have."""
+    return f"{float(f'{value:.{digits}g}'):,g}"
+
+
+def length(value: float, variable: xr.DataArray) -> str:
+    """A distance in the units of a variable of the result."""
+    return f"{rounded(value)} {variable.attrs.get('units', '')}".strip()
 
 
 def plain_numbers() -> FuncFormatter:

@@ -16,11 +16,13 @@ from matplotlib.path import Path as Curve
 from PIL import Image
 
 import direg_geo
-from direg_geo.plot.evidence import ACROSS, ALONG
+from direg_geo.plot.estimate import ACROSS, ALONG
 
 HERE = Path(__file__).parent
 CREDIT = "Data: PRISM Group, Oregon State University, https://prism.oregonstate.edu"
 SIERRA_NEVADA = (-120.6, 36.3, -118.0, 39.2)
+WHOLE_SIERRA = (-122.0, 35.5, -117.5, 40.5)
+SCALES = (4, 6, 9, 13, 20, 30, 45, 65, 100, 140, 200)
 
 
 def save(figure, name, dpi=150, credit=False):
@@ -77,6 +79,13 @@ def prism(folder):
     save(directions.direg.rose().figure, "rose.png", dpi=120, credit=True)
     sierra = direg_geo.open_stack(folder, bbox=SIERRA_NEVADA)
     save(sierra.direg.detect().direg.plot()[0].figure, "evidence.png", credit=True)
+    lengths = rain.direg.correlation_length(window=32, step=8)
+    save(lengths.direg.plot().figure, "prism_ellipses.png", dpi=130, credit=True)
+    # A scale needs a field of twice its size.
+    sierra = direg_geo.open_stack(folder, bbox=WHOLE_SIERRA)
+    sierra.ppt.attrs["long_name"] = "annual precipitation over the Sierra Nevada"
+    by_scale = sierra.direg.detect(scale=[f"{km}km" for km in SCALES], anomalies=True)
+    save(by_scale.direg.plot()[0].figure, "sierra_scales.png", credit=True)
 
 
 if __name__ == "__main__":

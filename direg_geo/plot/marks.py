@@ -1,0 +1,141 @@
+"""What strokes and ellipses share: the kinds of window, their colours, and their legend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.lines import Line2D
+
+from direg_geo.core.status import Status
+from direg_geo.geometry.grid.axis import Floats
+from direg_geo.plot import text
+
+GREY = "0.5"
+LENGTHS = ("length_along", "length_across")
+_MANY = 0.8  # the quantile that doubtful windows reach when they are a fifth of the map
+
+
+def strength_colours() -> Colormap:
+    """Ochre to black through purple: ordered by lightness, so it needs no colour vision."""
+    steps = ["#cf9a4e", "#c9553a", "#972063", "#4c0f6b", "#0c0826"]
+    return LinearSegmentedColormap.from_list("strength", steps)
+
+
+def cyclic_colours() -> Colormap:
+    """Round from dark to light by way of blue and back by way of rust, with no red-green pair."""
+    steps = ["#45204f", "#3a5fae", "#3f9fbf", "#8fb58a", "#c9a23a", "#a8482a", "#45204f"]
+    return LinearSegmentedColormap.from_list("bearing", steps)
+
+
+@dataclass(frozen=True)
+class Kinds:
+    """Masks that sort the windows. An uncorrelated one is of no other kind."""
+
+    firm: np.ndarray
+    doubtful: np.ndarray
+    undirected: np.ndarray
+    uncorrelated: np.ndarray
+    sound: np.ndarray  # with nothing against the estimate, be its direction significant or not
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> "Kinds":
+        known = np.isfinite(result["azimuth"].to_numpy())
+        status = np.broadcast_to(result.get("status", 0), known.shape)
+        uncorrelated = status == Status.UNCORRELATED
+        known = known & ~uncorrelated
+        directed = known & np.asarray(result.get("anisotropic", 1) == 1)
+        doubtful = status != Status.OK
+        firm, sound = directed & ~doubtful, known & ~doubtful
+        return cls(firm, directed & doubtful, known & ~directed, uncorrelated, sound)
+
+    @property
+    def directed(self) -> np.ndarray:
+        return self.firm | self.doubtful
+
+    @property
+    def known(self) -> np.ndarray:
+        return self.directed | self.undirected
+
+    @property
+    def marked(self) -> np.ndarray:
+        return self.known | self.uncorrelated
+
+
+@dataclass(frozen=True)
+class Style:
+    """What length and colour stand for, the same in every panel."""
+
+    variable: str | None
+    colours: ScalarMappable
+    label: str
+    strength: Normalize | None
+
+
+def _directed_values(results: list[xr.Dataset], name: str) -> Floats:
+    values = np.concatenate([r[name].to_numpy()[Kinds.of(r).directed] for r in results])
+    return values[np.isfinite(values)].astype(float)
+
+
+def upper_length(results: list[xr.Dataset], values: list[Floats], share: float) -> float:
+    """A high quantile of something that grows with the windows' lengths; NaN if there are none.
+
+    Extrapolated lengths can be wild, so doubtful windows count only where they are many.
+    """
+    known = np.concatenate([v[Kinds.of(r).known] for r, v in zip(results, values, strict=True)])
+    sound = np.concatenate([v[Kinds.of(r).sound] for r, v in zip(results, values, strict=True)])
+    shares = ((known[np.isfinite(known)], _MANY), (sound[np.isfinite(sound)], share))
+    return max((float(np.quantile(v, q)) for v, q in shares if v.size), default=np.nan)
+
+
+def _length_norm(results: list[xr.Dataset], name: str) -> Normalize:
+    """A length holds whether or not its direction is significant, so all windows count."""
+    values = [result[name].to_numpy() for result in results]
+    if np.isnan(high := upper_length(results, values, 0.98)):
+        return Normalize(0, 1)
+    known = [v[Kinds.of(r).known] for r, v in zip(results, values, strict=True)]
+    low = min(float(np.nanquantile(np.concatenate(known), 0.02)), high / 1.2)
+    return (LogNorm if high > 4 * low else Normalize)(low, high)
+
+
+def choose_style(results: list[xr.Dataset], color: str | None) -> Style:
+    first, strength = results[0], None
+    if "ratio" in first:
+        ratios = _directed_values(results, "ratio")
+        strength = LogNorm(1, max(float(np.quantile(ratios, 0.98)) if ratios.size else 0, 1.5))
+    if color in (None, "ratio"):
+        colours = ScalarMappable(strength, strength_colours())
+        return Style("ratio" if strength else None, colours, "ratio, along to across", strength)
+    assert color is not None
+    if color in ("azimuth", "angle"):
+        colours = ScalarMappable(Normalize(0, 180), cyclic_colours())
+        return Style("azimuth", colours, "azimuth (degrees)", strength)
+    values = _directed_values(results, color)
+    norm = Normalize(*np.quantile(values, [0.02, 0.98])) if values.size else Normalize(0, 1)
+    if color in LENGTHS:
+        norm = _length_norm(results, color)
+    colours = ScalarMappable(norm, strength_colours())
+    return Style(color, colours, text.label_of(first[color]), strength)
+
+
+def add_crosses(ax: Axes, centres: np.ndarray, size: float) -> None:
+    """Mark the windows whose places have nothing in common, so that there is no shape to draw."""
+    crosses = Line2D(centres.real, centres.imag, color=GREY, zorder=3, gid="uncorrelated")
+    crosses.set(marker="x", markersize=size, markeredgewidth=0.6, linestyle="")
+    ax.add_line(crosses)
+
+
+def cross_entries(results: list[xr.Dataset]) -> list[Line2D]:
+    if not any(Kinds.of(result).uncorrelated.any() for result in results):
+        return []
+    label = "uncorrelated" + (" at this scale" if "scale" in results[0].coords else "")
+    return [Line2D([], [], color=GREY, marker="x", ms=4, mew=0.6, linestyle="", label=label)]
+
+
+def doubts(results: list[xr.Dataset], chosen: list[np.ndarray]) -> str:
+    """The legend's words for the statuses of these windows, the commonest first."""
+    found = [r["status"].to_numpy()[mask] for r, mask in zip(results, chosen, strict=True)]
+    codes, counts = np.unique(np.concatenate(found), return_counts=True)
+    return "doubtful: " + ", ".join(map(text.status_words, codes[np.argsort(-counts)]))
