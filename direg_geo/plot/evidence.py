@@ -186,5 +186,7 @@ def _draw_dial(ax: Axes, result: xr.Dataset) -> None:
     if np.isfinite(along + across):
         words += f"\nH = {along:.2f} along, {across:.2f} across"
     ax.text(0, -1.35, words, ha="center", va="top", size=text.NORMAL)
-    ax.set(xlim=(-1.35, 1.35), ylim=(-1.4, 1.3), aspect="equal")
+    ax.set(
+        xlim=(-1.35, 1.35), ylim=(-1.4 - 0.13 * max(words.count("\n") - 1, 0), 1.3), aspect="equal"
+    )
     ax.set_axis_off()

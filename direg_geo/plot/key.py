@@ -115,7 +115,7 @@ def bars_beside(axes: list[Axes], scales: list[Scale]) -> None:
 
 def legend_above(ax: Axes, entries: Sequence[Artist]) -> None:
     """Between the title and the map, where it hides no window."""
-    legend_row(ax, text.SMALL - 1, handles=entries, bbox_to_anchor=(0.5, 1))
+    legend_row(ax, text.SMALL - 1, handles=entries, bbox_to_anchor=(0.5, 1), handlelength=1.8)
 
 
 def legend_row(ax: Axes, size: float, **arguments: Any) -> None:

@@ -31,7 +31,7 @@ _VIEW = 1.7  # long radii of a correlation ellipse; lags beyond have little weig
 
 
 @dataclass(frozen=True)
-class Measured:
+class RingEvidence:
     """The lags as east + i·north, in the units of the result's lengths, and the fitted ellipse."""
 
     result: xr.Dataset
@@ -42,7 +42,7 @@ class Measured:
     level: float  # the value on the ellipse
 
     @classmethod
-    def of(cls, result: xr.Dataset) -> "Measured":
+    def of(cls, result: xr.Dataset) -> "RingEvidence":
         lags = result["lag_east"].to_numpy() + 1j * result["lag_north"].to_numpy()
         if "correlation" in result:
             values, length = result["correlation"].to_numpy(), result.get("length_along")
@@ -82,7 +82,7 @@ class Measured:
 
 def draw_rings(axes: list[Axes], results: list[xr.Dataset], with_key: bool) -> None:
     """One or two axes for each result. Correlations share their view and one key."""
-    measured, each = [Measured.of(result) for result in results], len(axes) // len(results)
+    measured, each = [RingEvidence.of(result) for result in results], len(axes) // len(results)
     for i, one in enumerate(measured):
         reach = max(other.reach for other in measured) if one.is_correlation else one.reach
         keyed = with_key and not (i and one.is_correlation)
@@ -91,7 +91,7 @@ def draw_rings(axes: list[Axes], results: list[xr.Dataset], with_key: bool) -> N
             _draw_by_distance(axes[2 * i + 1], one, reach, keyed)
 
 
-def _draw_plane(ax: Axes, measured: Measured, reach: float, with_key: bool) -> None:
+def _draw_plane(ax: Axes, measured: RingEvidence, reach: float, with_key: bool) -> None:
     # A lag and its opposite join the same pairs.
     lags, first = np.unique(np.r_[measured.lags, -measured.lags], return_index=True)
     values, result = np.tile(measured.values, 2)[first], measured.result
@@ -128,7 +128,7 @@ def _draw_plane(ax: Axes, measured: Measured, reach: float, with_key: bool) -> N
             key.legend_row(ax, text.SMALL - 1.5, frameon=True, edgecolor="none")
 
 
-def _draw_by_distance(ax: Axes, measured: Measured, reach: float, with_key: bool) -> None:
+def _draw_by_distance(ax: Axes, measured: RingEvidence, reach: float, with_key: bool) -> None:
     result, farthest = measured.result, (1.5 if measured.is_correlation else 1.08) * reach
     shown = np.abs(measured.lags) <= farthest
     lags, values = measured.lags[shown], measured.values[shown]
