@@ -10,7 +10,7 @@ import xarray as xr
 
 from direg_geo import io
 from direg_geo.cli import options, report
-from direg_geo.cli.options import PATH, Request, reads_files
+from direg_geo.cli.options import PATH, FilesCommand, Request, reads_files
 from direg_geo.cli.running import PlainGroup, running
 from direg_geo.geometry.grid import spatial_dims
 from direg_geo.io.write.atomic import check_replaceable
@@ -24,7 +24,7 @@ _BACKGROUND_CELLS = 2000  # a side; more than a printed map shows
 @click.group(cls=PlainGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(VERSION)
 def main() -> None:
-    """Find the direction along which a gridded field is smoothest, and smooth along it.
+    """Find the direction along which a gridded field is smoothest, and how far it is correlated.
 
     FILES are rasters, zips, NetCDF files or Zarr stores, or folders or patterns of them.
     """
@@ -44,10 +44,14 @@ def demo(output: Path | None, plot: Path) -> None:
         _deliver(result, field, output, plot)
 
 
-@main.command("map")
+@main.command("map", cls=FilesCommand)
 @reads_files
+@options.method
+@options.space
 @click.option("--window", default="32", show_default=True, help="Cells, or a length: 150km.")
 @options.step
+@options.scale
+@options.by
 @options.level
 @click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif or .geojson.")
 @click.option("--plot", type=PATH, help="The picture: .png, .pdf, .svg or .jpg.")
@@ -60,25 +64,59 @@ def map_(request: Request, output: Path | None, plot: Path | None, **settings: A
     _deliver(field.direg.detect(**request.arguments, **settings).compute(), field, output, plot)
 
 
-@main.command()
+@main.command(cls=FilesCommand)
 @reads_files
+@options.method
+@options.space
+@options.scale
+@options.by
 @options.level
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@options.as_json
 @click.option("-o", "--output", type=PATH, help="Also save the result, to use as a --model.")
 @click.option("--plot", type=PATH, help="Also draw the evidence.")
 def angle(
-    request: Request, level: float, as_json: bool, output: Path | None, plot: Path | None
+    request: Request, as_json: bool, output: Path | None, plot: Path | None, **settings: Any
 ) -> None:
     """Print one direction for the whole field, with its error and tests."""
     _check_outputs(output, plot, request.files)
     _, field = request.open()
-    result = field.direg.detect(**request.arguments, level=level).compute()
+    result = field.direg.detect(**request.arguments, **settings).compute()
     click.echo(report.as_json(result) if as_json else report.as_text(result))
     _deliver(result, field, output, plot)
 
 
-@main.command()
+@main.command(cls=FilesCommand)
 @reads_files
+@click.option("--window", help="Map the ellipses in such windows: cells, or a length: 300km.")
+@options.step
+@options.by
+@options.level
+@options.as_json
+@click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif or .geojson.")
+@click.option("--plot", type=PATH, help="The picture: .png, .pdf, .svg or .jpg.")
+def length(
+    request: Request, as_json: bool, output: Path | None, plot: Path | None, **settings: Any
+) -> None:
+    """Find how far, and which way, anomalies stay correlated.
+
+    Each cell's mean is always taken away. For monthly or daily data add --anomalies month, or the
+    seasonal cycle will correlate every place with every other.
+    """
+    whole = settings["window"] is None
+    if as_json and not whole:
+        raise click.UsageError("--json is for the whole field. Save a map with -o map.geojson.")
+    _check_outputs(output, plot, request.files)
+    _, field = request.open()
+    result = field.direg.correlation_length(**request.arguments, **settings).compute()
+    if whole:
+        click.echo(report.as_json(result) if as_json else report.as_text(result))
+    _deliver(result, field, output, plot)
+
+
+@main.command(cls=FilesCommand)
+@reads_files
+@options.method
+@options.space
 @click.option("-o", "--output", type=PATH, required=True, help="A .nc, .zarr or .tif file.")
 @click.option("--window", help="Let the direction follow a map of such windows.")
 @options.step

@@ -27,19 +27,56 @@ _SHARED = (
     click.option("--dim", multiple=True, help="A replicate dimension.  [default: time]"),
     click.option("--x", help="The dimension that runs east, where the file does not tell."),
     click.option("--y", help="The dimension that runs north."),
-    click.option("--method", type=click.Choice(["fit", "paper"]), help="[default: fit]"),
     click.option(
-        "--space", type=click.Choice(["ground", "unit"]), help="How distance is measured."
+        "--anomalies",
+        metavar="[month]",
+        callback=lambda _context, _option, kind: kind == "" or kind,
+        help="Take away each cell's mean first, or its mean for each calendar month.",
     ),
-    click.option("--anomalies", is_flag=True, help="Take away each cell's mean first."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
     click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
 )
 _ARGUMENTS = ("dim", "x", "y", "method", "space", "anomalies")
+method = click.option("--method", type=click.Choice(["fit", "paper"]), help="[default: fit]")
+space = click.option(
+    "--space", type=click.Choice(["ground", "unit"]), help="How distance is measured."
+)
+by = click.option("--by", help="One answer for each season, month, year or label of a coordinate.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 step = click.option("--step", help="Cells or a length.  [default: a quarter of the window]")
 level = click.option(
     "--level", type=float, default=0.05, show_default=True, help="The tests' level."
 )
+
+
+def _scales(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
+    each = [one.strip() for listed in given for one in listed.split(",")]
+    if "" in each:
+        raise click.BadParameter(f"{','.join(given)!r} has an empty entry. Write it as 10km,50km.")
+    return each[0] if len(each) == 1 else each or None
+
+
+scale = click.option(
+    "--scale",
+    multiple=True,
+    callback=_scales,
+    help="The distance to ask about: cells, a length, or several: 10km,50km.  [default: finest]",
+)
+
+
+class FilesCommand(click.Command):
+    """A command whose `--anomalies` is a flag that may take the word "month".
+
+    Click's own optional values would swallow the first of the FILES that follow the flag.
+    """
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        args = list(args)
+        for at, word in enumerate(args[: args.index("--") if "--" in args else None]):
+            monthly = args[at + 1 : at + 2] == ["month"] and not Path("month").exists()
+            if word == "--anomalies" and not monthly:
+                args[at] = "--anomalies="
+        return super().parse_args(ctx, args)
 
 
 @dataclass(frozen=True)
@@ -70,7 +107,7 @@ def reads_files(command: Command) -> Command:
     @wraps(command)
     def run(files: tuple[str, ...], var: str | None, **options: Any) -> None:
         opening = {name: options.pop(name) for name in ("bbox", "crs", "nodata", "group")}
-        given = {name: options.pop(name) for name in _ARGUMENTS}
+        given = {name: options.pop(name, None) for name in _ARGUMENTS}
         given["dim"] = list(given["dim"])  # which a message spells as a repeated option
         request = Request(files, var, opening, {k: v for k, v in given.items() if v})
         with running(options.pop("scheduler"), options.pop("quiet")):

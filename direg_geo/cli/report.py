@@ -1,68 +1,101 @@
 """Results as text and as JSON."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from direg_geo.cli.wording import (
+    REASONS,
+    REMEDIES,
+    length_units,
+    scale_in_words,
+    table,
+    three_digits,
+    with_error,
+)
 from direg_geo.core.status import Status
 from direg_geo.io.placement import footprint
-from direg_geo.labels.results import replicates_in_words
+from direg_geo.labels.results import has_scale, replicates_in_words
 
-_REASONS = {
-    Status.TOO_FEW_CELLS: "too few cells hold data",
-    Status.CONSTANT_FIELD: "the field is constant",
-    Status.NO_CONVERGENCE: "the fit did not converge",
-    Status.POOR_FIT: "the model fits poorly",
-    Status.UNEVEN_CELLS: "the cells' shape varies too much for one estimate; use a map",
-}
+_LENGTHS = {"along": "length_along", "across": "length_across"}
 
 
 def require_estimate(result: xr.Dataset) -> None:
     """Refuse a result that holds no direction at all, and say why."""
     if result.angle.isnull().all():
-        reasons = [_REASONS[Status(code)] for code in np.unique(result.status)]
+        reasons = [REASONS[Status(code)] for code in np.unique(result.status)]
+        sought = "correlation length" if "length_along" in result else "direction"
         raise ValueError(
-            f"No direction can be estimated for {result.attrs['variable']!r}: "
+            f"No {sought} can be estimated for {result.attrs['variable']!r}: "
             f"{', or '.join(reasons)}. Check the variable, and that --bbox lies over data."
         )
 
 
 def map_summary(result: xr.Dataset) -> str:
+    """The count of windows, a row for each scale or group, and what is doubtful."""
     rows, cols = result.attrs["window"]
-    return (
-        f"{result.attrs['variable']}: {replicates_in_words(result.attrs['replicates'])}, "
+    lines = [
+        f"{_title(result)}, "
         f"{int(result.angle.count())} windows of {rows} x {cols} cells with an estimate, "
         f"{int(result.anisotropic.sum())} with a significant direction."
-    )
+    ]
+    if _is_tabled(result):
+        others = result.angle.dims[:-2]  # a map's last two are its rows and columns
+        lines += table([_labels(one, others) | _map_row(one) for one in _each(result, others)])
+    codes, counts = np.unique(result.status.values[result.angle.notnull()], return_counts=True)
+    doubts = [(count, Status(code)) for code, count in zip(codes, counts, strict=True) if code]
+    lines += [f"  In {count}, {REASONS[status]}." for count, status in doubts]
+    return "\n".join(lines)
 
 
 def as_json(result: xr.Dataset) -> str:
     """One object, or a list of them where dimensions were kept. NaN is null."""
+    coords = [*result.angle.dims, *(["group_size"] if "by" in result.attrs else [])]
+    shared = {"azimuth_from": _origins(result)[0]}
+    if has_scale(result):
+        coords += ["scale", "distance"]
+        shared["scale_units"] = "km" if result.scale.attrs["units"] == "km" else "cells"
+    for name in {"distance", "length_along"} & {*coords, *result.data_vars}:
+        shared["length_units"] = result[name].attrs.get("units")
     records = [
-        {"variable": result.attrs["variable"], "method": result.attrs["method"], **place, **values}
-        | {"status_meaning": Status(values["status"]).name.lower()}
-        | {"azimuth_from": _origins(result)[0]}
-        for place, values in _records(result)
+        {"variable": result.attrs["variable"], "method": result.attrs["method"]}
+        | {str(name): _plain(one[name]) for name in coords}
+        | _values(one)
+        | {"status_meaning": Status(int(one.status)).name.lower()}
+        | shared
+        for one in _each(result, result.angle.dims)
     ]
     return json.dumps(records if len(records) > 1 else records[0], indent=2, allow_nan=False)
 
 
 def as_text(result: xr.Dataset) -> str:
-    blocks = []
-    for place, values in _records(result):
-        title = [result.attrs["variable"], *(f"{dim} {at}" for dim, at in place.items())]
-        lines = [f"{', '.join(title)}: {replicates_in_words(result.attrs['replicates'])}"]
-        if values["angle"] is not None:
-            lines += _estimate_lines(values, result.attrs["variable_units"], _origins(result))
-        status = Status(values["status"])
-        if values.get("angle_se") is not None:
-            lines[0] += " (± one standard error)"
-        lines.append(f"  status     {_REASONS.get(status, 'ok')}")
-        blocks.append("\n".join(lines))
-    return "\n\n".join(blocks)
+    """A row for each scale or group, or else a block for each estimate."""
+    dims = result.angle.dims
+    if not _is_tabled(result):
+        return "\n\n".join(_block(one, dims) for one in _each(result, dims))
+    errors = " (± one standard error)" if "angle_se" in result else ""
+    return "\n".join(
+        [
+            _title(result) + errors,
+            *table([_labels(one, dims) | _row(one) for one in _each(result, dims)]),
+            f"  The azimuth is in degrees clockwise from {_origins(result)[0]}.",
+        ]
+    )
+
+
+def _is_tabled(result: xr.Dataset) -> bool:
+    if "length_along" in result:
+        return result.angle.ndim > 0
+    return "by" in result.attrs or (has_scale(result) and "scale" in result.dims)
+
+
+def _title(result: xr.Dataset, *places: str) -> str:
+    name = ", ".join([result.attrs["variable"], *places])
+    at = f" at {scale_in_words(result)}" if has_scale(result) and not result.scale.ndim else ""
+    return f"{name}{at}: {replicates_in_words(result.attrs['replicates'])}"
 
 
 def _origins(result: xr.Dataset) -> tuple[str, str]:
@@ -72,38 +105,94 @@ def _origins(result: xr.Dataset) -> tuple[str, str]:
     return "north", "east" if result.attrs["space"] == "ground" else "+x"
 
 
-def _estimate_lines(values: dict[str, Any], units: str, origins: tuple[str, str]) -> list[str]:
+def _block(one: xr.Dataset, dims: Sequence[Hashable]) -> str:
+    values, status = _with_azimuth_error(one), Status(int(one.status))
+    title = _title(one, *(f"{dim} {_plain(one[dim])}" for dim in dims))
     if values.get("angle_se") is not None:
-        values = values | {"azimuth_se": np.degrees(values["angle_se"])}
+        title += " (± one standard error)"
+    lines = {} if values["angle"] is None else _estimate_lines(one, values)
+    lines["status"] = REASONS[status] + (f"; {REMEDIES[status]}" if status in REMEDIES else "")
+    return "\n".join([title, *(f"  {name:<10} {text}".rstrip() for name, text in lines.items())])
 
-    def line(name: str, form: str, note: str) -> str:
-        if values[name] is None:
-            return f"  {name:<10} unknown"
-        error = values.get(f"{name}_se")
-        spread = "" if error is None else f" ± {error:{form}}"
-        return f"  {name:<10} {values[name]:{form}}{spread} {note}".rstrip()
 
-    verdict = "a preferred axis" if values["anisotropic"] else "no significant axis"
+def _estimate_lines(one: xr.Dataset, values: dict[str, Any]) -> dict[str, str]:
+    north, east = _origins(one)
+    forms = {
+        "azimuth": (".1f", f"degrees clockwise from {north}"),
+        "angle": (".3f", f"radians anticlockwise from {east}"),
+        "h_along": (".2f", ""),
+        "h_across": (".2f", ""),
+        "ratio": (".2f", ""),
+        "sigma": (".3g", one.attrs["variable_units"]),
+        "nugget": (".2f", "of the variance"),
+    }
+    lines = {
+        word: f"{with_error(values, name)} {length_units(one)}"
+        for word, name in _LENGTHS.items()
+        if name in values
+    }
+    for name, (form, note) in forms.items():
+        if name in values:
+            lines[name] = f"{with_error(values, name, form)} {note * (values[name] is not None)}"
+    lines["test"] = "a preferred axis" if values["anisotropic"] else "no significant axis"
     if values.get("p_value") is not None:
-        verdict += f" (p = {values['p_value']:.2g})"
-    return [
-        line("azimuth", ".1f", f"degrees clockwise from {origins[0]}"),
-        line("angle", ".3f", f"radians anticlockwise from {origins[1]}"),
-        line("h_along", ".2f", ""),
-        line("h_across", ".2f", ""),
-        line("ratio", ".2f", ""),
-        line("sigma", ".3g", units),
-        f"  test       {verdict}",
-    ]
+        lines["test"] += f" (p = {values['p_value']:.2g})"
+    return lines
 
 
-def _records(result: xr.Dataset) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    """The kept coordinates and the scalar variables of each estimate."""
-    dims = result.angle.dims
-    for index in np.ndindex(result.angle.shape):
-        one = result.isel(dict(zip(dims, index, strict=True)))
-        place = {str(dim): _plain(result[dim][at]) for dim, at in zip(dims, index, strict=True)}
-        yield place, {str(name): _plain(v) for name, v in one.data_vars.items() if not v.ndim}
+def _labels(one: xr.Dataset, dims: Sequence[Hashable]) -> dict[str, str]:
+    labels = {str(dim): str(_plain(one[dim])) for dim in dims}
+    if has_scale(one) and "scale" in dims:
+        labels["scale"] = scale_in_words(one)
+    return labels | ({"replicates": str(int(one.group_size))} if "by" in one.attrs else {})
+
+
+def _row(one: xr.Dataset) -> dict[str, str]:
+    values = _with_azimuth_error(one)
+    row = {
+        f"{word}, {length_units(one)}": with_error(values, name)
+        for word, name in _LENGTHS.items()
+        if name in values
+    }
+    row["azimuth"] = with_error(values, "azimuth", ".1f")
+    for name in ("ratio", "h_along", "h_across", "nugget"):
+        if name in values:
+            row[name] = with_error(values, name, ".2f")
+    row["axis"] = "yes" if values["anisotropic"] else "no"
+    if values.get("p_value") is not None:
+        row["axis"] += f" (p = {values['p_value']:.2g})"
+    if values["angle"] is None:
+        row = dict.fromkeys(row, "-")
+    return row | {"status": REASONS[Status(values["status"])]}
+
+
+def _map_row(one: xr.Dataset) -> dict[str, str]:
+    row = {"windows": str(int(one.angle.count())), "significant": str(int(one.anisotropic.sum()))}
+    sound = one.status.values == Status.OK
+    row["ok"] = str(sound.sum())
+    names = {f"median {w}, {length_units(one)}": n for w, n in _LENGTHS.items() if n in one}
+    for heading, name in (names | {"median ratio": "ratio"}).items():
+        values = one[name].values[sound & one[name].notnull().values]
+        middle = np.median(values) if values.size else None
+        row[heading] = "-" if middle is None else format(middle, three_digits(middle))
+    return row
+
+
+def _each(result: xr.Dataset, dims: Sequence[Hashable]) -> Iterator[xr.Dataset]:
+    """The result at each place along `dims`, which are numbered where they have no labels."""
+    result = result.assign_coords({dim: result[dim] for dim in dims})
+    for index in np.ndindex(*(result.sizes[dim] for dim in dims)):
+        yield result.isel(dict(zip(dims, index, strict=True)))
+
+
+def _values(one: xr.Dataset) -> dict[str, Any]:
+    return {str(name): _plain(v) for name, v in one.data_vars.items() if not v.ndim}
+
+
+def _with_azimuth_error(one: xr.Dataset) -> dict[str, Any]:
+    values = _values(one)
+    error = values.get("angle_se")
+    return values | {"azimuth_se": None if error is None else np.degrees(error)}
 
 
 def _plain(scalar: xr.DataArray) -> Any:

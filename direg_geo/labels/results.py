@@ -157,6 +157,11 @@ def describe(name: str, field: Field, space: str) -> dict[str, Any]:
     return attrs
 
 
+def has_scale(result: xr.Dataset) -> bool:
+    """Whether `scale=` made this estimate: the data may bring a coordinate `scale` of their own."""
+    return "change" in result.data_vars and "scale" in result.coords
+
+
 def replicates_in_words(count: int) -> str:
     """What a result was made from, for a title or a report."""
     return "one raster" if count == 1 else f"{count} replicates"

@@ -11,6 +11,7 @@ import xarray as xr
 from direg_geo.geometry.grid import Grid, gridded_variables
 from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.io.placement import footprint, grid_of
+from direg_geo.labels.results import has_scale
 
 _FILL = 0.9  # a stroke's length, as a share of the distance between windows
 _LONE_METRES = 10_000.0  # for a map of one window that does not record its size
@@ -20,8 +21,8 @@ def write_geojson(result: xr.Dataset, path: Path) -> None:
     """RFC 7946: WGS 84 degrees, and lines cut at the antimeridian."""
     if "azimuth" not in result:
         raise ValueError(
-            "GeoJSON holds the strokes of a result of angle() or detect(), and this has no "
-            "'azimuth'. Save it to .nc, .zarr or .tif."
+            "GeoJSON holds the strokes of a result of angle(), detect() or correlation_length(), "
+            "and this has no 'azimuth'. Save it to .nc, .zarr or .tif."
         )
     is_map = "azimuth" in gridded_variables(result)
     grid = grid_of(result, "azimuth") if is_map else None
@@ -79,6 +80,8 @@ def _columns(result: xr.Dataset, places: dict[str, xr.Variable]) -> dict[str, np
         if set(variable.dims) <= set(sizes)
         and (name in result.data_vars or (variable.ndim and not spatial & set(variable.dims)))
     }
+    if has_scale(result):  # even one scale, without which the strokes cannot be read
+        wanted |= {name: result.variables[name] for name in ("scale", "distance")}
     return {name: v.set_dims(sizes).to_numpy().ravel() for name, v in (wanted | places).items()}
 
 
