@@ -21,19 +21,36 @@ SAVED = {  # the number of variables, and the azimuth of the middle window
     "1/whole.nc": (20, 103.0437),
     "1/paper.nc": (13, 179.8761),
 }
+OTHER_KINDS = {  # the number of variables, and one's name, dimensions and last value
+    "1/scale.nc": (16, "azimuth", (), 94.5073),
+    "1/scales_by_era_map.tif": (15, "azimuth", ("era", "scale", "latitude", "longitude"), 83.2261),
+    "1/scales.zarr.zip": (16, "azimuth", ("scale",), 90.9506),
+    "1/by_era_map.nc": (20, "azimuth", ("era", "latitude", "longitude"), 84.114),
+    "1/ellipse.nc": (15, "length_along", (), 1605.59),
+    "1/ellipse_map.tif": (14, "length_along", ("latitude", "longitude"), 1984.85),
+    "1/variogram_at_scale.nc": (2, "variogram", ("lag",), 16.979),
+}
+
+
+def opened(name, folder):
+    path = FORMATS / name
+    if path.suffix == ".zip":
+        shutil.unpack_archive(path, folder / path.stem)
+        path = folder / path.stem
+    return open_result(path)
 
 
 def test_every_format_has_its_files():
     assert {name.split("/")[0] for name in SAVED} == {str(n) for n in range(1, FORMAT + 1)}
+    assert {f"{path.parent.name}/{path.name}" for path in FORMATS.glob("*/*")} == {
+        *SAVED,
+        *OTHER_KINDS,
+    }
 
 
 @pytest.mark.parametrize("name", SAVED)
 def test_a_saved_result_opens_whole_and_works(name, tmp_path):
-    path = FORMATS / name
-    if path.suffix == ".zip":
-        shutil.unpack_archive(path, tmp_path / path.stem)
-        path = tmp_path / path.stem
-    result = open_result(path)
+    result = opened(name, tmp_path)
     variables, azimuth = SAVED[name]
     assert len(result.data_vars) >= variables
     assert result.azimuth.values.flat[result.azimuth.size // 2] == pytest.approx(azimuth, abs=1e-3)
@@ -43,3 +60,18 @@ def test_a_saved_result_opens_whole_and_works(name, tmp_path):
     field = open_sample().air_temperature[:4]
     smooth = field.direg.smooth(model=result, method=result.attrs["method"])
     assert (smooth - field).std() < field.std() / 5
+
+
+@pytest.mark.parametrize("name", OTHER_KINDS)
+def test_saved_scales_groups_and_ellipses_open_whole_and_work(name, tmp_path):
+    result = opened(name, tmp_path)
+    variables, variable, dims, last = OTHER_KINDS[name]
+    assert len(result.data_vars) >= variables
+    assert result[variable].dims == dims
+    assert result[variable].values.flat[-1] == pytest.approx(last, rel=1e-5)
+
+    result.direg.plot()
+    pyplot.close("all")
+    if variable == "length_along":
+        model = result.isel(dict.fromkeys(dims, -1)).direg.to_gstools()
+        assert model.len_scale == pytest.approx(1000 * last, rel=1e-5)

@@ -8,7 +8,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pyproj
 import pytest
+from known_bearing import known_bearing
+from known_lengths import in_projection
 from matplotlib import pyplot
 
 import direg_geo
@@ -30,6 +34,20 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     exec(compile("\n".join(EXAMPLE.findall(page.read_text("utf-8"))), page.name, "exec"), names)
     pyplot.close("all")
     assert len(names) > 1
+
+
+def test_the_gstools_example_keeps_the_bearing_on_a_projected_grid():
+    examples = EXAMPLE.findall((ROOT / "docs" / "results.md").read_text("utf-8"))
+    (example,) = (text for text in examples if "to_gstools" in text)
+    x, y = 6.2e6 + 4e3 * np.arange(80), 4.5e6 + 4e3 * np.arange(80)  # far from the central meridian
+    names = {"field": in_projection("EPSG:3035", x, y, lambda *at: known_bearing(*at, 60))}
+    exec(example, names)
+    (turn,), along = names["model"].angles, np.array([0, 1e3])
+    to_degrees = pyproj.Transformer.from_crs("EPSG:3035", "EPSG:4326", always_xy=True).transform
+    lon, lat = to_degrees(x.mean() + along * np.cos(turn), y.mean() + along * np.sin(turn))
+    bearing = pyproj.Geod(ellps="WGS84").inv(lon[0], lat[0], lon[1], lat[1])[0]
+    assert bearing % 180 == pytest.approx(60, abs=2)
+    assert abs(90 - np.degrees(turn) - 60) > 15
 
 
 def test_the_examples_in_docstrings_give_what_they_show():

@@ -54,7 +54,7 @@ def map_summary(result: xr.Dataset) -> str:
 def as_json(result: xr.Dataset) -> str:
     """One object, or a list of them where dimensions were kept. NaN is null."""
     coords = [*result.angle.dims, *(["group_size"] if "by" in result.attrs else [])]
-    shared = {"azimuth_from": _origins(result)[0]}
+    shared: dict[str, Any] = {"azimuth_from": _origins(result)[0]}
     if has_scale(result):
         coords += ["scale", "distance"]
         shared["scale_units"] = "km" if result.scale.attrs["units"] == "km" else "cells"

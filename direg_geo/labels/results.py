@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from direg_geo.core.arguments import arg
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.declared import CRS_COORDS
@@ -62,6 +63,7 @@ _ON_GRID_AXES = {
     "lag_north": "part of the lag along y",
 }
 _LAG_DIMS = {0: (), 1: ("lag",), 2: ("lag_y", "lag_x")}
+_RESERVED = {*_VARIABLES, "lag", "lag_y", "lag_x", "scale", "group_size"}
 _ELLIPSE_RATIO = "long axis of the ellipse over its short one"
 _TITLES = {"correlation": "Correlation ellipse"}
 
@@ -87,6 +89,11 @@ def label(
     sizes = dict(zip(field.kept, field.kept_shape, strict=True))
     if sample.labels is not None:
         (by,), counts = sample.labels.dims, [len(group) for group in sample.sampling.groups]
+        if by in _RESERVED or by in variables:
+            raise ValueError(
+                f"{arg('by', by)} is a name that results keep for themselves. "
+                "Give that coordinate another with .rename()."
+            )
         coords[by], sizes[by], settings["by"] = sample.labels, len(counts), by
         coords["group_size"] = xr.Variable(by, counts, {"long_name": "number of replicates"})
     if scales is not None:
@@ -104,6 +111,8 @@ def label(
         elif name in ("anisotropic", "regularity_differs"):
             values = values.astype(bool)
         dims = (*sizes, *_LAG_DIMS[len(lags)])
+        if len(lags) == 1 and "lag" not in field.kept:
+            coords.pop("lag", None)  # the data's own, such as a forecast's
         variable = xr.Variable(dims, values.reshape((*sizes.values(), *lags)), attrs)
         if name.startswith("lag_"):
             coords[name] = field.unflip(variable)

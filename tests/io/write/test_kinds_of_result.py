@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import rasterio
 import xarray as xr
+from matplotlib import pyplot
 
 from direg_geo import open_result, open_sample
 
@@ -80,6 +81,34 @@ def test_a_reopened_result_gives_gstools_the_same_model(field, kind, suffix, tmp
     last = dict.fromkeys(result.angle.dims, -1)
     for grid in (None, field):
         assert back.isel(last).direg.to_gstools(grid) == result.isel(last).direg.to_gstools(grid)
+
+
+def pixels(result):
+    figure = np.ravel(result.direg.plot())[0].figure
+    figure.canvas.draw()
+    drawn = np.array(figure.canvas.buffer_rgba())
+    pyplot.close(figure)
+    return drawn
+
+
+@pytest.mark.parametrize(
+    ("kind", "suffix"),
+    [("scale", ".zarr"), ("scales", ".tif"), ("ellipse", ".nc"), ("ellipse map", ".tif")],
+)
+def test_a_reopened_result_draws_the_same_picture(field, kind, suffix, tmp_path):
+    result = made(field, kind)
+    back = open_result(result.direg.save(tmp_path / f"result{suffix}"))
+    np.testing.assert_array_equal(pixels(back), pixels(result))
+
+
+@pytest.mark.parametrize("name", ["ratio", "scale", "distance", "lag"])
+def test_groups_may_not_take_the_name_of_a_variable(field, name):
+    with pytest.raises(ValueError, match=f"by='{name}' is a name that results keep"):
+        field.rename(run=name).direg.angle(by=name, scale=[2, 4])
+
+
+def test_a_scalar_lag_of_the_data_gives_way(field):
+    assert field.assign_coords(lag=3).direg.angle(scale=3).variogram.dims == ("lag",)
 
 
 def test_bands_are_named_by_group_and_scale(field, tmp_path):
