@@ -10,6 +10,7 @@ import xarray as xr
 from direg_geo.cli.wording import (
     REASONS,
     REMEDIES,
+    label_in_words,
     length_units,
     scale_in_words,
     table,
@@ -47,7 +48,7 @@ def map_summary(result: xr.Dataset) -> str:
         lines += table([_labels(one, others) | _map_row(one) for one in _each(result, others)])
     codes, counts = np.unique(result.status.values[result.angle.notnull()], return_counts=True)
     doubts = [(count, Status(code)) for code, count in zip(codes, counts, strict=True) if code]
-    lines += [f"  In {count}, {REASONS[status]}." for count, status in doubts]
+    lines += [f"  In {count} of the windows, {REASONS[status]}." for count, status in doubts]
     return "\n".join(lines)
 
 
@@ -141,7 +142,7 @@ def _estimate_lines(one: xr.Dataset, values: dict[str, Any]) -> dict[str, str]:
 
 
 def _labels(one: xr.Dataset, dims: Sequence[Hashable]) -> dict[str, str]:
-    labels = {str(dim): str(_plain(one[dim])) for dim in dims}
+    labels = {str(dim): label_in_words(one[dim]) for dim in dims}
     if has_scale(one) and "scale" in dims:
         labels["scale"] = scale_in_words(one)
     return labels | ({"replicates": str(int(one.group_size))} if "by" in one.attrs else {})

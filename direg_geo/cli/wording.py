@@ -43,6 +43,16 @@ def with_error(values: dict[str, Any], name: str, form: str | None = None) -> st
     return f"{values[name]:{form}}" + ("" if error is None else f" ± {error:{form}}")
 
 
+def label_in_words(label: xr.DataArray) -> str:
+    """A date is as short as its value allows.
+
+    >>> label_in_words(xr.DataArray(np.datetime64("1999-01-31", "ns")))
+    '1999-01-31'
+    """
+    value = label.to_numpy()
+    return str(np.datetime_as_string(value, "auto") if value.dtype.kind == "M" else value)
+
+
 def length_units(result: xr.Dataset) -> str:
     return str(result.length_along.attrs.get("units", "grid units"))
 
