@@ -38,6 +38,12 @@ class WindowMetrics:
         """The anisotropy, as a share, that taking one metric for all the cells could cause."""
         return np.hypot(_ROUNDED_COORDINATES, self.spread**2 / 4)
 
+    @property
+    def oblong(self) -> NDArray:
+        """As in `Variograms`, in the metric's units squared."""
+        east, north = self.metric[..., 0, :], self.metric[..., 1, :]
+        return np.stack([(east**2 - north**2).sum(-1), 2 * (east * north).sum(-1)], axis=-1)
+
     def vectors(self, lags: NDArray) -> NDArray:
         """East and north (2, ..., lag) of lags given as (lag, row and column)."""
         return np.moveaxis(self.metric @ lags[:, ::-1].T, -2, 0)

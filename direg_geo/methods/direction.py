@@ -26,7 +26,12 @@ _TESTS = {"p_value": "anisotropic", "p_regularity": "regularity_differs"}
 
 
 def angle(
-    field: Field, windows: Windows, *, space: str, sample: Sample, level: float | None = None
+    field: Field,
+    windows: Windows,
+    *,
+    space: str,
+    sample: Sample,
+    level: float | None = None,
 ) -> xr.Dataset:
     """The estimates and their errors; with a `level`, the tests too."""
     metrics, lags = window_metrics(field.grid, windows, space), short_lags(windows.size)
@@ -36,7 +41,7 @@ def angle(
     else:
         lags = lags[is_fitted(lags)]
     estimate = partial(_estimate, lags, windows)
-    job = short_job(field.grid, windows, metrics, lags, BLOCKS_A_SIDE, estimate, outputs)
+    job = short_job(field.grid, windows, metrics, lags, BLOCKS_A_SIDE, estimate, outputs, True)
     found = per_window(field.stacks, sample.sampling, job)
     bearing = azimuth(found["angle"], field.grid, windows, space, metrics)
     variables, settings = tested({"angle": found["angle"], "azimuth": bearing} | found, level)
@@ -60,11 +65,13 @@ def _estimate(
     """Put the lags of some windows on the ground, and fit them."""
     table = by_group(sums, span)
     used = well_measured(lags, table.pairs * (is_fitted(lags) & lags.any(axis=1)))
-    used &= (cells_present(sums, span) >= cells_needed(windows.size))[:, None]
+    cells = cells_present(sums, span).astype(float)
+    used &= (cells >= cells_needed(windows.size))[:, None]
     with np.errstate(invalid="ignore", divide="ignore"):
         east, north = np.where(used, metrics.vectors(lags) / metrics.cell_size[:, None], np.nan)
+        oblong = metrics.oblong / metrics.cell_size[:, None] ** 2
     east, north = np.ascontiguousarray(east), np.ascontiguousarray(north)
-    found = regularity.estimate(Variograms(east, north, *table, metrics.floor))
+    found = regularity.estimate(Variograms(east, north, *table, metrics.floor, cells**0.5, oblong))
     found["status"][metrics.uneven & np.isfinite(found["angle"])] = Status.UNEVEN_CELLS
     found["cell_size"] = metrics.cell_size
     return found | surfaces(lags, sums, span) if windows.whole else found

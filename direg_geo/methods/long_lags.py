@@ -40,6 +40,8 @@ class RingSums(NamedTuple):
     vectors: NDArray  # (east and north, window, slot) in the metric's units; NaN for no pair
     pairs: NDArray  # (window, slot), not weighted by area
     floor: NDArray  # as in `Variograms`
+    extent: NDArray
+    oblong: NDArray
     enough: NDArray  # whether the window holds enough cells to fit
     uneven: NDArray
     replicates: int  # that hold data
@@ -48,7 +50,8 @@ class RingSums(NamedTuple):
         """Some slots as a fit takes them, with lengths in multiples of `unit`."""
         east, north = np.where(used & self.enough[:, None], self.vectors[..., slots] / unit, np.nan)
         east, north = np.ascontiguousarray(east), np.ascontiguousarray(north)
-        return Variograms(east, north, *self.table.take(slots), self.floor[:, slots].max(axis=1))
+        table, floor = self.table.take(slots), self.floor[:, slots].max(axis=1)
+        return Variograms(east, north, *table, floor, self.extent / unit, self.oblong / unit**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,8 @@ class RingJob:
     """What to sum, and what `estimate` makes of it.
 
     A window takes the pairs whose midpoint it holds. For `correlation` it takes those with an
-    end in it, and counts them by variance. Only an `exact` job starts pairs from every row.
+    end in it, and counts them by variance. Only an `exact` job starts pairs from every row,
+    and leaves wild cells as they are.
     """
 
     rings: Rings
@@ -146,6 +150,7 @@ def _source(
     each = np.clip(np.hypot(*lags.T) / _PAIRS_A_LENGTH, 1, max(sparsest, 1))
     thinning = 1.0 if job.exact else tuple(each.tolist())
     options: dict[str, Any] = {"thinning": thinning, "by_variance": job.correlation}
+    options["despiked"] = not (job.exact or job.correlation)
     return source(field.grid, part.windows, lags, rule, parts=blocks, **options)
 
 
@@ -157,10 +162,11 @@ def _estimate_windows(part: _Part, job: RingJob, sums: GroupedSums, span: slice)
     for backwards in slots[1:]:
         filled.sums[...] += table.sums[..., backwards]
         filled.counts[...] += table.counts[..., backwards]
-    enough = cells_present(sums, span) >= cells_needed(part.windows.size)
+    cells = cells_present(sums, span)
     floor = np.broadcast_to(metrics.floor[:, None], vectors.shape[1:])
-    n = sums.blocks.replicates
-    return job.estimate(RingSums(filled, vectors, pairs.sum(0), floor, enough, metrics.uneven, n))
+    ground = floor, np.sqrt(cells) * metrics.cell_size, metrics.oblong
+    fitted = cells >= cells_needed(part.windows.size), metrics.uneven, sums.blocks.replicates
+    return job.estimate(RingSums(filled, vectors, pairs.sum(0), *ground, *fitted))
 
 
 def _estimate_field(
@@ -183,7 +189,10 @@ def _estimate_field(
     whole = one_window(table, weights, blocks_of(rows, cols, cells * area))
     pairs, enough = (table.pairs * placed).sum(axis=0), np.array([cells.sum() >= needed])
     even, n = np.zeros(1, bool), max(each.blocks.replicates for each in sums)
-    return job.estimate(RingSums(whole, mean[:, None], pairs[None], floor[None], enough, even, n))
+    oblongs = np.nan_to_num(np.concatenate([part.metrics.oblong for part in parts]))
+    oblong = np.average(oblongs, axis=0, weights=cells * area + 1e-300)
+    ground = floor[None], np.sqrt([cells @ area]), oblong[None]
+    return job.estimate(RingSums(whole, mean[:, None], pairs[None], *ground, enough, even, n))
 
 
 def _in_slots(

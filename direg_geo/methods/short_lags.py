@@ -24,6 +24,7 @@ def short_job(
     parts: int,
     estimate: Estimate,
     outputs: Outputs,
+    despiked: bool = False,
 ) -> Job:
     """Sum `lags` in parts x parts blocks of each window, and `estimate` from the sums."""
     tiles = {}
@@ -31,7 +32,8 @@ def short_job(
     for (i, down), (j, across) in product(rows, cols):
         tile = Windows(down, across)
         bound = partial(_with_metrics, estimate, metrics[tile.within(windows)])
-        tiles[i, j] = Tile(tile.shape, source(grid, tile, lags, parts=parts), bound)
+        summed = source(grid, tile, lags, parts=parts, despiked=despiked)
+        tiles[i, j] = Tile(tile.shape, summed, bound)
     return Job(tiles, outputs)
 
 

@@ -38,6 +38,7 @@ def source(
     parts: int = 1,
     thinning: tuple[float, ...] | float = 1.0,
     by_variance: bool = False,
+    despiked: bool = False,
 ) -> Patch:
     """The cells that a tile's pairs reach, and their sums. See `Pairing` and `lag_sums`."""
     spans, lines = [], []
@@ -51,4 +52,5 @@ def source(
         spans.append(slice(start, stop))
         lines.append(Line(run.first - start, run.size, run.step, run.count, end - start))
     pairing = Pairing(as_tuples(lags), lines[0], lines[1], rule, parts, thinning, spans[0].start)
-    return Patch(spans[0], spans[1], partial(lag_sums, pairing=pairing, by_variance=by_variance))
+    summed = partial(lag_sums, pairing=pairing, by_variance=by_variance, despiked=despiked)
+    return Patch(spans[0], spans[1], summed)

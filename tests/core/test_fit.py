@@ -20,7 +20,8 @@ def scattered(angle, ratio, h=0.5):
     counts = rng.integers(PAIRS // 2, PAIRS, (GROUPS, WINDOWS, LAGS))
     sums = change * rng.chisquare(counts)
     east, north = length * np.cos(bearing), length * np.sin(bearing)
-    return Variograms(east, north, np.float32(sums), np.float32(counts), 1.0, np.zeros(WINDOWS))
+    ground = np.zeros(WINDOWS), np.full(WINDOWS, 100.0), np.zeros((WINDOWS, 2))
+    return Variograms(east, north, np.float32(sums), np.float32(counts), 1.0, GROUPS, *ground)
 
 
 @pytest.mark.parametrize("angle", [0.3, 2.0])

@@ -26,7 +26,7 @@ def rows_at(p, lags):
 @pytest.mark.parametrize("exponents", [(0.8, 0.4), (0.03, 0.05)])
 def test_residuals_follow_the_stated_model_and_derivatives_follow_them(exponents, saturation):
     east, north = np.random.default_rng(0).uniform(-6, 6, (2, 30))
-    lags, _ = weigh(Measured(east, north, np.hypot(east, north), np.zeros((1, 30)), np.nan))
+    lags, _ = weigh(Measured(east, north, np.hypot(east, north), np.zeros((1, 30)), np.nan, 1))
     lags.rounding[0] = 1e-6
     p = np.array([0.7, *exponents, -2.0, -1.0, 0.01, saturation, 0.2, 0.0])
     blend = max(exponents) + 0.01 * (1 - max(exponents))

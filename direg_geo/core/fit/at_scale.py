@@ -16,7 +16,8 @@ from direg_geo.core.compiled import kernel
 from direg_geo.core.fit import inference
 from direg_geo.core.fit.descent import descend
 from direg_geo.core.fit.ellipse import COS, LONGEST_SHAPE, SIN, Shape, polar, stretch
-from direg_geo.core.fit.jackknife import hotelling, linearise
+from direg_geo.core.fit.harmonic import SIZE, Harmonic, measure_harmonic
+from direg_geo.core.fit.linearise import linearise
 from direg_geo.core.fit.measure import measure
 from direg_geo.core.fit.records import Fit, Variograms
 from direg_geo.core.status import Status
@@ -38,6 +39,7 @@ _BOUNDS = np.array(
 # Too weak to count where the data can tell. On a flat variogram they hold the shape near a circle.
 _PENALTIES = np.array([0.01, 0.01, 0.0, 0.0, 0.01, 0.01, 0.01])
 _TOLERANCE, _MOST_STEPS = 1e-5, 100
+_ROUNDED = 0.05  # how far whole cells move the mean log length of the rings from the scale
 _RADIAL_TERMS = 4  # one more than there are rings, since whole cells scatter the lags about them
 _POOR_FIT = 0.15  # a misfit that shows plainly in the picture of the evidence
 
@@ -52,10 +54,10 @@ class _Ring(NamedTuple):
 
 def estimate(variograms: Variograms) -> dict[str, NDArray]:
     """The `OUTPUTS` of each window, from lags in units of the scale."""
-    found = Fit.blank(len(variograms.east), _PARAMETERS)
+    found = Fit.blank(len(variograms.east), _PARAMETERS, (SIZE,))
     _fit_windows(variograms, found)
     p, shape = found.parameters.T, Shape(found)
-    figures = shape.figures(inference.hotelling_p(found.axis_tests[:, 0], found.groups))
+    figures = shape.figures(Harmonic.read(found.harmonics, variograms.floor).p_value(found.groups))
     tilt = p[TILT_COS] * shape.cos + p[TILT_SIN] * shape.sin
     swing = (p[TILT_SIN] * shape.cos - p[TILT_COS] * shape.sin) / shape.size
     by = {TILT_COS: shape.cos, TILT_SIN: shape.sin, COS: -shape.sin * swing, SIN: shape.cos * swing}
@@ -75,7 +77,7 @@ def estimate(variograms: Variograms) -> dict[str, NDArray]:
 @kernel
 def _fit_windows(variograms: Variograms, found: Fit) -> None:
     for w in range(len(found.status)):
-        measured = measure(variograms, w)
+        measured = measure(variograms, w, 1.0, 0.0)
         n = len(measured.change)
         if n < 2 * _PARAMETERS:
             continue
@@ -83,17 +85,21 @@ def _fit_windows(variograms: Variograms, found: Fit) -> None:
             found.status[w] = Status.CONSTANT_FIELD.value
             continue
         log_r, cos, sin = polar(measured.east, measured.north)
+        # At a scale of one cell the rings all lie outside it, and the contour is taken among them.
+        outside = max(log_r.mean() - _ROUNDED, 0.0)
         log_change = np.log(measured.change)
         level = log_change.mean()
-        ring = _Ring(log_r, cos, sin, log_change - level, np.full(n, n**-0.5))
+        ring = _Ring(log_r - outside, cos, sin, log_change - level, np.full(n, n**-0.5))
         rows, p = np.zeros((_PARAMETERS + 1, n + _PARAMETERS)), found.parameters[w]
         p[:] = 0
         p[SLOPE] = 1
         _, converged = descend(_evaluate, p, ring, _BOUNDS, rows, _TOLERANCE, _MOST_STEPS)
         _evaluate(p, ring, rows)
-        found.misfit[w] = linearise(rows, ring.weight, measured.shifts, found.covariance[w])
-        floor = variograms.floor[w]
-        found.axis_tests[w, 0] = hotelling(measured, ring.weight, floor, 0.0, _RADIAL_TERMS)
+        found.misfit[w] = linearise(
+            rows, ring.weight, measured.shifts, measured.patchiness, found.covariance[w]
+        )
+        measure_harmonic(variograms, w, measured, ring.weight, _RADIAL_TERMS, found.harmonics[w])
+        level -= outside * (p[SLOPE] - p[CURVE] * outside)
         found.level[w], found.groups[w] = np.exp(level) * variograms.unit, measured.groups
         found.status[w] = Status.OK.value if converged else Status.NO_CONVERGENCE.value
 

@@ -18,7 +18,7 @@ from direg_geo.core.fit import inference
 from direg_geo.core.fit.descent import descend
 from direg_geo.core.fit.elementary import exp
 from direg_geo.core.fit.ellipse import COS, LONGEST_SHAPE, SIN, Shape, polar, stretch
-from direg_geo.core.fit.jackknife import linearise
+from direg_geo.core.fit.linearise import linearise
 from direg_geo.core.fit.measure import Measured, measure
 from direg_geo.core.fit.records import Fit, Variograms
 from direg_geo.core.status import Status
@@ -75,7 +75,9 @@ def estimate(variograms: Variograms, freedom: float) -> dict[str, NDArray]:
     _fit_windows(variograms, float(freedom), found)
     p, shape = found.parameters.T, Shape(found)
     spread = found.covariance[:, :2, :2] + variograms.floor[:, None, None] ** 2 * np.eye(2)
-    t_squared = inference.t_squared(found.parameters[:, :2], spread)
+    # Means over oblong cells stretch the ellipse along them, by up to this much.
+    of_cells = variograms.oblong / (6 * np.exp(p[LOG_LENGTH, :, None]))
+    t_squared = inference.least_t_squared(found.parameters[:, :2], spread, of_cells, (0, 1))
     figures = shape.figures(inference.hotelling_p(t_squared, found.groups))
     for name, sign in (("length_along", 0.5), ("length_across", -0.5)):
         figures[name] = np.exp(p[LOG_LENGTH] + sign * shape.log_ratio)
@@ -100,7 +102,7 @@ def _beyond(variograms: Variograms, figures: dict[str, NDArray]) -> NDArray:
 @kernel
 def _fit_windows(variograms: Variograms, freedom: float, found: Fit) -> None:
     for w in range(len(found.status)):
-        measured = measure(variograms, w)
+        measured = measure(variograms, w, variograms.extent[w] / 2, 0.0)
         if len(measured.change) < 2 * _PARAMETERS or not np.isfinite(measured.groups):
             continue
         value = _unbiased(measured.change * variograms.unit, freedom)
@@ -110,7 +112,9 @@ def _fit_windows(variograms: Variograms, freedom: float, found: Fit) -> None:
             continue
         p = found.parameters[w]
         lags, rows, used, converged = _search(p, measured, value)
-        found.misfit[w] = linearise(rows, lags.weight, shifts[:, used], found.covariance[w])
+        found.misfit[w] = linearise(
+            rows, lags.weight, shifts[:, used], measured.patchiness, found.covariance[w]
+        )
         found.groups[w] = measured.groups
         found.status[w] = Status.OK.value if converged else Status.NO_CONVERGENCE.value
 

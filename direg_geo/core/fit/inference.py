@@ -22,11 +22,19 @@ def student_p(difference: NDArray, variance: NDArray, groups: NDArray) -> NDArra
     return 2 * special.stdtr(groups - 1, -np.abs(difference) / np.sqrt(variance + 1e-30))
 
 
-def t_squared(vectors: NDArray, covariance: NDArray) -> NDArray:
-    """Hotelling's T² of (..., 2) against zero."""
-    a, b = vectors[..., 0], vectors[..., 1]
+def least_t_squared(
+    vectors: NDArray, covariance: NDArray, nuisance: NDArray, multiples: tuple[float, float]
+) -> NDArray:
+    """Hotelling's T² of (..., 2) against the nearest of a range of multiples of `nuisance`."""
     aa, ab, bb = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
-    return (a * a * bb - 2 * a * b * ab + b * b * aa) / np.maximum(aa * bb - ab * ab, 1e-300)
+
+    def product(x: NDArray, y: NDArray) -> NDArray:
+        (a, b), (c, d) = np.moveaxis(x, -1, 0), np.moveaxis(y, -1, 0)
+        return a * c * bb - (a * d + b * c) * ab + b * d * aa
+
+    best = product(vectors, nuisance) / np.maximum(product(nuisance, nuisance), 1e-200)
+    rest = vectors - np.clip(best, *multiples)[..., None] * nuisance
+    return np.maximum(product(rest, rest), 0) / np.maximum(aa * bb - ab * ab, 1e-200)
 
 
 def hotelling_p(t_squared: NDArray, groups: NDArray) -> NDArray:

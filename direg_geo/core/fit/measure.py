@@ -1,4 +1,8 @@
-"""One window's mean squares, and how far they would move without each group of its data."""
+"""One window's mean squares, and how far each group of its data moves them.
+
+Runs of replicates and blocks of space each give a variance. Each is corrected for what its
+groups share, and the two are pooled by the independent evidence that they hold.
+"""
 
 from typing import NamedTuple
 
@@ -6,10 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
+from direg_geo.core.fit import independence
+from direg_geo.core.fit.elementary import exp, log
+from direg_geo.core.fit.linear import dot
 from direg_geo.core.fit.records import Variograms
 
 _LEAST_CHANGE = 1e-6  # of the largest: stripes do not change along them, and logarithms are taken
-_LEAST_REST = 1e-3  # of the total: one group may hold all the change
+_LEAST_FREEDOM = 1e-3  # one group may hold all the change
+_FEWEST_GROUPS = 2.0  # with which Hotelling's test finds nothing
+
+# These were set by the false alarms and the power in `benchmarks.calibration`.
+_BLOCK_FREEDOM = 1.5  # the variance of blocks is better known than their mean
+_ALIKE, _CHANCE = 1.2, 200.0  # blocks may spread 1.2 + 200 / freedom³ times the runs by chance
 
 
 class Measured(NamedTuple):
@@ -19,61 +31,128 @@ class Measured(NamedTuple):
     north: NDArray
     change: NDArray  # mean squared increment
     shifts: NDArray  # (group, lag), in log change; their sum of squares is its variance
-    groups: float  # the effective number; NaN for one
+    groups: float  # how many independent ones that variance is worth; NaN for one group
+    patchiness: float  # how many times that variance the blocks show, terrain included; 1 or more
+
+
+class _Spread(NamedTuple):
+    """The groups of one kind that hold data."""
+
+    shifts: NDArray
+    shape: NDArray  # the same without their mean over the lags, and weighted
+    share: NDArray  # of the change
+    freedom: float  # Kish's count less one: little where a storm or a ridge holds most change
 
 
 @kernel
-def measure(variograms: Variograms, w: int) -> Measured:
-    """Gather window `w`, and jackknife it over the groups that hold data."""
+def measure(variograms: Variograms, w: int, lag: float, focus: float) -> Measured:
+    """Gather window `w`, for a fit that rests on lags about `lag` long, weighted by r^−focus."""
     used = np.empty(variograms.east.shape[1], np.int64)
     n = 0
     for k in range(len(used)):
         used[n] = k
         n += np.isfinite(variograms.east[w, k])
-    east, north, total, pairs = np.empty(n), np.empty(n), np.zeros(n), np.zeros(n)
+    east, north, log_r, weight = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     for i in range(n):
         east[i], north[i] = variograms.east[w, used[i]], variograms.north[w, used[i]]
+        log_r[i] = log(east[i] ** 2 + north[i] ** 2) / 2
+        weight[i] = exp(-focus * log_r[i])
     sums, counts = np.empty((len(variograms.sums), n)), np.empty((len(variograms.sums), n))
-    kept = 0
-    by_runs = variograms.runs >= 8 or variograms.runs == len(sums)
-    for g in range(0 if by_runs else variograms.runs, variograms.runs if by_runs else len(sums)):
-        seen = 0.0
+    total, pairs, runs = np.zeros(n), np.zeros(n), variograms.runs
+    for g in range(len(sums)):
         for i in range(n):
-            sums[kept, i] = variograms.sums[g, w, used[i]]
-            counts[kept, i] = variograms.counts[g, w, used[i]]
-            total[i] += sums[kept, i]
-            pairs[i] += counts[kept, i]
-            seen += counts[kept, i]
-        kept += seen > 0
+            sums[g, i] = variograms.sums[g, w, used[i]]
+            counts[g, i] = variograms.counts[g, w, used[i]]
+        for i in range(n if g < runs else 0):
+            total[i] += sums[g, i]
+            pairs[i] += counts[g, i]
     change, largest = np.empty(n), 0.0
     for i in range(n):
         largest = max(largest, total[i] / pairs[i])
     for i in range(n):
         change[i] = max(total[i] / pairs[i], _LEAST_CHANGE * largest)
-    shifts = _jackknife(sums[:kept], counts[:kept], total, pairs)
-    return Measured(east, north, change, shifts, _effective_groups(sums[:kept]))
+    if not largest > 0:
+        return Measured(east, north, change, np.empty((0, n)), np.nan, 1.0)
+    time = _spread(sums[:runs], counts[:runs], total, pairs, weight)
+    space = _spread(sums[runs:], counts[runs:], total, pairs, weight)
+    in_time = in_space = 0.0
+    if len(space.share) > 1:
+        in_space = independence.in_space(log_r, change, lag, variograms.extent[w], len(space.share))
+    if len(time.share) > 1:
+        in_time = independence.in_time(time.shape, time.share, _broad(east, north, log_r, weight))
+    shifts, groups, patchiness = _pool(time, in_time, space, in_space)
+    return Measured(east, north, change, shifts, groups, patchiness)
 
 
 @kernel
-def _jackknife(sums: NDArray, counts: NDArray, total: NDArray, pairs: NDArray) -> NDArray:
+def _broad(east: NDArray, north: NDArray, log_r: NDArray, weight: NDArray) -> NDArray:
+    """The weighted patterns over the lags of a level, a slope and an axis."""
+    patterns = np.empty((4, len(east)))
+    for i in range(len(east)):
+        each = weight[i] / (east[i] ** 2 + north[i] ** 2)
+        patterns[0, i], patterns[1, i] = weight[i], weight[i] * log_r[i]
+        patterns[2, i] = each * (east[i] ** 2 - north[i] ** 2)
+        patterns[3, i] = each * east[i] * north[i]
+    return patterns
+
+
+@kernel
+def _spread(
+    sums: NDArray, counts: NDArray, total: NDArray, pairs: NDArray, weight: NDArray
+) -> _Spread:
+    """Each group's influence, scaled up for its own pull on the mean (as in HC2 errors)."""
     groups, n = sums.shape
-    out = np.empty((groups, n))
-    for i in range(n):
-        mean = 0.0
-        for g in range(groups):
-            rest = max(total[i] - sums[g, i], _LEAST_REST * total[i], 1e-300)
-            out[g, i] = (sums[g, i] - total[i] / pairs[i] * counts[g, i]) / rest
-            mean += out[g, i] / groups
-        for g in range(groups):
-            out[g, i] = (out[g, i] - mean) * np.sqrt((groups - 1) / groups)
-    return out
+    shifts, shape, share = np.empty((groups, n)), np.empty((groups, n)), np.empty(groups)
+    kept, norm = 0, dot(weight, weight)
+    for g in range(groups):
+        part = seen = mean = 0.0
+        for i in range(n):
+            own = sums[g, i] / total[i] if total[i] > 0 else counts[g, i] / pairs[i]
+            shifts[kept, i] = own - counts[g, i] / pairs[i]
+            part, seen = part + own * weight[i] ** 2, seen + counts[g, i]
+            mean += shifts[kept, i] * weight[i] ** 2
+        for i in range(n):
+            shape[kept, i] = (shifts[kept, i] - mean / norm) * weight[i]
+        share[kept] = max(part / norm, 1e-9)
+        kept += seen > 0
+    squares = dot(share[:kept], share)
+    for g in range(kept):
+        factor = 1 / np.sqrt(max(1 - 2 * share[g] + squares, _LEAST_FREEDOM))
+        for i in range(n):
+            shifts[g, i] *= factor
+    freedom = max(1 / squares - 1, _LEAST_FREEDOM) if kept > 1 else 0.0
+    return _Spread(shifts[:kept], shape[:kept], share[:kept], freedom)
 
 
 @kernel
-def _effective_groups(sums: NDArray) -> float:
-    """Kish's count: few where a storm or a ridge holds most of the change."""
-    total = squares = 0.0
-    for g in range(len(sums)):
-        share = sums[g].sum()
-        total, squares = total + share, squares + share * share
-    return max(total * total / squares, 2.0) if len(sums) > 1 else np.nan
+def _pool(
+    time: _Spread, in_time: float, space: _Spread, in_space: float
+) -> tuple[NDArray, float, float]:
+    """The `shifts`, `groups` and `patchiness` of both kinds of group together."""
+    of_time = time.freedom * in_time
+    of_space = space.freedom * min(_BLOCK_FREEDOM * in_space, 1)
+    patchiness = 1.0
+    if of_time > 0 and of_space > 0:
+        # Blocks also differ by what all replicates share, such as terrain, which is no error.
+        # Persistence looks the same, so the more there is of it, the more excess is asked for.
+        excess = _variance(space) / in_space / (_variance(time) / in_time + 1e-300)
+        of_space /= 1 + min(excess * in_time / (_ALIKE + _CHANCE / of_time**3), 1e9) ** 4
+        patchiness = max(excess * (of_time + of_space) / (of_time + of_space * excess), 1.0)
+    freedom, n = of_time + of_space, time.shifts.shape[1]
+    shifts, at = np.empty((len(time.shifts) + len(space.shifts), n)), 0
+    for spread, independent, evidence in ((time, in_time, of_time), (space, in_space, of_space)):
+        for g in range(len(spread.shifts) if evidence > 0 else 0):
+            factor = np.sqrt(evidence / freedom / independent)
+            for i in range(n):
+                shifts[at, i] = spread.shifts[g, i] * factor
+            at += 1
+    groups = max(1 + freedom, _FEWEST_GROUPS) if freedom > 0 else np.nan
+    return shifts[:at], groups, patchiness
+
+
+@kernel
+def _variance(spread: _Spread) -> float:
+    squares = 0.0
+    for g in range(len(spread.shape)):
+        squares += dot(spread.shape[g], spread.shape[g])
+    return squares * (1 + 1 / spread.freedom)

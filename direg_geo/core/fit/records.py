@@ -20,6 +20,8 @@ class Variograms(NamedTuple):
     unit: float
     runs: int  # the first groups are runs of replicates; any others split the same pairs by place
     floor: NDArray  # (window,): the anisotropy, as a share, that errors in the lags could cause
+    extent: NDArray  # (window,): the side of a square as large as the ground that holds data
+    oblong: NDArray  # (window, 2): a cell's sides squared, long less short, at twice its angle
 
 
 class Fit(NamedTuple):
@@ -28,15 +30,16 @@ class Fit(NamedTuple):
     parameters: NDArray  # (window, parameter)
     covariance: NDArray  # (window, parameter, parameter)
     groups: NDArray  # how many independent groups of data the covariance rests on
+    patchiness: NDArray  # as in `Measured`
     level: NDArray  # the mean squared increment that the model counts as one
     misfit: NDArray  # root mean square residual, in logarithms, beyond what sampling explains
-    axis_tests: NDArray  # (window, test): Hotelling's T² against having no axis
+    harmonics: NDArray  # (window, *harmonics): what the tests for an axis rest on
     status: NDArray
 
     @classmethod
-    def blank(cls, windows: int, parameters: int) -> "Fit":
+    def blank(cls, windows: int, parameters: int, harmonics: tuple[int, ...] = ()) -> "Fit":
         """Room for a kernel to fill. A window that it leaves alone has too few cells."""
-        shapes = (parameters,), (parameters, parameters), (), (), (), (2,)
+        shapes = (parameters,), (parameters, parameters), (), (), (), (), harmonics
         numbers = [np.full((windows, *shape), np.nan) for shape in shapes]
         return cls._make([*numbers, np.full(windows, Status.TOO_FEW_CELLS, np.int8)])
 

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.fit import inference
 from direg_geo.core.fit import objective as at
+from direg_geo.core.fit.harmonic import Harmonic
 from direg_geo.core.fit.records import Fit, Variograms
 from direg_geo.core.fit.search import fit
 from direg_geo.core.status import Status
@@ -17,13 +18,27 @@ OUTPUTS = (
 
 _LARGEST_RATIO = 100.0  # stripes have no finite one
 _POOR_FIT = 0.1  # a misfit that shows plainly in the picture of the evidence
+# The axis depends on the scale if it passes its test, and that of the longer lags is plain (they
+# change a tenth more across it than along) and surely lies elsewhere: 15° away all over the
+# window, or 60° away in its one piece of terrain, whose variogram is always somewhat ragged.
+_SHOWN, _PLAIN, _TURN, _CROSSING = 0.05, 0.05, np.radians(15), np.radians(60)
+_DRIFT = 0.3  # of a lesser turn is added to the error: the longer lags draw the fitted axis
 
 
 def estimate(variograms: Variograms) -> dict[str, NDArray]:
     """The `OUTPUTS` of each window."""
     found = fit(variograms)
+    whole, fine, broad = (Harmonic.read(found.harmonics[:, j], variograms.floor) for j in range(3))
+    # Heavy noise hides the axis at fine scales; an axis that turns with scale cancels over all.
+    p_value = inference.either(whole.p_value(found.groups), fine.p_value(found.groups))
+    figures = _estimates(found)
+    patchy = broad._replace(covariance=broad.covariance * found.patchiness[:, None, None])
+    turn, here = (each.least_turn(figures["angle"], found.groups) for each in (patchy, broad))
+    figures |= _uncertainties(found, p_value, fine, turn)
+    turns = (turn > _TURN) | (here > _CROSSING)
+    turns &= (p_value < _SHOWN) & (np.hypot(*broad.vector.T) > _PLAIN)
     status = np.where(found.misfit > _POOR_FIT, Status.POOR_FIT, found.status)
-    return _estimates(found) | _uncertainties(found) | {"status": status}
+    return figures | {"status": np.where(turns, Status.AXIS_DEPENDS_ON_SCALE, status)}
 
 
 def _log_ratio(p: NDArray) -> NDArray:
@@ -48,19 +63,21 @@ def _estimates(found: Fit) -> dict[str, NDArray]:
     }
 
 
-def _uncertainties(found: Fit) -> dict[str, NDArray]:
+def _uncertainties(
+    found: Fit, p_value: NDArray, fine: Harmonic, turn: NDArray
+) -> dict[str, NDArray]:
     p, groups = found.parameters.T, found.groups
     angle, along, across = (found.error({one: 1}) for one in (at.ANGLE, at.H_ALONG, at.H_ACROSS))
     half, log_ratio = 1 / (2 * p[at.H_ALONG]), _log_ratio(p)
     of_ratio = {at.LOG_ACROSS: half, at.LOG_ALONG: -half, at.H_ALONG: -2 * half * log_ratio}
-    # Heavy noise hides the axis at fine scales; an axis that turns with scale cancels over all.
-    p_value = inference.either(*inference.hotelling_p(found.axis_tests.T, groups))
     difference = found.variance({at.H_ALONG: 1, at.H_ACROSS: -1})
     p_exponents = inference.student_p(p[at.H_ALONG] - p[at.H_ACROSS], difference, groups)
     # Where the two axes change about equally over one cell, either may be the smooth one.
     share = np.exp(p[at.LOG_ALONG] - p[at.LOG_ACROSS])
     contrast = found.variance({at.LOG_ALONG: -share, at.LOG_ACROSS: share})
-    doubt = np.maximum(p_value, inference.student_p(1 - share, contrast, groups) / 2)
+    tie = inference.student_p(1 - share, contrast, groups) / 2
+    doubt = np.maximum(p_value, np.minimum(tie, fine.agreement(p[at.ANGLE], groups)))
+    angle = np.hypot(angle, _DRIFT * np.minimum(turn, _TURN))
     return {
         "angle_se": np.where(np.isnan(p[at.ANGLE]), np.nan, inference.angle_error(angle, doubt)),
         "h_along_se": np.minimum(along, inference.LARGEST_H_ERROR),

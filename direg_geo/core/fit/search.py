@@ -6,8 +6,9 @@ from numpy.typing import NDArray
 from direg_geo.core.compiled import kernel
 from direg_geo.core.fit import objective as at
 from direg_geo.core.fit.descent import descend
-from direg_geo.core.fit.jackknife import hotelling, linearise
+from direg_geo.core.fit.harmonic import SIZE, measure_harmonic
 from direg_geo.core.fit.linear import dot, gram, solve_positive
+from direg_geo.core.fit.linearise import linearise
 from direg_geo.core.fit.measure import Measured, measure
 from direg_geo.core.fit.objective import BOUNDS, PARAMETERS, WeightedLags, evaluate
 from direg_geo.core.fit.records import Fit, Variograms
@@ -25,13 +26,17 @@ _TRUSTED_MISFIT = 0.002  # beyond it the shear is weakened
 _FINE_FOCUS = 1.5  # the second test for an axis rests mostly on the lags within two cells
 _RADIAL_TERMS = 5  # enough to follow noise, a power law and a sill together
 
+_ASIDE = 0.02  # radians: a turn of half this is less than the error on all but the best data
+_BROAD = 3.0  # cells, from which a lag counts towards the axis of the longer lags
+_TYPICAL_LAG = 1.5  # in cells, by those weights
+
 _START_SWING = 0.8  # at most, of the mean change, so that both axes start well above zero
 _START_H, _START_MIX = 0.9, 0.3  # inside their bounds, where each still has an effect
 
 
 def fit(variograms: Variograms) -> Fit:
     """Fit every window by bounded least squares on logarithms."""
-    found = Fit.blank(len(variograms.east), PARAMETERS)
+    found = Fit.blank(len(variograms.east), PARAMETERS, (3, SIZE))
     _fit_windows(variograms, found)
     return found
 
@@ -39,7 +44,7 @@ def fit(variograms: Variograms) -> Fit:
 @kernel
 def _fit_windows(variograms: Variograms, found: Fit) -> None:
     for w in range(len(found.status)):
-        measured = measure(variograms, w)
+        measured = measure(variograms, w, _TYPICAL_LAG, 1.0)
         if len(measured.change) < PARAMETERS + 3:  # some must be left over to show a misfit
             continue
         if not measured.change[0] > 0:
@@ -53,17 +58,63 @@ def _fit_windows(variograms: Variograms, found: Fit) -> None:
             lags.rounding[0] = rounding
             _descend(p, lags, rows, _ROUGHLY)
         evaluate(p, lags, rows)
-        misfit = linearise(rows, lags.weight, measured.shifts, covariance)
+        misfit = linearise(rows, lags.weight, measured.shifts, 1.0, covariance)
+        if _shear_turns_axis(p, lags):
+            p[at.SHEAR], misfit = 0, np.inf
         p, converged = _final_fit(p, lags, rows, misfit)
         evaluate(p, lags, rows)
-        found.misfit[w] = linearise(rows, lags.weight, measured.shifts, covariance)
+        _hold_at_bounds(p, rows)
+        found.misfit[w] = linearise(
+            rows, lags.weight, measured.shifts, measured.patchiness, covariance
+        )
         for j in range(PARAMETERS):
             found.parameters[w, j] = p[j]
-        for j, focus in enumerate((0.0, _FINE_FOCUS)):
-            floor = variograms.floor[w]
-            found.axis_tests[w, j] = hotelling(measured, lags.weight, floor, focus, _RADIAL_TERMS)
+        _harmonics(variograms, w, measured, lags.weight, found.harmonics[w])
+        found.patchiness[w] = measured.patchiness
         found.level[w], found.groups[w] = level * variograms.unit, measured.groups
         found.status[w] = Status.OK.value if converged else Status.NO_CONVERGENCE.value
+
+
+@kernel
+def _hold_at_bounds(p: NDArray, rows: NDArray) -> None:
+    """A nuisance that rests on its bound does not answer to small changes in the data."""
+    for j in (at.MIX, at.SATURATION, at.NUGGET):
+        for i in range(rows.shape[1] if p[j] <= BOUNDS[0, j] or p[j] >= BOUNDS[1, j] else 0):
+            rows[j, i] = 0
+
+
+@kernel
+def _shear_turns_axis(p: NDArray, lags: WeightedLags) -> bool:
+    """Whether the model changes less, over one cell, a little to one side of its own axis.
+
+    The shear is then standing in for the axis, as it does under a fixed gradient.
+    """
+    shear = weights = 0.0
+    for i in range(len(lags.east)):
+        near = (lags.east[i] ** 2 + lags.north[i] ** 2) ** -4
+        shear, weights = shear + near * lags.shear[i], weights + near
+    east, north = np.empty(3), np.empty(3)
+    for i in range(3):
+        towards = p[at.ANGLE] + (i - 1) * _ASIDE + np.pi / 2 * (p[at.LOG_ALONG] > p[at.LOG_ACROSS])
+        east[i], north[i] = np.cos(towards), np.sin(towards)
+    arc = WeightedLags(east, north, np.zeros(3), np.ones(3), np.full(3, shear / weights), lags[5])
+    rows = np.zeros((PARAMETERS + 1, 4))
+    evaluate(p, arc, rows)
+    return rows[at.RESIDUAL, 1] < max(rows[at.RESIDUAL, 0], rows[at.RESIDUAL, 2])
+
+
+@kernel
+def _harmonics(
+    variograms: Variograms, w: int, measured: Measured, weight: NDArray, out: NDArray
+) -> None:
+    """Those of all the lags, of the shortest, and of the longer."""
+    fine, broad = np.empty(len(weight)), np.empty(len(weight))
+    for i in range(len(weight)):
+        rr = measured.east[i] ** 2 + measured.north[i] ** 2
+        fine[i], broad[i] = weight[i] * rr ** (-_FINE_FOCUS / 2), weight[i] * (rr >= _BROAD**2)
+    measure_harmonic(variograms, w, measured, weight, _RADIAL_TERMS, out[0])
+    measure_harmonic(variograms, w, measured, fine, _RADIAL_TERMS, out[1])
+    measure_harmonic(variograms, w, measured, broad, _RADIAL_TERMS - 2, out[2])
 
 
 @kernel

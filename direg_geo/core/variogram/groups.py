@@ -7,9 +7,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.variogram.sums import GroupedSums
 
-# Fewer groups leave the errors themselves too uncertain; more would be too short to outlast
-# serial correlation, and cost time and memory.
-_FEWEST_RUNS, _MOST_RUNS, _SHORTEST_RUN = 8, 16, 3
+_MOST_RUNS = 16  # more would cost time and memory, and add little
 BLOCKS_A_SIDE = 4
 
 
@@ -38,7 +36,7 @@ class GroupTable(NamedTuple):
 
 def run_numbers(n: int) -> NDArray:
     """Cut replicates into contiguous runs, whose spread allows for correlation within a run."""
-    runs = min(max(n // _SHORTEST_RUN, _FEWEST_RUNS), _MOST_RUNS, n)
+    runs = min(n, _MOST_RUNS)
     return np.repeat(np.arange(runs), np.diff(n * np.arange(runs + 1) // runs))
 
 

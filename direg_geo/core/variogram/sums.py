@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.nodata import extremes
 from direg_geo.core.variogram.pairing import Pairing
+from direg_geo.core.variogram.spikes import despike
 from direg_geo.core.variogram.sweep import sum_pairs
 
 
@@ -51,12 +52,17 @@ class GroupedSums:
 
 
 def lag_sums(
-    values: NDArray[np.floating], runs: NDArray, pairing: Pairing, by_variance: bool = False
+    values: NDArray[np.floating],
+    runs: NDArray,
+    pairing: Pairing,
+    by_variance: bool = False,
+    despiked: bool = False,
 ) -> GroupedSums:
     """Sum the squared increments of (replicate, y, x), leaving out pairs with a NaN.
 
     `runs` numbers the run of each replicate, in order. With `by_variance` a pair counts as the
     mean of its two squares, not as one: for anomalies, sums / counts is then 2·(1 − correlation).
+    If `despiked`, single wild cells are first mended, in place.
 
     >>> ramp = np.tile(np.arange(4.0), (1, 2, 1))
     >>> pairing = Pairing.tiling(np.array([[0, 2], [1, 0]]), ramp.shape, (2, 4), (1, 1))
@@ -64,6 +70,8 @@ def lag_sums(
     >>> (found.unit * found.sums / found.counts).ravel().tolist()
     [4.0, 0.0]
     """
+    if despiked:
+        despike(values)
     numbers, starts = np.unique(runs, return_index=True)
     cuts = np.append(starts, len(runs))
     scaled, scale = _scaled(values)

@@ -1,0 +1,150 @@
+"""What share of a window's groups of data is independent, in time and in space.
+
+Each share runs from 0, where all the groups say the same, to 1, where none depends on another.
+The constants were set by the false alarms and the power in `benchmarks.calibration`.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.compiled import kernel
+from direg_geo.core.fit.elementary import exp, log
+from direg_geo.core.fit.linear import dot, gram, pseudo_inverse, solve_positive
+
+_FARTHEST = 4  # runs apart; beyond, a short record has too few pairs
+_CAUTION = 1.2  # a short record understates its own persistence by about this
+_MOST_PERSISTENT = 0.95  # which is also assumed of two runs, since they cannot show any
+
+_NODES, _NEAREST = 12, 0.4  # of the integral over distance, and where it starts, in lags
+_TURNS = np.cos((np.arange(4) + 0.5) * np.pi / 4)
+_WEIGHT = 1.2  # a lag weighs distance^−1.2, as in the fit
+
+
+@kernel
+def in_time(influence: NDArray, share: NDArray, patterns: NDArray) -> float:
+    """From how much more runs differ when they lie apart than when they are neighbours.
+
+    `influence` is (run, lag), and `share` is each run's part of the whole. A few
+    `patterns` over the lags hold most of the influence, and by chance they may look independent.
+    So what they leave is asked too.
+    """
+    runs = len(share)
+    farthest = min(_FARTHEST, runs - 1)
+    persistence = _MOST_PERSISTENT
+    if farthest > 1:
+        rest, response = influence.copy(), pseudo_inverse(patterns)
+        for t in range(runs):
+            for j in range(len(patterns)):
+                amount = dot(influence[t], response[j])
+                for i in range(rest.shape[1]):
+                    rest[t, i] -= amount * patterns[j, i]
+        growth = max(_growth(influence, share, farthest), _growth(rest, share, farthest))
+        persistence = _persistence(1 + _CAUTION * (growth - 1), farthest)
+    spread, power = 1.0, 1.0
+    for step in range(1, runs):
+        power *= persistence
+        spread += 2 * (1 - step / runs) * power
+    return (runs / spread - 1) / (runs - 1)
+
+
+@kernel
+def _growth(influence: NDArray, share: NDArray, farthest: int) -> float:
+    apart = 0.0
+    for step in range(2, farthest + 1):
+        apart += _difference(influence, share, step) / (farthest - 1)
+    return apart / (_difference(influence, share, 1) + 1e-300)
+
+
+@kernel
+def _difference(influence: NDArray, share: NDArray, step: int) -> float:
+    """The mean squared difference between what runs so many steps apart say."""
+    total, weight = 0.0, 1e-300
+    for t in range(len(share) - step):
+        first, second, squares = 1 / share[t], 1 / share[t + step], 0.0
+        for i in range(influence.shape[1]):
+            squares += (influence[t, i] * first - influence[t + step, i] * second) ** 2
+        total += squares * share[t] * share[t + step]
+        weight += share[t] * share[t + step]
+    return total / weight
+
+
+@kernel
+def _persistence(growth: float, farthest: int) -> float:
+    """The autoregression whose variogram grows so much from one step to the mean of the rest."""
+    low, high = 0.0, _MOST_PERSISTENT
+    for _ in range(20):
+        middle = (low + high) / 2
+        power, modelled = middle, 0.0
+        for _step in range(1, farthest):
+            power *= middle
+            modelled += (1 - power) / (1 - middle) / (farthest - 1)
+        low, high = (middle, high) if modelled < growth else (low, middle)
+    return low
+
+
+@kernel
+def in_space(log_r: NDArray, change: NDArray, lag: float, extent: float, blocks: int) -> float:
+    """From how far the increments over `lag` of a Gaussian field with this variogram reach.
+
+    The blocks fill a square whose side is `extent`.
+    """
+    curve = _radial_curve(log_r, change)
+    side, start = extent / np.sqrt(blocks), _NEAREST * lag
+    own = _variogram(curve, lag * lag)
+    step = np.log(max(extent / start, 1.0)) / _NODES
+    in_block, in_window = _within(start, side), _within(start, extent)
+    for node in range(_NODES):
+        d = start * exp((node + 0.5) * step)
+        shared = -_variogram(curve, d * d)
+        for cos in _TURNS:
+            shared += _variogram(curve, d * d + lag * lag + 2 * d * lag * cos) / len(_TURNS)
+        squares = min((shared / own) ** 2, 1.0) * d * d * step
+        in_block += squares * _overlap(d / side)
+        in_window += squares * _overlap(d / extent)
+    return min(max((blocks * in_block / in_window - 1) / (blocks - 1), 1e-3), 1.0)
+
+
+@kernel
+def _overlap(shift: float) -> float:
+    """The share of a unit square that it still covers when shifted, on average over directions."""
+    return max(1 - shift * (4 - shift) / np.pi, 0.0) if shift < 2 else 0.0
+
+
+@kernel
+def _within(radius: float, side: float) -> float:
+    """The integral of distance times `_overlap` up to a radius, where increments are all alike."""
+    x = min(radius / side, 2 - np.sqrt(4 - np.pi))
+    return (side * x) ** 2 * (0.5 - x * (4 / 3 - x / 4) / np.pi)
+
+
+@kernel
+def _radial_curve(log_r: NDArray, change: NDArray) -> NDArray:
+    """A cubic for log change in log distance from the middle; then the least and most of that."""
+    low, high = log_r.min(), log_r.max()
+    rows = np.empty((5, len(log_r)))
+    for i in range(len(log_r)):
+        x, weight = log_r[i] - (low + high) / 2, exp(_WEIGHT * (low - log_r[i]))
+        rows[0, i], rows[1, i], rows[2, i] = weight, weight * x, weight * x * x
+        rows[3, i], rows[4, i] = weight * x * x * x, weight * log(change[i] / change[0])
+    normal, curve = gram(rows), np.empty(6)
+    for j in range(4):
+        curve[j] = normal[4, j]
+        normal[j, j] += 1e-4 * normal[0, 0] * (j > 1)  # three rings do not settle a cubic
+    solve_positive(normal, curve[:4])
+    curve[4], curve[5] = low, high
+    return curve
+
+
+@kernel
+def _variogram(curve: NDArray, squared: float) -> float:
+    """The curve at a squared distance. Beyond the lags it never steepens; below, it is smooth."""
+    log_r = log(squared) / 2
+    nearest = min(max(log_r, curve[4]), curve[5])
+    x, beyond = nearest - (curve[4] + curve[5]) / 2, log_r - nearest
+    value = curve[0] + x * (curve[1] + x * (curve[2] + x * curve[3]))
+    slope = min(max(curve[1] + x * (2 * curve[2] + 3 * x * curve[3]), 0.0), 2.0)
+    if beyond <= 0:
+        return exp(value + max(slope, 1.0) * beyond)
+    bend = min(2 * curve[2] + 6 * x * curve[3], -1e-9)
+    beyond = min(beyond, -slope / bend)
+    return exp(value + beyond * (slope + bend * beyond / 2))
