@@ -37,9 +37,9 @@ def test_white_noise_and_a_lone_spike_have_no_direction(field):
     noise = field.copy(data=np.random.default_rng(0).normal(size=field.shape)).direg.detect()
     spike = xr.zeros_like(field)
     spike[3, 15, 20] = 1
-    for found in (noise, spike.direg.detect()):
-        assert not found.anisotropic
-        assert found.angle_se > 0.8
+    assert not noise.anisotropic
+    assert noise.angle_se > 0.8
+    assert spike.direg.detect().status == Status.CONSTANT_FIELD
     assert noise.sigma == pytest.approx(1, abs=0.05)
 
 

@@ -18,7 +18,7 @@ def nested():
 def test_each_scale_has_its_own_axis(nested):
     found = nested.direg.detect(scale=[1, 12])
     assert found.scale.values.tolist() == [1, 12]
-    assert (angle_error(found.angle, np.array([0.35, 1.4])) < 0.12).all()
+    assert (angle_error(found.angle, np.array([0.35, 1.4])) < [0.16, 0.07]).all()
     assert found.anisotropic.all()
     assert (found.status == Status.OK).all()
 

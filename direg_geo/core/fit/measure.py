@@ -136,7 +136,9 @@ def _pool(
         # Blocks also differ by what all replicates share, such as terrain, which is no error.
         # Persistence looks the same, so the more there is of it, the more excess is asked for.
         excess = _variance(space) / in_space / (_variance(time) / in_time + 1e-300)
-        of_space /= 1 + min(excess * in_time / (_ALIKE + _CHANCE / of_time**3), 1e9) ** 4
+        # Blocks that differ less than the runs share more than was thought, such as stripes.
+        unlike = max(excess * in_time, 1 / (excess + 1e-300))
+        of_space /= 1 + min(unlike / (_ALIKE + _CHANCE / of_time**3), 1e9) ** 4
         patchiness = max(excess * (of_time + of_space) / (of_time + of_space * excess), 1.0)
     freedom, n = of_time + of_space, time.shifts.shape[1]
     shifts, at = np.empty((len(time.shifts) + len(space.shifts), n)), 0

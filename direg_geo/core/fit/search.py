@@ -27,6 +27,7 @@ _FINE_FOCUS = 1.5  # the second test for an axis rests mostly on the lags within
 _RADIAL_TERMS = 5  # enough to follow noise, a power law and a sill together
 
 _ASIDE = 0.02  # radians: a turn of half this is less than the error on all but the best data
+_STAYS = 0.93  # set by the coverage of the exponents in `benchmarks.calibration`
 _BROAD = 3.0  # cells, from which a lag counts towards the axis of the longer lags
 _TYPICAL_LAG = 1.5  # in cells, by those weights
 
@@ -63,10 +64,7 @@ def _fit_windows(variograms: Variograms, found: Fit) -> None:
             p[at.SHEAR], misfit = 0, np.inf
         p, converged = _final_fit(p, lags, rows, misfit)
         evaluate(p, lags, rows)
-        _hold_at_bounds(p, rows)
-        found.misfit[w] = linearise(
-            rows, lags.weight, measured.shifts, measured.patchiness, covariance
-        )
+        found.misfit[w] = _errors(p, rows, lags.weight, measured, covariance)
         for j in range(PARAMETERS):
             found.parameters[w, j] = p[j]
         _harmonics(variograms, w, measured, lags.weight, found.harmonics[w])
@@ -76,11 +74,22 @@ def _fit_windows(variograms: Variograms, found: Fit) -> None:
 
 
 @kernel
-def _hold_at_bounds(p: NDArray, rows: NDArray) -> None:
-    """A nuisance that rests on its bound does not answer to small changes in the data."""
+def _errors(
+    p: NDArray, rows: NDArray, weight: NDArray, measured: Measured, covariance: NDArray
+) -> float:
+    """As `linearise`, but a nuisance that rests on its bound is mostly taken to stay there."""
+    misfit = linearise(rows, weight, measured.shifts, measured.patchiness, covariance)
+    bound = False
     for j in (at.MIX, at.SATURATION, at.NUGGET):
         for i in range(rows.shape[1] if p[j] <= BOUNDS[0, j] or p[j] >= BOUNDS[1, j] else 0):
-            rows[j, i] = 0
+            rows[j, i], bound = 0, True
+    if bound:
+        held = np.empty_like(covariance)
+        linearise(rows, weight, measured.shifts, measured.patchiness, held)
+        for j in range(PARAMETERS):
+            for k in range(PARAMETERS):
+                covariance[j, k] += _STAYS * (held[j, k] - covariance[j, k])
+    return misfit
 
 
 @kernel
