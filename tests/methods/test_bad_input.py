@@ -4,8 +4,7 @@ import xarray as xr
 
 from benchmarks.fields import angle_error
 from direg_geo import simulate
-
-TOO_FEW_CELLS, CONSTANT_FIELD, UNEVEN_CELLS = 1, 2, 5
+from direg_geo.core.status import Status
 
 
 @pytest.fixture(scope="module")
@@ -16,14 +15,14 @@ def field():
 @pytest.mark.parametrize(
     ("change", "options", "status"),
     [
-        (lambda f: f * np.nan, {}, TOO_FEW_CELLS),
-        (lambda f: f[:, :4, :5], {}, TOO_FEW_CELLS),
-        (lambda f: f[:, :2], {}, TOO_FEW_CELLS),
-        (lambda f: f.where(abs(f.x - f.y) < 0.03), {}, TOO_FEW_CELLS),
-        (lambda f: f * 0 + 273.15, {}, CONSTANT_FIELD),
-        (lambda f: f * 0 + f.time, {}, CONSTANT_FIELD),
-        (lambda f: f * 0 + f[0].astype(float) / 7, {"anomalies": True}, CONSTANT_FIELD),
-        (lambda f: f * 0 + f[0], {"anomalies": True}, CONSTANT_FIELD),
+        (lambda f: f * np.nan, {}, Status.TOO_FEW_CELLS),
+        (lambda f: f[:, :4, :5], {}, Status.TOO_FEW_CELLS),
+        (lambda f: f[:, :2], {}, Status.TOO_FEW_CELLS),
+        (lambda f: f.where(abs(f.x - f.y) < 0.03), {}, Status.TOO_FEW_CELLS),
+        (lambda f: f * 0 + 273.15, {}, Status.CONSTANT_FIELD),
+        (lambda f: f * 0 + f.time, {}, Status.CONSTANT_FIELD),
+        (lambda f: f * 0 + f[0].astype(float) / 7, {"anomalies": True}, Status.CONSTANT_FIELD),
+        (lambda f: f * 0 + f[0], {"anomalies": True}, Status.CONSTANT_FIELD),
     ],
 )
 def test_no_confident_number_comes_from_nothing(field, change, options, status):
@@ -51,7 +50,7 @@ def test_stripes_give_their_own_direction(field):
 
 def test_windows_at_a_coast_have_an_estimate_while_cells_remain(field):
     found = field.where(field.x > 0.5).direg.angle(window=20, step=4)
-    assert (found.status.isel(x=0) == TOO_FEW_CELLS).all()
+    assert (found.status.isel(x=0) == Status.TOO_FEW_CELLS).all()
     assert found.angle.isel(x=0).isnull().all()
     assert (angle_error(found.angle.isel(x=3), field.attrs.get("angle", np.pi / 3)) < 0.2).all()
 
@@ -59,7 +58,7 @@ def test_windows_at_a_coast_have_an_estimate_while_cells_remain(field):
 def test_one_estimate_for_the_globe_is_marked_doubtful(field):
     globe = field.rename(y="lat", x="lon")
     globe = globe.assign_coords(lat=np.linspace(-87, 87, 30), lon=np.arange(48) * 7.5)
-    assert globe.direg.angle().status == UNEVEN_CELLS
+    assert globe.direg.angle().status == Status.UNEVEN_CELLS
 
 
 def test_windows_wrap_round_a_global_grid(field):
