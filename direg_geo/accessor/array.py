@@ -14,7 +14,7 @@ from direg_geo.geometry.grid.units import is_quantity_in, requantified
 from direg_geo.geometry.scales import Scale, to_scales
 from direg_geo.geometry.windows import Size
 from direg_geo.io.placement import with_storable_crs
-from direg_geo.labels.field import Field, prepare
+from direg_geo.labels.field import Field, prepare, with_members
 from direg_geo.labels.replicates import Dims
 from direg_geo.labels.sampling import Anomalies, Sample, sample
 from direg_geo.methods import direction, paper, scales
@@ -222,6 +222,8 @@ class DataArrayAccessor:
         sigma: float | None = None,
         minimum: float | None = None,
         error: bool = False,
+        members: int | None = None,
+        seed: int | None = None,
         spacing: float | None = None,
         spacings: Spacings | None = None,
         correction: bool | None = None,
@@ -243,10 +245,15 @@ class DataArrayAccessor:
         sigma
             The standard deviation of the noise, where it is known.
         minimum
-            The least value that the field can take: 0 for rainfall.
+            The least value that the field can take. Rain and fractions keep their bounds unasked.
         error
             Also return each cell's standard error as ``<name>_error``: a coordinate of a
-            DataArray, a variable of a Dataset.
+            DataArray, a variable of a Dataset. It has no ``member`` dimension.
+        members
+            Return this many conditional simulations in place of the best estimate, along a new
+            first dimension ``member``.
+        seed
+            A whole number that makes the members repeatable, whatever their count or the chunks.
         isotropic
             ``"paper"`` only: the smoother without a change of basis, which it is compared with.
 
@@ -269,6 +276,7 @@ class DataArrayAccessor:
         options |= only_for(
             method, "fit", max_gap=max_gap, sigma=sigma, minimum=minimum, error=error or None
         )
+        options |= only_for(method, "fit", members=members, seed=seed)
         if space is None and isinstance(model, xr.Dataset):
             space = model.attrs.get("space")
         field, shared = self._prepare(dim, x, y, method, space, model is None and anomalies)
@@ -278,7 +286,8 @@ class DataArrayAccessor:
             model = model.assign_attrs(variable_units=field.source.attrs["units"])
         run = paper.smooth if method == "paper" else smooth
         clean = run(field, field.windows(window, step), **shared, model=model, fill=fill, **options)
-        return requantified(clean, self._array)
+        like = self._array if members is None else with_members(self._array, members)
+        return requantified(clean, like)
 
     def variogram(
         self,

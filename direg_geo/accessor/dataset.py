@@ -10,9 +10,10 @@ import xarray as xr
 
 from direg_geo import io
 from direg_geo.accessor.array import DataArrayAccessor
+from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import find_grid
 from direg_geo.io.placement import with_storable_crs
-from direg_geo.labels.field import choose_variable
+from direg_geo.labels.field import MEMBER, choose_variable
 from direg_geo.methods.to_gstools import to_gstools
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -56,13 +57,20 @@ class DatasetAccessor:
     @_delegate
     def smooth(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
         array = self._variable(var, options)
+        adds_members = options.get("members") is not None
+        if adds_members and MEMBER in (*self._dataset.dims, *self._dataset.variables):
+            raise ValueError(
+                f"{arg('members', options['members'])} adds the dimension {MEMBER!r}, and the "
+                f"dataset already uses that name. Rename it first, as in .rename({MEMBER}='run')."
+            )
         clean = DataArrayAccessor(array).smooth(**options)
         own = self._dataset[array.name].attrs
         clean.attrs = {key: value for key, value in own.items() if key in clean.attrs}
         changed = {array.name: clean.variable}
         if options.get("error"):
             changed[f"{array.name}_error"] = clean[f"{array.name}_error"].variable
-        return self._dataset.assign(changed)
+        added = {MEMBER: clean[MEMBER].variable} if adds_members else {}
+        return self._dataset.assign_coords(added).assign(changed)
 
     def plot(
         self,

@@ -124,8 +124,10 @@ def length(
 @click.option("--sigma", type=float, help="The noise's standard deviation, where it is known.")
 @click.option("--fill", is_flag=True, help="Also estimate missing cells near data.")
 @click.option("--max-gap", help="How far --fill reaches: cells or a length.  [default: 8]")
-@click.option("--minimum", type=float, help="The least possible value: 0 for rainfall.")
+@click.option("--minimum", type=float, help="The least possible value, where the data do not tell.")
 @click.option("--error", is_flag=True, help="Also write each cell's standard error.")
+@click.option("--members", type=int, help="Write this many conditional simulations instead.")
+@click.option("--seed", type=int, help="Make the members repeatable.")
 def smooth(request: Request, output: Path, model: Path | None, **settings: Any) -> None:
     """Remove noise, and write the field with its georeference and attributes."""
     if output.suffix.lower() in (".geojson", ".json"):

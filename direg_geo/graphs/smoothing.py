@@ -5,7 +5,7 @@ They are the result's chunks, and are of one size but for the last, as Zarr requ
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import ceil
 from typing import Any
@@ -18,8 +18,11 @@ from numpy.typing import NDArray
 
 from direg_geo.core.kriging.block import SmootherSettings, smooth_block
 from direg_geo.core.kriging.block_tiles import BlockTiles, lay_out
+from direg_geo.core.kriging.bounds import Limits
+from direg_geo.core.kriging.members import Layers
 from direg_geo.core.kriging.model_map import ModelMap
 from direg_geo.core.kriging.tiles import Tiling
+from direg_geo.graphs.bounds import as_array, run_bounds
 from direg_geo.graphs.regions import regions
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.tasks import gate, task
@@ -29,6 +32,7 @@ from direg_geo.graphs.threads import one_blas_thread
 _RUN_VALUES, _SHORTEST_RUN, _LONGEST_RUN = 40_000_000, 8, 128
 _BLOCK_VALUES, _SHORTEST_SIDE, _LONGEST_SIDE = 12_000_000, 176, 720
 _ENOUGH_TASKS = 4
+_LAYERS_A_TASK = 8  # each task learns the filter afresh, which costs about as much as two members
 _REGION_BYTES = 400_000_000
 
 Locate = Callable[[Tiling, NDArray], tuple[NDArray, NDArray]]
@@ -41,12 +45,14 @@ def smooth_stacks(
     places: NDArray,
     locate: Locate,
     settings: SmootherSettings,
+    limits: Limits,
     wraps: bool,
     flipped: tuple[bool, bool],
-) -> da.Array:
+) -> tuple[da.Array, da.Array]:
     """Smooth each stack by its table of (window, member), whose windows lie at `places`.
 
-    The result is (values and perhaps errors, stack, replicate, y, x).
+    Returns (layer, stack, replicate, y, x), the layers being the estimate or each member and then
+    perhaps the error; and the bounds to which `graphs.bounds.bounded` is to hold them.
     """
     replicates, rows, cols = stacks[0].shape
     length = int(np.clip(_RUN_VALUES // (rows * cols), _SHORTEST_RUN, _LONGEST_RUN))
@@ -62,24 +68,51 @@ def smooth_stacks(
         (i, j): [_Site.of((y, x), tiling, locate) for tiling in settings.tilings]
         for (i, y), (j, x) in product(*map(enumerate, cuts))
     }
-    parts = {}
+    groups = _layer_groups(settings)
+    parts, bounds = {}, []
     for number, (stack, table) in enumerate(zip(stacks, tables, strict=True)):
-        model_map = task(ModelMap, table, places)
+        model_map = task(ModelMap, _whole(table), places)
         layouts = {
             at: [task(site.lay_out, model_map, settings.sigma) for site in sites[at]]
             for at in sites
         }
+        bounds.append([run_bounds(stack, run, limits) for run in read])
+        # The bounds share the pass that learns the model. A large stack cannot wait in memory
+        # for them, so it is read again even if the model was given.
+        large = stack.values.size * stack.dtype.itemsize > 2 * _REGION_BYTES
+        again = isinstance(table, da.Array) or large
         # Reading waits for every layout: chunks read sooner would pile up unused.
-        ready = gate(list(layouts.values()))
-        source = stack.again(ready) if isinstance(table, da.Array) else stack
+        ready = gate([*layouts.values(), *(bounds[-1] if again else [])])
+        source = stack.again(ready) if again else stack
         for region in regions(source, (read, *outer), _REGION_BYTES, ready):
             for (run, i, j), box in region.boxes.items():
                 inner = _within(cuts[0][i], outer[0][i]), _within(cuts[1][j], outer[1][j])
                 own = _within(runs[run], read[run])
-                block = region.stack.map(smooth, box, own, inner, settings, *layouts[i, j])
-                parts[0, number, run, i, j] = block
+                for group, layers in enumerate(groups):
+                    keyed = replace(layers, key=(settings.seed, number, run))
+                    parts[group, number, run, i, j] = region.stack.map(
+                        smooth, box, own, inner, settings, keyed, bounds[-1][run], *layouts[i, j]
+                    )
     sizes = ([_size(span) for span in spans] for spans in (runs, *cuts))
-    return _assemble(parts, ([1 + settings.error], [1] * len(stacks), *sizes), stacks[0].dtype)
+    chunks = (list(map(len, groups)), [1] * len(stacks), *sizes)
+    return _assemble(parts, chunks, stacks[0].dtype), as_array(bounds, runs)
+
+
+def _whole(table: NDArray | da.Array) -> Any:
+    """Left unoptimised: fused with its reads, the model could not share them with the bounds."""
+    if not isinstance(table, da.Array):
+        return table
+    return table.rechunk(-1).to_delayed(optimize_graph=False).item()
+
+
+def _layer_groups(settings: SmootherSettings) -> list[Layers]:
+    if settings.members is None:
+        return [Layers(True, range(0), settings.error)]
+    members = range(settings.members)
+    return [
+        Layers(False, members[span], span.stop > len(members))
+        for span in _spans(len(members) + settings.error, _LAYERS_A_TASK)
+    ]
 
 
 def smooth(piece: NDArray, replicates: slice, *args: Any) -> NDArray:
@@ -92,6 +125,7 @@ class _Site:
     """The tiles of one block. Their spectra are worked out once, for all runs."""
 
     tiling: Tiling
+    origin: NDArray
     corners: NDArray
     probes: NDArray
     metric: NDArray
@@ -99,10 +133,13 @@ class _Site:
     @classmethod
     def of(cls, block: tuple[slice, slice], tiling: Tiling, locate: Locate) -> "_Site":
         corners = tiling.corners(*block)
-        return cls(tiling, corners - [span.start for span in block], *locate(tiling, corners))
+        return cls(
+            tiling, np.array([span.start for span in block]), corners, *locate(tiling, corners)
+        )
 
     def lay_out(self, model_map: ModelMap, sigma: float | None) -> BlockTiles:
-        return lay_out(self.tiling, self.corners, model_map.at(self.probes), self.metric, sigma)
+        table = model_map.at(self.probes)
+        return lay_out(self.tiling, self.origin, self.corners, table, self.metric, sigma)
 
 
 def _size(span: slice) -> int:
@@ -118,7 +155,7 @@ def _cuts(
 ) -> list[list[slice]]:
     """Blocks as large as memory allows, since the tiles on their borders are worked twice."""
     tiling = settings.tilings[0]
-    copies = 3 if settings.error or settings.reach else 1
+    copies = _LAYERS_A_TASK if settings.members else 3 if settings.error or settings.reach else 1
     side = min(np.sqrt(_BLOCK_VALUES / (copies * run)), _LONGEST_SIDE)
     side = max(min(side, np.sqrt(np.prod(shape) * others / _ENOUGH_TASKS)), _SHORTEST_SIDE)
     cuts = []

@@ -23,6 +23,9 @@ from direg_geo.labels.replicates import Dims, replicate_dims
 CODING_ATTRS = ("_FillValue", "missing_value", "nodata", "nodatavals", "scale_factor", "add_offset")
 """Attributes that describe stored numbers. They do not hold for the pieces of a `Stack`."""
 
+MEMBER = "member"
+"""The dimension along which conditional simulations lie."""
+
 # The input's packing may not hold a smoothed value, and its chunks are not the result's.
 _STORAGE = (*CODING_ATTRS, "dtype", "_Unsigned", "filters", "chunks", "shards", "preferred_chunks")
 
@@ -82,14 +85,17 @@ class Field:
         )
 
     def restore(self, values: NDArray | dask.array.Array) -> xr.DataArray:
-        """Label an array of (stack, replicate, y, x) as the input was labelled."""
-        dims = (*self.kept, *self.replicates, self.grid.y, self.grid.x)
-        variable = xr.Variable(dims, values.reshape([self.array.sizes[dim] for dim in dims]))
+        """Label (stack, replicate, y, x) as the input was. An axis before those is of members."""
+        like = self.source if values.ndim == 4 else with_members(self.source, len(values))
+        added = like.dims[: values.ndim - 4]
+        dims = (*added, *self.kept, *self.replicates, self.grid.y, self.grid.x)
+        shape = [*values.shape[:-4], *(self.array.sizes[dim] for dim in dims[len(added) :])]
+        variable = xr.Variable(dims, values.reshape(shape))
         if (width := self.source.sizes[self.grid.x]) > self.grid.shape[1]:
             columns = (np.arange(width) - self.first_column) % self.grid.shape[1]
             variable = variable.isel({self.grid.x: columns})
-        data = self.unflip(variable).transpose(*self.source.dims).data
-        restored = self.source.copy(deep=False, data=data)
+        data = self.unflip(variable).transpose(*like.dims).data
+        restored = like.copy(deep=False, data=data)
         restored.encoding = {k: v for k, v in restored.encoding.items() if k not in _STORAGE}
         if self.stacks[0].coding != Coding(self.name):
             restored.attrs = {k: v for k, v in restored.attrs.items() if k not in CODING_ATTRS}
@@ -106,6 +112,14 @@ class Field:
             return variable
         # Zarr takes only chunks of one size, but for a shorter last one.
         return variable.chunk({dim: max(sizes) for dim, sizes in variable.chunksizes.items()})
+
+
+def with_members(array: xr.DataArray, count: int) -> xr.DataArray:
+    """A view of `array`, repeated along a new first dimension of members."""
+    attrs = {"standard_name": "realization", "long_name": "conditional simulation"}
+    repeated = array.expand_dims({MEMBER: count})
+    repeated.encoding = array.encoding
+    return repeated.assign_coords({MEMBER: (MEMBER, np.arange(count), attrs)})
 
 
 def choose_variable(

@@ -1,6 +1,7 @@
 """The default smoother, from a labelled field to a labelled result."""
 
-from numbers import Real
+import secrets
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ import xarray as xr
 from direg_geo.core.arguments import arg
 from direg_geo.core.kriging.block import LONGEST_REACH, SmootherSettings
 from direg_geo.geometry.windows import Size, Windows, to_cells
+from direg_geo.graphs.bounds import bounded
 from direg_geo.graphs.no_model import NoModelWarning, watch_data, watch_model
 from direg_geo.graphs.smoothing import smooth_stacks
 from direg_geo.graphs.tasks import finish
-from direg_geo.labels.field import Field
+from direg_geo.labels.field import MEMBER, Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.methods.direction import angle
 from direg_geo.methods.model_matching import match
+from direg_geo.methods.quantity import limits
 
 __all__ = ["DEFAULT_GAP", "NoModelWarning", "smooth"]
 
@@ -35,12 +38,16 @@ def smooth(
     max_gap: Size | None = None,
     minimum: float | None = None,
     error: bool = False,
+    members: int | None = None,
+    seed: int | None = None,
 ) -> xr.DataArray:
     """Estimate the noise-free field. `windows`, `space` and `sample` say how to learn a model.
 
     With `error`, the standard error comes back as the coordinate `<name>_error`.
+    With `members`, conditional simulations lie along a new first dimension, `member`.
     """
     _check_numbers(sigma, minimum)
+    _check_members(field, members, seed)
     reach = _reach(field, fill, max_gap)
     if model is not None and not windows.whole:
         raise ValueError(
@@ -52,16 +59,28 @@ def smooth(
     if model is not None and isinstance(guide.tables, np.ndarray):
         _check_fitted(guide.tables)
     sigma, minimum = (None if number is None else float(number) for number in (sigma, minimum))
-    settings = SmootherSettings(guide.is_map, sigma, reach, minimum, bool(error))
+    # Drawn now, so that a lazy result is the same each time that it is computed.
+    seed = secrets.randbits(64) if seed is None else int(seed)
+    members = None if members is None else int(members)
+    settings = SmootherSettings(guide.is_map, sigma, reach, bool(error), members, seed)
     flipped = field.grid.y in field.flipped, field.grid.x in field.flipped
     tables = watch_model(guide.tables, field.name, _without_model(settings))
-    lazy = smooth_stacks(
-        field.stacks, tables, guide.places, guide.locate, settings, field.grid.wraps, flipped
+    lazy, bounds = smooth_stacks(
+        field.stacks,
+        tables,
+        guide.places,
+        guide.locate,
+        settings,
+        limits(field, minimum),
+        field.grid.wraps,
+        flipped,
     )
+    lazy = bounded(lazy, bounds, minimum, settings.error)
     arrays = finish(lazy if model is None else watch_data(lazy, field.name), field.lazy)
-    result = field.restore(arrays[0])
+    result = field.restore(arrays[0] if members is None else arrays[:members])
     if error:
-        errors = xr.Variable(result.dims, field.restore(arrays[1]).data, _error_attrs(field))
+        spread = field.restore(arrays[-1])
+        errors = xr.Variable(spread.dims, spread.data, _error_attrs(field))
         result = result.assign_coords({f"{field.name}_error": errors})
     return result
 
@@ -89,6 +108,35 @@ def _check_numbers(sigma: float | None, minimum: float | None) -> None:
         raise ValueError(
             f"{arg('minimum', minimum)} is not a finite number. Give the least value that the "
             f"result may take, such as {arg('minimum', 0)} for rainfall, or leave it out."
+        )
+
+
+def _is_whole(value: object, least: int) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
+def _check_members(field: Field, members: int | None, seed: int | None) -> None:
+    if members is None:
+        if seed is not None:
+            raise ValueError(
+                f"{arg('seed', seed)} needs {arg('members')}: the best estimate is not random. "
+                f"Add {arg('members', 20)}, or leave the seed out."
+            )
+        return
+    if not _is_whole(members, 1):
+        raise ValueError(
+            f"{arg('members', members)} is not a count of simulations. Give a whole number, one "
+            "or more, or leave it out for the best estimate."
+        )
+    if seed is not None and not _is_whole(seed, 0):
+        raise ValueError(
+            f"{arg('seed', seed)} is not a seed. Give a whole number, zero or more, or leave it "
+            "out for new members each time."
+        )
+    if MEMBER in (*field.source.dims, *field.source.coords, field.name):
+        raise ValueError(
+            f"{arg('members', members)} adds the dimension {MEMBER!r}, and {field.name!r} already "
+            f"uses that name. Rename it first, as in .rename({MEMBER}='run')."
         )
 
 

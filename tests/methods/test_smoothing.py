@@ -136,8 +136,8 @@ def test_dry_days_stay_dry_and_minimum_holds():
     _, noisy = pair(sigma=0.2)
     wet = noisy.clip(min=0)
     wet[3] = 0
-    assert wet.direg.smooth().min() < 0
-    clean = wet.direg.smooth(minimum=0)
+    assert noisy.direg.smooth(minimum=0.25).min() == 0.25
+    clean = wet.direg.smooth()
     assert clean.min() == 0
     assert (clean[3] == 0).all()
 

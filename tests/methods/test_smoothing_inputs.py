@@ -187,12 +187,12 @@ def test_blas_threads_are_held_to_one_and_given_back():
         assert threads() == before
 
 
-def test_the_packing_of_the_input_does_not_clip_the_result(noisy, tmp_path):
+def test_the_packing_of_the_input_does_not_round_the_result(noisy, tmp_path):
     rain = noisy.clip(min=0).rename("rain")
     packing = {"dtype": "uint8", "scale_factor": float(rain.max()) / 254, "_FillValue": 255}
     rain.to_netcdf(tmp_path / "in.nc", encoding={"rain": packing})
     clean = xr.load_dataarray(tmp_path / "in.nc").direg.smooth(sigma=0.3)
-    assert clean.min() < -packing["scale_factor"]
+    assert "scale_factor" not in clean.encoding
     assert np.isnan(clean.rio.nodata)
     clean.to_netcdf(tmp_path / "out.nc")
     xr.testing.assert_equal(xr.load_dataarray(tmp_path / "out.nc"), clean)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from direg_geo.core.kriging.block_tiles import BlockTiles
 from direg_geo.core.kriging.denoise import denoise
 from direg_geo.core.kriging.fill import fill
+from direg_geo.core.kriging.members import Layers
 from direg_geo.core.kriging.tiles import Tiling
 
 LONGEST_REACH = 64
@@ -21,8 +22,9 @@ class SmootherSettings:
     follows_map: bool = False
     sigma: float | None = None
     reach: tuple[int, int] | None = None
-    minimum: float | None = None
     error: bool = False
+    members: int | None = None
+    seed: int = 0
 
     @property
     def tilings(self) -> tuple[Tiling, ...]:
@@ -37,18 +39,20 @@ class SmootherSettings:
 
 
 def smooth_block(
-    piece: NDArray, inner: tuple[slice, slice], settings: SmootherSettings, *layouts: BlockTiles
+    piece: NDArray,
+    inner: tuple[slice, slice],
+    settings: SmootherSettings,
+    layers: Layers,
+    bounds: NDArray,
+    *layouts: BlockTiles,
 ) -> NDArray:
-    """(1, replicate, y, x) of the block `inner` of a piece, or (2, ...) with standard errors."""
-    values, variance = denoise(piece, inner, layouts[0], settings.error)
+    """(layer, replicate, y, x) of the block `inner` of a piece. Cells at `bounds` stay there."""
+    out = denoise(piece, inner, layouts[0], layers, bounds)
     if settings.reach is not None:
-        cells, filled, uncertain = fill(piece, inner, layouts[1], settings.reach, settings.error)
-        values[cells] = filled
+        cells, filled, variance = fill(piece, inner, layouts[1], settings.reach, layers.error)
+        out[:, cells] = filled
         if variance is not None:
-            variance[cells] = uncertain
-    if settings.minimum is not None:
-        np.maximum(values, settings.minimum, out=values)
-    if variance is None:
-        return values[None]
-    error = np.where(np.isnan(values) | layouts[0].blind, np.nan, np.sqrt(variance))
-    return np.stack([values, error], dtype=values.dtype)
+            out[-1, cells] = np.sqrt(variance)
+    if layers.error and layouts[0].blind:
+        out[-1] = np.nan
+    return out

@@ -24,6 +24,7 @@ class BlockTiles:
     """The tiles of one block. Tiles with the same model share a row of `spectrum`."""
 
     tiling: Tiling
+    origin: NDArray  # the block's first row and column in the grid
     corners: NDArray  # (tile, 2), counted from the block's first cell
     spectrum: Spectrum
     row: NDArray  # (tile,)
@@ -59,7 +60,12 @@ class BlockTiles:
 
 
 def lay_out(
-    tiling: Tiling, corners: NDArray, table: NDArray, metric: NDArray, sigma: float | None
+    tiling: Tiling,
+    origin: NDArray,
+    corners: NDArray,
+    table: NDArray,
+    metric: NDArray,
+    sigma: float | None,
 ) -> BlockTiles:
     """Turn structures (tile, probe, member) and metrics (tile, 2, 2) into spectra.
 
@@ -89,7 +95,14 @@ def lay_out(
     )
     known, blind = sigma is not None or not fitted, sigma is None and not fitted
     return BlockTiles(
-        tiling, corners, spectrum, row, np.broadcast_to(noise, len(table)), known, blind
+        tiling,
+        origin,
+        corners - origin,
+        spectrum,
+        row,
+        np.broadcast_to(noise, len(table)),
+        known,
+        blind,
     )
 
 

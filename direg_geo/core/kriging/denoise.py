@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from direg_geo.core.kriging.block_tiles import BlockTiles
+from direg_geo.core.kriging.members import Layers, draw
 from direg_geo.core.kriging.solve import Solution, SolverLimits, solve
 from direg_geo.core.kriging.spectrum import multiplicity, restore
 from direg_geo.core.kriging.tiles import cut, paste
@@ -15,13 +16,16 @@ _OWN_MASKS = SolverLimits(rounds=3, steps=3, precondition=False)
 
 
 def denoise(
-    piece: NDArray, inner: tuple[slice, slice], layout: BlockTiles, error: bool
-) -> tuple[NDArray, NDArray | None]:
-    """The block `inner` of (replicate, y, x) less its noise, and the variance of its error."""
+    piece: NDArray, inner: tuple[slice, slice], layout: BlockTiles, layers: Layers, bounds: NDArray
+) -> NDArray:
+    """(layer, replicate, y, x): the block `inner` of (replicate, y, x) less its noise."""
     taper, size = layout.tiling.taper, layout.tiling.size
     first = inner[0].start, inner[1].start
-    out = piece[:, inner[0], inner[1]].copy()
-    variances = np.zeros((2, *out.shape)) if error else None
+    given = piece[:, inner[0], inner[1]]
+    out = given.copy()
+    variances = np.zeros((2, *out.shape)) if layers.error or layers.members else None
+    result = np.zeros((len(layers), *out.shape), out.dtype)
+    draws = result[: len(layers.members)]
     for batch in layout.batches(piece, first):
         corners = layout.corners[batch]
         tiles = cut(piece, corners + first, size)
@@ -36,9 +40,19 @@ def denoise(
                 variances[0], corners, ones, taper**2, scale**2 * _variance(solution, share, size)
             )
             paste(variances[1], corners, ones, taper**2, scale**2 * model.noise[:, None])
-    if variances is None:
-        return out, None
-    return out, _near_gaps(variances[0], variances[1], piece, inner)
+        for member, total in zip(layers.members, draws, strict=True):
+            unit = draw(model, size, corners + layout.origin, (*layers.key, member))
+            paste(total, corners, unit, taper, np.ones_like(scale))
+    if variances is not None:
+        error = np.sqrt(_near_gaps(variances[0], variances[1], piece, inner))
+        draws *= error
+        if layers.error:
+            result[-1] = np.where(np.isnan(given), np.nan, error)
+    fields = result[: len(layers) - layers.error]
+    fields += out
+    if np.isfinite(bounds).any():
+        np.copyto(fields, given, where=(given <= bounds[0]) | (given >= bounds[1]))
+    return result
 
 
 def _variance(solution: Solution, share: NDArray, size: int) -> NDArray:
