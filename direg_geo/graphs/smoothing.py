@@ -155,7 +155,7 @@ def _cuts(
 ) -> list[list[slice]]:
     """Blocks as large as memory allows, since the tiles on their borders are worked twice."""
     tiling = settings.tilings[0]
-    copies = _LAYERS_A_TASK if settings.members else 3 if settings.error or settings.reach else 1
+    copies = _LAYERS_A_TASK if settings.members else 3 if settings.error else 1
     side = min(np.sqrt(_BLOCK_VALUES / (copies * run)), _LONGEST_SIDE)
     side = max(min(side, np.sqrt(np.prod(shape) * others / _ENOUGH_TASKS)), _SHORTEST_SIDE)
     cuts = []

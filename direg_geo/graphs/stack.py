@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import dask.array as da
@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from direg_geo.core.nodata import Coding
 from direg_geo.graphs.reread import reread
 from direg_geo.graphs.tasks import gate, task
+
+_PIECE_VALUES = 4_000_000  # a piece is a copy
 
 Box = tuple[slice, slice, slice]
 """Replicates, rows and columns, each with its start and stop. Columns wrap round the grid."""
@@ -126,6 +128,14 @@ class Stack:
         if not isinstance(self.values, da.Array):
             return self
         return replace(self, values=reread(self.values, gate(after)))
+
+    def pieces(self, replicates: slice) -> Iterator[Box]:
+        """Boxes that cover some replicates. Each lies in one chunk, so that none waits."""
+        steps = np.unique(np.clip(self.edges[0], replicates.start, replicates.stop))
+        cuts = ([slice(*ends) for ends in pairwise(e.tolist())] for e in (steps, *self.edges[1:]))
+        for run, rows, cols in product(*cuts):
+            cells = (rows.stop - rows.start) * (cols.stop - cols.start)
+            yield from ((some, rows, cols) for some in self.batches(run, _PIECE_VALUES // cells))
 
     def batches(self, replicates: slice, most: int) -> Iterator[slice]:
         """Cut a run of replicates into nearly equal runs of at most `most`."""

@@ -40,6 +40,12 @@ class Guide:
         probes = np.clip(centres[:, None] + tiling.step * _PROBES, 0, last)
         return _places(self.grid, probes[..., 0], probes[..., 1]), metric
 
+    def at(self, rows: NDArray, cols: NDArray) -> tuple[NDArray, NDArray | None]:
+        """The metric of some cells, and where they consult a map. Columns wrap round the grid."""
+        cols = np.minimum(cols % self.grid.shape[1], self.grid.shape[1] - 1)
+        places = _places(self.grid, rows, cols) if self.is_map else None
+        return self.grid.metric(rows, cols, self.space), places
+
 
 def match(model: object, field: Field) -> Guide:
     """Check that `model` suits `field`, and arrange its structures by stack and window."""

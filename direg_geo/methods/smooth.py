@@ -8,15 +8,18 @@ import numpy as np
 import xarray as xr
 
 from direg_geo.core.arguments import arg
-from direg_geo.core.kriging.block import LONGEST_REACH, SmootherSettings
+from direg_geo.core.filling.stages import Settings
+from direg_geo.core.kriging.block import SmootherSettings
 from direg_geo.geometry.windows import Size, Windows, to_cells
 from direg_geo.graphs.bounds import bounded
+from direg_geo.graphs.filling import merged
 from direg_geo.graphs.no_model import NoModelWarning, watch_data, watch_model
 from direg_geo.graphs.smoothing import smooth_stacks
 from direg_geo.graphs.tasks import finish
 from direg_geo.labels.field import MEMBER, Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.methods.direction import angle
+from direg_geo.methods.filling import fill_gaps
 from direg_geo.methods.model_matching import match
 from direg_geo.methods.quantity import limits
 
@@ -62,7 +65,7 @@ def smooth(
     # Drawn now, so that a lazy result is the same each time that it is computed.
     seed = secrets.randbits(64) if seed is None else int(seed)
     members = None if members is None else int(members)
-    settings = SmootherSettings(guide.is_map, sigma, reach, bool(error), members, seed)
+    settings = SmootherSettings(guide.is_map, sigma, bool(error), members, seed)
     flipped = field.grid.y in field.flipped, field.grid.x in field.flipped
     tables = watch_model(guide.tables, field.name, _without_model(settings))
     lazy, bounds = smooth_stacks(
@@ -75,6 +78,9 @@ def smooth(
         field.grid.wraps,
         flipped,
     )
+    if reach is not None:
+        filled = fill_gaps(field, guide, Settings(reach, sigma), settings.error, members, seed)
+        lazy = merged(lazy, filled)
     lazy = bounded(lazy, bounds, minimum, settings.error)
     arrays = finish(lazy if model is None else watch_data(lazy, field.name), field.lazy)
     result = field.restore(arrays[0] if members is None else arrays[:members])
@@ -87,9 +93,9 @@ def smooth(
 
 def _without_model(settings: SmootherSettings) -> str:
     """What is done where no window has a fitted variogram."""
-    guess = "as if the field were Brownian, with no direction"
-    done = f"any data are smoothed {guess}" if settings.sigma else "any data come back unsmoothed"
-    return f"{done}, and holes are filled {guess}" if settings.reach else done
+    if settings.sigma:
+        return "any data are smoothed as if the field were Brownian, with no direction"
+    return "any data come back unsmoothed"
 
 
 def _is_number(value: object) -> bool:
@@ -147,14 +153,8 @@ def _reach(field: Field, fill: bool, max_gap: Size | None) -> tuple[int, int] | 
         raise ValueError(
             f"{arg('max_gap', max_gap)} needs {arg('fill', True)}. Add it, or leave max_gap out."
         )
-    reach = to_cells(max_gap, field.cell_metres, "max_gap")
-    if max(reach) > LONGEST_REACH:
-        raise ValueError(
-            f"{arg('max_gap', max_gap)} is {max(reach)} cells, and filling reaches at most "
-            f"{LONGEST_REACH}. Use {arg('max_gap', LONGEST_REACH)} or less, "
-            "or coarsen the grid first."
-        )
-    return reach
+    rows, cols = to_cells(max_gap, field.cell_metres, "max_gap")
+    return int(rows), int(cols)
 
 
 def _check_fitted(tables: np.ndarray) -> None:

@@ -28,7 +28,7 @@ def rain(real_data):
 
 @pytest.mark.parametrize("follows_map", [False, True])
 def test_tapers_add_to_one(follows_map):
-    for tiling in SmootherSettings(follows_map, reach=(20, 9)).tilings:
+    for tiling in SmootherSettings(follows_map).tilings:
         total = np.zeros((600, 600))
         for row, col in tiling.corners(slice(200, 300), slice(230, 301)):
             total[row : row + tiling.size, col : col + tiling.size] += tiling.taper**2

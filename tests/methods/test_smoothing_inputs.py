@@ -151,7 +151,6 @@ def test_max_gap_as_a_length(noisy, whole):
         ({"minimum": np.nan}, "minimum=nan is not a finite number"),
         ({"max_gap": 3}, "max_gap=3 needs fill=True"),
         ({"fill": True, "max_gap": 0}, "max_gap=0 is not a size"),
-        ({"fill": True, "max_gap": 65}, "filling reaches at most 64"),
         ({"model": "map.nc"}, "model is a str, not the Dataset"),
         ({"model": xr.Dataset()}, "model lacks"),
     ],

@@ -7,35 +7,24 @@ from numpy.typing import NDArray
 
 from direg_geo.core.kriging.block_tiles import BlockTiles
 from direg_geo.core.kriging.denoise import denoise
-from direg_geo.core.kriging.fill import fill
 from direg_geo.core.kriging.members import Layers
 from direg_geo.core.kriging.tiles import Tiling
-
-LONGEST_REACH = 64
-"""Cells. Tiles for filling are four times the reach, and must stay small beside a block."""
 
 
 @dataclass(frozen=True)
 class SmootherSettings:
-    """What the user asked for. `reach` is in (rows, columns), and None where nothing is filled."""
+    """What the user asked for."""
 
     follows_map: bool = False
     sigma: float | None = None
-    reach: tuple[int, int] | None = None
     error: bool = False
     members: int | None = None
     seed: int = 0
 
     @property
     def tilings(self) -> tuple[Tiling, ...]:
-        """The tiles for denoising, then those for filling if there is any."""
         # Large tiles average farther along the axis; small ones follow its turns.
-        denoising = Tiling(48, 32) if self.follows_map else Tiling(64, 44)
-        if self.reach is None:
-            return (denoising,)
-        # Half overlapping, some tile holds all that is within reach of any cell.
-        step = 16 * max(-(-max(self.reach) // 8), 2)
-        return denoising, Tiling(2 * step, step)
+        return (Tiling(48, 32) if self.follows_map else Tiling(64, 44),)
 
 
 def smooth_block(
@@ -48,11 +37,6 @@ def smooth_block(
 ) -> NDArray:
     """(layer, replicate, y, x) of the block `inner` of a piece. Cells at `bounds` stay there."""
     out = denoise(piece, inner, layouts[0], layers, bounds)
-    if settings.reach is not None:
-        cells, filled, variance = fill(piece, inner, layouts[1], settings.reach, layers.error)
-        out[:, cells] = filled
-        if variance is not None:
-            out[-1, cells] = np.sqrt(variance)
     if layers.error and layouts[0].blind:
         out[-1] = np.nan
     return out

@@ -1,0 +1,80 @@
+"""What is taken out of a raster before kriging: a plane, and how strongly it varies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
+
+_RIDGE = 0.05  # of the spread of the whole raster: a clump of data gives no slope for the rest
+_HALF_KEPT = 0.3  # a slope that explains this share of the variance is as likely chance as not
+_LOCAL, _USUAL = 6.0, 0.15  # cells over which strength is taken, and the weight of the average
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Planes:
+    """Least squares of a plane on the observed cells of each of (replicate, y, x)."""
+
+    basis: NDArray  # (3, cell)
+    inverse: NDArray  # (replicate, 3, 3)
+    seen: NDArray
+
+    @classmethod
+    def through(cls, fields: NDArray) -> "Planes":
+        """Each slope is shrunk by how little it explains of `fields`."""
+        y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in fields.shape[1:]), indexing="ij")
+        basis = np.stack([np.ones_like(x), x, y]).reshape(3, -1)
+        flat, inverses = fields.reshape(len(fields), -1), []
+        for field in flat:
+            design, values = basis[:, np.isfinite(field)], field[np.isfinite(field)]
+            values = values - values.mean()
+            inverse = np.linalg.inv(
+                design @ design.T + len(values) * np.diag([0, 1, 1]) * _RIDGE / 3
+            )
+            explained = (design @ values) @ inverse @ (design @ values) / (values @ values or 1)
+            kept = explained**2 * (1 + _HALF_KEPT**2) / (explained**2 + _HALF_KEPT**2)
+            inverses.append(kept * inverse + (1 - kept) * np.diag([1 / len(values), 0, 0]))
+        return cls(basis, np.array(inverses), np.isfinite(flat))
+
+    def of(self, values: NDArray) -> NDArray:
+        moments = np.where(self.seen, values.reshape(self.seen.shape), 0) @ self.basis.T
+        return ((self.inverse @ moments[..., None])[..., 0] @ self.basis).reshape(values.shape)
+
+
+def standardise(fields: NDArray, centred: bool = True) -> tuple[NDArray, NDArray, NDArray]:
+    """Each of (replicate, y, x) made to change by 1 over a cell, with its centre and scale."""
+    centre = np.nanmean(fields, axis=(1, 2), keepdims=True) * centred
+    scale = np.array([_strength(field) for field in fields])[:, None, None]
+    scale *= scale > _ROUNDING * np.nanmax(np.abs(fields), axis=(1, 2), keepdims=True)
+    return (fields - centre) / np.where(scale > 0, scale, np.inf), centre, scale
+
+
+def local_strength(fields: NDArray, usual: NDArray | float = 1.0) -> NDArray:
+    """The change over a cell near each cell of standardised (..., y, x). Far from data, `usual`."""
+    squares, count = np.sum([_squared_change(f) for f in fields.reshape(-1, *fields.shape[-2:])], 0)
+    if not squares.any():
+        return np.ones(squares.shape) * usual
+    near = gaussian_filter([squares * count.sum() / squares.sum(), count], (0, _LOCAL, _LOCAL))
+    return np.sqrt((near[0] + 4 * _USUAL * usual**2) / (near[1] + 4 * _USUAL))
+
+
+def _squared_change(field: NDArray) -> NDArray:
+    """For each cell, the sum of squared increments to the four beside it, and their number."""
+    sums = np.zeros((2, *field.shape))
+    for values, (total, pairs) in ((field, sums), (field.T, sums.transpose(0, 2, 1))):
+        change = np.diff(values, axis=0) ** 2
+        known = np.isfinite(change)
+        change[~known] = 0
+        for side in (slice(1, None), slice(None, -1)):
+            total[side] += change
+            pairs[side] += known
+    return sums
+
+
+def _strength(field: NDArray) -> float:
+    """The root mean square change over a cell. With no cells side by side, a guess from all."""
+    squares, count = _squared_change(field).sum(axis=(1, 2))
+    if count > np.isfinite(field).sum() / 100 and squares:
+        return float(np.sqrt(squares / count))
+    return float(np.nanstd(field)) / 3

@@ -1,0 +1,95 @@
+"""Random errors of kriging: a few are members, and the spread of many is the standard error."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from direg_geo.core.compiled import kernel
+from direg_geo.core.filling.weights import Weights
+from direg_geo.core.kriging.members import Layers
+
+_BATCH, _BATCHES = 32, 4  # 128 draws give a standard error to 6%, or better beside data
+
+
+class Stage(NamedTuple):
+    """Cells of one raster filled in order, with the size of each one's own innovation."""
+
+    weights: Weights
+    spread: NDArray
+
+
+class Scatter:
+    """Draws for the replicates `live` of a piece whose cells bear `numbers`."""
+
+    def __init__(self, layers: Layers, numbers: NDArray, live: NDArray) -> None:
+        self.layers, self._numbers, self._live = layers, numbers, live
+
+    def members(self, stages: Sequence[Stage], replicate: int) -> NDArray:
+        """(member, cell). Neighbouring blocks draw alike, so that members have no seams."""
+        cells = np.concatenate([stage.weights.cells for stage in stages])
+        seed, *key = self.layers.key
+        white = np.empty((len(cells), len(self.layers.members)), np.float32)
+        for column, member in zip(white.T, self.layers.members, strict=True):
+            stream = np.random.SeedSequence(seed, spawn_key=(*key, self._live[replicate], member))
+            column[:] = _normal_at(self._numbers[cells], stream.generate_state(1, np.uint64)[0])
+        out = np.zeros((white.shape[1], len(self._numbers)), np.float32)
+        self._propagate(stages, white)
+        out[:, cells] = white.T
+        return out
+
+    def variance(self, stages: Sequence[Stage]) -> NDArray:
+        """For each cell, its own innovation's and what it inherits from cells filled before."""
+        cells = np.concatenate([stage.weights.cells for stage in stages])
+        inherited = np.zeros(len(cells))
+        for batch in range(_BATCHES):
+            at = np.arange(len(cells)) + batch * len(self._pool) // _BATCHES
+            inherited += self._propagate(stages, self._pool.take(at, axis=0, mode="wrap"))
+        own, out = np.concatenate([stage.spread for stage in stages]), np.zeros(len(self._numbers))
+        out[cells] = own**2 + inherited / (_BATCH * _BATCHES)
+        return out
+
+    @cached_property
+    def _pool(self) -> NDArray:
+        """Innovations for all replicates, enough that a cell and its neighbours share none."""
+        rows = min(_BATCHES * len(self._numbers), 2**18) + 1
+        return np.random.default_rng(0).standard_normal((rows, _BATCH), np.float32)
+
+    def _propagate(self, stages: Sequence[Stage], white: NDArray) -> NDArray:
+        rank, squares = np.full(len(self._numbers), -1, np.int32), np.empty(len(white))
+        first = 0
+        for weights, spread in stages:
+            _sweep(weights, spread, first, rank, white, squares)
+            first += len(spread)
+        return squares
+
+
+def _normal_at(numbers: NDArray, key: np.uint64) -> NDArray:
+    """SplitMix64 (Steele et al., 2014), which can be read at any place in its stream."""
+    bits = numbers * np.uint64(0x9E3779B97F4A7C15) + key
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
+    return ndtri(((bits >> np.uint64(12)) + 0.5) / 2**52)
+
+
+@kernel
+def _sweep(
+    weights: Weights, spread: NDArray, first: int, rank: NDArray, draws: NDArray, squares: NDArray
+) -> None:
+    """Turn innovations (filled cell, draw) into errors, and sum the squares of what is inherited."""
+    inherited = np.empty(draws.shape[1], np.float32)
+    for t in range(len(weights.cells)):
+        inherited[:] = 0
+        for k in range(weights.starts[t], weights.starts[t + 1]):
+            earlier, weight = rank[weights.neighbours[k]], np.float32(weights.values[k])
+            if earlier >= 0:
+                for j in range(len(inherited)):
+                    inherited[j] += weight * draws[earlier, j]
+        total = 0.0
+        for j in range(len(inherited)):
+            total += inherited[j] * inherited[j]
+            draws[first + t, j] = spread[t] * draws[first + t, j] + inherited[j]
+        rank[weights.cells[t]], squares[first + t] = first + t, total

@@ -1,0 +1,63 @@
+"""The frames in which a piece may be kriged: the ground's, and one stretched by a map's axes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.filling.neighbours import Frames
+from direg_geo.core.fit.model import Structure
+from direg_geo.core.kriging.model_map import ModelMap
+
+_ZONE = 12  # cells that share a frame, along each side
+_ACROSS, _LONGEST = 2.0, 8.0  # the lag at which a map's ratio is read, in cells, and its limit
+
+
+@dataclass(frozen=True)
+class Zones:
+    """Small squares of a piece, each with its place on a map and its metric."""
+
+    shape: tuple[int, ...]
+    metric: NDArray  # (row of zones, column of zones, 2, 2)
+    places: NDArray | None
+
+    @classmethod
+    def of(
+        cls,
+        outer: tuple[slice, slice],
+        locate: Callable[[NDArray, NDArray], tuple[NDArray, NDArray | None]],
+    ) -> "Zones":
+        shape = tuple(span.stop - span.start for span in outer)
+        rows, cols = (
+            span.start + (np.arange(-(-n // _ZONE)) + 0.5) * n / -(-n // _ZONE) - 0.5
+            for span, n in zip(outer, shape, strict=True)
+        )
+        return cls(shape, *locate(*np.meshgrid(rows, cols, indexing="ij")))
+
+    def frames(self, model_map: ModelMap | None) -> tuple[Frames, ...]:
+        counts = self.metric.shape[:2]
+        rows, cols = (
+            (2 * np.arange(n) + 1) * k // (2 * n) for n, k in zip(self.shape, counts, strict=True)
+        )
+        zone = np.add.outer(rows * counts[1], cols).astype(np.int32)
+        metric = self.metric.reshape(-1, 2, 2)
+        # A grid of one row, or a zone beyond the limb of a projection, has no metric of its own.
+        area = np.abs(np.linalg.det(np.nan_to_num(metric, posinf=0, neginf=0)))
+        cell = np.sqrt(np.median(area[area > 0])) if area.any() else 1.0
+        ground = np.where(area[:, None, None] > 0, metric / cell, np.eye(2))
+        if model_map is None or self.places is None:
+            return (Frames(ground, zone),)
+        stretch = _stretch(Structure(*model_map.at(self.places).reshape(len(metric), -1).T))
+        return Frames(ground, zone), Frames(stretch @ ground, zone)
+
+
+def _stretch(fitted: Structure) -> NDArray:
+    """Matrices that shorten distances along the axis and lengthen them across, keeping areas."""
+    with np.errstate(all="ignore"):
+        level = fitted.change_across * _ACROSS ** (2 * fitted.h_across)
+        along = (level / fitted.change_along) ** (0.5 / fitted.h_along)
+    root = np.sqrt(np.clip(np.nan_to_num(along / _ACROSS, nan=1), 1, _LONGEST))
+    cos, sin = np.cos(np.nan_to_num(fitted.angle)), np.sin(np.nan_to_num(fitted.angle))
+    turn = np.moveaxis(np.array([[cos, sin], [-sin, cos]]), -1, 0)
+    return turn.mT @ (np.stack([1 / root, root], axis=-1)[..., None] * turn)

@@ -1,0 +1,142 @@
+"""Learn the nested model by predicting observed cells across gaps of every size."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.compiled import kernel
+from direg_geo.core.filling import neighbours
+from direg_geo.core.filling.likelihood import Trials, score
+from direg_geo.core.filling.neighbours import NEVER, STEPS, Frames, Pyramid
+from direg_geo.core.filling.nested import COS, LENGTH, PARTS, SIN, SIZE, VARIANCE
+
+_TRIALS_A_LEVEL, _MOST_RASTERS = 400, 12  # more hardly change the kriging
+_QUOTAS = (16, 6, 2)  # neighbours from a cell's own level, and from the next coarser
+
+# The model before any data: roughly Brownian, with a change of 1 over a cell, and no direction.
+_START_LENGTHS = np.array([1.0, 12.0, 3.0, 6.0, 40.0])
+_START_VARIANCES, _START_NUGGET = np.array([0.2, 3.0, 0.5, 0.5, 6.0]), 0.02
+# How far, in logarithms, a variance and a length may be expected to lie from it; and how far a
+# part's shape may from a circle, and from the mean shape of the parts.
+_VARIANCE_SPREAD, _LENGTH_SPREAD, _SHAPE_SPREAD, _APART = 8.0, 1.5, 2.0, 0.4
+_SHORTEST, _LONGEST = 0.3, 1.0  # lengths, in cells and in sides of the field
+_LONGEST_STEP, _LEAST_SHRINK = 0.7, 0.05
+_TOLERANCE, _MOST_STEPS = 0.1, 60  # a gain in log likelihood that means nothing
+
+
+def learn(
+    fields: NDArray, frames: tuple[Frames, ...], noise: float | None, isotropic: bool
+) -> tuple[NDArray, Frames]:
+    """The model of standardised (replicate, y, x), and those of `frames` in which it does best.
+
+    `noise` is the nugget, where it is known.
+    """
+    # A constant raster, such as a dry day, says nothing of the others.
+    varies = (np.abs(fields) > 0).any(axis=(1, 2))
+    fields = fields[varies] if varies.any() else fields[:1]
+    fits = [(*_fit(fields, each, noise, isotropic), each) for each in frames]
+    return min(fits, key=lambda fit: fit[0])[1:]
+
+
+def _fit(
+    fields: NDArray, frames: Frames, noise: float | None, isotropic: bool
+) -> tuple[float, NDArray]:
+    start, free = np.zeros(SIZE), np.ones(SIZE, bool)
+    longest = np.log(_LONGEST * max(fields.shape[1:]))
+    start[VARIANCE:-1:4], start[-1] = np.log(_START_VARIANCES), np.log(_START_NUGGET)
+    start[LENGTH::4] = np.minimum(np.log(_START_LENGTHS), longest)
+    if noise is not None:
+        start[-1], free[-1] = np.log(max(noise, 1e-30)), False
+    free[COS::4] = free[SIN::4] = not isotropic
+    trials, prior = _trials(fields, frames), _prior_precision()
+
+    def scored(model: NDArray) -> tuple[float, NDArray, NDArray]:
+        gradient, information = prior @ (model - start), prior.copy()
+        penalty = gradient @ (model - start) / 2
+        return penalty + score(model, trials, gradient, information), gradient, information
+
+    model, damping = start, 0.01
+    cost, gradient, information = scored(model)
+    for _ in range(_MOST_STEPS):
+        free[LENGTH::4] = (model[LENGTH::4] < longest) | (gradient[LENGTH::4] > 0)
+        free[LENGTH::4] &= (model[LENGTH::4] > np.log(_SHORTEST)) | (gradient[LENGTH::4] < 0)
+        damped = information + damping * (np.diag(np.diag(information)) / 100 + np.eye(SIZE) * 100)
+        step = np.zeros(SIZE)
+        step[free] = -np.linalg.solve(damped[np.ix_(free, free)], gradient[free])
+        trial = model + _limited(step)
+        trial[LENGTH::4] = np.clip(trial[LENGTH::4], np.log(_SHORTEST), longest)
+        new = scored(trial)
+        if not new[0] < cost:
+            damping *= 8
+            if -gradient @ step < _TOLERANCE:
+                break
+            continue
+        gain, model, damping = cost - new[0], trial, damping / 3
+        cost, gradient, information = new
+        if gain < _TOLERANCE and damping < 0.1:
+            break
+    return cost, model
+
+
+def _limited(step: NDArray) -> NDArray:
+    """The covariance is linear in the variances, so they step as such, and can fall fast."""
+    limited = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+    limited[VARIANCE::4] = np.log(np.maximum(1 + step[VARIANCE::4], _LEAST_SHRINK))
+    return limited
+
+
+def _prior_precision() -> NDArray:
+    precision = np.zeros((SIZE, SIZE))
+    precision[VARIANCE::4, VARIANCE::4] = np.eye(PARTS + 1) / _VARIANCE_SPREAD**2
+    precision[LENGTH::4, LENGTH::4] = np.eye(PARTS) / _LENGTH_SPREAD**2
+    for shape in (COS, SIN):
+        apart = (np.eye(PARTS) - 1 / PARTS) / _APART**2
+        precision[shape::4, shape::4] = apart + np.eye(PARTS) / _SHAPE_SPREAD**2 / PARTS
+    return precision
+
+
+def _trials(fields: NDArray, frames: Frames) -> Trials:
+    """As many cells from each level as from any other, so that the long lags count too."""
+    chosen = fields[:: -(-len(fields) // _MOST_RASTERS)]
+    levels = neighbours.count_levels(fields.shape)
+    distance = np.round(np.linalg.norm(STEPS[:, ::-1] @ frames.typical.T, axis=1), 3)
+    steps = np.tile(STEPS[np.argsort(distance, kind="stable")], (levels, 1, 1))
+    quotas = sum(quota * np.eye(levels, k=k, dtype=int) for k, quota in enumerate(_QUOTAS))
+    rng, parts = np.random.default_rng(0), []
+    for field in chosen:
+        data = neighbours.pyramid(np.isfinite(field))
+        level = np.zeros(field.size, np.int8)
+        for number in range(levels):
+            stand_ins = data.level(number)
+            level[stand_ins[stand_ins >= 0]] = number
+        cells = np.flatnonzero(np.isfinite(field))
+        cells, level = neighbours.in_order(cells, level[cells], field.shape)
+        rank = np.full(field.size, NEVER, np.int32)
+        rank[cells] = np.arange(len(cells))
+        share = _TRIALS_A_LEVEL / len(chosen) / np.bincount(level)[level]
+        taken = rng.random(len(cells)) < share
+        size = int(taken.sum())
+        x, y, values = (np.zeros((size, sum(_QUOTAS) + 1)) for _ in range(3))
+        parts.append(Trials(x, y, values, np.zeros(size, int)))
+        wanted = cells[taken], np.asarray(quotas)[level[taken]]
+        _gather(field.ravel(), *wanted, rank, data, steps, frames, parts[-1])
+    return Trials(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+
+@kernel
+def _gather(
+    field: NDArray,
+    cells: NDArray,
+    quotas: NDArray,
+    rank: NDArray,
+    data: Pyramid,
+    steps: NDArray,
+    frames: Frames,
+    trials: Trials,
+) -> None:
+    found = np.empty(trials.x.shape[1], np.int32)
+    for t in range(len(cells)):
+        n = neighbours.search(cells[t], rank, data, steps, quotas[t], found)
+        neighbours.place(cells[t], found, n, frames, trials.x[t], trials.y[t])
+        for j in range(n):
+            trials.values[t, j] = field[found[j]]
+        trials.values[t, n], trials.sizes[t] = field[cells[t]], n + 1

@@ -1,0 +1,112 @@
+"""Fill the cells that other replicates saw: the others' patterns, and the residual interpolated."""
+
+import warnings
+from collections.abc import Callable
+from itertools import cycle
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from direg_geo.core.filling.baseline import standardise
+from direg_geo.core.filling.patterns import learn_precision, regression
+from direg_geo.core.kriging.gaps import interpolate
+
+_LAG_SETS = ((1, 2), (3, 6))  # the patterns at a cloud's width may not be those at a cell's
+_GAIN = 0.97  # of the squared error: patterns and logarithms must each earn their place
+_ROUGHLY, _RESTART, _MOST_RESTARTS = 2e-3, 30, 10
+_LEAST_LEFT = 0.2  # of a replicate's data, under a borrowed gap
+
+Interpolator = Callable[[NDArray], None]
+"""Fills, in place and linearly, the gaps of residuals (replicate, cell)."""
+
+
+class Choice(NamedTuple):
+    """Which patterns to use. With no `lags`, each replicate is filled alone."""
+
+    lags: tuple[int, ...] = ()
+    logarithm: bool = False
+
+
+def choose(fields: NDArray) -> Choice:
+    """What best restores observed cells of (replicate, y, x) hidden under moved gaps."""
+    hidden = _borrowed_gaps(np.isfinite(fields))
+    if not hidden.any():
+        return Choice()
+    left = np.where(hidden, np.nan, fields)
+
+    def error(choice: Choice) -> float:
+        values, centre, scale = standardise(np.log(left) if choice.logarithm else left)
+        precision = learn_precision(values, choice.lags) if choice.lags else np.eye(len(left))
+        guess = roughly(values, regression(precision)) * scale + centre
+        with np.errstate(over="ignore"):
+            miss = (np.exp(guess[hidden]) if choice.logarithm else guess[hidden]) - fields[hidden]
+            return float(miss @ miss)
+
+    least, best = min((error(Choice(lags)), Choice(lags)) for lags in _LAG_SETS)
+    if not least < _GAIN * error(Choice()):
+        return Choice()
+    logarithm = best._replace(logarithm=True)
+    return logarithm if np.nanmin(fields) > 0 and error(logarithm) < _GAIN * least else best
+
+
+def roughly(values: NDArray, weights: NDArray) -> NDArray:
+    """`solve` with local averages in place of kriging, for (replicate, y, x)."""
+    seen = np.isfinite(values)
+
+    def average(residuals: NDArray) -> None:
+        single = np.where(seen, residuals.reshape(seen.shape), 0).astype(np.float32)
+        interpolate(single, seen)
+        residuals[:] = single.reshape(residuals.shape)
+
+    return solve(values, weights, average, _ROUGHLY, insist=False)
+
+
+def solve(
+    values: NDArray, weights: NDArray, fill: Interpolator, tolerance: float, insist: bool = True
+) -> NDArray:
+    """Fill the cells that some replicate saw, each replicate agreeing with the others as filled.
+
+    For a covariance that is a product of one in space and one between replicates, this is
+    cokriging. Cells that none saw stay NaN.
+    """
+    seen = np.isfinite(values).reshape(len(values), -1)
+    gaps = np.flatnonzero(~seen & seen.any(axis=0))
+
+    def step(fields: NDArray) -> NDArray:
+        patterns = weights @ fields
+        residuals = fields - patterns
+        fill(residuals)
+        return patterns.ravel()[gaps] + residuals.ravel()[gaps]
+
+    def change(filling: NDArray) -> NDArray:
+        work.ravel()[gaps] = filling
+        return filling - step(work)
+
+    first, work = step(np.where(seen, values.reshape(seen.shape), 0)), np.zeros(seen.shape)
+    system = LinearOperator((len(gaps),) * 2, change, dtype=float)
+    rounds = _MOST_RESTARTS if insist else 1
+    filling, failed = gmres(system, first, rtol=tolerance, restart=_RESTART, maxiter=rounds)
+    if failed and insist:
+        left = np.linalg.norm(change(filling) - first) / np.linalg.norm(first)
+        warnings.warn(
+            f"Filling stopped at a relative residual of {left:.1g}, short of {tolerance:g}: the "
+            "replicates overlap too little to settle their shared patterns. Filled values may be "
+            "poor. Leave out the replicates that are nearly empty.",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+    out = values.copy()
+    out.ravel()[gaps] = filling
+    return out
+
+
+def _borrowed_gaps(seen: NDArray) -> NDArray:
+    """Observed cells under another replicate's gaps, moved; each still seen by some replicate."""
+    rng, gaps, hidden = np.random.default_rng(0), ~seen & seen.any(axis=0), np.zeros_like(seen)
+    lenders = rng.permutation(np.flatnonzero(gaps.any(axis=(1, 2))))
+    for own, mask, lender in zip(seen, hidden, cycle(lenders), strict=False):
+        moved = np.roll(gaps[lender], tuple(rng.integers(own.shape)), axis=(0, 1)) & own
+        mask[:] = moved & (moved.sum() <= (1 - _LEAST_LEFT) * own.sum())
+    return hidden & (seen & ~hidden).any(axis=0)
