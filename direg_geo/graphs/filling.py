@@ -28,6 +28,7 @@ from direg_geo.graphs.threads import one_blas_thread
 
 _PIECE_VALUES = 3_000_000  # a missing one needs about 600 bytes while replicates are made to agree
 _LONGEST_RUN, _SHORTEST_SIDE, _LONGEST_SIDE = 48, 128, 720
+_WIDEST = 1400  # however far the reach: a block that is all gap then needs about a gigabyte
 _MARGIN = 24  # cells beyond the reach, so that a block sees what lies behind a gap's edge
 _LAYER_VALUES, _REGION_BYTES = 50_000_000, 400_000_000
 
@@ -108,7 +109,7 @@ def _cuts(grid: list[int], halos: list[int], run: int) -> list[list[slice]]:
     side, cuts = np.sqrt(_PIECE_VALUES / run), []
     for cells, halo in zip(grid, halos, strict=True):
         most = max(min(side - 2 * halo, _LONGEST_SIDE), 2 * halo, _SHORTEST_SIDE)
-        parts = 1 if cells <= most + 2 * halo else ceil(cells / most)
+        parts = 1 if cells <= min(most + 2 * halo, _WIDEST) else ceil(cells / min(most, _WIDEST))
         parts += cells % 2 > parts % 2  # an odd length has no middle to cut at
         edges = np.arange(parts + 1) * cells // parts
         edges[(parts + 1) // 2 :] = cells - edges[parts // 2 :: -1]
@@ -118,8 +119,6 @@ def _cuts(grid: list[int], halos: list[int], run: int) -> list[list[slice]]:
 
 def _with_halo(cuts: list[slice], halo: int, cells: int, wraps: bool) -> list[slice]:
     if wraps:
-        return [
-            slice(cut.start - min(halo, cells // 2), cut.stop + min(halo, cells // 2))
-            for cut in cuts
-        ]
+        halo = min(halo, cells // 2)
+        return [slice(cut.start - halo, cut.stop + halo) for cut in cuts]
     return [slice(max(cut.start - halo, 0), min(cut.stop + halo, cells)) for cut in cuts]

@@ -79,7 +79,7 @@ def _normal_at(numbers: NDArray, key: np.uint64) -> NDArray:
 def _sweep(
     weights: Weights, spread: NDArray, first: int, rank: NDArray, draws: NDArray, squares: NDArray
 ) -> None:
-    """Turn innovations (filled cell, draw) into errors, and sum the squares of what is inherited."""
+    """Turn innovations (filled cell, draw) into errors, and sum the inherited squares."""
     inherited = np.empty(draws.shape[1], np.float32)
     for t in range(len(weights.cells)):
         inherited[:] = 0
