@@ -48,7 +48,10 @@ def map_summary(result: xr.Dataset) -> str:
         lines += table([_labels(one, others) | _map_row(one) for one in _each(result, others)])
     codes, counts = np.unique(result.status.values[result.angle.notnull()], return_counts=True)
     doubts = [(count, Status(code)) for code, count in zip(codes, counts, strict=True) if code]
-    lines += [f"  In {count} of the windows, {REASONS[status]}." for count, status in doubts]
+    for count, status in doubts:
+        # The remedy for uneven cells is a map, which this is already.
+        words = REASONS[status] if status == Status.UNEVEN_CELLS else _advice(status)
+        lines.append(f"  In {count} of the windows, {words}.")
     return "\n".join(lines)
 
 
@@ -83,8 +86,17 @@ def as_text(result: xr.Dataset) -> str:
             _title(result) + errors,
             *table([_labels(one, dims) | _row(one) for one in _each(result, dims)]),
             f"  The azimuth is in degrees clockwise from {_origins(result)[0]}.",
+            *(
+                f"  Where {REASONS[s]}, {REMEDIES[s]}."
+                for s in REMEDIES
+                if (result.status == s).any()
+            ),
         ]
     )
+
+
+def _advice(status: Status) -> str:
+    return REASONS[status] + (f"; {REMEDIES[status]}" if status in REMEDIES else "")
 
 
 def _is_tabled(result: xr.Dataset) -> bool:
@@ -112,7 +124,7 @@ def _block(one: xr.Dataset, dims: Sequence[Hashable]) -> str:
     if values.get("angle_se") is not None:
         title += " (± one standard error)"
     lines = {} if values["angle"] is None else _estimate_lines(one, values)
-    lines["status"] = REASONS[status] + (f"; {REMEDIES[status]}" if status in REMEDIES else "")
+    lines["status"] = _advice(status)
     return "\n".join([title, *(f"  {name:<10} {text}".rstrip() for name, text in lines.items())])
 
 

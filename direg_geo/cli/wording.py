@@ -22,7 +22,9 @@ REASONS = {
 REMEDIES = {
     Status.UNEVEN_CELLS: "use a map",
     Status.AXIS_DEPENDS_ON_SCALE: "compare several with --scale",
-    Status.LENGTH_BEYOND_DATA: "use a larger area, or take a seasonal cycle away",
+    Status.LENGTH_BEYOND_DATA: (
+        "take away a seasonal cycle (--anomalies month) or a trend, or use a larger area"
+    ),
 }
 
 

@@ -15,6 +15,7 @@ Scale = float | str | Sequence[float | str]
 MOST_SCALES = 32  # each adds to the memory that a tile's sums take
 _LONGEST = 0.75  # of the field's shorter side; beyond it few pairs are left across the field
 _SLACK = 0.98  # a cell of a 5 km projection is a little over 5 km in places
+_DISTINCT = 1.005  # so 8 such cells and 40 km are one scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +62,11 @@ def to_scales(scale: Scale, grid: Grid, space: str, metres: float | None, name: 
                 f"{grid.shape[1]} cells (y, x). Use {_spelt(longest, cell, per_km, np.floor)} or "
                 "less, or a larger area."
             )
-    if len(np.unique(distances)) < len(distances):
-        raise ValueError(f"{arg('scale', scale)} gives one distance twice. List each once.")
+    ordered = np.sort(distances)
+    if (ordered[1:] < _DISTINCT * ordered[:-1]).any():
+        raise ValueError(
+            f"{arg('scale', scale)} gives one distance twice, to within 0.5%. List each once."
+        )
     if not any(unit for _, unit in sizes):
         return Scales(distances, np.array([number for number, _ in sizes]), True, listed)
     return Scales(distances, np.round(distances * (metres or 1) / 1000, 9), False, listed)
@@ -78,11 +82,15 @@ def _read(one: object, metres: float | None, space: str) -> tuple[float, float |
         )
     if unit is None:
         return number, None
-    if metres is None or space != "ground":
-        cause = "the grid has no georeference" if space == "ground" else arg("space", space)
+    if space != "ground":
         raise ValueError(
-            f"{arg('scale', one)} is a length, but {cause}. Give it in cells, or measure on the "
-            "ground with the CRS set by .rio.write_crs()."
+            f"{arg('scale', one)} is a length on the ground, which {arg('space', space)} does not "
+            f"measure. Give it in cells, or leave {arg('space')} out."
+        )
+    if metres is None:
+        raise ValueError(
+            f"{arg('scale', one)} is a length, but the grid has no georeference. Give it in "
+            "cells, or set the CRS with .rio.write_crs()."
         )
     return number, unit / metres
 

@@ -105,7 +105,9 @@ def test_length_prints_kilometres_with_errors(air):
 
 
 def test_length_says_when_it_extrapolates():
-    assert "does not fall far enough" in direg("length air.nc").stdout
+    report = direg("length air.nc").stdout
+    assert "does not fall far enough" in report
+    assert "a seasonal cycle (--anomalies month) or a trend" in report
 
 
 def test_length_maps_what_the_accessor_returns(air):

@@ -108,6 +108,8 @@ def test_nothing_to_measure_says_so():
         ({"scale": True}, "is not a distance"),
         ({"scale": []}, "lists 0 scales"),
         ({"scale": [4, "4"]}, "gives one distance twice"),
+        ({"scale": [8, 4, 8.01]}, "gives one distance twice"),
+        ({"scale": "50km", "space": "unit"}, "which space='unit' does not measure. Give it in"),
         ({"scale": "50km"}, "is a length, but the grid has no georeference"),
         ({"scale": 4, "method": "paper"}, "scale= belongs to method='fit'"),
     ],
