@@ -19,6 +19,7 @@ from benchmarks.fields import (
     skewed,
 )
 from direg_geo import open_stack
+from direg_geo.core.status import Status
 
 LARGE = {"shape": (101, 101)}
 PAPER = {"angle": np.pi / 3}
@@ -57,6 +58,20 @@ MAPS = {
     "lognormal, 51 x 51, window 16": (skewed(isotropic()), 16),
     "one 101 x 101 raster, window 32": (isotropic(n=None, **LARGE), 32),
 }
+REAL_MAPS = {
+    "PRISM annual rain": ("prism_annual_ppt", "ppt", 32),
+    "the same in the Sierra Nevada": ("prism_sierra_ppt.nc", "ppt", 16),
+    "HadUK-Grid annual rain": ("others/haduk_annual_rainfall.nc", "rainfall", 16),
+    "E-OBS winter days' rain": ("iberia/eobs_1983_2002.nc", "pr", 12),
+    "RACMO winter days' rain": ("iberia/racmo_1983_2002.nc", "pr", 12),
+    "Stage IV hourly rain": (
+        "others/test_stageiv_xyt.nc",
+        "Total_precipitation_surface_1_Hour_Accumulation",
+        16,
+    ),
+    "ERA5 hourly temperature": ("others/era5-2mt-2019-03-uk.grib", "t2m", 16),
+    "monthly sea temperature": ("others/tos_O1_2001-2002.nc", "tos", 16),
+}
 
 
 def outcomes(draw: Draw, rng: np.random.Generator) -> list[bool]:
@@ -86,17 +101,33 @@ def map_rows(runs: int) -> Iterator[list[str]]:
 def half_rows(folder: Path) -> Iterator[list[str]]:
     """How far the maps of two halves of the years differ, in units of their combined error."""
     rain = open_stack(folder).ppt.load()
-    orders = {
-        "odd and even years": np.arange(len(rain)),
-        "random, in shuffled order": np.random.default_rng(6).permutation(len(rain)),
+    years, shuffled = np.arange(len(rain)), np.random.default_rng(6).permutation(len(rain))
+    splits = {
+        "first and second half": np.array_split(years, 2),
+        "odd and even years": (years[::2], years[1::2]),
+        "random, in shuffled order": (shuffled[::2], shuffled[1::2]),
     }
-    for halves, order in orders.items():
-        one, two = (rain[order[k::2]].direg.angle(window=32, anomalies=True) for k in (0, 1))
+    for halves, split in splits.items():
+        one, two = (rain[half].direg.angle(window=32, anomalies=True) for half in split)
         z = (angle_error(one.angle, two.angle) / np.hypot(one.angle_se, two.angle_se)).values
         sure = np.maximum(one.angle_se, two.angle_se).values < 0.3
         for name, chosen in (("all", z[np.isfinite(z)]), ("both errors under 0.3 rad", z[sure])):
             within, typical = 100 * np.mean(chosen < 1.96), np.median(chosen) / 0.6745
             yield [halves, name, str(chosen.size), f"{within:.1f}", f"{typical:.2f}"]
+
+
+def doubt_rows(data: Path) -> Iterator[list[str]]:
+    """Of the windows with an estimate, the shares that are significant and that are doubtful."""
+    for name, (path, variable, window) in REAL_MAPS.items():
+        field = open_stack(data / path)[variable].load()
+        for anomalies in (False, True):
+            found = field.direg.detect(window=window, anomalies=anomalies)
+            fitted = found.angle.notnull().values
+            status = found.status.values[fitted]
+            flags = status != Status.OK, status == Status.POOR_FIT
+            flags += (status == Status.AXIS_DEPENDS_ON_SCALE,)
+            shares = (f"{100 * f.mean():.0f}" for f in (found.anisotropic.values[fitted], *flags))
+            yield [name, str(window), "yes" if anomalies else "no", str(fitted.sum()), *shares]
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -119,8 +150,10 @@ def main(argv: list[str] | None = None) -> None:
     if "real" in parts and args.data:
         header = ["halves", "windows", "number", "within 1.96 errors", "difference / error"]
         print_table(header, half_rows(args.data / "prism_annual_ppt"))
+        header = ["data", "window", "anomalies", "windows", "significant", "doubtful"]
+        print_table([*header, "`poor_fit`", "`axis_depends_on_scale`"], doubt_rows(args.data))
     elif "real" in parts:
-        print("\nNo real data: give --data, a folder that holds prism_annual_ppt.")
+        print("\nNo real data: give --data, a folder that holds the files of REAL_MAPS.")
     for name, (columns, rows) in PARTS.items():
         if name in parts or "climate" in parts:
             print(f"\n{name}: % of {args.runs} runs; scale={SCALE}, maps with window={WINDOW}")

@@ -108,6 +108,7 @@ GRADIENTS = [
 STORMS = [
     Case("2 wet hours", np.inf, 3.5, 24, 64, change=lambda z, _: climate.storm(z, 2, 4)),
     Case("4 wet hours", 1.0, 4, 48, change=lambda z, _: climate.storm(z, 4, 3)),
+    Case("2 wet hours", 2.5, 3.5, 24, latitude=50, change=lambda z, _: climate.storm(z, 2, 3)),
 ]
 FAULTS = [
     Case("a value 100 σ out", change=lambda z, rng: climate.wild_value(z, rng, 100)),
@@ -116,4 +117,4 @@ FAULTS = [
     Case("a cell stuck at 0", 2.5, 10, change=lambda z, rng: climate.stuck_cell(z, rng, 0)),
 ]
 # The fine part's share of the variance, the degrees between the axes, and the replicates.
-NESTS = [(0.3, 60, 30), (0.15, 90, 10), (0.5, 40, 60), (0.3, 0, 30)]
+NESTS = [(0.3, 60, 30), (0.15, 90, 10), (0.5, 40, 60), (0.3, 0, 30), (0.15, 55, 30)]

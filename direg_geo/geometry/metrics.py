@@ -36,7 +36,8 @@ class WindowMetrics:
     @property
     def floor(self) -> NDArray:
         """The anisotropy, as a share, that taking one metric for all the cells could cause."""
-        return np.hypot(_ROUNDED_COORDINATES, self.spread**2 / 4)
+        # By a pole the spread has no bound, and one such patch would veto a whole globe's test.
+        return np.hypot(_ROUNDED_COORDINATES, np.minimum(self.spread, 1) ** 2 / 4)
 
     @property
     def oblong(self) -> NDArray:

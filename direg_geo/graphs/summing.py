@@ -30,6 +30,15 @@ class Sampling:
     classes: NDArray | None = None  # those of a group that share a number here share a mean
     standardised: bool = False
 
+    @property
+    def free(self) -> float:
+        """The share of a typical group's degrees of freedom that its means leave."""
+        if self.classes is None:
+            return 1.0
+        sizes = (np.unique(self.classes[group], return_counts=True)[1] for group in self.groups)
+        # A replicate that is alone in its class has no anomaly, and is left out.
+        return float(np.median([(n - 1).sum() / max(n[n > 1].sum(), 1) for n in sizes]))
+
 
 class Patch(NamedTuple):
     """The cells that a tile reads, and `sum(piece, run of each replicate)`, whose results add."""

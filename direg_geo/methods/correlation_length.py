@@ -38,7 +38,9 @@ def correlation_length(field: Field, windows: Windows, sample: Sample, level: fl
     if windows.whole:
         outputs |= dict.fromkeys(_LAGS, (rings.slots,))
     means = float(np.median([*map(len, sample.sampling.groups)] - sample.freedom()))
-    estimate = partial(_estimate, sides.max(), 1e-3 if on_globe else 1.0, means)
+    estimate = partial(
+        _estimate, sides.max(), 1e-3 if on_globe else 1.0, means, sample.sampling.free
+    )
     sampling = replace(sample.sampling, standardised=True)
     found = on_rings(field, windows, "ground", sampling, RingJob(rings, estimate, outputs, True))
     bearing = np.degrees(np.pi / 2 - found["angle"]) % 180 % 180
@@ -49,11 +51,13 @@ def correlation_length(field: Field, windows: Windows, sample: Sample, level: fl
     )
 
 
-def _estimate(cell: float, unit: float, means: float, rings: RingSums) -> dict[str, NDArray]:
+def _estimate(
+    cell: float, unit: float, means: float, free: float, rings: RingSums
+) -> dict[str, NDArray]:
     """Fit in cells, and report lengths in `unit` times the metric's."""
     freedom = max(rings.replicates - means, LEAST_FREEDOM)
     used = all_round(rings.vectors, rings.pairs, _LEAST_SHARE)
-    found = correlation.estimate(rings.variograms(slice(None), used, cell), freedom)
+    found = correlation.estimate(rings.variograms(slice(None), used, cell, free), freedom)
     found["status"][rings.uneven & np.isfinite(found["angle"])] = Status.UNEVEN_CELLS
     found |= {name: found[name] * cell * unit for name in found if name.startswith("length")}
     if len(used) == 1:

@@ -40,7 +40,7 @@ def angle(
         outputs["variogram"] = SURFACE
     else:
         lags = lags[is_fitted(lags)]
-    estimate = partial(_estimate, lags, windows)
+    estimate = partial(_estimate, lags, windows, sample.sampling.free)
     job = short_job(field.grid, windows, metrics, lags, BLOCKS_A_SIDE, estimate, outputs, True)
     found = per_window(field.stacks, sample.sampling, job)
     bearing = azimuth(found["angle"], field.grid, windows, space, metrics)
@@ -60,7 +60,12 @@ def tested(found: dict[str, Any], level: float | None) -> tuple[dict[str, Any], 
 
 
 def _estimate(
-    lags: NDArray, windows: Windows, sums: GroupedSums, span: slice, metrics: WindowMetrics
+    lags: NDArray,
+    windows: Windows,
+    free: float,
+    sums: GroupedSums,
+    span: slice,
+    metrics: WindowMetrics,
 ) -> dict[str, NDArray]:
     """Put the lags of some windows on the ground, and fit them."""
     table = by_group(sums, span)
@@ -71,7 +76,8 @@ def _estimate(
         east, north = np.where(used, metrics.vectors(lags) / metrics.cell_size[:, None], np.nan)
         oblong = metrics.oblong / metrics.cell_size[:, None] ** 2
     east, north = np.ascontiguousarray(east), np.ascontiguousarray(north)
-    found = regularity.estimate(Variograms(east, north, *table, metrics.floor, cells**0.5, oblong))
+    ground = metrics.floor, cells**0.5, oblong
+    found = regularity.estimate(Variograms(east, north, *table, *ground, free))
     found["status"][metrics.uneven & np.isfinite(found["angle"])] = Status.UNEVEN_CELLS
     found["cell_size"] = metrics.cell_size
     return found | surfaces(lags, sums, span) if windows.whole else found

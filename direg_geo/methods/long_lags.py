@@ -46,12 +46,13 @@ class RingSums(NamedTuple):
     uneven: NDArray
     replicates: int  # that hold data
 
-    def variograms(self, slots: slice, used: NDArray, unit: float) -> Variograms:
+    def variograms(self, slots: slice, used: NDArray, unit: float, free: float) -> Variograms:
         """Some slots as a fit takes them, with lengths in multiples of `unit`."""
         east, north = np.where(used & self.enough[:, None], self.vectors[..., slots] / unit, np.nan)
         east, north = np.ascontiguousarray(east), np.ascontiguousarray(north)
         table, floor = self.table.take(slots), self.floor[:, slots].max(axis=1)
-        return Variograms(east, north, *table, floor, self.extent / unit, self.oblong / unit**2)
+        ground = floor, self.extent / unit, self.oblong / unit**2
+        return Variograms(east, north, *table, *ground, free)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,8 @@ def angle(
     outputs: dict[str, tuple[int, ...]] = dict.fromkeys(at_scale.OUTPUTS, (count,))
     if windows.whole:
         outputs |= dict.fromkeys(_LAGS, (count, LAGS_A_SCALE))
-    job = RingJob(Rings.around(scales.distances), partial(_estimate, scales.distances), outputs)
+    estimate = partial(_estimate, scales.distances, sample.sampling.free)
+    job = RingJob(Rings.around(scales.distances), estimate, outputs)
     found = _scales_first(on_rings(field, windows, space, sample.sampling, job))
     metrics = window_metrics(field.grid, windows, space)
     bearing = azimuth(found["angle"], field.grid, windows, space, metrics)
@@ -58,12 +59,12 @@ def variogram(
     return results.label(field, windows, found, sample, scales, method="variogram", space=space)
 
 
-def _estimate(distances: NDArray, rings: RingSums) -> dict[str, NDArray]:
+def _estimate(distances: NDArray, free: float, rings: RingSums) -> dict[str, NDArray]:
     each = []
     for at, distance in enumerate(distances):
         slots = slice(at * LAGS_A_SCALE, (at + 1) * LAGS_A_SCALE)
         used = all_round(rings.vectors[..., slots], rings.pairs[:, slots])
-        each.append(at_scale.estimate(rings.variograms(slots, used, distance)))
+        each.append(at_scale.estimate(rings.variograms(slots, used, distance, free)))
     found = {name: np.stack([one[name] for one in each], axis=1) for name in at_scale.OUTPUTS}
     found["status"][rings.uneven[:, None] & np.isfinite(found["angle"])] = Status.UNEVEN_CELLS
     return found | _measured(rings) if len(rings.pairs) == 1 else found

@@ -41,6 +41,9 @@ _PENALTIES = np.array([0.01, 0.01, 0.0, 0.0, 0.01, 0.01, 0.01])
 _TOLERANCE, _MOST_STEPS = 1e-5, 100
 _ROUNDED = 0.05  # how far whole cells move the mean log length of the rings from the scale
 _RADIAL_TERMS = 4  # one more than there are rings, since whole cells scatter the lags about them
+# The ends of an ellipse longer than this lie beyond the rings. On Matérn fields its log ratio then
+# falls short, by up to twice this share of the log excess over the variogram's slope.
+_WITHIN_RINGS, _SHORTFALL = 2.25, 0.05
 _POOR_FIT = 0.15  # a misfit that shows plainly in the picture of the evidence
 
 
@@ -65,6 +68,8 @@ def estimate(variograms: Variograms) -> dict[str, NDArray]:
         figures[name] = (p[SLOPE] + sign * tilt) / 2
         error = found.error({SLOPE: 0.5} | {i: sign * each / 2 for i, each in by.items()})
         figures[f"{name}_se"] = np.minimum(error, inference.LARGEST_H_ERROR)
+    shortfall = _SHORTFALL * np.maximum(shape.log_ratio - np.log(_WITHIN_RINGS), 0) / p[SLOPE]
+    figures["ratio_se"] = np.hypot(figures["ratio_se"], figures["ratio"] * shortfall)
     p_tilt = inference.student_p(tilt, found.variance(by), found.groups)
     status = np.where(found.misfit > _POOR_FIT, Status.POOR_FIT, found.status)
     return figures | {

@@ -18,6 +18,8 @@ _MOST_PERSISTENT = 0.95  # which is also assumed of two runs, since they cannot 
 _NODES, _NEAREST = 12, 0.4  # of the integral over distance, and where it starts, in lags
 _TURNS = np.cos((np.arange(4) + 0.5) * np.pi / 4)
 _WEIGHT = 1.2  # a lag weighs distance^−1.2, as in the fit
+_LEAST_SPAN = 1.35  # of log distance, for a cubic: the three rings of a scale do not settle one
+_TERMS = 10  # of the radial curve's fit: four for the cubic and six for anisotropy
 
 
 @kernel
@@ -83,12 +85,11 @@ def _persistence(growth: float, farthest: int) -> float:
 
 
 @kernel
-def in_space(log_r: NDArray, change: NDArray, lag: float, extent: float, blocks: int) -> float:
+def in_space(curve: NDArray, lag: float, extent: float, blocks: int) -> float:
     """From how far the increments over `lag` of a Gaussian field with this variogram reach.
 
-    The blocks fill a square whose side is `extent`.
+    `curve` is its `radial_curve`, and the blocks fill a square whose side is `extent`.
     """
-    curve = _radial_curve(log_r, change)
     side, start = extent / np.sqrt(blocks), _NEAREST * lag
     own = _variogram(curve, lag * lag)
     step = np.log(max(extent / start, 1.0)) / _NODES
@@ -118,21 +119,32 @@ def _within(radius: float, side: float) -> float:
 
 
 @kernel
-def _radial_curve(log_r: NDArray, change: NDArray) -> NDArray:
-    """A cubic for log change in log distance from the middle; then the least and most of that."""
+def radial_curve(east: NDArray, north: NDArray, log_r: NDArray, change: NDArray) -> NDArray:
+    """A cubic for log change in log distance from the middle; then the least and most of that.
+
+    Anisotropy has terms of its own: a second harmonic that changes with distance, and a fourth.
+    Each short distance occurs in few directions, so the cubic would take it for a steep or a bent
+    curve, and find all the blocks alike just where the axis is plainest.
+    """
     low, high = log_r.min(), log_r.max()
-    rows = np.empty((5, len(log_r)))
+    rows = np.empty((_TERMS + 1, len(log_r)))
     for i in range(len(log_r)):
         x, weight = log_r[i] - (low + high) / 2, exp(_WEIGHT * (low - log_r[i]))
+        rr = east[i] ** 2 + north[i] ** 2
+        cos, sin = (east[i] ** 2 - north[i] ** 2) / rr, 2 * east[i] * north[i] / rr
         rows[0, i], rows[1, i], rows[2, i] = weight, weight * x, weight * x * x
-        rows[3, i], rows[4, i] = weight * x * x * x, weight * log(change[i] / change[0])
-    normal, curve = gram(rows), np.empty(6)
-    for j in range(4):
-        curve[j] = normal[4, j]
-        normal[j, j] += 1e-4 * normal[0, 0] * (j > 1)  # three rings do not settle a cubic
-    solve_positive(normal, curve[:4])
+        rows[3, i], rows[_TERMS, i] = weight * x * x * x, weight * log(change[i] / change[0])
+        rows[4, i], rows[5, i] = weight * cos, weight * sin
+        rows[6, i], rows[7, i] = weight * cos * x, weight * sin * x
+        rows[8, i], rows[9, i] = weight * (cos * cos - sin * sin), weight * 2 * cos * sin
+    normal, curve = gram(rows), np.empty(_TERMS)
+    for j in range(_TERMS):
+        curve[j] = normal[_TERMS, j]
+        normal[j, j] += 1e-4 * normal[0, 0] * (j > 1)  # few lags do not settle them all
+    normal[3, 3] += 1e6 * normal[0, 0] * (high - low < _LEAST_SPAN)
+    solve_positive(normal, curve)
     curve[4], curve[5] = low, high
-    return curve
+    return curve[:6]
 
 
 @kernel

@@ -77,9 +77,12 @@ def measure(variograms: Variograms, w: int, lag: float, focus: float) -> Measure
     space = _spread(sums[runs:], counts[runs:], total, pairs, weight)
     in_time = in_space = 0.0
     if len(space.share) > 1:
-        in_space = independence.in_space(log_r, change, lag, variograms.extent[w], len(space.share))
+        curve = independence.radial_curve(east, north, log_r, change)
+        in_space = independence.in_space(curve, lag, variograms.extent[w], len(space.share))
     if len(time.share) > 1:
         in_time = independence.in_time(time.shape, time.share, _broad(east, north, log_r, weight))
+        # Anomalies from one mean are tied to each other: two of them are mirror images.
+        in_time *= max(len(time.share) * variograms.free - 1, 0.0) / (len(time.share) - 1)
     shifts, groups, patchiness = _pool(time, in_time, space, in_space)
     return Measured(east, north, change, shifts, groups, patchiness)
 

@@ -22,6 +22,7 @@ class Variograms(NamedTuple):
     floor: NDArray  # (window,): the anisotropy, as a share, that errors in the lags could cause
     extent: NDArray  # (window,): the side of a square as large as the ground that holds data
     oblong: NDArray  # (window, 2): a cell's sides squared, long less short, at twice its angle
+    free: float = 1.0  # the share of the replicates' degrees of freedom that anomalies leave
 
 
 class Fit(NamedTuple):

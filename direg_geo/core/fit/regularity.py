@@ -32,13 +32,20 @@ def estimate(variograms: Variograms) -> dict[str, NDArray]:
     # Heavy noise hides the axis at fine scales; an axis that turns with scale cancels over all.
     p_value = inference.either(whole.p_value(found.groups), fine.p_value(found.groups))
     figures = _estimates(found)
-    patchy = broad._replace(covariance=broad.covariance * found.patchiness[:, None, None])
-    turn, here = (each.least_turn(figures["angle"], found.groups) for each in (patchy, broad))
+    angle = figures["angle"]
+    turn, short_turn = (_turn_all_over(each, angle, found) for each in (broad, fine))
     figures |= _uncertainties(found, p_value, fine, turn)
-    turns = (turn > _TURN) | (here > _CROSSING)
+    # Between two axes the fit may side with the longer lags, and then the shortest disagree.
+    turns = (turn > _TURN) | (broad.least_turn(angle, found.groups) > _CROSSING)
+    turns |= (short_turn > _TURN) & (np.hypot(*fine.vector.T) > _PLAIN)
     turns &= (p_value < _SHOWN) & (np.hypot(*broad.vector.T) > _PLAIN)
     status = np.where(found.misfit > _POOR_FIT, Status.POOR_FIT, found.status)
     return figures | {"status": np.where(turns, Status.AXIS_DEPENDS_ON_SCALE, status)}
+
+
+def _turn_all_over(harmonic: Harmonic, angle: NDArray, found: Fit) -> NDArray:
+    patchy = harmonic._replace(covariance=harmonic.covariance * found.patchiness[:, None, None])
+    return patchy.least_turn(angle, found.groups)
 
 
 def _log_ratio(p: NDArray) -> NDArray:
