@@ -3,24 +3,23 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import xarray as xr
 
 from direg_geo import io
-from direg_geo.accessor.checks import DEFAULT_SPACE, checked_level, only_for
-from direg_geo.core.arguments import arg
+from direg_geo.accessor.checks import checked_level, only_for
+from direg_geo.accessor.subject import Subject
 from direg_geo.geometry.grid.units import is_quantity_in, requantified
-from direg_geo.geometry.scales import Scale, to_scales
+from direg_geo.geometry.scales import Scale
 from direg_geo.geometry.windows import Size
 from direg_geo.io.placement import with_storable_crs
-from direg_geo.labels.field import Field, prepare, with_members
+from direg_geo.labels.field import with_members
 from direg_geo.labels.replicates import Dims
-from direg_geo.labels.sampling import Anomalies, Sample, sample
-from direg_geo.methods import direction, paper, scales
-from direg_geo.methods.correlation_length import LEAST_FREEDOM, correlation_length
+from direg_geo.labels.sampling import Anomalies
+from direg_geo.methods import paper
+from direg_geo.methods.correlation_length import LEAST_FREEDOM
 from direg_geo.methods.smooth import smooth
-from direg_geo.methods.variogram import variogram
 
 Method = Literal["fit", "paper"]
 Space = Literal["ground", "unit"]
@@ -60,12 +59,14 @@ class DataArrayAccessor:
             one, or the only one of dates, but never vertical levels. The others are kept in the
             result; ``dim=[]`` keeps them all.
         x, y
-            The spatial dimensions, where CF attributes and the usual names do not tell.
+            The spatial dimensions, where CF attributes and the usual names do not tell. For
+            stations, the two coordinates along their dimension.
         method
             ``"fit"``, or ``"paper"`` for Kassi and Wang's algorithms, which give no errors.
         window, step
             For a map: cells (``32``, or a pair as y, x) or a length (``"150km"``, measured at
-            the middle of the grid). The step is a quarter of the window by default.
+            the middle of the grid). The step is a quarter of the window by default. Stations
+            take only lengths.
         space
             ``"ground"`` for true distances, the default of ``"fit"``; ``"unit"`` for each
             coordinate scaled to [0, 1], the default of ``"paper"``.
@@ -77,6 +78,7 @@ class DataArrayAccessor:
             (``"100km"``). The answer rests on pairs of places within a factor of 1.5 of it, and
             ``window`` then says where their midpoints lie. A list gives a ``scale`` dimension,
             in km unless all are cells. Left out, it is the finest scale: one to eight cells.
+            For stations it is then the distance within which a typical one has twelve others.
         by
             ``"season"``, ``"month"``, ``"year"`` or a coordinate along the replicates: one
             answer for each group, as if it had been selected first.
@@ -102,10 +104,10 @@ class DataArrayAccessor:
             method, "paper", spacing=spacing, spacings=spacings, correction=correction
         )
         only_for(method, "fit", scale=scale)
-        field, shared = self._prepare(dim, x, y, method, space, anomalies, by)
+        subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
         if method == "paper":
-            return paper.angle(field, field.windows(window, step), **shared, **options)
-        return _fit(field, window, step, scale, **shared)
+            return subject.for_paper(space).paper(paper.angle, options)
+        return subject.for_fit(space).angle(scale)
 
     def detect(
         self,
@@ -154,10 +156,10 @@ class DataArrayAccessor:
             method, "paper", spacing=spacing, spacings=spacings, correction=correction, seed=seed
         )
         only_for(method, "fit", scale=scale)
-        field, shared = self._prepare(dim, x, y, method, space, anomalies, by)
+        subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
         if method == "paper":
-            return paper.detect(field, field.windows(window, step), **shared, **options)
-        return _fit(field, window, step, scale, **shared, level=level)
+            return subject.for_paper(space).paper(paper.detect, options)
+        return subject.for_fit(space).angle(scale, level)
 
     def correlation_length(
         self,
@@ -199,11 +201,8 @@ class DataArrayAccessor:
         >>> bool(found.length_along > found.length_across > 500)
         True
         """
-        field = prepare(self._array, dim=dim, x=x, y=y)
-        replicates = sample(field, anomalies or True, by, LEAST_FREEDOM)
-        return correlation_length(
-            field, field.windows(window, step), replicates, checked_level(level)
-        )
+        subject = Subject(self._array, dim, x, y, window, step, anomalies or True, by)
+        return subject.for_fit(None, LEAST_FREEDOM).correlation_length(checked_level(level))
 
     def smooth(
         self,
@@ -279,13 +278,15 @@ class DataArrayAccessor:
         options |= only_for(method, "fit", members=members, seed=seed)
         if space is None and isinstance(model, xr.Dataset):
             space = model.attrs.get("space")
-        field, shared = self._prepare(dim, x, y, method, space, model is None and anomalies)
+        subject = Subject(self._array, dim, x, y, window, step, model is None and anomalies)
+        raster = subject.for_smoothing(method, space)
+        field, options = raster.field, options | {"space": raster.space, "sample": raster.sample}
         if isinstance(model, xr.Dataset) and is_quantity_in(
             self._array, model.attrs.get("variable_units")
         ):
             model = model.assign_attrs(variable_units=field.source.attrs["units"])
         run = paper.smooth if method == "paper" else smooth
-        clean = run(field, field.windows(window, step), **shared, model=model, fill=fill, **options)
+        clean = run(field, raster.windows, model=model, fill=fill, **options)
         like = self._array if members is None else with_members(self._array, members)
         return requantified(clean, like)
 
@@ -319,45 +320,10 @@ class DataArrayAccessor:
         >>> int(surface.pairs.sel(lag_y=0, lag_x=1))
         5800
         """
-        field, shared = self._prepare(dim, x, y, "fit", space, anomalies, by)
-        if scale is None:
-            return variogram(field, field.windows(window, step), **shared)
-        asked = to_scales(scale, field.grid, shared["space"], field.metres, field.name)
-        return scales.variogram(field, field.windows(window, step), asked, **shared)
+        subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
+        return subject.for_fit(space).variogram(scale)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write to NetCDF, Zarr or GeoTIFF by the suffix, atomically and in bounded memory."""
         io.save(with_storable_crs(self._array), path)
         return Path(path)
-
-    def _prepare(
-        self,
-        dim: Dims,
-        x: str | None,
-        y: str | None,
-        method: str,
-        space: str | None,
-        anomalies: Anomalies,
-        by: str | None = None,
-    ) -> tuple[Field, dict[str, Any]]:
-        if space not in (None, "ground", "unit"):
-            raise ValueError(f"{arg('space', space)} is not known. Use 'ground' or 'unit'.")
-        field = prepare(self._array, dim=dim, x=x, y=y)
-        space = space or DEFAULT_SPACE[method]
-        return field, {"space": space, "sample": sample(field, anomalies, by)}
-
-
-def _fit(
-    field: Field,
-    window: Size | None,
-    step: Size | None,
-    scale: Scale | None,
-    space: str,
-    sample: Sample,
-    level: float | None = None,
-) -> xr.Dataset:
-    windows = field.windows(window, step)
-    if scale is None:
-        return direction.angle(field, windows, space=space, sample=sample, level=level)
-    asked = to_scales(scale, field.grid, space, field.metres, field.name)
-    return scales.angle(field, windows, asked, space=space, sample=sample, level=level)

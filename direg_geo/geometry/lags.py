@@ -36,7 +36,12 @@ def well_measured(lags: NDArray, pairs: NDArray) -> NDArray:
 
 def all_round(vectors: NDArray, pairs: NDArray, share: float = _LEAST_SHARE) -> NDArray:
     """The same for long lags, as (east and north, window, lag): none if they point one way."""
-    used = _enough_pairs(pairs, share) & np.isfinite(vectors[0])
+    return unless_one_way(vectors, _enough_pairs(pairs, share))
+
+
+def unless_one_way(vectors: NDArray, used: NDArray) -> NDArray:
+    """The lags that are `used`, but none in a window where their directions are too few."""
+    used = used & np.isfinite(vectors[0])
     east, north = np.where(used, vectors, 1.0)
     each = used / (east * east + north * north)
     cos, sin = ((each * term).sum(axis=1) for term in (east**2 - north**2, 2 * east * north))

@@ -37,12 +37,7 @@ def central_metric(grid: Grid, space: str = "ground") -> NDArray:
 
 def to_scales(scale: Scale, grid: Grid, space: str, metres: float | None, name: str) -> Scales:
     """Check what was asked. `metres` is the metric's unit, where that is a known length."""
-    listed = isinstance(scale, (list, tuple, range)) or np.ndim(scale) == 1
-    given = np.array(scale, object).tolist() if listed else [scale]
-    if not 0 < len(given) <= MOST_SCALES:
-        raise ValueError(
-            f"{arg('scale')} lists {len(given)} scales. Give from 1 to {MOST_SCALES} at a time."
-        )
+    given, listed = listed_scales(scale)
     metric = central_metric(grid, space)
     cell, sides = np.sqrt(abs(np.linalg.det(metric))), np.linalg.norm(metric, axis=0)
     longest = _LONGEST * (sides * grid.shape[::-1]).min()
@@ -62,14 +57,29 @@ def to_scales(scale: Scale, grid: Grid, space: str, metres: float | None, name: 
                 f"{grid.shape[1]} cells (y, x). Use {_spelt(longest, cell, per_km, np.floor)} or "
                 "less, or a larger area."
             )
+    require_distinct(scale, distances)
+    if not any(unit for _, unit in sizes):
+        return Scales(distances, np.array([number for number, _ in sizes]), True, listed)
+    return Scales(distances, np.round(distances * (metres or 1) / 1000, 9), False, listed)
+
+
+def listed_scales(scale: Scale) -> tuple[list, bool]:
+    """The scales as a list, and whether they came as one."""
+    listed = isinstance(scale, (list, tuple, range)) or np.ndim(scale) == 1
+    given = np.array(scale, object).tolist() if listed else [scale]
+    if not 0 < len(given) <= MOST_SCALES:
+        raise ValueError(
+            f"{arg('scale')} lists {len(given)} scales. Give from 1 to {MOST_SCALES} at a time."
+        )
+    return given, listed
+
+
+def require_distinct(scale: Scale | None, distances: NDArray) -> None:
     ordered = np.sort(distances)
     if (ordered[1:] < _DISTINCT * ordered[:-1]).any():
         raise ValueError(
             f"{arg('scale', scale)} gives one distance twice, to within 0.5%. List each once."
         )
-    if not any(unit for _, unit in sizes):
-        return Scales(distances, np.array([number for number, _ in sizes]), True, listed)
-    return Scales(distances, np.round(distances * (metres or 1) / 1000, 9), False, listed)
 
 
 def _read(one: object, metres: float | None, space: str) -> tuple[float, float | None]:

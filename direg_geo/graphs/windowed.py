@@ -39,16 +39,20 @@ class Job:
 
 def per_window(stacks: Sequence[Stack], sampling: Sampling, job: Job) -> dict[str, Any]:
     """Each output as an array of (stack and group, window row, window column, ...)."""
+    rasters = [raster for stack in stacks for raster in map_rasters(stack, sampling, job)]
+    return by_name(rasters, stacks[0].lazy)
+
+
+def map_rasters(stack: Stack, sampling: Sampling, job: Job) -> list[da.Array]:
+    """For each group of replicates, a raster of records that hold the outputs."""
     sources = {at: tile.source for at, tile in job.tiles.items()}
     rows, cols = (range(last + 1) for last in max(job.tiles))
-    rasters = []
-    for stack in stacks:
-        sums = tile_sums(stack, sources, sampling, job.bulky)
-        for group in range(len(sampling.groups)):
-            tiles = {at: _estimated(tile, sums[at][group], job) for at, tile in job.tiles.items()}
-            lines = [da.concatenate([tiles[i, j] for j in cols], axis=1) for i in rows]
-            rasters.append(da.concatenate(lines))
-    return _by_name(rasters, stacks[0].lazy)
+    sums, rasters = tile_sums(stack, sources, sampling, job.bulky), []
+    for group in range(len(sampling.groups)):
+        tiles = {at: _estimated(tile, sums[at][group], job) for at, tile in job.tiles.items()}
+        lines = [da.concatenate([tiles[i, j] for j in cols], axis=1) for i in rows]
+        rasters.append(da.concatenate(lines))
+    return rasters
 
 
 def pooled(
@@ -65,7 +69,7 @@ def pooled(
         for group in range(len(sampling.groups)):
             figures = task(estimate, [sums[at][group] for at in sources], label="estimate")
             rasters.append(_raster([figures], (1, 1), outputs))
-    return _by_name(rasters, stacks[0].lazy)
+    return by_name(rasters, stacks[0].lazy)
 
 
 def flags(p_values: NDArray | da.Array, level: float) -> NDArray | da.Array:
@@ -95,6 +99,7 @@ def _join(parts: list[Figures], shape: tuple[int, int], record: np.dtype) -> NDA
     return records.reshape(shape)
 
 
-def _by_name(rasters: list[da.Array], lazy: bool) -> dict[str, Any]:
+def by_name(rasters: list[da.Array], lazy: bool) -> dict[str, Any]:
+    """Stack rasters of records, and part them into their outputs."""
     records: Any = finish(da.stack(rasters), lazy)
     return {name: records[name] if lazy else records[name].copy() for name in records.dtype.names}

@@ -14,8 +14,10 @@ from direg_geo.core.arguments import arg
 from direg_geo.core.nodata import Coding
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, gridded_variables
 from direg_geo.geometry.grid.doubts import warn_if_unplaced
+from direg_geo.geometry.grid.names import auxiliary_names
 from direg_geo.geometry.grid.units import dequantified, metres_in
 from direg_geo.geometry.scales import central_metric
+from direg_geo.geometry.stations.find import locates, station_coords
 from direg_geo.geometry.windows import Size, Windows, place
 from direg_geo.graphs.stack import Stack
 from direg_geo.labels.replicates import Dims, replicate_dims
@@ -125,25 +127,46 @@ def with_members(array: xr.DataArray, count: int) -> xr.DataArray:
 def choose_variable(
     dataset: xr.Dataset, var: Hashable | None, *, x: str | None = None, y: str | None = None
 ) -> xr.DataArray:
-    """The variable that was named, or the only gridded one, with its georeference."""
+    """The variable that was named, or the only one on a grid or at stations, with its places."""
     if var is not None and var in dataset.data_vars:
-        return attach_georeference(dataset, var)
-    gridded = gridded_variables(dataset, x=x, y=y)
+        return _placed(dataset, var, x, y)
+    gridded, kind = gridded_variables(dataset, x=x, y=y), "gridded variables"
+    if not gridded:
+        gridded, kind = _station_variables(dataset, x, y), "variables at the stations"
     if var is not None:
         raise ValueError(
             f"There is no variable {var!r}. Choose one of {gridded or list(dataset.data_vars)}."
         )
     if len(gridded) > 1:
         raise ValueError(
-            f"There are several gridded variables: {gridded}. "
-            f"Choose one, as in {arg('var', gridded[0])}."
+            f"There are several {kind}: {gridded}. Choose one, as in {arg('var', gridded[0])}."
         )
     if not gridded:
         raise ValueError(
             f"None of the variables {list(dataset.data_vars)} has two spatial dimensions among "
             f"{list(dataset.dims)}. Name them with {arg('x')} and {arg('y')}."
         )
-    return attach_georeference(dataset, gridded[0])
+    return _placed(dataset, gridded[0], x, y)
+
+
+def _placed(dataset: xr.Dataset, name: Hashable, x: str | None, y: str | None) -> xr.DataArray:
+    """The x and y of stations may be data variables, as a table leaves them."""
+    array = attach_georeference(dataset, name)
+    others = (dataset[key] for key in dataset.data_vars if key != name and key not in array.coords)
+    places = {v.name: v.variable for v in others if locates(v, x, y) and v.dims[0] in array.dims}
+    located = array.assign_coords(places) if places else array
+    return located if places and station_coords(located, x, y) is not None else array
+
+
+def _station_variables(dataset: xr.Dataset, x: str | None, y: str | None) -> list[str]:
+    """Beside records, what has one value for each station only describes it, as a height does."""
+    found = {}
+    for name, variable in dataset.data_vars.items():
+        if variable.dtype.kind in "iufb" and not locates(variable, x, y):
+            describes = name in auxiliary_names(dataset) or str(name).endswith(("_bnds", "_bounds"))
+            if not describes and station_coords(_placed(dataset, name, x, y), x, y) is not None:
+                found[str(name)] = variable.ndim
+    return [name for name, ndim in found.items() if ndim > 1] or list(found)
 
 
 def prepare(
@@ -151,16 +174,7 @@ def prepare(
 ) -> Field:
     """Sort out the dimensions of an array, reading none of its values."""
     source = dequantified(source)
-    name = "field" if source.name is None else str(source.name)
-    if source.dtype.kind not in "biuf":
-        raise ValueError(
-            f"{name!r} holds {source.dtype}, not real numbers. Convert it with .astype(float)."
-        )
-    if source.size == 0:
-        raise ValueError(
-            f"{name!r} is empty: its sizes are {dict(source.sizes)}. Check the selection; "
-            "a slice must run the same way as its coordinate, and latitude often runs downwards."
-        )
+    name = checked_name(source)
     grid = find_grid(source, x=x, y=y)
     grid.require_even()
     warn_if_unplaced(source, grid)
@@ -176,12 +190,32 @@ def prepare(
     replicates = replicate_dims(source, name, others, dim)
     kept = tuple(d for d in others if d not in replicates)
     values = array.variable.transpose(*kept, *replicates, grid.y, grid.x).data
-    coding = _coding(source, name)
-    stacks = tuple(
-        Stack(_one_replicate_axis(values[index] if kept else values), coding)
-        for index in np.ndindex(values.shape[: len(kept)])
-    )
+    stacks = stacked(values, len(kept), source, name)
     return Field(name, source, array, flipped, grid, kept, replicates, stacks, columns.start)
+
+
+def checked_name(source: xr.DataArray) -> str:
+    """What to call an array, which must hold some real numbers."""
+    name = "field" if source.name is None else str(source.name)
+    if source.dtype.kind not in "biuf":
+        raise ValueError(
+            f"{name!r} holds {source.dtype}, not real numbers. Convert it with .astype(float)."
+        )
+    if source.size == 0:
+        raise ValueError(
+            f"{name!r} is empty: its sizes are {dict(source.sizes)}. Check the selection; "
+            "a slice must run the same way as its coordinate, and latitude often runs downwards."
+        )
+    return name
+
+
+def stacked(values: Any, kept: int, source: xr.DataArray, name: str) -> tuple[Stack, ...]:
+    """A stack for each index of the first `kept` axes of (..., replicates, y, x)."""
+    coding = _coding(source, name)
+    return tuple(
+        Stack(_one_replicate_axis(values[index] if kept else values), coding)
+        for index in np.ndindex(values.shape[:kept])
+    )
 
 
 def _flips(dims: Iterable[str]) -> dict[str, slice]:

@@ -39,7 +39,7 @@ def angle(
         outputs |= dict.fromkeys(_LAGS, (count, LAGS_A_SCALE))
     estimate = partial(_estimate, scales.distances, sample.sampling.free)
     job = RingJob(Rings.around(scales.distances), estimate, outputs)
-    found = _scales_first(on_rings(field, windows, space, sample.sampling, job))
+    found = scales_first(on_rings(field, windows, space, sample.sampling, job))
     metrics = window_metrics(field.grid, windows, space)
     bearing = azimuth(found["angle"], field.grid, windows, space, metrics)
     variables, settings = tested({"angle": found["angle"], "azimuth": bearing} | found, level)
@@ -54,7 +54,7 @@ def variogram(
     """The mean squared increment round the rings of each scale, from all the pairs."""
     outputs = dict.fromkeys((*_LAGS, "pairs"), (len(scales.distances), LAGS_A_SCALE))
     job = RingJob(Rings.around(scales.distances), _measured, outputs, exact=True)
-    found = _scales_first(on_rings(field, windows, space, sample.sampling, job))
+    found = scales_first(on_rings(field, windows, space, sample.sampling, job))
     found["pairs"] = found["pairs"].round().astype(np.int64)
     return results.label(field, windows, found, sample, scales, method="variogram", space=space)
 
@@ -76,7 +76,7 @@ def _measured(rings: RingSums) -> dict[str, NDArray]:
     return {name: values.reshape(len(values), -1, LAGS_A_SCALE) for name, values in found}
 
 
-def _scales_first(found: dict[str, Any]) -> dict[str, Any]:
+def scales_first(found: dict[str, Any]) -> dict[str, Any]:
     """From (stack, row, column, scale, ...) to (stack and scale, row, column, ...)."""
     moved = {name: np.moveaxis(values, 3, 1) for name, values in found.items()}
     return {name: values.reshape(-1, *values.shape[2:]) for name, values in moved.items()}

@@ -210,7 +210,7 @@ def _with_coordinates(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
     return da.assign_coords(extra) if extra else da
 
 
-def _auxiliary_names(ds: xr.Dataset) -> set[str]:
+def auxiliary_names(ds: xr.Dataset) -> set[str]:
     """Variables that describe other variables: bounds, cell areas and the like."""
     names: set[str] = set()
     for variable in ds.variables.values():
@@ -222,7 +222,7 @@ def _auxiliary_names(ds: xr.Dataset) -> set[str]:
 
 def gridded_variables(ds: xr.Dataset, x: str | None = None, y: str | None = None) -> list[str]:
     """The numeric data variables that lie on a grid, without those that only describe it."""
-    auxiliary = _auxiliary_names(ds)
+    auxiliary = auxiliary_names(ds)
     names = []
     for name, variable in ds.data_vars.items():
         if (

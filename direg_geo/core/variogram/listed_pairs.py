@@ -1,0 +1,79 @@
+"""Sum squared increments over a list of pairs of places, each into its own bin."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.compiled import kernel
+
+WEIGHT, LOG_LENGTH, COS, SIN, WEIGHT_SQUARED, INCREMENTS = range(6)
+"""The rows of `BinSums.moments`. The lags' own are weighted, and their directions doubled."""
+
+
+class PairList(NamedTuple):
+    """One entry for each pair."""
+
+    first: NDArray  # the numbers of its two places
+    second: NDArray
+    bin: NDArray
+    weight: NDArray
+    log_length: NDArray
+    cos: NDArray  # of twice its direction
+    sin: NDArray
+
+
+@dataclass(frozen=True)
+class BinSums:
+    """What some replicates put into the bins. Those of other replicates can be added.
+
+    The moments follow the increments that were really there, so holes move a bin's mean lag.
+    """
+
+    runs: dict[int, NDArray]  # of (sums and counts, bin)
+    moments: NDArray
+    replicates: int  # that hold data
+
+    def __add__(self, other: "BinSums") -> "BinSums":
+        shared = {run: self.runs[run] + other.runs[run] for run in self.runs.keys() & other.runs}
+        runs = self.runs | other.runs | shared
+        return BinSums(runs, self.moments + other.moments, self.replicates + other.replicates)
+
+
+def bin_sums(
+    pairs: PairList, bins: int, by_variance: bool, values: NDArray, runs: NDArray
+) -> BinSums:
+    """Sum (replicate, place). `by_variance` counts a pair by the mean square of its two ends."""
+    moments, by_run = np.zeros((bins, INCREMENTS + 1)), {}
+    for run in np.unique(runs).tolist():
+        records = np.ascontiguousarray(values[runs == run].T, float)
+        by_run[run] = np.zeros((2, bins))
+        _add_pairs(pairs, records, by_variance, by_run[run], moments)
+    return BinSums(by_run, moments.T, int((~np.isnan(values)).any(axis=1).sum()))
+
+
+@kernel
+def _add_pairs(
+    pairs: PairList, records: NDArray, by_variance: bool, out: NDArray, moments: NDArray
+) -> None:
+    for k in range(len(pairs.first)):
+        i, j = pairs.first[k], pairs.second[k]
+        squares = count = variance = 0.0
+        for t in range(records.shape[1]):
+            a, b = records[i, t], records[j, t]
+            step = a - b
+            present = step == step
+            squares += step * step if present else 0.0
+            variance += (a * a + b * b) / 2 if present else 0.0
+            count += 1.0 if present else 0.0
+        at, weight = pairs.bin[k], pairs.weight[k]
+        out[0, at] += weight * squares
+        out[1, at] += weight * (variance if by_variance else count)
+        held = weight * count
+        moments[at, WEIGHT] += held
+        moments[at, LOG_LENGTH] += held * pairs.log_length[k]
+        moments[at, COS] += held * pairs.cos[k]
+        moments[at, SIN] += held * pairs.sin[k]
+        moments[at, WEIGHT_SQUARED] += held * weight
+        moments[at, INCREMENTS] += count

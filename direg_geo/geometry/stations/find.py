@@ -1,0 +1,131 @@
+"""Tell stations from a raster by their coordinates, without reading their values."""
+
+import re
+import warnings
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from direg_geo.geometry.grid import names
+from direg_geo.geometry.grid.axis import Floats
+from direg_geo.geometry.grid.coords import Pair, values_of
+from direg_geo.geometry.grid.crs import read_crs, to_lonlat, unit_scale
+from direg_geo.geometry.grid.declared import informal_crs
+from direg_geo.geometry.grid.units import metres_in
+from direg_geo.geometry.stations.network import Network
+
+MOST_PLACES = 1_000_000
+FEWEST_PLACES = 10  # their 45 pairs are the least that can fill the bins of a fit
+
+_PLANAR = {
+    "x": r"(station_|utm_?)?x(c|_?coord\w*)?|east(ing)?s?|projection_x_coordinate|grid_longitude",
+    "y": r"(station_|utm_?)?y(c|_?coord\w*)?|north(ing)?s?|projection_y_coordinate|grid_latitude",
+}
+_OF_MESHES = {  # ICON, MPAS, and the like
+    "x": r"[cv]lon|lon_?(cell|vertex)|(station|stn|site|node|face)_?lon(gitude)?",
+    "y": r"[cv]lat|lat_?(cell|vertex)|(station|stn|site|node|face)_?lat(itude)?",
+}
+
+
+def _is_degrees(coord: xr.DataArray, axis: str) -> bool:
+    named = re.fullmatch(_OF_MESHES[axis], str(coord.name).lower())
+    return bool(named) or names.is_true_degrees(coord, axis)
+
+
+def _is_planar(coord: xr.DataArray, axis: str) -> bool:
+    words = coord.name, coord.attrs.get("standard_name"), coord.attrs.get("axis")
+    return any(re.fullmatch(_PLANAR[axis], str(word).lower()) for word in words)
+
+
+def locates(variable: xr.DataArray, x: str | None = None, y: str | None = None) -> bool:
+    """Whether this may be one of the two coordinates of stations."""
+    if variable.ndim != 1 or variable.dtype.kind not in "iuf":
+        return False
+    tests = (test(variable, axis) for test in (_is_degrees, _is_planar) for axis in "xy")
+    return variable.name in (x, y) or any(tests)
+
+
+def station_coords(da: xr.DataArray, x: str | None = None, y: str | None = None) -> Pair | None:
+    """The x and y that run along one dimension, or None if the array is not of stations."""
+    lines: dict[Hashable, list[Hashable]] = {}
+    for name, coord in da.coords.variables.items():
+        if coord.ndim == 1 and coord.dtype.kind in "iuf":
+            lines.setdefault(coord.dims[0], []).append(name)
+    for test in (_is_degrees, _is_planar):
+        for dim, along in lines.items():
+            if len(along) < 2:
+                continue
+            xs, ys = (
+                [n for n in along if (n == given if given else test(da[n], axis))]
+                for axis, given in (("x", x), ("y", y))
+            )
+            if xs and ys and xs[0] != ys[0] and not _is_raster_without(da, dim):
+                return da[xs[0]], da[ys[0]]
+    return None
+
+
+def _is_raster_without(da: xr.DataArray, dim: Hashable) -> bool:
+    """As of rasters that follow a storm, whose track runs along time."""
+    try:
+        return dim not in names.spatial_dims(da.isel({dim: 0}, drop=True))
+    except (ValueError, IndexError):
+        return False
+
+
+def find_network(da: xr.DataArray, coords: Pair) -> Network:
+    """Place the stations: on the globe if they have degrees or a CRS, and else in a plane."""
+    dim, name = str(coords[0].dims[0]), names.describe(da)
+    if da.sizes[dim] > MOST_PLACES:
+        raise ValueError(
+            f"{name} has {da.sizes[dim]:,} places along {dim!r}, and at most {MOST_PLACES:,} are "
+            f"taken. Select a region, or thin them with .thin({dim}=...)."
+        )
+    network = _network(da, dim, coords)
+    if len(network.distinct) < FEWEST_PLACES:
+        raise ValueError(
+            f"{name} has {len(network.distinct)} distinct places along {dim!r}, and a direction "
+            f"needs at least {FEWEST_PLACES}. Check the selection, and the coordinates "
+            f"{coords[0].name!r} and {coords[1].name!r}."
+        )
+    if lost := int((~network.placed).sum()):
+        warnings.warn(
+            f"{lost} of the stations of {name} are left out: they have no valid "
+            f"{coords[0].name!r} or {coords[1].name!r}.",
+            stacklevel=2,
+        )
+    return network
+
+
+def _network(da: xr.DataArray, dim: str, coords: Pair) -> Network:
+    x, y = (values_of(coord).astype(float) for coord in coords)
+    x, y = (np.where(np.isfinite(x) & np.isfinite(y), each, np.nan) for each in (x, y))
+    if _is_degrees(coords[0], "x") and _is_degrees(coords[1], "y"):
+        if str(coords[1].attrs.get("units")).startswith("rad"):
+            x, y = np.degrees(x), np.degrees(y)
+        return _on_globe(dim, x, y, coords)
+    units = [coord.attrs.get("units") for coord in coords]
+    x_metres, y_metres = map(metres_in, units)
+    mapping = names.mapping_name(da)
+    crs = None if mapping is None else read_crs(da[mapping].attrs, mapping, x_metres)
+    if (crs := crs or informal_crs(da)) is not None:
+        x, y = x * unit_scale(coords[0], crs), y * unit_scale(coords[1], crs)
+        lon, lat = to_lonlat(crs, x, y)
+        return _on_globe(dim, lon, lat, coords)
+    if x_metres and y_metres:
+        return Network(dim, x, y * y_metres / x_metres, False, units[0], x_metres)
+    return Network(dim, x, y, False, units[0], None)
+
+
+def _on_globe(dim: str, lon: Floats, lat: Floats, coords: Pair) -> Network:
+    """A latitude such as -9999 marks a place that is not known. One such as 105 is a mistake."""
+    valid = (np.abs(lat) <= 90.001) & (np.abs(lon) <= 720)
+    mistaken = (np.abs(lat) > 90.001) & (np.abs(lat) <= 360) & (lat != lon)
+    if mistaken.any() or (not valid.any() and np.isfinite(lat).any()):
+        raise ValueError(
+            f"{coords[1].name!r} runs from {np.nanmin(lat):g} to {np.nanmax(lat):g}, but a "
+            "latitude lies within ±90°. If longitude and latitude are swapped, rename them; if "
+            "they are projected, call them x and y and give their CRS."
+        )
+    lon, lat = np.where(valid, (lon + 180) % 360 - 180, np.nan), np.where(valid, lat, np.nan)
+    return Network(dim, lon, lat.clip(-90, 90), True)

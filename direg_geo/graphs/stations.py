@@ -1,0 +1,66 @@
+"""The graph of an estimate from stations: who has data, then their pairs, then the sums."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.variogram.listed_pairs import BinSums, bin_sums
+from direg_geo.geometry.stations.bins import Binned, Binning, bin_pairs
+from direg_geo.graphs.stack import Stack
+from direg_geo.graphs.summing import Patch, Sampling
+from direg_geo.graphs.tasks import task, total
+from direg_geo.graphs.windowed import Figures, Job, Outputs, Tile, by_name, map_rasters
+
+_WINDOWS_A_TASK = 256
+
+
+@dataclass(frozen=True)
+class NetworkSums:
+    """The sums, with all of `Binned` but its bulky pairs."""
+
+    bins: BinSums
+    counts: NDArray
+    extents: NDArray
+
+    def __add__(self, other: "NetworkSums") -> "NetworkSums":
+        return NetworkSums(self.bins + other.bins, self.counts, self.extents)
+
+
+def over_pairs(
+    stacks: Sequence[Stack],
+    sampling: Sampling,
+    binning: Binning,
+    estimate: Callable[[NetworkSums, slice], Figures],
+    outputs: Outputs,
+) -> dict[str, Any]:
+    """As `per_window`, for stacks of (replicate, 1, station)."""
+    shape = (1, 1) if binning.lattice is None else binning.lattice.windows.shape
+    rasters = []
+    for stack in stacks:
+        replicates, _, places = stack.shape
+        boxes = stack.pieces(slice(0, replicates))
+        present = total([stack.map(_present, box, box[2], places) for box in boxes])
+        summed = task(_summer, binning, present, sampling.standardised, label="pairs")
+        tile = Tile(shape, Patch(slice(0, 1), slice(0, places), summed), estimate)
+        job = Job({(0, 0): tile}, outputs, _WINDOWS_A_TASK)
+        rasters += map_rasters(stack.again(summed), sampling, job)
+    return by_name(rasters, stacks[0].lazy)
+
+
+def _present(piece: NDArray, span: slice, places: int) -> NDArray:
+    present = np.zeros(places, bool)
+    present[span] = ~np.isnan(piece).all(axis=(0, 1))
+    return present
+
+
+def _summer(binning: Binning, present: NDArray, by_variance: bool) -> Callable[..., NetworkSums]:
+    return partial(_sums, bin_pairs(binning, present), by_variance)
+
+
+def _sums(binned: Binned, by_variance: bool, piece: NDArray, runs: NDArray) -> NetworkSums:
+    sums = bin_sums(binned.pairs, binned.counts.size, by_variance, piece[:, 0], runs)
+    return NetworkSums(sums, binned.counts, binned.extents)
