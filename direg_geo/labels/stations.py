@@ -15,7 +15,7 @@ from direg_geo.geometry.grid.names import mapping_name
 from direg_geo.geometry.grid.units import dequantified
 from direg_geo.geometry.scales import Scales
 from direg_geo.geometry.stations.find import find_network
-from direg_geo.geometry.stations.lattice import Lattice, bounds
+from direg_geo.geometry.stations.lattice import PatchMap, bounds
 from direg_geo.geometry.stations.network import Network
 from direg_geo.geometry.windows import Run, Windows, whole_field
 from direg_geo.labels import results
@@ -50,7 +50,7 @@ def prepare_stations(source: xr.DataArray, coords: Pair, dim: Dims) -> tuple[Fie
 def label(
     field: Field,
     network: Network,
-    lattice: Lattice | None,
+    lattice: PatchMap | None,
     variables: Mapping[str, Any],
     sample: Sample,
     scales: Scales | None = None,

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from direg_geo.core.variogram.groups import BLOCKS_A_SIDE
 from direg_geo.core.variogram.listed_pairs import PairList
 from direg_geo.geometry.rings import Rings
-from direg_geo.geometry.stations.lattice import Lattice
+from direg_geo.geometry.stations.lattice import PatchMap
 from direg_geo.geometry.stations.network import Network
 from direg_geo.geometry.stations.pairs import Ring, in_fixed_order, ring_pairs
 
@@ -32,7 +32,7 @@ class Binning:
     network: Network
     rings: Rings
     together: int
-    lattice: Lattice | None
+    lattice: PatchMap | None
     by_ends: bool = False
 
     @property
@@ -89,7 +89,7 @@ def _in_patches(pairs: PairList, patch: NDArray, slots: int) -> PairList:
     return pairs if (patch >= 0).all() else PairList._make(each[patch >= 0] for each in pairs)
 
 
-def _on_lattice(binning: Binning, lattice: Lattice, pairs: PairList) -> list[PairList]:
+def _on_lattice(binning: Binning, lattice: PatchMap, pairs: PairList) -> list[PairList]:
     network = binning.network
     if binning.by_ends:
         places = [(network.x[end], network.y[end]) for end in (pairs.first, pairs.second)]

@@ -21,7 +21,7 @@ _MOST_BINS = 1_500_000  # of a map; each takes 300 bytes
 
 
 @dataclass(frozen=True)
-class Lattice:
+class PatchMap:
     """Equal patches of ground, and windows that are made of them. Pairs are in the order y, x."""
 
     corner: tuple[float, float]
@@ -66,7 +66,7 @@ def bounds(network: Network) -> tuple[Floats, Floats]:
 
 def lay_windows(
     network: Network, window: object, step: object, slots: int, name: str
-) -> Lattice | None:
+) -> PatchMap | None:
     """Windows that cover the network; None for the whole field."""
     if window is None:
         if step is not None:
@@ -100,7 +100,7 @@ def lay_windows(
     return lattice
 
 
-def _cover(network: Network, length: float, size: int, stride: int) -> Lattice:
+def _cover(network: Network, length: float, size: int, stride: int) -> PatchMap:
     low, high = bounds(network)
     middle, patch = (low + high) / 2, np.full(2, length / size)
     if network.on_globe:
@@ -116,4 +116,4 @@ def _cover(network: Network, length: float, size: int, stride: int) -> Lattice:
     if wraps:
         x = -180 - patch[1] * (size - stride) / 2
     rows, cols = (Run(0, size, stride, int(count)) for count in counts)
-    return Lattice((y, x), (patch[0], patch[1]), Windows(rows, cols), length, bool(wraps))
+    return PatchMap((y, x), (patch[0], patch[1]), Windows(rows, cols), length, bool(wraps))

@@ -62,3 +62,10 @@ def with_holes(field, seed=0):
 def turn(result, angle=0.6):
     """The error of the angle, in radians."""
     return (result.angle.values - angle + np.pi / 2) % np.pi - np.pi / 2
+
+
+def with_uneven_sites(field, seed=0):
+    """Each site has a gain and a noise of its own, neither of which has a direction."""
+    rng = np.random.default_rng([seed, 1])
+    gain, noise = rng.lognormal(0, [[0.2], [0.5]], (2, field.shape[1]))
+    return gain * (field + 0.3 * noise * rng.normal(size=field.shape))
