@@ -81,7 +81,8 @@ def fault(case: Case, rng: Generator) -> Score:
 
 def power(case: Case, rng: Generator) -> Score:
     ratio, where = (2, {"window": 32}) if case.n == 1 else (1.15, {})
-    field = case.draw(rng, ratio, rng.choice(AXES))
+    # North to south is where the allowance for cell means costs most.
+    field = case.draw(rng, ratio, rng.choice(AXES) if case.latitude is None else np.pi / 2)
     return lambda ask: [ask(field, **where).anisotropic.mean()]
 
 
@@ -128,6 +129,7 @@ _LEVEL_COLUMNS = [
 _POWER = [
     *(Case("stretched 1.15", smoothness) for smoothness in (0.5, 1.5)),
     *(Case("stretched 2, windows of 32", nu, n=1, side=96) for nu in (0.5, 1.5)),
+    Case("stretched 1.15 north to south", latitude=55),
 ]
 PARTS = {
     **{name: (_LEVEL_COLUMNS, partial(case_rows, level, cases)) for name, cases in LEVELS.items()},

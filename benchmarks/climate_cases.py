@@ -85,6 +85,7 @@ LEVELS = {
         Case(persistence=0.9),
         Case(persistence=0.9, smoothness=2.5, length=8, n=60, side=32),
         Case(persistence=0.98, smoothness=1.0, n=20),
+        Case(persistence=0.95, smoothness=2.5, length=10, n=12),
     ],
     "cells": [
         Case(latitude=35, n=60, side=32, keeps_length=False),

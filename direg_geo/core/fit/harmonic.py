@@ -35,6 +35,14 @@ class Harmonic(NamedTuple):
         covariance = numbers[:, [[2, 3], [3, 4]]] + floor[:, None, None] ** 2 * np.eye(2)
         return cls(numbers[:, :2], covariance, numbers[:, 5:])
 
+    @property
+    def axis(self) -> NDArray:
+        return np.arctan2(self.vector[:, 1], self.vector[:, 0]) / 2
+
+    def turn(self, angle: NDArray) -> NDArray:
+        """How far its axis is from `angle`."""
+        return np.abs((self.axis - angle + np.pi / 2) % np.pi - np.pi / 2)
+
     def p_value(self, groups: NDArray) -> NDArray:
         """Hotelling's test against an isotropic field, whether of points or of cell means."""
         least = inference.least_t_squared(*self, _CELL_MEANS)
@@ -47,12 +55,10 @@ class Harmonic(NamedTuple):
 
     def least_turn(self, angle: NDArray, groups: NDArray) -> NDArray:
         """How near to `angle` its axis may be, within a 95% interval."""
-        towards = np.arctan2(self.vector[:, 1], self.vector[:, 0])
-        turn = np.abs((towards / 2 - angle + np.pi / 2) % np.pi - np.pi / 2)
-        _, variance = self._component(towards + np.pi / 2)
+        _, variance = self._component(2 * self.axis + np.pi / 2)
         with np.errstate(invalid="ignore", divide="ignore"):
             sine = 1.96 * inference.standard_error(variance, groups) / np.hypot(*self.vector.T)
-            return np.nan_to_num(np.maximum(turn - np.arcsin(sine) / 2, 0))
+            return np.nan_to_num(np.maximum(self.turn(angle) - np.arcsin(sine) / 2, 0))
 
     def _component(self, towards: NDArray) -> tuple[NDArray, NDArray]:
         unit = np.stack([np.cos(towards), np.sin(towards)], axis=1)

@@ -35,9 +35,10 @@ def estimate(variograms: Variograms) -> dict[str, NDArray]:
     angle = figures["angle"]
     turn, short_turn = (_turn_all_over(each, angle, found) for each in (broad, fine))
     figures |= _uncertainties(found, p_value, fine, turn)
-    # Between two axes the fit may side with the longer lags, and then the shortest disagree.
     turns = (turn > _TURN) | (broad.least_turn(angle, found.groups) > _CROSSING)
-    turns |= (short_turn > _TURN) & (np.hypot(*fine.vector.T) > _PLAIN)
+    # Between two axes the fit may side with the longer lags, or lie midway and near to both.
+    apart = np.minimum(short_turn + turn, fine.turn(broad.axis))
+    turns |= (np.maximum(short_turn, apart) > _TURN) & (np.hypot(*fine.vector.T) > _PLAIN)
     turns &= (p_value < _SHOWN) & (np.hypot(*broad.vector.T) > _PLAIN)
     status = np.where(found.misfit > _POOR_FIT, Status.POOR_FIT, found.status)
     return figures | {"status": np.where(turns, Status.AXIS_DEPENDS_ON_SCALE, status)}
