@@ -5,8 +5,16 @@ the names in ``__all__`` are public; the submodules are private and may change.
 """
 
 from direg_geo import accessor as _accessor  # noqa: F401
-from direg_geo.io import fetch_prism, open_result, open_sample, open_stack
+from direg_geo.io import fetch_prism, open_result, open_sample, open_stack, open_stations
 from direg_geo.labels.results import VERSION as __version__
 from direg_geo.methods.simulate import simulate
 
-__all__ = ["__version__", "fetch_prism", "open_result", "open_sample", "open_stack", "simulate"]
+__all__ = [
+    "__version__",
+    "fetch_prism",
+    "open_result",
+    "open_sample",
+    "open_stack",
+    "open_stations",
+    "simulate",
+]

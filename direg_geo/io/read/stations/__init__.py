@@ -1,0 +1,1 @@
+"""Tables and CF files of stations, as one (time, station) Dataset."""

@@ -1,0 +1,154 @@
+"""Dates as tables spell them: in one column, in several, or in the header."""
+
+import calendar
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from direg_geo.core.arguments import arg
+from direg_geo.io.read.stations.columns import name_and_units
+
+_COMPACT = {4: "%Y", 6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_YEARS = (1600, 2500)  # outside them a number counts something else
+_SERIALS, _SERIAL_ORIGIN = (10_000, 80_000), "1899-12-30"  # a spreadsheet's days, 1927 to 2119
+_YEAR_LAST = re.compile(r"\d\d?([-/. ])\d\d?\1(\d{4}|\d\d)(?!\d)[ T,]*(.*)")
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_MONTH_NAME = rf"(?:{_MONTHS.replace(' ', '|')})[a-z]*"
+_DATED_HEADER = re.compile(
+    rf"(?P<name>.*?)[_. ]?(?P<date>(?<![a-z]){_MONTH_NAME}[-_. ]*\d.*|\d{{4}}([-/._ T:\dZ+]|"
+    rf"{_MONTH_NAME})*|\d\d?[-/. ](\d|{_MONTH_NAME}).*\d\d)",
+    re.IGNORECASE,
+)
+Cite = Callable[[str], str]
+
+
+def parse_dates(texts: Sequence[str], date_format: str | None, cite: Cite) -> pd.Index:
+    """Dates in UTC; or numbers or labels, where the texts only count the replicates.
+
+    ``cite`` says where a text stands, as the start of a sentence.
+    """
+    given = pd.Series(texts, dtype=object)
+    if date_format:
+        dates = _as(given, date_format)
+    elif (numbers := pd.to_numeric(given, errors="coerce")).notna().all():
+        return _from_numbers(numbers)
+    elif all(found := [_YEAR_LAST.fullmatch(text) for text in texts]):
+        dates = _year_last(given, [match for match in found if match], cite)
+    else:
+        dates = _as(
+            given.str.replace(r"^(\d{4})[/._](\d\d?)[/._]?", _dashed, regex=True), "ISO8601"
+        )
+        # Only a month's name and a whole year leave no doubt about the order.
+        spelt = given.str.contains(_MONTH_NAME, case=False) & given.str.contains(r"\d{4}")
+        spelt |= given.str.fullmatch(r"\d\d?[-/.]\d{4}")
+        if (spelt := spelt & dates.isna()).any():
+            dates[spelt] = _as(given[spelt].str.replace("_", " "), "mixed")
+        if dates.isna().all() and not given.str.contains(r"\d\d").any():
+            return pd.Index(given)
+    if dates.isna().any():
+        rule = f"does not fit {arg('date_format', date_format)}" if date_format else "is not a date"
+        raise ValueError(
+            f"{cite(given[dates.isna()].iloc[0])}, which {rule}. Correct it, or give the dates' "
+            f"form, as in {arg('date_format', '%d/%m/%Y')}."
+        )
+    return pd.DatetimeIndex(dates)
+
+
+def _dashed(found: re.Match[str]) -> str:
+    return f"{found[1]}-{found[2]}{'-' * (not found[0][-1].isdigit())}"
+
+
+def _as(texts: pd.Series, form: str) -> pd.Series:
+    with warnings.catch_warnings(action="ignore"):
+        dates = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
+    return dates.dt.tz_localize(None).dt.as_unit("us")
+
+
+def _from_numbers(numbers: pd.Series) -> pd.Index:
+    if (numbers % 1 == 0).all():
+        numbers = numbers.astype(np.int64)
+        digits = numbers.astype(str)
+        if form := _COMPACT.get(len(digits.iloc[0])):
+            dates = _as(digits, form)
+            if digits.str.len().nunique() == 1 and dates.dt.year.between(*_YEARS).all():
+                return pd.DatetimeIndex(dates)
+    if numbers.between(*_SERIALS).all():
+        days = pd.to_datetime(numbers, unit="D", origin=_SERIAL_ORIGIN)
+        return pd.DatetimeIndex(days.dt.round("s"))
+    return pd.Index(numbers)
+
+
+def _year_last(texts: pd.Series, found: list[re.Match[str]], cite: Cite) -> pd.Series:
+    mark, short = found[0][1], len(found[0][2]) == 2
+    days = pd.Series([match[0][: match.end(2)] for match in found], dtype=object)
+    forms = [mark.join((*order, "%y" if short else "%Y")) for order in (("%d", "%m"), ("%m", "%d"))]
+    day_first, month_first = (_as(days, form) for form in forms)
+    differ = day_first != month_first
+    both = day_first.notna().all() and month_first.notna().all()
+    if both and differ.any() and mark != ".":  # nobody writes the month first with points
+        clock = " %H:%M:%S"[: 3 * found[0][3].count(":") + 3] if found[0][3] else ""
+        raise ValueError(
+            f"{cite(texts[differ].iloc[0])}, and no date tells whether the day or the month comes "
+            f"first. Pass {arg('date_format', forms[0] + clock)} or "
+            f"{arg('date_format', forms[1] + clock)}."
+        )
+    dates = day_first if day_first.count() >= month_first.count() else month_first
+    if short and dates.notna().all():
+        dates = dates.mask(dates > pd.Timestamp.now(), dates - pd.DateOffset(years=100))
+        warnings.warn(
+            f"{cite(texts.iloc[0])}, with a year of two digits. The dates are read as "
+            f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}; if that is wrong, write the years "
+            f"in full or pass {arg('date_format')}.",
+            stacklevel=2,
+        )
+    return dates + time_of_day([match[3] for match in found])
+
+
+def time_of_day(texts: Sequence[str]) -> np.ndarray:
+    """From 06:30, 6:30 PM, 0630 or 6; NaT for anything else."""
+    codes, clocks = pd.factorize(np.array(texts, object))
+    spelt = [re.sub(r"^(\d\d?)(\d\d)$", r"\1:\2", clock or "0") for clock in clocks]
+    spelt = [f"{clock}:00" if clock.isdigit() else clock for clock in spelt]
+    next_day = np.array([clock.startswith("24:") for clock in spelt])
+    stamps = pd.Series([f"2000-01-01 {re.sub('^24:', '00:', clock)}" for clock in spelt])
+    since = (_as(stamps, "mixed") - pd.Timestamp("2000-01-01")).to_numpy()
+    return (since + next_day * np.timedelta64(1, "D"))[codes]
+
+
+def from_parts(parts: Mapping[str, np.ndarray]) -> np.ndarray:
+    """From years and any of month, day, doy, hour and minute; NaT where there is no such day."""
+    year, month, day = np.broadcast_arrays(*(parts.get(k, 1) for k in ("year", "month", "day")))
+    days = pd.DataFrame({"year": year.ravel(), "month": month.ravel(), "day": day.ravel()})
+    dates = pd.to_datetime(days, errors="coerce").to_numpy().reshape(year.shape)
+    minutes = 60.0 * parts.get("hour", 0) + parts.get("minute", 0)
+    if "doy" in parts and "day" not in parts:
+        dates = dates.astype("M8[Y]").astype(dates.dtype)
+        minutes = minutes + 1440 * (parts["doy"] - 1)
+    return dates + np.asarray(60 * minutes).astype("m8[s]")
+
+
+def month_number(text: str) -> int | None:
+    """
+    >>> month_number("Sept"), month_number("MARCH"), month_number("marine")
+    (9, 3, None)
+    """
+    word = text.lower().rstrip(".")
+    if word[:3] not in _MONTHS.split():
+        return None
+    number = _MONTHS.split().index(word[:3]) + 1
+    return (
+        number if len(word) == 3 or calendar.month_name[number].lower().startswith(word) else None
+    )
+
+
+def dated_header(header: str) -> tuple[str, str] | None:
+    """The variable's name, if any, and the date. R puts an X before a leading digit.
+
+    >>> dated_header("ppt_1990-01"), dated_header("X1990.01.31"), dated_header("rain")
+    (('ppt', '1990-01'), ('', '1990.01.31'), None)
+    """
+    found = _DATED_HEADER.fullmatch(name_and_units(header)[0])
+    return found and ("" if found["name"] == "X" else found["name"], found["date"])

@@ -1,0 +1,136 @@
+"""Which files hold stations, and the bytes of a table however it is packed."""
+
+import bz2
+import gzip
+import lzma
+import os
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import rasterio
+
+from direg_geo.io.read.finding.kinds import NETCDF_SUFFIXES, RASTER_SUFFIXES, is_zarr, kind_of
+from direg_geo.io.read.finding.sources import PathLike, Source, find_matches, natural_order
+from direg_geo.io.read.raster.esri_ascii import is_ascii_grid
+
+# Parsing takes several times the text's size in memory.
+MAX_TABLE_BYTES = 2**30
+_SURE_SUFFIXES = (".csv", ".tsv", ".tab")
+_TEXT_SUFFIXES = (*_SURE_SUFFIXES, ".txt", ".dat")
+_SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods")
+_UNPACKERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_GZIP_MAGIC = b"\x1f\x8b"
+
+
+def station_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    """Every file that the paths, folders and patterns name, each once."""
+    entries = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not entries:
+        raise ValueError("No files were given. Pass a path, a folder, a pattern or a list.")
+    files = []
+    for match in (match for entry in entries for match in find_matches(os.fspath(entry))):
+        if not match.is_dir() or is_zarr(match):
+            files.append(match)
+        elif inside := _in_folder(match):
+            files += inside
+        else:
+            raise FileNotFoundError(
+                f"{match} holds no table or NetCDF file. Check the folder, or name the files."
+            )
+    return list(dict.fromkeys(file.absolute() for file in files))
+
+
+def sources_in(path: Path) -> list[Source]:
+    """A table has the kind "raster", which stands for whatever is not recognised."""
+    if path.is_dir():
+        return [Source(path, "zarr")]
+    if path.suffix.lower() in _SPREADSHEETS:
+        raise ValueError(f"{path} is a spreadsheet. Save the sheet as CSV, and open that.")
+    if path.suffix.lower() != ".zip":
+        return [Source(path, "netcdf" if kind_of(path) == "netcdf" else "raster")]
+    try:
+        names = _zipped(path)
+    except zipfile.BadZipFile:
+        raise ValueError(f"{path} is not a whole zip archive. Download it again.") from None
+    if not (tables := _likeliest(names, _SURE_SUFFIXES)):
+        raise ValueError(
+            f"{path} holds no table ({', '.join(_TEXT_SUFFIXES)}): it holds "
+            f"{', '.join(names[:5]) or 'nothing'}. Unpack it if it holds NetCDF."
+        )
+    return [Source(path, "raster", name) for name in tables]
+
+
+def table_bytes(source: Source) -> bytes:
+    unpack = gzip.open if source.read(2) == _GZIP_MAGIC else None
+    unpack = unpack or _UNPACKERS.get(source.path.suffix.lower().replace(".gz", ""))
+    with ExitStack() as files:
+        file: Any = files.enter_context(source.path.open("rb"))
+        try:
+            if source.member:
+                file = files.enter_context(zipfile.ZipFile(file)).open(source.member)
+            data = (unpack(file) if unpack else file).read(MAX_TABLE_BYTES + 1)
+        except (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
+            raise OSError(f"{source} is damaged ({error}). Download it again.") from error
+    if len(data) > MAX_TABLE_BYTES:
+        raise ValueError(
+            f"{source} holds more than {MAX_TABLE_BYTES / 2**30:g} GiB of text, the most that is "
+            "read from one table. Split it by years, or convert it to NetCDF."
+        )
+    return data
+
+
+def is_table(path: Path) -> bool:
+    """Whether a file is a table, and not a grid that is written as text."""
+    if path.suffix.lower() == ".zip":
+        names = _zipped(path) if zipfile.is_zipfile(path) else []
+        has_raster = any(name.lower().endswith(RASTER_SUFFIXES) for name in names)
+        return bool(_likeliest(names, _SURE_SUFFIXES)) and not has_raster
+    if not path.is_file() or _suffix(path.name) not in (*_TEXT_SUFFIXES, *_SPREADSHEETS):
+        return False
+    source = Source(path, kind_of(path))
+    return source.kind == "raster" and not is_ascii_grid(source) and not _is_gdal_grid(source)
+
+
+def _is_gdal_grid(source: Source) -> bool:
+    """Such as ENVI's .dat, or three columns that list the cells of a regular grid."""
+    first = source.read(1024).partition(b"\n")[0].translate(bytes.maketrans(b",;", b"  "))
+    drivers_apply = len(first.split()) <= 3 or source.path.suffix.lower() not in _SURE_SUFFIXES
+    if not drivers_apply:
+        return False
+    try:
+        with warnings.catch_warnings(action="ignore"), rasterio.open(source.path) as grid:
+            # GDAL also takes a few scattered points for a vast and nearly empty grid.
+            is_full = grid.width * grid.height <= source.path.stat().st_size
+            return bool(grid.driver != "XYZ" or (is_full and len(first.split()) <= 3))
+    except rasterio.errors.RasterioError:
+        return False
+
+
+def _suffix(name: str) -> str:
+    path = Path(name.lower())
+    return Path(path.stem).suffix if path.suffix in _UNPACKERS else path.suffix
+
+
+def _likeliest(names: list[str], sure: tuple[str, ...]) -> list[str]:
+    """Beside CSV files, a .txt is taken for a note."""
+    shown = [n for n in names if not any(p.startswith((".", "__MACOSX")) for p in Path(n).parts)]
+    shown = [name for name in shown if Path(name).stem.lower() != "readme"]
+    shown.sort(key=natural_order)
+    return [name for name in shown if _suffix(name) in sure] or [
+        name for name in shown if _suffix(name) in _TEXT_SUFFIXES
+    ]
+
+
+def _zipped(path: Path) -> list[str]:
+    with zipfile.ZipFile(path) as archive:
+        return archive.namelist()
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    names = [str(file.relative_to(folder)) for file in folder.rglob("*") if file.is_file()]
+    return [folder / n for n in _likeliest(names, (*_SURE_SUFFIXES, *NETCDF_SUFFIXES, ".zip"))]

@@ -1,0 +1,282 @@
+"""CF's discrete sampling geometries: orthogonal, incomplete and ragged time series, and points."""
+
+import re
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyproj
+import xarray as xr
+
+from direg_geo.core.arguments import arg
+from direg_geo.io.read.bbox import BBox
+from direg_geo.io.read.finding.sources import Source
+from direg_geo.io.read.netcdf.cf import _PACKING_ATTRS, _packing, decoded
+from direg_geo.io.read.netcdf.containers import open_groups
+from direg_geo.io.read.netcdf.groups import with_inherited
+from direg_geo.io.read.stations.columns import TableHints, find_roles, place_roles, position
+from direg_geo.io.read.stations.numbers import blank_fills
+from direg_geo.io.read.stations.records import Readings, StationFile, check_size
+from direg_geo.io.read.stations.sites import in_box
+
+_STANDARD_NAMES = {
+    "longitude": "lon",
+    "latitude": "lat",
+    "projection_x_coordinate": "x",
+    "projection_y_coordinate": "y",
+    "time": "time",
+}
+_UNITS = {r"degrees?_?e(ast)?": "lon", r"degrees?_?n(orth)?": "lat", r"\w+ since .*": "time"}
+_POINTERS = ("coordinates", "bounds", "climatology", "ancillary_variables", "grid_mapping")
+_DROPPED = (*_PACKING_ATTRS, *_POINTERS, "cf_role", "_Encoding")
+
+
+def holds_stations(source: Source, group: str | None) -> bool:
+    """Whether the file has coordinates along one dimension, and no grid besides."""
+    with open_groups(source) as groups:
+        for path in groups if group is None else {"/" + group.strip("/")} & set(groups):
+            stored = with_inherited(groups, path)
+            roles = _roles(stored, TableHints())
+            pairs = [pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= set(roles)]
+            if pairs and stored.data_vars:
+                return all(_lie_together(stored, roles[x], roles[y]) for x, y in pairs)
+    return False
+
+
+def _lie_together(stored: xr.Dataset, x: str, y: str) -> bool:
+    if stored[x].ndim == 0 and "featureType" not in stored.attrs:
+        return False
+    return stored[x].dims == stored[y].dims and stored[x].ndim <= 1
+
+
+def read_netcdf(
+    source: Source, hints: TableHints, group: str | None, box: BBox | None
+) -> StationFile:
+    """Where the layout allows it, the values of stations outside ``box`` are not read."""
+    with open_groups(source) as groups:
+        paths = [path for path in groups if group is None or path == "/" + group.strip("/")]
+        found = {}
+        for path in paths:
+            stored = with_inherited(groups, path)
+            for role, name in hints.named.items() if len(paths) == 1 else ():
+                if position(name, list(map(str, stored.variables))) is None:
+                    raise ValueError(
+                        f"{arg(role, name)} is not a variable of {source}. "
+                        f"It has {list(stored.variables)}."
+                    )
+            roles = _roles(stored, hints)
+            axes = place_roles(list(roles), hints)
+            if axes and stored[roles[axes[0]]].dims == stored[roles[axes[1]]].dims:
+                if stored[roles[axes[0]]].ndim <= 1 and groups[path].data_vars:
+                    found[path] = (stored, roles, axes)
+        if len(groups) > 1 and (len(found) > 1 or not paths) and "/" not in found:
+            names = [path.lstrip("/") for path in found or groups]
+            raise ValueError(f"Choose one of the groups of {source}, {names}, with {arg('group')}.")
+        if not found:
+            raise ValueError(
+                f"{source} has no longitude and latitude, or x and y, along one dimension. Name "
+                f"them with {arg('lon')} and {arg('lat')}, or open a grid with open_stack()."
+            )
+        return _read(str(source), *next(iter(found.values())), hints, box)
+
+
+def _roles(stored: xr.Dataset, hints: TableHints) -> dict[str, str]:
+    """By the user's word, else by CF's attributes, else by the usual names."""
+    names = [str(name) for name in stored.variables]
+    usual = {role: names[at] for role, at in find_roles(names, hints).items()}
+    bounds = {variable.attrs.get("bounds") for variable in stored.variables.values()}
+    declared: dict[str, str] = {}
+    for name in sorted(set(names) - bounds, key=lambda n: (n not in usual.values(), n)):
+        attrs = stored.variables[name].attrs
+        units = str(attrs.get("units", "")).lower()
+        role = _STANDARD_NAMES.get(str(attrs.get("standard_name"))) or next(
+            (role for form, role in _UNITS.items() if re.fullmatch(form, units)), None
+        )
+        if role := "station" if str(attrs.get("cf_role")).endswith("_id") else role:
+            declared.setdefault(role, name)
+    usual = {
+        r: name for r, name in usual.items() if r in hints.named or name not in declared.values()
+    }
+    return usual | declared | {role: usual[role] for role in hints.named if role in usual}
+
+
+def _read(
+    source: str,
+    stored: xr.Dataset,
+    roles: dict[str, str],
+    axes: tuple[str, str],
+    hints: TableHints,
+    box: BBox | None,
+) -> StationFile:
+    along = stored[roles[axes[0]]].dims
+    site, layout = _site_index(source, stored, along)
+    pointed = {
+        name
+        for variable in (stored, *stored.variables.values())
+        for key in _POINTERS
+        for name in str(variable.attrs.get(key, "")).split()
+    }
+    used = {roles.get(role) for role in ("time", "lon", "lat", "x", "y", "station")} | layout
+    numeric = [
+        name
+        for name, variable in stored.data_vars.variables.items()
+        if variable.dtype.kind in "fiub" and set(site.dims) <= set(variable.dims) and variable.ndim
+        if name not in used
+    ]
+    chosen = position(hints.var, list(map(str, numeric))) if hints.var else None
+    fields = [name for name in numeric if name not in pointed]
+    if chosen is not None:
+        fields = [numeric[chosen]]
+    time, times = _time_index(stored, roles.get("time"))
+    if any(set(stored[name].dims) - set(along) for name in fields):
+        fields = [name for name in fields if set(stored[name].dims) - set(along)]
+    elif chosen is None and len(fields) > 1:
+        fields = [name for name in fields if name != roles.get("elevation")]
+
+    sites, site_attrs = pd.DataFrame(), {}
+    own_names = {roles[role]: role for role in (*axes, "station") if role in roles}
+    for key, variable in stored.variables.items():
+        name = own_names.get(str(key), str(key))
+        dims = variable.dims[:-1] if _is_chars(variable, along) else variable.dims
+        if dims == along and (key in own_names or (along and key not in {*used, *fields})):
+            sites[name] = np.atleast_1d(_values(variable, along, as_text=name == "station"))
+            site_attrs[name] = _attrs(variable)
+    crs = _declared_crs(stored, fields)
+    wanted = in_box(sites, axes, crs, box if axes[0] == "lon" else None)
+    if site.dims == along and along and not wanted.all():
+        rows = {along[0]: np.flatnonzero(wanted)}
+        stored, site = stored.isel(rows), site.isel(rows)
+        time = time if time is None else time.isel(rows, missing_dims="ignore")
+    check_size(source, sum(stored[name].size for name in fields), f"in {fields}")
+    readings = [
+        _readings(source, name, stored.variables[name], site, time, hints) for name in fields
+    ]
+    further = {dim for one in readings for dim in one.dims} | set(() if time is None else time.dims)
+    labels = [
+        name
+        for name, variable in stored.variables.items()
+        if variable.ndim == 1 and variable.dims[0] in further - {*site.dims, *along}
+        if name not in used and name not in fields
+    ]
+    coords = dict(decoded(stored[labels].reset_coords()[labels]).variables) if labels else {}
+    if time is not None and time.ndim == 1:
+        coords = {
+            name: xr.Variable("time", one.values, one.attrs) if one.dims == time.dims else one
+            for name, one in coords.items()
+            if name in labels
+        }
+    attrs = {k: v for k, v in stored.attrs.items() if k not in ("coordinates", "featureType")}
+    return StationFile(source, sites, axes, times, readings, site_attrs, coords, attrs, crs, False)
+
+
+def _site_index(
+    source: str, stored: xr.Dataset, along: tuple[Hashable, ...]
+) -> tuple[xr.Variable, set[Any]]:
+    """The station of each observation, or -1; and the variable that says so, in a ragged file."""
+    if not along:
+        return xr.Variable((), 0), set()
+    count = stored.sizes[along[0]]
+    for name, variable in stored.variables.items():
+        sample = variable.attrs.get("sample_dimension")
+        if sample in stored.dims and variable.dims == along:
+            sizes = np.nan_to_num(_values(variable, along)).astype(int)
+            spare = stored.sizes[sample] - sizes.sum()
+            if spare < 0 or (sizes < 0).any():
+                raise ValueError(
+                    f"{name!r} in {source} counts {sizes.sum()} observations, but {sample!r} has "
+                    f"{stored.sizes[sample]}. The file is damaged: fetch it again."
+                )
+            return xr.Variable(sample, np.repeat([*range(count), -1], [*sizes, spare])), {name}
+        if variable.attrs.get("instance_dimension") == along[0]:
+            index = np.nan_to_num(_values(variable, along), nan=-1).astype(int)
+            if index.max(initial=0) >= count:
+                raise ValueError(
+                    f"{name!r} in {source} points to station {index.max()}, but CF counts its "
+                    f"{count} stations from 0. Subtract 1 if the file counts from 1."
+                )
+            return xr.Variable(variable.dims, index), {name}
+    return xr.Variable(along, np.arange(count)), set()
+
+
+def _time_index(stored: xr.Dataset, name: str | None) -> tuple[xr.Variable | None, pd.Index | None]:
+    if name is None or stored[name].ndim == 0:
+        return None, None
+    variable = stored.variables[name]
+    values = _values(variable, ())
+    codes, distinct = pd.factorize(values.ravel())  # padding is NaN, which gets -1
+    attrs = {key: variable.attrs[key] for key in ("units", "calendar") if key in variable.attrs}
+    times = decoded(xr.Dataset(coords={"time": ("time", distinct, attrs)})).indexes["time"]
+    return xr.Variable(variable.dims[: values.ndim], codes.reshape(values.shape)), times
+
+
+def _is_chars(variable: xr.Variable, along: tuple[Hashable, ...]) -> bool:
+    return variable.dtype == "S1" and variable.ndim > 0 and variable.dims != along
+
+
+def _values(
+    variable: xr.Variable, along: tuple[Hashable, ...], as_text: bool = False
+) -> np.ndarray:
+    values = variable.to_numpy()
+    if values.dtype.kind in "fiu":
+        unpacked = _packing(variable, is_netcdf=True).unpack(values.copy())
+        is_whole = values.dtype.kind != "f" and np.array_equal(unpacked, values)
+        values = values if is_whole else unpacked
+        if not as_text:
+            return values
+    elif _is_chars(variable, along):
+        values = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0]
+    elif values.dtype.kind == "b":
+        return values
+    return np.array([_text(one) for one in values.ravel()], object).reshape(values.shape)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bytes):
+        with suppress(UnicodeError):
+            value = value.decode()
+        value = value if isinstance(value, str) else value.decode("latin-1")
+    elif isinstance(value, np.floating):
+        value = "" if np.isnan(value) else np.format_float_positional(value, trim="-")
+    return str(value).partition("\0")[0].strip()
+
+
+def _attrs(variable: xr.Variable) -> dict[Any, Any]:
+    return {key: value for key, value in variable.attrs.items() if key not in _DROPPED}
+
+
+def _declared_crs(stored: xr.Dataset, fields: list[Hashable]) -> pyproj.CRS | None:
+    for name in (
+        *(stored[name].attrs.get("grid_mapping") for name in fields),
+        "spatial_ref",
+        "crs",
+    ):
+        if name in stored.variables:
+            with suppress(pyproj.exceptions.CRSError, KeyError):
+                return pyproj.CRS.from_cf(stored.variables[name].attrs)
+    return None
+
+
+def _readings(
+    source: str,
+    name: Hashable,
+    variable: xr.Variable,
+    site: xr.Variable,
+    time: xr.Variable | None,
+    hints: TableHints,
+) -> Readings:
+    time = time if time is not None and set(time.dims) <= set(variable.dims) else None
+    placed = {*site.dims, *(() if time is None else time.dims)}
+    lead = [dim for dim in variable.dims if dim in placed]
+    further = tuple(dim for dim in variable.dims if dim not in placed)
+    stored = variable.compute().transpose(*lead, *further).to_numpy()
+    packing = _packing(variable, is_netcdf=True)
+    given = [fill for fill in hints.nodata if not isinstance(fill, str)]
+    values = replace(packing, fills=(*packing.fills, *given)).unpack(stored)
+    blank_fills(values, hints.nodata, f"{name!r} in {source}")
+    indices = [None if one is None else one.set_dims(lead).to_numpy() for one in (site, time)]
+    return Readings(
+        str(name), values, np.asarray(indices[0]), indices[1], _attrs(variable), further
+    )

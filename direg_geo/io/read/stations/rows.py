@@ -1,0 +1,122 @@
+"""Which rows of a table are data, and the time of each."""
+
+import re
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from direg_geo.io.read.stations.columns import TableHints, name_and_units
+from direg_geo.io.read.stations.dates import from_parts, month_number, parse_dates, time_of_day
+from direg_geo.io.read.stations.numbers import NumberStyle, is_missing
+from direg_geo.io.read.stations.text import TextColumn
+
+DATE_PARTS = ("year", "month", "day", "doy", "hour", "minute")
+_FOOTER_ROWS = 20
+_FOOTER = re.compile(
+    r"((grand )?totals?|sum|summe|gesamt|mean|average|count|min(imum)?|max(imum)?)\W*$"
+    r"|[^\W\d][\w ]*:( |$)|©|\(?\d+ rows",
+    re.IGNORECASE,
+)
+_has_digit = re.compile(r"\d").search
+
+
+def data_rows(source: str, columns: list[TextColumn], keys: list[int]) -> list[TextColumn]:
+    """Without empty rows, notes, repeated headers and totals. A row of units joins the header.
+
+    ``keys`` are the columns of place and time, of which a row of data has at least one.
+    """
+    filled = sum(column.where(bool).astype(np.int32) for column in columns)
+    kept = np.any([columns[at].where(_has_digit) for at in keys], axis=0) & (filled > 1)
+    notes = columns[0].where(lambda text: re.match(r"#(?!\d|N/A|\w+!)|# ", text))
+    for at in range(max(kept.size - _FOOTER_ROWS, 0), kept.size):
+        first = next(filter(None, (column.cell(at) for column in columns)), "")
+        notes[at] |= bool(_FOOTER.match(first))
+    kept &= ~notes
+    if not kept.any():
+        raise ValueError(f"{source} has a header but no rows of data. Export it again.")
+    if not (kept[0] or notes[0]) and (has_units := _is_units(columns)):
+        columns = [_with_units(column) for column in columns]
+        notes[0] = has_units
+    if kept.all():
+        return columns
+    doubtful = np.flatnonzero(~kept & ~notes & (filled > 1))
+    lost = [
+        at
+        for at in doubtful[:1000]
+        if any(re.fullmatch(r"[-\d.,]*\d", c.cell(at)) and c.cell(at) != c.header for c in columns)
+    ]
+    if lost:
+        warnings.warn(
+            f"Row {columns[0].rows[lost[0]]} of {source} has numbers but no place or date. "
+            "Such rows are left out.",
+            stacklevel=2,
+        )
+    return [column.take(kept) for column in columns]
+
+
+def _is_units(columns: list[TextColumn]) -> bool:
+    cells = [column.cell(0) for column in columns]
+    return any(cells[1:]) and not any(re.fullmatch(r"[-\d.,]*\d", cell) for cell in cells)
+
+
+def _with_units(column: TextColumn) -> TextColumn:
+    units = column.cell(0).strip("()[]")
+    if is_missing(units) and units != "m":
+        return column
+    if name_and_units(column.header)[1] or not column.header or re.search(r"[][()]", units):
+        return column
+    return replace(column, header=f"{column.header} ({units})")
+
+
+def date_parts(roles: dict[str, TextColumn], style: NumberStyle) -> dict[str, np.ndarray]:
+    """Each row's year, month and so on, as far as they have columns."""
+    parts = {}
+    for role in DATE_PARTS:
+        if column := roles.get(role):
+            if role == "month":
+                texts = [str(month_number(text) or text) for text in column.texts]
+                column = replace(column, texts=np.array(texts, object))
+            if role == "hour" and any(":" in text or len(text) == 4 for text in column.texts):
+                hours = time_of_day(list(column.texts)) / np.timedelta64(1, "h")
+                parts[role] = hours[column.codes]
+            else:
+                parts[role] = style.numbers(column)[column.codes]
+    return parts
+
+
+def row_times(
+    roles: dict[str, TextColumn], style: NumberStyle, hints: TableHints
+) -> tuple[np.ndarray, pd.Index] | None:
+    """Each row's index into the distinct times, and those; None if the rows have no times."""
+    column = roles.get("time")
+    is_clock = column and all(re.match(r"\d\d?:\d\d", text) for text in column.texts)
+    if column and "year" in roles and is_clock:
+        roles, column = roles | {"clock": column}, None
+    if column:
+        times = parse_dates(
+            list(column.texts), hints.date_format, lambda t: f"{style.source} has {column.cite(t)}"
+        )
+        clock = roles.get("clock") or roles.get("hour")
+        if not (clock and isinstance(times, pd.DatetimeIndex) and times.is_normalized):
+            return column.codes, times
+        stamps = times.to_numpy()[column.codes] + time_of_day(list(clock.texts))[clock.codes]
+        if "minute" in roles and "clock" not in roles:
+            stamps += date_parts({"minute": roles["minute"]}, style)["minute"].astype("m8[m]")
+    elif "year" in roles:
+        stamps = from_parts(date_parts(roles, style))
+        if clock := roles.get("clock"):
+            stamps = stamps + time_of_day(list(clock.texts))[clock.codes]
+    else:
+        return None
+    if (invalid := np.isnat(stamps)).any():
+        at = int(np.argmax(invalid))
+        used = [roles[role] for role in ("time", "clock", *DATE_PARTS) if role in roles]
+        cells = ", ".join(f"{one.header} {one.cell(at)!r}" for one in used)
+        raise ValueError(
+            f"Row {used[0].rows[at]} of {style.source} has {cells}, which is no time of the "
+            "calendar. Correct or remove the row."
+        )
+    codes, distinct = pd.factorize(stamps)
+    return codes, pd.Index(distinct)
