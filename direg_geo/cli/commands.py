@@ -27,6 +27,7 @@ def main() -> None:
     """Find the direction along which a gridded field is smoothest, and how far it is correlated.
 
     FILES are rasters, zips, NetCDF files or Zarr stores, or folders or patterns of them.
+    Stations are read from tables and from NetCDF.
     """
 
 
@@ -53,13 +54,14 @@ def demo(output: Path | None, plot: Path) -> None:
 @options.scale
 @options.by
 @options.level
+@options.of_stations
 @click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif or .geojson.")
 @click.option("--plot", type=PATH, help="The picture: .png, .pdf, .svg or .jpg.")
 def map_(request: Request, output: Path | None, plot: Path | None, **settings: Any) -> None:
     """Map the direction in moving windows, and test each."""
     if not (output or plot):
         raise click.UsageError("Say where the map goes: -o map.nc, --plot map.png, or both.")
-    _check_outputs(output, plot, request.files)
+    _check_request(request, output, plot)
     _, field = request.open()
     _deliver(field.direg.detect(**request.arguments, **settings).compute(), field, output, plot)
 
@@ -71,6 +73,7 @@ def map_(request: Request, output: Path | None, plot: Path | None, **settings: A
 @options.scale
 @options.by
 @options.level
+@options.of_stations
 @options.as_json
 @click.option("-o", "--output", type=PATH, help="Also save the result, to use as a --model.")
 @click.option("--plot", type=PATH, help="Also draw the evidence.")
@@ -78,7 +81,7 @@ def angle(
     request: Request, as_json: bool, output: Path | None, plot: Path | None, **settings: Any
 ) -> None:
     """Print one direction for the whole field, with its error and tests."""
-    _check_outputs(output, plot, request.files)
+    _check_request(request, output, plot)
     _, field = request.open()
     result = field.direg.detect(**request.arguments, **settings).compute()
     click.echo(report.as_json(result) if as_json else report.as_text(result))
@@ -91,6 +94,7 @@ def angle(
 @options.step
 @options.by
 @options.level
+@options.of_stations
 @options.as_json
 @click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif or .geojson.")
 @click.option("--plot", type=PATH, help="The picture: .png, .pdf, .svg or .jpg.")
@@ -105,7 +109,7 @@ def length(
     whole = settings["window"] is None
     if as_json and not whole:
         raise click.UsageError("--json is for the whole field. Save a map with -o map.geojson.")
-    _check_outputs(output, plot, request.files)
+    _check_request(request, output, plot)
     _, field = request.open()
     result = field.direg.correlation_length(**request.arguments, **settings).compute()
     if whole:
@@ -169,6 +173,17 @@ def prism(element: str, first: int, last: int, **settings: Any) -> None:
     click.echo(f"{len(paths)} grids are in {settings['dest']}")
 
 
+def _check_request(request: Request, output: Path | None, plot: Path | None) -> None:
+    _check_outputs(output, plot, request.stations or request.files)
+    for folder in filter(Path.is_dir, map(Path, request.files)):
+        # A result in a folder of stations would be read as one of them next time.
+        if output and output.expanduser().resolve().is_relative_to(folder.resolve()):
+            raise ValueError(
+                f"The output {output} lies inside one of the inputs, {folder}, and inputs are "
+                "never changed. Choose another name, outside what is being read."
+            )
+
+
 def _check_outputs(output: Path | None, plot: Path | None, inputs: Sequence[str]) -> None:
     """Refuse a bad destination before the work rather than after it."""
     if output:
@@ -208,7 +223,8 @@ def _deliver(
     if output:
         _save(result, output)
     if plot:
-        _draw(result, plot, background=_mean_field(field, result) if is_map else None)
+        on_grid = is_map and "stations" not in result.attrs
+        _draw(result, plot, background=_mean_field(field, result) if on_grid else None)
 
 
 def _mean_field(field: xr.DataArray, result: xr.Dataset) -> xr.DataArray:

@@ -10,12 +10,24 @@ import click
 import xarray as xr
 
 from direg_geo.cli.running import running
+from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import spatial_dims
-from direg_geo.io import open_stack
+from direg_geo.io import open_stack, open_stations
+from direg_geo.io.read.stations.columns import TableHints
+from direg_geo.io.read.stations.opening import find_stations
 from direg_geo.labels.field import choose_variable
 
 Command = Callable[..., Any]
 PATH = click.Path(path_type=Path)
+
+
+def _nodata(_context: click.Context, _option: click.Parameter, given: str | None) -> Any:
+    """A number, or else the text, which only a table can hold."""
+    try:
+        return given and float(given)
+    except ValueError:
+        return given
+
 
 _SHARED = (
     click.argument("files", nargs=-1, required=True),
@@ -23,10 +35,10 @@ _SHARED = (
     click.option("--group", help="The group of a NetCDF, HDF5 or Zarr file that has several."),
     click.option("--bbox", nargs=4, type=float, metavar="W S E N", help="Read only this box."),
     click.option("--crs", help="The CRS of files that state none, such as EPSG:4326."),
-    click.option("--nodata", type=float, help="A fill value that the files do not declare."),
+    click.option("--nodata", callback=_nodata, help="A fill value that the files do not declare."),
     click.option("--dim", multiple=True, help="A replicate dimension.  [default: time]"),
-    click.option("--x", help="The dimension that runs east, where the file does not tell."),
-    click.option("--y", help="The dimension that runs north."),
+    click.option("--x", help="The dimension or column that runs east, if the file does not tell."),
+    click.option("--y", help="The dimension or column that runs north."),
     click.option(
         "--anomalies",
         metavar="[month]",
@@ -36,6 +48,15 @@ _SHARED = (
     click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
     click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
 )
+_OF_STATIONS = {
+    "station": "The column of the stations' identifiers.",
+    "time": "The column of dates.",
+    "lon": "The column of longitudes.",
+    "lat": "The column of latitudes.",
+    "date_format": "The form of a table's dates, such as %d/%m/%Y.",
+    "decimal": "A table's decimal mark: a point or a comma.",
+    "encoding": "A table's encoding, such as cp1251.",
+}
 _ARGUMENTS = ("dim", "x", "y", "method", "space", "anomalies")
 method = click.option("--method", type=click.Choice(["fit", "paper"]), help="[default: fit]")
 space = click.option(
@@ -87,9 +108,13 @@ class Request:
     var: str | None
     opening: dict[str, Any]
     arguments: dict[str, Any]
+    stations: tuple[str, ...] = ()  # the files, if they hold stations
 
     def open(self) -> tuple[xr.Dataset, xr.DataArray]:
         """The lazy stack, and the variable that was asked for."""
+        if self.stations:
+            dataset = open_stations(self.stations, var=self.var, **self.opening)
+            return dataset, _only_variable(dataset)
         dataset = open_stack(list(self.files), **self.opening)
         x, y = self.arguments.get("x"), self.arguments.get("y")
         field = choose_variable(dataset, self.var, x=x, y=y)
@@ -101,15 +126,49 @@ class Request:
         return dataset.assign_coords(axes), field.assign_coords(axes)
 
 
+def _only_variable(stations: xr.Dataset) -> xr.DataArray:
+    names = list(stations.data_vars)
+    if len(names) > 1:
+        raise ValueError(
+            f"The stations have several variables: {names}. "
+            f"Choose one, as in {arg('var', names[0])}."
+        )
+    return stations[names[0]]
+
+
+def _request(files: tuple[str, ...], var: str | None, options: dict[str, Any]) -> Request:
+    """Takes the shared options out of ``options``."""
+    opening = {name: options.pop(name) for name in ("bbox", "crs", "nodata", "group")}
+    given = {name: options.pop(name, None) for name in _ARGUMENTS}
+    given["dim"] = list(given["dim"])  # which a message spells as a repeated option
+    arguments = {name: value for name, value in given.items() if value}
+    columns = {name: value for name in _OF_STATIONS if (value := options.pop(name, None))}
+    axes = {axis: given[axis] for axis in "xy"}
+    if stations := find_stations(files, opening["group"], TableHints(**columns, **axes)):
+        arguments = {name: value for name, value in arguments.items() if name not in axes}
+        return Request(files, var, opening | columns | axes, arguments, tuple(map(str, stations)))
+    if isinstance(opening["nodata"], str):
+        raise click.BadParameter(f"{opening['nodata']!r} is not a number.", param_hint="--nodata")
+    if columns:
+        raise click.UsageError(
+            f"{arg(next(iter(columns)))} is for stations, but {files[0]} is a grid. Leave it out."
+        )
+    return Request(files, var, opening, arguments)
+
+
+def of_stations(command: Command) -> Command:
+    """Add the options that say how to read stations, for `reads_files` to take."""
+    for name, text in reversed(_OF_STATIONS.items()):
+        command = click.option(f"--{name.replace('_', '-')}", help=text)(command)
+    return command
+
+
 def reads_files(command: Command) -> Command:
     """Add the shared options, pass them as a `Request`, and run where they say."""
 
     @wraps(command)
     def run(files: tuple[str, ...], var: str | None, **options: Any) -> None:
-        opening = {name: options.pop(name) for name in ("bbox", "crs", "nodata", "group")}
-        given = {name: options.pop(name, None) for name in _ARGUMENTS}
-        given["dim"] = list(given["dim"])  # which a message spells as a repeated option
-        request = Request(files, var, opening, {k: v for k, v in given.items() if v})
+        request = _request(files, var, options)
         with running(options.pop("scheduler"), options.pop("quiet")):
             command(request, **options)
 

@@ -17,7 +17,7 @@ _USUAL = {
     "stationno siteno sitecode station stn sta site gauge gage id code wmo wmoid coopid ghcnid "
     "numposte indicativo codigo estacion estacao stazione identifier "
     "stationname sitename name location",
-    "time": "date datetime timestamp time obsdate dateutc timeutc datetimeutc valid validtime "
+    "time": "date datetime timestamp time obsdate dateutc timeutc datetimeutc validtime "
     "yyyymmdd yyyymm yearmonth datum messdatum fecha aaaammjj",
     "clock": "time timeutc timeofday uhrzeit hora heure",
     "year": "year yr yyyy jahr ano anno annee",

@@ -8,7 +8,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +23,9 @@ MAX_TABLE_BYTES = 2**30
 _SURE_SUFFIXES = (".csv", ".tsv", ".tab")
 _TEXT_SUFFIXES = (*_SURE_SUFFIXES, ".txt", ".dat")
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods")
-_UNPACKERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
-_GZIP_MAGIC = b"\x1f\x8b"
+_PACKED = (".gz", ".bz2", ".xz")
+# By content, since browsers unpack a download and leave its name.
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def station_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
@@ -66,8 +67,8 @@ def sources_in(path: Path) -> list[Source]:
 
 
 def table_bytes(source: Source) -> bytes:
-    unpack = gzip.open if source.read(2) == _GZIP_MAGIC else None
-    unpack = unpack or _UNPACKERS.get(source.path.suffix.lower().replace(".gz", ""))
+    start = source.read(8)
+    unpack = next((opener for magic, opener in _UNPACKERS.items() if start.startswith(magic)), None)
     with ExitStack() as files:
         file: Any = files.enter_context(source.path.open("rb"))
         try:
@@ -87,7 +88,9 @@ def table_bytes(source: Source) -> bytes:
 def is_table(path: Path) -> bool:
     """Whether a file is a table, and not a grid that is written as text."""
     if path.suffix.lower() == ".zip":
-        names = _zipped(path) if zipfile.is_zipfile(path) else []
+        names = []
+        with suppress(zipfile.BadZipFile):
+            names = _zipped(path)
         has_raster = any(name.lower().endswith(RASTER_SUFFIXES) for name in names)
         return bool(_likeliest(names, _SURE_SUFFIXES)) and not has_raster
     if not path.is_file() or _suffix(path.name) not in (*_TEXT_SUFFIXES, *_SPREADSHEETS):
@@ -113,7 +116,7 @@ def _is_gdal_grid(source: Source) -> bool:
 
 def _suffix(name: str) -> str:
     path = Path(name.lower())
-    return Path(path.stem).suffix if path.suffix in _UNPACKERS else path.suffix
+    return Path(path.stem).suffix if path.suffix in _PACKED else path.suffix
 
 
 def _likeliest(names: list[str], sure: tuple[str, ...]) -> list[str]:

@@ -34,21 +34,21 @@ _POINTERS = ("coordinates", "bounds", "climatology", "ancillary_variables", "gri
 _DROPPED = (*_PACKING_ATTRS, *_POINTERS, "cf_role", "_Encoding")
 
 
-def holds_stations(source: Source, group: str | None) -> bool:
+def holds_stations(source: Source, group: str | None, hints: TableHints) -> bool:
     """Whether the file has coordinates along one dimension, and no grid besides."""
     with open_groups(source) as groups:
         for path in groups if group is None else {"/" + group.strip("/")} & set(groups):
             stored = with_inherited(groups, path)
-            roles = _roles(stored, TableHints())
+            roles = _roles(stored, hints)
             pairs = [pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= set(roles)]
             if pairs and stored.data_vars:
-                return all(_lie_together(stored, roles[x], roles[y]) for x, y in pairs)
+                # A radar's grid may carry the one place of its antenna.
+                is_site = stored[roles[pairs[0][0]]].ndim > 0 or "featureType" in stored.attrs
+                return is_site and all(_lie_together(stored, roles[x], roles[y]) for x, y in pairs)
     return False
 
 
 def _lie_together(stored: xr.Dataset, x: str, y: str) -> bool:
-    if stored[x].ndim == 0 and "featureType" not in stored.attrs:
-        return False
     return stored[x].dims == stored[y].dims and stored[x].ndim <= 1
 
 
@@ -69,9 +69,8 @@ def read_netcdf(
                     )
             roles = _roles(stored, hints)
             axes = place_roles(list(roles), hints)
-            if axes and stored[roles[axes[0]]].dims == stored[roles[axes[1]]].dims:
-                if stored[roles[axes[0]]].ndim <= 1 and groups[path].data_vars:
-                    found[path] = (stored, roles, axes)
+            if axes and groups[path].data_vars and _lie_together(stored, *(roles[a] for a in axes)):
+                found[path] = (stored, roles, axes)
         if len(groups) > 1 and (len(found) > 1 or not paths) and "/" not in found:
             names = [path.lstrip("/") for path in found or groups]
             raise ValueError(f"Choose one of the groups of {source}, {names}, with {arg('group')}.")
@@ -115,9 +114,9 @@ def _read(
     site, layout = _site_index(source, stored, along)
     pointed = {
         name
-        for variable in (stored, *stored.variables.values())
+        for attrs in (stored.attrs, *(one.attrs for one in stored.variables.values()))
         for key in _POINTERS
-        for name in str(variable.attrs.get(key, "")).split()
+        for name in str(attrs.get(key, "")).split()
     }
     used = {roles.get(role) for role in ("time", "lon", "lat", "x", "y", "station")} | layout
     numeric = [

@@ -27,6 +27,7 @@ _WRITTEN = {
 _DEGREES = re.compile(
     r"([NSEW]?)\s*([-+]?)([\d.]+)(?:[°ºd:\s]+([\d.]+)(?:['′’m:\s]+([\d.]+))?)?[°º'′’\"″”\s]*([NSEW]?)"
 )
+_TRACES = ("t", "tr", "trace")  # too little rain to measure, which GHCN stores as 0
 _GLANCE = 2000  # distinct texts of a column that tell its style
 
 
@@ -58,10 +59,10 @@ class NumberStyle:
     nodata: tuple[float | str, ...]
 
     def is_numeric(self, column: TextColumn) -> bool:
-        """Whether at least half of its distinct texts are numbers."""
+        """Whether most of its distinct texts are numbers."""
         texts = [t for t in column.texts[:_GLANCE] if not (is_missing(t) or t in self.nodata)]
         numbers = [t for t in texts if any(_number(_tidy(t), m) is not None for m in ".,")]
-        return bool(numbers) and 2 * len(numbers) >= len(texts)
+        return 2 * len(numbers) > len(texts) - sum(text.lower() in _TRACES for text in texts)
 
     def numbers(self, column: TextColumn, degrees: bool = False) -> np.ndarray:
         """For each distinct text. What is neither a number nor missing is refused."""
@@ -112,7 +113,7 @@ class NumberStyle:
         for trial in (mark or ".", ".", ","):
             if (number := _number(tidy, trial)) is not None:
                 return number
-        if text.lower() in ("t", "tr", "trace"):  # too little rain to measure: GHCN stores it as 0
+        if text.lower() in _TRACES:
             return 0.0
         raise ValueError(
             f"{self.source} has {column.cite(text)}, which is not a number. Correct it, or pass "
@@ -159,20 +160,25 @@ def blank_fills(values: np.ndarray, nodata: Iterable[float | str], what: str | N
         values[holds(values, fill)] = np.nan
     while values.size:
         suspects = [end for end in extremes(values) if _stands_apart(end, values)]
-        sure = [end for end in suspects if np.float32(end) in np.float32(_SURE_FILLS)]
+        sure = [end for end in suspects if _is_among(end, _SURE_FILLS)]
         if not (fills := sure or ([] if given or what is None else suspects)):
             return
         values[values == fills[0]] = np.nan
         if not sure:
             warnings.warn(
-                f"{what} holds {as_written(fills[0])}, which looks like a fill value; it is treated "
-                f"as missing. To declare it, pass {arg('nodata', float(as_written(fills[0])))}.",
+                f"{what} holds {as_written(fills[0])}, which looks like a fill value; it is "
+                "treated as missing. "
+                f"To declare it, pass {arg('nodata', float(as_written(fills[0])))}.",
                 stacklevel=2,
             )
 
 
+def _is_among(value: float, fills: Iterable[float]) -> bool:
+    return any(holds(np.array(value), fill) for fill in fills)
+
+
 def _stands_apart(end: float, values: np.ndarray) -> bool:
-    if not any(holds(np.array(end), fill) for fill in (*_SURE_FILLS, *_LIKELY_FILLS)):
+    if not _is_among(end, (*_SURE_FILLS, *_LIKELY_FILLS)):
         return is_customary_fill(end, values)
     # The same margin as for grids: no other value within a quarter of it, but for other fills.
     near = values[np.abs(values - end) < abs(end) / 4]

@@ -15,7 +15,8 @@ from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid.crs import is_plain_degrees
 from direg_geo.io.placement import GRID_MAPPING, grid_mapping, parse_crs
 from direg_geo.io.read.bbox import BBox
-from direg_geo.io.read.finding.sources import PathLike, find_files
+from direg_geo.io.read.finding.kinds import kind_of
+from direg_geo.io.read.finding.sources import PathLike, Source, find_files
 from direg_geo.io.read.stations.assembly import common_times, lay_out
 from direg_geo.io.read.stations.columns import TableHints
 from direg_geo.io.read.stations.files import is_table, sources_in, station_files
@@ -130,7 +131,7 @@ def open_stations(
     return _labelled(dataset, files, stations[kept], times, axes, found)
 
 
-def find_stations(paths: Sequence[str], group: str | None = None) -> list[Path]:
+def find_stations(paths: Sequence[str], group: str | None, hints: TableHints) -> list[Path]:
     """The files, if they hold stations rather than grids; else none."""
     try:
         first = find_files(paths)[0]  # which passes over the tables that lie beside grids
@@ -139,11 +140,10 @@ def find_stations(paths: Sequence[str], group: str | None = None) -> list[Path]:
             first = station_files(paths)[0]
         except FileNotFoundError:
             raise error from None
-    if not is_table(first):
-        (source,) = [None] if first.suffix.lower() == ".zip" else sources_in(first)
-        if source is None or source.kind == "raster" or not holds_stations(source, group):
-            return []
-    return station_files(paths)
+    source = Source(first, "zarr" if first.is_dir() else kind_of(first))
+    if source.kind in ("netcdf", "zarr"):
+        return station_files(paths) if holds_stations(source, group, hints) else []
+    return station_files(paths) if hints.lon or hints.station or is_table(first) else []
 
 
 def _fills(nodata: Any) -> tuple[float | str, ...]:

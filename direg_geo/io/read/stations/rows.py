@@ -13,12 +13,11 @@ from direg_geo.io.read.stations.numbers import NumberStyle, is_missing
 from direg_geo.io.read.stations.text import TextColumn
 
 DATE_PARTS = ("year", "month", "day", "doy", "hour", "minute")
-_FOOTER_ROWS = 20
-_FOOTER = re.compile(
-    r"((grand )?totals?|sum|summe|gesamt|mean|average|count|min(imum)?|max(imum)?)\W*$"
-    r"|[^\W\d][\w ]*:( |$)|©|\(?\d+ rows",
+_TOTAL = re.compile(
+    r"((grand )?totals?|sum|summe|gesamt|mean|average|count|min(imum)?|max(imum)?)\W*",
     re.IGNORECASE,
 )
+_NOTE = re.compile(r"[^\W\d]|©|\(?\d+ rows")
 _has_digit = re.compile(r"\d").search
 
 
@@ -28,17 +27,21 @@ def data_rows(source: str, columns: list[TextColumn], keys: list[int]) -> list[T
     ``keys`` are the columns of place and time, of which a row of data has at least one.
     """
     filled = sum(column.where(bool).astype(np.int32) for column in columns)
-    kept = np.any([columns[at].where(_has_digit) for at in keys], axis=0) & (filled > 1)
+    keyed = [columns[at].where(_has_digit) for at in keys]
+    kept = np.any(keyed, axis=0) & (filled > 1)
+    whole = np.all(keyed, axis=0) & (filled > 2 - (len(keys) == 1))
     notes = columns[0].where(lambda text: re.match(r"#(?!\d|N/A|\w+!)|# ", text))
-    for at in range(max(kept.size - _FOOTER_ROWS, 0), kept.size):
+    for at in range(kept.size - 1, -1, -1):
         first = next(filter(None, (column.cell(at) for column in columns)), "")
-        notes[at] |= bool(_FOOTER.match(first))
+        if _TOTAL.fullmatch(first) or (not whole[at] and _NOTE.match(first) and " " in first):
+            notes[at] = True
+        elif kept[at]:
+            break
     kept &= ~notes
     if not kept.any():
         raise ValueError(f"{source} has a header but no rows of data. Export it again.")
-    if not (kept[0] or notes[0]) and (has_units := _is_units(columns)):
+    if not (kept[0] or notes[0]) and _is_units(columns):
         columns = [_with_units(column) for column in columns]
-        notes[0] = has_units
     if kept.all():
         return columns
     doubtful = np.flatnonzero(~kept & ~notes & (filled > 1))
@@ -91,9 +94,11 @@ def row_times(
 ) -> tuple[np.ndarray, pd.Index] | None:
     """Each row's index into the distinct times, and those; None if the rows have no times."""
     column = roles.get("time")
-    is_clock = column and all(re.match(r"\d\d?:\d\d", text) for text in column.texts)
+    clocks = r"\d\d?:\d\d|\d{1,4}$" if "day" in roles or "doy" in roles else r"\d\d?:\d\d"
+    is_clock = column and all(re.match(clocks, text) for text in column.texts)
     if column and "year" in roles and is_clock:
-        roles, column = roles | {"clock": column}, None
+        # Beside a column of hours, it would count them twice.
+        roles, column = roles if "hour" in roles else roles | {"clock": column}, None
     if column:
         times = parse_dates(
             list(column.texts), hints.date_format, lambda t: f"{style.source} has {column.cite(t)}"

@@ -26,8 +26,8 @@ def common_axes(files: Sequence[StationFile]) -> tuple[str, str]:
         )
     if len(found) > 1:
         raise ValueError(
-            f"{found['lon', 'lat'].source} has longitude and latitude, but {found['x', 'y'].source} "
-            "has x and y. Give every file the same coordinates."
+            f"{found['lon', 'lat'].source} has longitude and latitude, but "
+            f"{found['x', 'y'].source} has x and y. Give every file the same coordinates."
         )
     return next(iter(found))
 
@@ -39,6 +39,7 @@ def list_stations(
     sites = pd.concat([_named(file) for file in files], ignore_index=True)
     place = sites[list(axes)].astype(float)
     place = place.where(place.notna().all(axis=1), axis=0)
+    sites["station"] = _with_zeros(sites["station"], place[axes[0]].notna())
     home = place.groupby(sites["station"], sort=False).transform("first")
     place = place.fillna(home)
     width = float(np.nan_to_num((place.max() - place.min()).max()))
@@ -79,11 +80,23 @@ def _named(file: StationFile) -> pd.DataFrame:
             places = _numbered(places, places.groupby(places).cumcount() + 1)
         if (lost := x.isna() | y.isna()).any() and file.is_table:
             warnings.warn(
-                f"{file.source} has rows with no identifier and no coordinates, which are left out.",
+                f"{file.source} has rows with no identifier and no place, which are left out.",
                 stacklevel=2,
             )
         names[nameless] = places.mask(lost, "")
     return sites.assign(station=names)
+
+
+def _with_zeros(names: pd.Series, placed: pd.Series) -> pd.Series:
+    """A spreadsheet turns 007 into 7, in the readings or in the list of places."""
+    known = pd.Series(names[placed].unique(), dtype=object)
+    if (strays := ~names.isin(known) & (names != "")).any():
+        bare = known.str.lstrip("0")
+        spelling = dict(
+            zip(bare[~bare.duplicated(False)], known[~bare.duplicated(False)], strict=True)
+        )
+        return names.mask(strays, names.map(lambda name: spelling.get(name.lstrip("0"), name)))
+    return names
 
 
 def _lists_observations(site: np.ndarray, time: np.ndarray | None) -> bool:
@@ -101,9 +114,9 @@ def check_degrees(source: str, stations: pd.DataFrame) -> None:
         if (beyond := stations[axis].abs() > limit).any():
             raise ValueError(
                 f"Station {beyond.idxmax()!r} of {source} has {axis} "
-                f"{stations[axis][beyond].iloc[0]:g}, beyond ±{limit}°. If the columns are swapped, "
-                f"name them with {arg('lon')} and {arg('lat')}; if they are projected, with "
-                f"{arg('x')}, {arg('y')} and {arg('crs')}."
+                f"{stations[axis][beyond].iloc[0]:g}, beyond ±{limit}°. If the columns are "
+                f"swapped, name them with {arg('lon')} and {arg('lat')}; if they are projected, "
+                f"with {arg('x')}, {arg('y')} and {arg('crs')}."
             )
 
 

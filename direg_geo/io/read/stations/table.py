@@ -54,6 +54,14 @@ def read_table(source: Source, hints: TableHints) -> StationFile:
         for index, one in enumerate(others)
         if index == chosen or (style.is_numeric(one) and not is_flag(one.header))
     ]
+    if (
+        timed
+        and axes
+        and "station" in roles
+        and not hints.station
+        and _numbers_readings(roles, axes)
+    ):
+        del roles["station"]
     by_row = not (timed or "year" in roles or "element" in roles)
     site, sites = _sites(roles, axes, style, columns if by_row else None)
     _describe(sites, site, roles, [one for one in others if not style.is_numeric(one)], style)
@@ -92,7 +100,7 @@ def _check_roles(
     listed = f"Its columns are {headers[:12]}{' and more' * (len(headers) > 12)}."
     for role, name in hints.named.items():
         # A list of stations has no dates, and the readings that go with it have no coordinates.
-        may_lack = "station" in at and (role == "time" if axes else role != "time")
+        may_lack = "station" in at and (role == "time" if axes else role != "time" and not at.keys() & {"lon", "lat", "x", "y"})
         if role not in at and not may_lack:
             raise ValueError(f"{arg(role, name)} is not a column of {source}. {listed}")
     if not (axes or "station" in at):
@@ -121,9 +129,8 @@ def _sites(
         site = pd.factorize(site * column.texts.size + column.codes)[0]
     first = np.unique(site, return_index=True)[1]
     sites = pd.DataFrame(index=range(first.size))
-    if column := roles.get("station"):
-        names = [unicodedata.normalize("NFC", text) for text in column.texts]
-        sites["station"] = np.array(names, object)[column.codes[first]]
+    if "station" in roles:
+        sites["station"] = _identifiers(roles["station"].texts)[roles["station"].codes[first]]
     for axis in axes or ():
         values = style.numbers(roles[axis], degrees=axis in ("lon", "lat"))
         blank_fills(values, [n for n in style.nodata if n != 0], None)
@@ -132,6 +139,25 @@ def _sites(
             values = -values
         sites[axis] = values[roles[axis].codes[first]]
     return site, sites
+
+
+def _identifiers(texts: np.ndarray) -> np.ndarray:
+    """Undo what a spreadsheet or pandas does to whole numbers: 1001.0 and 1,001."""
+    names = [unicodedata.normalize("NFC", text) for text in texts]
+    if all(re.fullmatch(r"(\d+([.,]0)?)?", name) for name in names):
+        names = [re.sub(r"[.,]0", "", name) for name in names]
+    elif all(re.fullmatch(r"([1-9]\d{0,2}([,\xa0]\d{3})*)?", name) for name in names):
+        names = [re.sub(r"\D", "", name) for name in names]
+    return np.array(names, object)
+
+
+def _numbers_readings(roles: dict[str, TextColumn], axes: tuple[str, str]) -> bool:
+    """Whether a long table's "id" belongs to the row, since places recur and it never does."""
+    rows = roles["station"].codes.size
+    if plain(roles["station"].header) not in ("id", "") or roles["station"].texts.size < rows:
+        return False
+    x, y = (roles[axis] for axis in axes)
+    return 2 * len(pd.unique(x.codes.astype(np.int64) * y.texts.size + y.codes)) <= rows
 
 
 def _describe(
@@ -178,6 +204,8 @@ def _wide(
     if len(dates) < 2 and all(name for _, (name, _) in split):
         return None
     times = parse_dates(dates, hints.date_format, lambda t: f"{style.source} has the column {t!r}")
+    if not isinstance(times, pd.DatetimeIndex) and all(name for _, (name, _) in split):
+        return None  # such as z1000 and z5000
     groups: dict[str, list[TextColumn]] = {}
     indices: dict[str, list[int]] = {}
     index = {date: at for at, date in enumerate(dates)}
