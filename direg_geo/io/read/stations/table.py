@@ -100,7 +100,9 @@ def _check_roles(
     listed = f"Its columns are {headers[:12]}{' and more' * (len(headers) > 12)}."
     for role, name in hints.named.items():
         # A list of stations has no dates, and the readings that go with it have no coordinates.
-        may_lack = "station" in at and (role == "time" if axes else role != "time" and not at.keys() & {"lon", "lat", "x", "y"})
+        may_lack = "station" in at and (
+            role == "time" if axes else role != "time" and not at.keys() & {"lon", "lat", "x", "y"}
+        )
         if role not in at and not may_lack:
             raise ValueError(f"{arg(role, name)} is not a column of {source}. {listed}")
     if not (axes or "station" in at):
