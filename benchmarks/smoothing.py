@@ -28,7 +28,7 @@ ANGLES = {
     "π/3": np.pi / 3,
     "π/2 − π/30": np.pi / 2 - np.pi / 30,
 }
-PARTS = ("paper", "turning", "noise", "holes")
+PARTS = ("paper", "turning", "uneven", "noise", "terrain", "holes")
 Row = Sequence[object]
 
 
@@ -118,6 +118,58 @@ def noisy_rainfall(rain: xr.DataArray, quick: bool) -> Iterator[Row]:
         yield years, noise, f"{ours:.0f}", *rivals, covered(clean, truth, slice(None))
 
 
+def uneven_cases(n: int, side: int) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
+    """Name, truth, noisy values and the cells to score, on Matérn fields (ν 1.5, stretch 2)."""
+    rng = np.random.default_rng(0)
+    ky, kx = np.meshgrid(*[2 * np.pi * np.fft.fftfreq(2 * side)] * 2, indexing="ij")
+    root = (1 / 12 + (kx + ky) ** 2 + (kx - ky) ** 2 / 4) ** -1.25
+    field = np.fft.ifft2(root * np.fft.fft2(rng.normal(size=(n, *root.shape)))).real
+    field = field[:, :side, :side] / field.std()
+    white, everywhere = rng.normal(size=field.shape), np.ones(field.shape, bool)
+    noisier = everywhere & (np.arange(n) < n / 3)[:, None, None]
+    uneven = field + np.where(noisier, 0.5, 0.1) * white
+    yield "a third with noise 0.5, the rest 0.1: that third", field, uneven, noisier
+    yield "the same: the rest", field, uneven, ~noisier
+    rain = 8 * np.maximum(field, 0) ** 2
+    yield "rain with 30% noise: wet cells", rain, rain * np.exp(0.3 * white - 0.045), rain > 0
+    y, x = np.indices((side, side)) - side / 2
+    turn, shift = rng.uniform(0, np.pi, (n, 1, 1)), rng.uniform(-side / 4, side / 4, (n, 1, 1))
+    beyond = x * np.cos(turn) + y * np.sin(turn) - shift
+    front = field + 4 * (beyond > 0)
+    yield (
+        "a moving step of 4, noise 0.3: within a cell",
+        front,
+        front + 0.3 * white,
+        abs(beyond) < 1,
+    )
+
+
+def uneven_noise(quick: bool) -> Iterator[Row]:
+    for name, values, given, cells in uneven_cases(*((3, 32) if quick else (30, 96))):
+        truth, noisy = (xr.DataArray(v, dims=("time", "y", "x"), name="z") for v in (values, given))
+        clean = noisy.direg.smooth(error=True)
+        isotropic = noisy.direg.smooth(model=made_isotropic(noisy.direg.angle()))
+        blurred = [gaussian_filter(given, w, axes=(1, 2)) for w in np.geomspace(0.2, 3, 25)]
+        estimates = given, clean.values, isotropic.values, *blurred
+        raw, *errors = (np.mean((each - values)[cells] ** 2) for each in estimates)
+        yield name, *np.array([*errors[:2], min(errors[2:])]) / raw, covered(clean, truth, cells)
+
+
+def one_raster(rain: xr.DataArray, quick: bool) -> Iterator[Row]:
+    """Every tenth year on its own, with the noise unknown."""
+    rng = np.random.default_rng(0)
+    for sigma in (100,) if quick else (25, 50, 100, 200):
+        ratios = []
+        for truth in rain[::10]:
+            noisy = truth + rng.normal(0, sigma, truth.shape)
+            model = noisy.direg.angle()
+            errors = [
+                mse(noisy.direg.smooth(model=m), truth) for m in (model, made_isotropic(model))
+            ]
+            ratios.append(np.array(errors) / best_gaussian(noisy, truth))
+        yield sigma, *np.mean(ratios, axis=0), np.max(ratios, axis=0)[0]
+
+
 def turning_axis(quick: bool) -> Iterator[Row]:
     n, side = (4, 48) if quick else (30, 128)
     cases = [(3, 0.5), (3, 0.8), (5, 0.5), (5, 0.8)]
@@ -174,11 +226,17 @@ def main(argv: Sequence[str] | None = None) -> None:
     if "turning" in parts:
         header = ["stretch", "H", "error with `window=32`", "÷ one model", "÷ Gaussian"]
         show("An axis that turns", header, turning_axis(args.quick))
+    if "uneven" in parts:
+        header = ["case: cells scored", "÷ input", "isotropic", "Gaussian", "covered"]
+        show("Uneven noise and fronts", header, uneven_noise(args.quick))
     if args.data is None:
         print("Give --data for the tables on real rainfall.")
         return
     rain = xr.load_dataset(Path(args.data) / "prism_sierra_ppt.nc")["ppt"]
     rain = rain[:12, :48, :48] if args.quick else rain
+    if "terrain" in parts:
+        header = ["noise, mm", "÷ Gaussian", "isotropic ÷ Gaussian", "worst year ÷ Gaussian"]
+        show("One raster of terrain", header, one_raster(rain, args.quick))
     if "noise" in parts:
         ratios = ["÷ Gaussian", "isotropic ÷ Gaussian", "best EOF ÷ Gaussian"]
         header = ["years", "noise, mm", "error, mm²", *ratios, "covered"]

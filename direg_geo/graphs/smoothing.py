@@ -65,7 +65,7 @@ def smooth_stacks(
     wraps = wraps and cols >= settings.tilings[0].size
     outer = _with_halo(cuts[0], rows, settings, False), _with_halo(cuts[1], cols, settings, wraps)
     sites = {
-        (i, j): [_Site.of((y, x), tiling, locate) for tiling in settings.tilings]
+        (i, j): [_Site.of((y, x), (rows, cols), tiling, locate) for tiling in settings.tilings]
         for (i, y), (j, x) in product(*map(enumerate, cuts))
     }
     groups = _layer_groups(settings)
@@ -131,8 +131,10 @@ class _Site:
     metric: NDArray
 
     @classmethod
-    def of(cls, block: tuple[slice, slice], tiling: Tiling, locate: Locate) -> "_Site":
-        corners = tiling.corners(*block)
+    def of(
+        cls, block: tuple[slice, slice], shape: tuple[int, int], tiling: Tiling, locate: Locate
+    ) -> "_Site":
+        corners = tiling.corners(*block, shape)
         return cls(
             tiling, np.array([span.start for span in block]), corners, *locate(tiling, corners)
         )
@@ -163,7 +165,9 @@ def _cuts(
         least = _even_size(cells, side)
         options = [_spans(cells, size, backwards) for size in range(least, least + tiling.step)]
         options = [spans for spans in options if len(spans) == len(options[0])]
-        cuts.append(min(options, key=lambda spans: sum(len(tiling.starts(s)) for s in spans)))
+        cuts.append(
+            min(options, key=lambda spans: sum(len(tiling.starts(s, cells)) for s in spans))
+        )
     return cuts
 
 
@@ -184,8 +188,10 @@ def _with_halo(
     """The cells that each span's tiles cover."""
     outer = []
     for span in spans:
-        start = min(int(tiling.starts(span)[0]) for tiling in settings.tilings)
-        stop = max(int(tiling.starts(span)[-1]) + tiling.size for tiling in settings.tilings)
+        start = min(int(tiling.starts(span, length)[0]) for tiling in settings.tilings)
+        stop = max(
+            int(tiling.starts(span, length)[-1]) + tiling.size for tiling in settings.tilings
+        )
         outer.append(slice(start, stop) if wraps else slice(max(start, 0), min(stop, length)))
     return outer
 

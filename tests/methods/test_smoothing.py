@@ -29,10 +29,16 @@ def rain(real_data):
 @pytest.mark.parametrize("follows_map", [False, True])
 def test_tapers_add_to_one(follows_map):
     for tiling in SmootherSettings(follows_map).tilings:
-        total = np.zeros((600, 600))
-        for row, col in tiling.corners(slice(200, 300), slice(230, 301)):
+        corners = tiling.corners(slice(200, 300), slice(230, 301), (600, 601))
+        total = np.zeros((600, 601))
+        for row, col in corners:
             total[row : row + tiling.size, col : col + tiling.size] += tiling.taper**2
-        np.testing.assert_allclose(total[200:300, 230:301], 1, rtol=1e-6)
+        cover = tiling.cover(corners - [200, 230], (100, 71))
+        np.testing.assert_allclose(total[200:300, 230:301] / cover, 1, rtol=1e-5)
+        for length in range(1, 300):
+            starts = tiling.starts(slice(0, length), length)
+            np.testing.assert_array_equal(starts, length - tiling.size - starts[::-1])
+            assert tiling.cover(np.c_[starts, starts], (length, length)).min() > 0.1
 
 
 def test_model_spectrum_is_the_mean_periodogram():

@@ -35,22 +35,18 @@ class BlockTiles:
     def prior(self, tiles: NDArray) -> Prior:
         return Prior(self.spectrum[self.row[tiles]], self.noise[tiles], self.known)
 
-    def batches(
-        self, piece: NDArray, first: tuple[int, int], wanted: NDArray | None = None
-    ) -> Iterator[NDArray]:
+    def batches(self, piece: NDArray, first: tuple[int, int]) -> Iterator[NDArray]:
         """The tiles that hold data, in batches with one kind of mask: none, shared or varying.
 
-        `first` is where the block begins in `piece`. `wanted` marks cells of the block, and
-        leaves out the tiles that hold none of them.
+        `first` is where the block begins in `piece`.
         """
         missing = np.isnan(piece)
         present = ~missing.all(axis=(1, 2), keepdims=True)
         ever = self._count(~missing.all(axis=0), first)
         always = self._count(~missing.any(axis=0, where=present), first)
         kind = np.where(ever > always, 2, ever < self.tiling.size**2)
-        needed = (ever > 0) & (True if wanted is None else self._count(wanted, (0, 0)) > 0)
         most = max(_BATCH // (len(piece) * self.tiling.size**2), 1)
-        for tiles in (np.flatnonzero(needed & (kind == each)) for each in range(3)):
+        for tiles in (np.flatnonzero((ever > 0) & (kind == each)) for each in range(3)):
             yield from (tiles[at : at + most] for at in range(0, len(tiles), most))
 
     def _count(self, cells: NDArray, first: tuple[int, int]) -> NDArray:
@@ -70,7 +66,7 @@ def lay_out(
     """Turn structures (tile, probe, member) and metrics (tile, 2, 2) into spectra.
 
     A tile's variogram is the mean over its probes. With no fitted structure at all, there is no
-    evidence of noise, and holes are filled as if the field were Brownian.
+    evidence of noise, and the field is taken to be Brownian.
     """
     fitted = not np.isnan(table).any()
     if not fitted:

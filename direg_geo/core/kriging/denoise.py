@@ -1,18 +1,24 @@
 """Take the noise out of the observed cells of a block."""
 
+import warnings
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from direg_geo.core.kriging.block_tiles import BlockTiles
+from direg_geo.core.kriging.gaps import MOST_STEPS
+from direg_geo.core.kriging.learn import Filter, Prior
 from direg_geo.core.kriging.members import Layers, draw
-from direg_geo.core.kriging.solve import Solution, SolverLimits, solve
+from direg_geo.core.kriging.noise import localise, replicate_levels
+from direg_geo.core.kriging.solve import Solution, solve
 from direg_geo.core.kriging.spectrum import multiplicity, restore
-from direg_geo.core.kriging.tiles import cut, paste
+from direg_geo.core.kriging.tiles import Tiles, cut, paste
 
-# An observed cell feels only the rim of a hole, which the first steps settle.
-_SHARED_MASK = SolverLimits(rounds=1, steps=2, precondition=False)
-_OWN_MASKS = SolverLimits(rounds=3, steps=3, precondition=False)
+_LEAST_CONTRAST = 0.05  # spread over mean; with less, noise cannot vary much with the value
+_UNEVEN = 1.5  # greatest noise level over least; nearer than that, pooling gains more than it loses
+_ROUNDING = 0.01  # of the spread: packing leaves a model's rain a little below zero
 
 
 def denoise(
@@ -22,37 +28,69 @@ def denoise(
     taper, size = layout.tiling.taper, layout.tiling.size
     first = inner[0].start, inner[1].start
     given = piece[:, inner[0], inner[1]]
-    out = given.copy()
+    result = np.zeros((len(layers), *given.shape), given.dtype)
+    out = result[0] if layers.estimate else np.zeros_like(given)
     variances = np.zeros((2, *out.shape)) if layers.error or layers.members else None
-    result = np.zeros((len(layers), *out.shape), out.dtype)
     draws = result[: len(layers.members)]
     for batch in layout.batches(piece, first):
         corners = layout.corners[batch]
         tiles = cut(piece, corners + first, size)
-        solution = solve(tiles, taper, layout.prior(batch), _SHARED_MASK, _OWN_MASKS)
-        model, scale = solution.filter, tiles.scale[:, None] * tiles.live
-        share = model.noise_share()
-        noise = restore(model.to_replicates(solution.components * share), size)
+        model, noise, variance, scale = _filter(tiles, taper, layout.prior(batch))
         paste(out, corners, noise, taper, -scale)
         if variances is not None:
+            paste(variances[0], corners, variance, np.ones_like(taper), scale**2)
             ones = np.ones_like(noise)
-            paste(
-                variances[0], corners, ones, taper**2, scale**2 * _variance(solution, share, size)
-            )
             paste(variances[1], corners, ones, taper**2, scale**2 * model.noise[:, None])
         for member, total in zip(layers.members, draws, strict=True):
             unit = draw(model, size, corners + layout.origin, (*layers.key, member))
             paste(total, corners, unit, taper, np.ones_like(scale))
+    cover = layout.tiling.cover(layout.corners, given.shape[1:])
+    out /= cover
+    out += given
     if variances is not None:
-        error = np.sqrt(_near_gaps(variances[0], variances[1], piece, inner))
-        draws *= error
+        variances /= cover
+        error = np.sqrt(_near_gaps(variances[0], variances.max(axis=0), piece, inner))
+        draws *= error / np.sqrt(cover)
+        draws += out
         if layers.error:
             result[-1] = np.where(np.isnan(given), np.nan, error)
-    fields = result[: len(layers) - layers.error]
-    fields += out
     if np.isfinite(bounds).any():
+        fields = result[: len(layers) - layers.error]
         np.copyto(fields, given, where=(given <= bounds[0]) | (given >= bounds[1]))
     return result
+
+
+def _filter(tiles: Tiles, taper: NDArray, prior: Prior) -> tuple[Filter, NDArray, NDArray, NDArray]:
+    """The filter, the tapered noise and error variance, and their unit (tile, replicate)."""
+    scale = tiles.scale[:, None] * np.ones(tiles.live.shape)
+    grows = np.zeros(len(scale), bool)
+    if not prior.known:
+        grows = _may_grow(tiles)
+        levels = replicate_levels(tiles)
+        if (levels != 1).any():
+            tiles.values[...] *= 1 / levels[:, :, None, None]
+            scale *= levels
+            prior = replace(prior, uneven=levels.max(axis=1) > _UNEVEN * levels.min(axis=1))
+    solution = solve(tiles, taper, prior)
+    if not solution.converged:
+        warnings.warn(
+            f"Kriging beside gaps did not reach its tolerance in {MOST_STEPS} steps, so some "
+            "cells there keep more noise than their error says. Compare them with the input.",
+            stacklevel=1,
+        )
+    model, share = solution.filter, solution.filter.noise_share()
+    noise = restore(model.to_replicates(solution.components * share), len(taper))
+    offset = np.nan_to_num(tiles.mean / scale) + solution.centre
+    posterior = _variance(solution, share, len(taper)).astype(np.float32)
+    localise(noise, tiles.values, tiles.seen, taper, offset, grows, posterior, model.noise)
+    return model, noise, tiles.values, scale * tiles.live
+
+
+def _may_grow(tiles: Tiles) -> NDArray:
+    """The tiles whose values are amounts: none negative, and varying by much of their size."""
+    mean = np.nan_to_num(tiles.mean) / tiles.scale[:, None]
+    least = np.where(tiles.live, tiles.values.min(axis=(2, 3)) + mean, 0).min(axis=1)
+    return (least > -_ROUNDING) & (_LEAST_CONTRAST * mean.min(axis=1) < 1)
 
 
 def _variance(solution: Solution, share: NDArray, size: int) -> NDArray:

@@ -7,6 +7,8 @@ from direg_geo.core.compiled import kernel
 from direg_geo.core.kriging.learn import Filter
 from direg_geo.core.kriging.spectrum import multiplicity, restore, transform
 
+MOST_STEPS = 50  # an observed cell feels only the rim of a hole, which a few steps settle
+
 
 @kernel
 def interpolate(values: NDArray, seen: NDArray) -> None:
@@ -17,6 +19,10 @@ def interpolate(values: NDArray, seen: NDArray) -> None:
         weights = [seen[i].astype(np.float32)]
         means = [values[i]]
         while not weights[-1].all():
+            if weights[-1].shape == (3, 3):  # a tile of 48 ends here; halving would favour a side
+                overall = (means[-1] * weights[-1]).sum() / weights[-1].sum()
+                means[-1][:] = np.where(weights[-1] > 0, means[-1], overall)
+                break
             mean, weight = _coarsen(means[-1], weights[-1])
             means.append(mean)
             weights.append(weight)
@@ -55,23 +61,25 @@ def _refine(coarse: NDArray, mean: NDArray, weight: NDArray) -> None:
 
 
 def complete(
-    components: NDArray, missing: NDArray, model: Filter, steps: int, precondition: bool
-) -> NDArray:
+    components: NDArray, missing: NDArray, model: Filter, allowed: NDArray
+) -> tuple[NDArray, bool]:
     """Move the missing cells to their kriged values, by conjugate gradients.
 
     The filter then returns what kriging from the observed cells alone would. `components` are
     spectra, and so is the result. `missing` is (tile, replicate, y, x), or (tile, 1, y, x) where
     the replicates share a mask, and then each component is a problem of its own.
-    Preconditioning doubles the cost of a step, and pays where the middle of a hole matters.
+
+    Solved, the filter finds no noise in a missing cell. A tile is done when the sum of squares of
+    what it finds there is within `allowed` times the noise's variance. Also returns whether all
+    were done within `MOST_STEPS`.
     """
     size, shared = missing.shape[-1], missing.shape[1] == 1
     power = model.signal + model.noise[:, None, None]
-    power = np.maximum(power / power.max(axis=2 if shared else (1, 2), keepdims=True), 1e-7)
+    peak = power.max(axis=2 if shared else (1, 2), keepdims=True)
+    power = np.maximum(power / peak, 1e-7)
+    to_noise = model.noise[:, None, None] / peak.astype(float) ** 2
     precision, mask = 1 / power, missing.astype(np.float32)
     stiffness = precision * multiplicity(size)
-    if precondition:
-        # The whole inverse suits only a vast hole, and none suits a single cell: go half way.
-        easing = 1 / np.sqrt(precision if shared else model.rotation**2 @ precision)
 
     def to_cells(spectra: NDArray) -> NDArray:
         cells = restore(spectra if shared else model.to_replicates(spectra), size)
@@ -87,14 +95,18 @@ def complete(
         return each if shared else each.sum(axis=1, keepdims=True)
 
     direction, before = np.zeros_like(components), np.array(np.inf)
-    for _ in range(steps):
+    active = np.ones(len(components), bool)
+    for _ in range(MOST_STEPS):
         slope = to_cells(components * precision)
-        eased = restore(transform(slope) * easing, size) * mask if precondition else slope
-        now = dot(slope, eased)
-        direction = to_spectra(eased) + _ratio(now, before) * direction
+        now = dot(slope, slope)
+        active &= (now * to_noise).sum(axis=(1, 2)) >= allowed
+        if not active.any():
+            break
+        now *= active[:, None, None]
+        direction = to_spectra(slope) + _ratio(now, before) * direction
         components = components - _ratio(now, dot(direction, direction * stiffness)) * direction
         before = now
-    return components
+    return components, not active.any()
 
 
 def _ratio(above: NDArray, below: NDArray) -> NDArray:

@@ -15,6 +15,7 @@ from direg_geo.core.kriging.levels import noise_floor, signal_levels
 from direg_geo.core.kriging.spectrum import BANDS, Spectrum, multiplicity
 
 _EDGE = 1.05  # room for chance above the largest eigenvalue of pure noise
+_STRONG = slice(1, 5)  # bands that are mostly signal, and wide enough to measure
 _MOST_PATTERNS = 0.75  # share of the replicates; the noise is read from the rest
 
 
@@ -36,6 +37,8 @@ class Prior:
     spectrum: Spectrum
     noise: NDArray
     known: bool
+    certainty: NDArray | float = 0.0  # the inverse variance of a guess that was measured
+    uneven: NDArray | bool = False  # whether the replicates were divided by unlike noise levels
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,9 @@ def learn(sample: Observed, prior: Prior) -> tuple[Filter, NDArray]:
     # Each pattern has taken one of the bulk's degrees of freedom.
     bulk = (power * in_bulk).sum(axis=1) / pooled / (1 - patterns / sample.cells)[:, None]
     freedom = width / sample.size**2 * sample.cells[:, None]
-    noise = prior.noise if prior.known else noise_floor(bulk, shape, freedom * pooled, prior.noise)
+    noise = prior.noise
+    if not prior.known:
+        noise = noise_floor(bulk, shape, freedom * pooled, prior.noise, prior.certainty)
 
     levels = signal_levels(
         np.where(is_pattern, power, bulk[:, None]),
@@ -85,6 +90,9 @@ def learn(sample: Observed, prior: Prior) -> tuple[Filter, NDArray]:
         np.where(is_pattern, 1, pooled[:, None]) * freedom[:, None],
         noise,
     )
+    # Divided by unequal noise levels, the bulk's signals differ too. The strong bands say how.
+    strong = (power[..., _STRONG] / (bulk[:, None, _STRONG] + 1e-30)).mean(axis=2, keepdims=True)
+    levels *= np.where(in_bulk & np.reshape(prior.uneven, (-1, 1, 1)), strong, 1)
     signal = _spread(levels, spectrum.power, spectrum.band)
     return Filter(rotation, signal, noise.astype(np.float32), patterns), components
 

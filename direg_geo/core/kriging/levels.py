@@ -13,10 +13,12 @@ _DRIFT = 0.4  # relative change of the signal's level to expect from one band to
 _SURPRISE = 9.0  # squared standard errors beyond which a band is believed whatever its neighbour
 
 
-def noise_floor(power: NDArray, shape: NDArray, freedom: NDArray, guess: NDArray) -> NDArray:
+def noise_floor(
+    power: NDArray, shape: NDArray, freedom: NDArray, guess: NDArray, certainty: NDArray | float
+) -> NDArray:
     """Fit power = level·shape^k + noise over the weak bands; `guess` settles what they cannot.
 
-    All but `guess` are (tile, band). A variogram fit that took noise for roughness has too flat
+    The first three are (tile, band). A variogram fit that took noise for roughness has too flat
     a spectrum, so powers k above one are tried too, and weighted by their likelihood.
     """
     weakest = np.maximum(power[:, -2:].mean(axis=1), 1e-20)
@@ -25,7 +27,7 @@ def noise_floor(power: NDArray, shape: NDArray, freedom: NDArray, guess: NDArray
     s = (s / s.max(axis=1, keepdims=True)) ** _STEEPER[:, None, None]
     # A strong band says little about the floor, and is the likeliest to depart from the model.
     weight = 1 / (p**2 * (2 / freedom[:, -_WEAK_BANDS:] + _MISFIT**2 * np.maximum(p, 1)))
-    prior, guess = _GUESS_SPREAD**-2, np.minimum(guess / weakest, 1)
+    prior, guess = _GUESS_SPREAD**-2 + certainty * weakest**2, np.minimum(guess / weakest, 1)
     w, ws, wss, wp, wsp = ((weight * term).sum(axis=-1) for term in (1, s, s * s, p, s * p))
     w, wp = w + prior, wp + prior * guess
     noise = np.clip((wss * wp - ws * wsp) / (wss * w - ws**2), 0, 1)

@@ -8,16 +8,11 @@ from numpy.typing import NDArray
 from direg_geo.core.kriging.gaps import complete, interpolate
 from direg_geo.core.kriging.learn import Filter, Observed, Prior, learn
 from direg_geo.core.kriging.spectrum import transform
+from direg_geo.core.kriging.terrain import with_quiet_noise
 from direg_geo.core.kriging.tiles import Tiles
 
-
-@dataclass(frozen=True)
-class SolverLimits:
-    """How often the filter is learnt, and how many steps go to the missing cells each time."""
-
-    rounds: int
-    steps: int
-    precondition: bool
+_TOLERANCE = 0.02  # of the noise's standard deviation; 0.05 adds up to 5% to the squared error
+_ROUNDS = 3  # of learning and kriging, where replicates have gaps of their own
 
 
 @dataclass(frozen=True)
@@ -28,15 +23,11 @@ class Solution:
     components: NDArray  # (tile, component, frequency)
     centre: NDArray  # (tile, replicate): what was taken away before tapering
     cells: NDArray  # (tile,): how many independent values a replicate amounts to
+    converged: bool = True
 
 
-def solve(
-    tiles: Tiles, taper: NDArray, prior: Prior, shared: SolverLimits, own: SolverLimits
-) -> Solution:
-    """Solve a batch with the limits for a `shared` mask, or for replicates with their `own`.
-
-    The tiles' values are overwritten.
-    """
+def solve(tiles: Tiles, taper: NDArray, prior: Prior) -> Solution:
+    """Solve a batch, overwriting the tiles' values with themselves centred and tapered."""
     size, live = len(taper), tiles.live[:, :, None, None]
     prior = replace(prior, noise=np.minimum(prior.noise / tiles.scale**2, 1e12))
     gappy = bool((~tiles.seen.all(axis=(2, 3)) & tiles.live).any())
@@ -49,6 +40,8 @@ def solve(
     spectra = transform(values)
 
     count = tiles.live.sum(axis=1)
+    if spectra.shape[1] == 1 and not prior.known:
+        prior = with_quiet_noise(prior, spectra[:, 0], tiles.seen[:, 0], taper)
     if not gappy:
         sample = _sample(spectra, np.ones((len(count), size, size)), taper, count)
         return Solution(*learn(sample, prior), centre, sample.cells)
@@ -56,17 +49,17 @@ def solve(
     anywhere = share > 0
     same_mask = bool((share[anywhere] == 1).all())
     missing = ~anywhere[:, None] if same_mask else ~tiles.seen & live
-    limits = shared if same_mask else own
     sample = _sample(spectra, share, taper, count)
-    for later in reversed(range(limits.rounds)):
+    for later in reversed(range(1 if same_mask else _ROUNDS)):
         model, _ = learnt = learn(sample, prior)
         components = learnt[1] if sample.spectra is spectra else model.to_components(spectra)
-        components = complete(components, missing, model, limits.steps, limits.precondition)
+        allowed = _TOLERANCE**2 * sample.coverage * taper.size * count
+        components, converged = complete(components, missing, model, allowed)
         if later:
             spectra = model.to_replicates(components)
-            stand_in = _noise_like(missing & anywhere[:, None], model.noise) * taper
+            stand_in = _noise_like(missing & anywhere[:, None], model.noise, tiles.mean) * taper
             sample = _sample(spectra + transform(stand_in), anywhere, taper, count)
-    return Solution(model, components, centre, sample.cells)
+    return Solution(model, components, centre, sample.cells, converged)
 
 
 def _sample(spectra: NDArray, share: NDArray, taper: NDArray, live: NDArray) -> Observed:
@@ -77,10 +70,13 @@ def _sample(spectra: NDArray, share: NDArray, taper: NDArray, live: NDArray) -> 
     )
 
 
-def _noise_like(cells: NDArray, variance: NDArray) -> NDArray:
+def _noise_like(cells: NDArray, variance: NDArray, means: NDArray) -> NDArray:
     """Noise for kriged cells while a filter is learnt from them.
 
     Without it, a replicate with fewer holes than the others would pass its noise off as a pattern.
     """
-    noise = np.random.default_rng(0).standard_normal(cells.shape[1:], np.float32)
-    return noise * cells * np.sqrt(variance)[:, None, None, None]
+    half = cells.shape[-1] // 2
+    noise = np.random.default_rng(0).standard_normal((cells.shape[1], half, half), np.float32)
+    noise = np.pad(noise, ((0, 0), (0, half), (0, half)), "symmetric")  # the same if mirrored
+    ranks = means.argsort(axis=1).argsort(axis=1)  # and in whatever order the replicates come
+    return noise[ranks] * cells * np.sqrt(variance)[:, None, None, None]

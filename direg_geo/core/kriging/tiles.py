@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
 
+_LEAST_MARGIN = 0.4  # of the ramp lies beyond the grid, so its edge has over half the full weight
+
 
 @dataclass(frozen=True)
 class Tiling:
-    """Squares of `size` cells, one every `step`. Tile i starts at cell i·step − overlap."""
+    """Squares of `size` cells, at most `step` apart."""
 
     size: int
     step: int
@@ -22,20 +24,38 @@ class Tiling:
 
     @cached_property
     def taper(self) -> NDArray:
-        """Weights whose squares add to one over the tiles that hold a cell, so no seam shows."""
+        """Weights whose squares add to one over tiles `step` apart, so no seam shows."""
         ramp = np.sin(np.pi / 2 * (np.arange(self.overlap) + 0.5) / self.overlap)
         line = np.concatenate([ramp, np.ones(self.step - self.overlap), ramp[::-1]])
         return np.outer(line, line).astype(np.float32)
 
-    def starts(self, cells: slice) -> NDArray:
-        """The first cell of each tile that holds any of `cells`, along one axis."""
-        last = (cells.stop - 1 + self.overlap) // self.step
-        return np.arange(cells.start // self.step, last + 1) * self.step - self.overlap
+    def starts(self, cells: slice, length: int) -> NDArray:
+        """The first cell of each tile that holds any of `cells`, along an axis of `length`.
 
-    def corners(self, rows: slice, cols: slice) -> NDArray:
-        """The first (row, column) of each tile that holds any cell of a rectangle."""
-        mesh = np.meshgrid(self.starts(rows), self.starts(cols), indexing="ij")
+        The lattice is the same from either end, so that a mirrored raster gets the mirrored answer.
+        """
+        spare = length + 2 * round(_LEAST_MARGIN * self.overlap) - self.size
+        count = max(-(-spare // self.step), 0) + 1
+        count += length % 2 and count % 2  # no tile can lie on the middle of an odd length
+        span = min((count - 1) * self.step, length + 2 * self.overlap - self.size)
+        # Twice the distance from the middle of the axis to the middle of each tile.
+        away = np.linspace(-1, 1, count) * max(span, 0) * (count > 1)
+        twice = (np.abs(away) + 1e-6 - length % 2) // 2 * 2 + length % 2
+        starts = (np.where(np.arange(count) < count / 2, -twice, twice) + length - self.size) // 2
+        return starts[(starts < cells.stop) & (starts + self.size > cells.start)].astype(int)
+
+    def corners(self, rows: slice, cols: slice, shape: tuple[int, int]) -> NDArray:
+        """The first (row, column) of each tile that holds any cell of a rectangle of a grid."""
+        mesh = np.meshgrid(*map(self.starts, (rows, cols), shape), indexing="ij")
         return np.stack(mesh, axis=-1).reshape(-1, 2)
+
+    def cover(self, corners: NDArray, shape: tuple[int, ...]) -> NDArray:
+        """The sum of the squared tapers on each cell, by which pasted tiles are to be divided."""
+        lines = np.zeros((2, max(shape) + 2 * self.size), np.float32)
+        for line, starts in zip(lines, corners.T, strict=True):
+            for start in np.unique(starts) + self.size:
+                line[start : start + self.size] += self.taper[self.size // 2] ** 2
+        return np.outer(*(line[self.size :][:n] for line, n in zip(lines, shape, strict=True)))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,41 @@
+"""Noise that differs by replicate or grows with the value, fronts, terrain and mirrored arrays."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from benchmarks.smoothing import best_gaussian, mse, uneven_cases
+from direg_geo import simulate
+from direg_geo.core.kriging import gaps
+
+
+@pytest.mark.parametrize(("case", "most"), [(0, 0.3), (1, 0.8), (2, 0.5), (3, 1.5)])
+def test_uneven_noise_is_removed_and_its_error_covers(case, most):
+    _, truth, given, cells = list(uneven_cases(12, 48))[case]
+    clean = xr.DataArray(given, dims=("time", "y", "x"), name="z").direg.smooth(error=True)
+    miss = (clean.values - truth)[cells]
+    assert np.mean(miss**2) < most * np.mean((given - truth)[cells] ** 2)
+    assert 0.85 < np.mean(abs(miss) <= 1.96 * clean["z_error"].values[cells]) < 0.995
+
+
+def test_one_raster_of_terrain_matches_the_best_gaussian(real_data):
+    rain = xr.load_dataset(real_data / "prism_sierra_ppt.nc")["ppt"][::30]
+    noisy = rain + np.random.default_rng(0).normal(0, 75, rain.shape)
+    pairs = zip(noisy, rain, strict=True)
+    assert np.mean([mse(one.direg.smooth(), t) / best_gaussian(one, t) for one, t in pairs]) < 1
+
+
+@pytest.mark.parametrize(("n", "missing"), [(1, 0), (4, 0), (4, 0.2)])
+def test_a_mirrored_array_gets_the_mirrored_answer(n, missing):
+    noisy = simulate("elliptic", n=n, shape=(50, 101), seed=0, sigma=0.3)
+    noisy = noisy.where(np.random.default_rng(0).random(noisy.shape) >= missing)
+    clean = noisy.direg.smooth()
+    for axis in range(noisy.ndim):
+        mirrored = noisy.copy(data=np.flip(noisy.values, axis)).direg.smooth()
+        np.testing.assert_allclose(np.flip(mirrored.values, axis), clean, atol=3e-3)
+
+
+def test_a_solve_that_stops_short_says_so(monkeypatch):
+    monkeypatch.setattr(gaps, "MOST_STEPS", 1)
+    with pytest.warns(UserWarning, match="did not reach its tolerance"):
+        simulate("elliptic", n=2, shape=(40, 40), seed=0, sigma=0.5).direg.smooth()
