@@ -121,6 +121,7 @@ def test_row_numbers_are_neither_values_nor_stations(opened):
     numbered = [f'"{at + 1}",{row}' for at, row in enumerate(ROWS)]
     assert_clean(opened("".join([",", HEADER, *numbered])))
     assert_clean(opened("".join([HEADER, *numbered])))
+    assert opened(LONG.replace("007", "#A7")).station[0] == "#A7"
     assert opened("".join(["id,remark,lon,lat,date,rain\n", *numbered])).rain.shape == (3, 2)
 
 
@@ -211,6 +212,10 @@ def test_doubtful_readings_warn(opened):
         assert_clean(opened(LONG + "lost,-9999,-9999,2020-01-01,1\n"))
     with pytest.warns(UserWarning, match="year of two digits.*2020-01-01 to 2020-02-01"):
         assert_clean(opened(dated("%m/%d/%y")(LONG)))
+    with pytest.warns(UserWarning, match="year of two digits"):
+        assert_clean(opened(dated("%d-%b-%y")(WIDE)))
+    with pytest.warns(UserWarning, match="Row 8 .* lacks a place or a date"):
+        assert_clean(opened(LONG + "007,8.55,47.37,NA,1\n"))
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 # Each role's names, the likeliest first, as `plain` spells them.
 _USUAL = {
     "lon": "lon longitude long lng lond londd londeg longdd decimallongitude stationlongitude "
-    "stationlon longitud longitudine lange laenge geolaenge langengrad",
+    "stationlon longitudee longitudedeg longitud longitudine lange laenge geolaenge langengrad",
     "lat": "lat latitude latd latdd latdeg decimallatitude stationlatitude stationlat latitud "
-    "latitudine breite geobreite breitengrad",
+    "latituden latitudedeg latitudine breite geobreite breitengrad",
     "x": "x easting east xcoord xcoordinate coordx utmx xutm utme pointx xm xkm rechtswert",
     "y": "y northing north ycoord ycoordinate coordy utmy yutm utmn pointy ym ykm hochwert",
     "station": "stationid stationsid staid stnid siteid gaugeid gageid stationcode stationnumber "
@@ -18,6 +18,7 @@ _USUAL = {
     "numposte indicativo codigo estacion estacao stazione identifier "
     "stationname sitename name location",
     "time": "date datetime timestamp time obsdate dateutc timeutc datetimeutc validtime "
+    "obstime observationdate observationtime "
     "yyyymmdd yyyymm yearmonth datum messdatum fecha aaaammjj",
     "clock": "time timeutc timeofday uhrzeit hora heure",
     "year": "year yr yyyy jahr ano anno annee",

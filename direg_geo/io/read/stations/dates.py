@@ -14,7 +14,7 @@ from direg_geo.io.read.stations.columns import name_and_units
 _COMPACT = {4: "%Y", 6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _YEARS = (1600, 2500)  # outside them a number counts something else
 _SERIALS, _SERIAL_ORIGIN = (10_000, 80_000), "1899-12-30"  # a spreadsheet's days, 1927 to 2119
-_YEAR_LAST = re.compile(r"\d\d?([-/. ])\d\d?\1(\d{4}|\d\d)(?!\d)[ T,]*(.*)")
+_YEAR_LAST = re.compile(r"\d\d?([-/. ])(?:\d\d?|[A-Z][a-z]{2})\1(\d{4}|\d\d)(?!\d)[ T,]*(.*)")
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MONTH_NAME = rf"(?:{_MONTHS.replace(' ', '|')})[a-z]*"
 _DATED_HEADER = re.compile(
@@ -49,10 +49,16 @@ def parse_dates(texts: Sequence[str], date_format: str | None, cite: Cite) -> pd
         if dates.isna().all() and not given.str.contains(r"\d\d").any():
             return pd.Index(given)
     if dates.isna().any():
-        rule = f"does not fit {arg('date_format', date_format)}" if date_format else "is not a date"
+        rule = (
+            f"does not fit {arg('date_format', date_format)}"
+            if date_format
+            else "is not a date of a known form"
+        )
+        text = given[dates.isna()].iloc[0]
+        form = "%b-%y" if re.fullmatch(r"[A-Za-z]{3}-\d\d", text) else "%d/%m/%Y"  # Excel's Jan-20
         raise ValueError(
-            f"{cite(given[dates.isna()].iloc[0])}, which {rule}. Correct it, or give the dates' "
-            f"form, as in {arg('date_format', '%d/%m/%Y')}."
+            f"{cite(text)}, which {rule}. Correct it, or give the dates' "
+            f"form, as in {arg('date_format', form)}."
         )
     return pd.DatetimeIndex(dates)
 
@@ -85,6 +91,8 @@ def _year_last(texts: pd.Series, found: list[re.Match[str]], cite: Cite) -> pd.S
     mark, short = found[0][1], len(found[0][2]) == 2
     days = pd.Series([match[0][: match.end(2)] for match in found], dtype=object)
     forms = [mark.join((*order, "%y" if short else "%Y")) for order in (("%d", "%m"), ("%m", "%d"))]
+    if re.search("[a-z]", days[0]):
+        forms = [forms[0].replace("%m", "%b")] * 2
     day_first, month_first = (_as(days, form) for form in forms)
     differ = day_first != month_first
     both = day_first.notna().all() and month_first.notna().all()

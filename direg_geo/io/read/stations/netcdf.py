@@ -14,13 +14,14 @@ import xarray as xr
 from direg_geo.core.arguments import arg
 from direg_geo.io.read.bbox import BBox
 from direg_geo.io.read.finding.sources import Source
-from direg_geo.io.read.netcdf.cf import _PACKING_ATTRS, _packing, decoded
+from direg_geo.io.read.netcdf.cf import _packing, decoded
 from direg_geo.io.read.netcdf.containers import open_groups
 from direg_geo.io.read.netcdf.groups import with_inherited
 from direg_geo.io.read.stations.columns import TableHints, find_roles, place_roles, position
 from direg_geo.io.read.stations.numbers import blank_fills
 from direg_geo.io.read.stations.records import Readings, StationFile, check_size
 from direg_geo.io.read.stations.sites import in_box
+from direg_geo.io.read.stations.stored import POINTERS, descriptive_attrs, is_chars, stored_values
 
 _STANDARD_NAMES = {
     "longitude": "lon",
@@ -30,8 +31,6 @@ _STANDARD_NAMES = {
     "time": "time",
 }
 _UNITS = {r"degrees?_?e(ast)?": "lon", r"degrees?_?n(orth)?": "lat", r"\w+ since .*": "time"}
-_POINTERS = ("coordinates", "bounds", "climatology", "ancillary_variables", "grid_mapping")
-_DROPPED = (*_PACKING_ATTRS, *_POINTERS, "cf_role", "_Encoding")
 
 
 def holds_stations(source: Source, group: str | None, hints: TableHints) -> bool:
@@ -115,7 +114,7 @@ def _read(
     pointed = {
         name
         for attrs in (stored.attrs, *(one.attrs for one in stored.variables.values()))
-        for key in _POINTERS
+        for key in POINTERS
         for name in str(attrs.get(key, "")).split()
     }
     used = {roles.get(role) for role in ("time", "lon", "lat", "x", "y", "station")} | layout
@@ -139,10 +138,10 @@ def _read(
     own_names = {roles[role]: role for role in (*axes, "station") if role in roles}
     for key, variable in stored.variables.items():
         name = own_names.get(str(key), str(key))
-        dims = variable.dims[:-1] if _is_chars(variable, along) else variable.dims
+        dims = variable.dims[:-1] if is_chars(variable, along) else variable.dims
         if dims == along and (key in own_names or (along and key not in {*used, *fields})):
-            sites[name] = np.atleast_1d(_values(variable, along, as_text=name == "station"))
-            site_attrs[name] = _attrs(variable)
+            sites[name] = np.atleast_1d(stored_values(variable, along, as_text=name == "station"))
+            site_attrs[name] = descriptive_attrs(variable)
     crs = _declared_crs(stored, fields)
     wanted = in_box(sites, axes, crs, box if axes[0] == "lon" else None)
     if site.dims == along and along and not wanted.all():
@@ -181,7 +180,7 @@ def _site_index(
     for name, variable in stored.variables.items():
         sample = variable.attrs.get("sample_dimension")
         if sample in stored.dims and variable.dims == along:
-            sizes = np.nan_to_num(_values(variable, along)).astype(int)
+            sizes = np.nan_to_num(stored_values(variable, along)).astype(int)
             spare = stored.sizes[sample] - sizes.sum()
             if spare < 0 or (sizes < 0).any():
                 raise ValueError(
@@ -190,7 +189,7 @@ def _site_index(
                 )
             return xr.Variable(sample, np.repeat([*range(count), -1], [*sizes, spare])), {name}
         if variable.attrs.get("instance_dimension") == along[0]:
-            index = np.nan_to_num(_values(variable, along), nan=-1).astype(int)
+            index = np.nan_to_num(stored_values(variable, along), nan=-1).astype(int)
             if index.max(initial=0) >= count:
                 raise ValueError(
                     f"{name!r} in {source} points to station {index.max()}, but CF counts its "
@@ -204,46 +203,11 @@ def _time_index(stored: xr.Dataset, name: str | None) -> tuple[xr.Variable | Non
     if name is None or stored[name].ndim == 0:
         return None, None
     variable = stored.variables[name]
-    values = _values(variable, ())
+    values = stored_values(variable, ())
     codes, distinct = pd.factorize(values.ravel())  # padding is NaN, which gets -1
     attrs = {key: variable.attrs[key] for key in ("units", "calendar") if key in variable.attrs}
     times = decoded(xr.Dataset(coords={"time": ("time", distinct, attrs)})).indexes["time"]
     return xr.Variable(variable.dims[: values.ndim], codes.reshape(values.shape)), times
-
-
-def _is_chars(variable: xr.Variable, along: tuple[Hashable, ...]) -> bool:
-    return variable.dtype == "S1" and variable.ndim > 0 and variable.dims != along
-
-
-def _values(
-    variable: xr.Variable, along: tuple[Hashable, ...], as_text: bool = False
-) -> np.ndarray:
-    values = variable.to_numpy()
-    if values.dtype.kind in "fiu":
-        unpacked = _packing(variable, is_netcdf=True).unpack(values.copy())
-        is_whole = values.dtype.kind != "f" and np.array_equal(unpacked, values)
-        values = values if is_whole else unpacked
-        if not as_text:
-            return values
-    elif _is_chars(variable, along):
-        values = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0]
-    elif values.dtype.kind == "b":
-        return values
-    return np.array([_text(one) for one in values.ravel()], object).reshape(values.shape)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, bytes):
-        with suppress(UnicodeError):
-            value = value.decode()
-        value = value if isinstance(value, str) else value.decode("latin-1")
-    elif isinstance(value, np.floating):
-        value = "" if np.isnan(value) else np.format_float_positional(value, trim="-")
-    return str(value).partition("\0")[0].strip()
-
-
-def _attrs(variable: xr.Variable) -> dict[Any, Any]:
-    return {key: value for key, value in variable.attrs.items() if key not in _DROPPED}
 
 
 def _declared_crs(stored: xr.Dataset, fields: list[Hashable]) -> pyproj.CRS | None:
@@ -277,5 +241,5 @@ def _readings(
     blank_fills(values, hints.nodata, f"{name!r} in {source}")
     indices = [None if one is None else one.set_dims(lead).to_numpy() for one in (site, time)]
     return Readings(
-        str(name), values, np.asarray(indices[0]), indices[1], _attrs(variable), further
+        str(name), values, np.asarray(indices[0]), indices[1], descriptive_attrs(variable), further
     )

@@ -21,16 +21,21 @@ _NOTE = re.compile(r"[^\W\d]|©|\(?\d+ rows")
 _has_digit = re.compile(r"\d").search
 
 
-def data_rows(source: str, columns: list[TextColumn], keys: list[int]) -> list[TextColumn]:
+def data_rows(
+    source: str, columns: list[TextColumn], keys: list[int], time: int | None
+) -> list[TextColumn]:
     """Without empty rows, notes, repeated headers and totals. A row of units joins the header.
 
-    ``keys`` are the columns of place and time, of which a row of data has at least one.
+    ``keys`` are the columns of place and time: a row of data has a digit in one, and a ``time``.
     """
     filled = sum(column.where(bool).astype(np.int32) for column in columns)
     keyed = [columns[at].where(_has_digit) for at in keys]
     kept = np.any(keyed, axis=0) & (filled > 1)
+    if time is not None:
+        kept &= ~columns[time].where(is_missing)
     whole = np.all(keyed, axis=0) & (filled > 2 - (len(keys) == 1))
-    notes = columns[0].where(lambda text: re.match(r"#(?!\d|N/A|\w+!)|# ", text))
+    notes = columns[0].where(lambda text: text.startswith("# "))
+    notes |= columns[0].where(lambda text: text.startswith("#") and not is_missing(text)) & ~whole
     for at in range(kept.size - 1, -1, -1):
         first = next(filter(None, (column.cell(at) for column in columns)), "")
         if _TOTAL.fullmatch(first) or (not whole[at] and _NOTE.match(first) and " " in first):
@@ -52,7 +57,7 @@ def data_rows(source: str, columns: list[TextColumn], keys: list[int]) -> list[T
     ]
     if lost:
         warnings.warn(
-            f"Row {columns[0].rows[lost[0]]} of {source} has numbers but no place or date. "
+            f"Row {columns[0].rows[lost[0]]} of {source} has numbers but lacks a place or a date. "
             "Such rows are left out.",
             stacklevel=2,
         )

@@ -36,7 +36,7 @@ def read_table(source: Source, hints: TableHints) -> StationFile:
     axes = place_roles(list(at), hints)
     _check_roles(source, [column.header for column in columns], at, axes, hints)
     keys = [at[role] for role in (*(axes or ()), "time", "year") if role in at]
-    columns = data_rows(str(source), columns, keys or list(range(len(columns))))
+    columns = data_rows(str(source), columns, keys or list(range(len(columns))), at.get("time"))
     roles = {role: columns[index] for role, index in at.items()}
     if "station" not in roles and not columns[0].header and not _counts_rows(columns[0]):
         roles["station"] = columns[0]
