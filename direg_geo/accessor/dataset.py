@@ -12,6 +12,7 @@ from direg_geo import io
 from direg_geo.accessor.array import DataArrayAccessor
 from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import find_grid
+from direg_geo.geometry.stations.find import station_coords
 from direg_geo.io.placement import with_storable_crs
 from direg_geo.labels.field import MEMBER, choose_variable
 from direg_geo.methods.to_gstools import to_gstools
@@ -86,7 +87,7 @@ class DatasetAccessor:
         On a map each window is a headless stroke along its smooth axis, on the true bearing
         whatever the projection, and longer where ``ratio`` is greater. A window with no significant
         direction is a grey dot, one whose ``status`` is doubtful a thin stroke, and one with no
-        estimate is blank. Nothing is downloaded.
+        estimate is blank. Stations are blue triangles. Nothing is downloaded.
 
         The evidence is the variogram surface with the axis and its 95% interval, beside the
         measured and fitted curves along and across. A result with no variogram shows the axis
@@ -160,16 +161,22 @@ class DatasetAccessor:
         GSTools models have one exponent, so this is the stretched stable model that comes closest
         to a fit within 8 cells, or that has a correlation ellipse and a variance of 1. Its x is
         east and its y north: in metres on a georeferenced grid, else in the coordinates' units.
+        From `angle` on stations it has the ellipse, the change and the slope found at that scale.
 
         Parameters
         ----------
         grid
-            Data whose own x and y the model is to use instead, such as those that were analysed.
+            A raster whose own x and y the model is to use instead, such as the one analysed.
             On a projection they are turned against east and north, and degrees are not square.
         """
         if isinstance(grid, xr.Dataset):
             named = self._dataset.attrs.get("variable")
             grid = choose_variable(grid, named if named in grid.data_vars else None)
+        if grid is not None and station_coords(grid) is not None:
+            raise ValueError(
+                "grid holds stations, and must be a raster, such as the one to krige on. Leave it "
+                "out for a model in metres east and north, or in the stations' own x and y."
+            )
         return to_gstools(self._dataset, None if grid is None else find_grid(grid))
 
     def _variable(self, var: Hashable | None, options: dict[str, Any]) -> xr.DataArray:

@@ -13,6 +13,8 @@ from direg_geo.cli import options, report
 from direg_geo.cli.options import PATH, FilesCommand, Request, reads_files
 from direg_geo.cli.running import PlainGroup, running
 from direg_geo.geometry.grid import spatial_dims
+from direg_geo.geometry.stations.find import find_network, station_coords
+from direg_geo.geometry.stations.lengths import usual_window
 from direg_geo.io.write.atomic import check_replaceable
 from direg_geo.io.write.protection import protect_inputs
 from direg_geo.labels.results import VERSION
@@ -49,7 +51,7 @@ def demo(output: Path | None, plot: Path) -> None:
 @reads_files
 @options.method
 @options.space
-@click.option("--window", default="32", show_default=True, help="Cells, or a length: 150km.")
+@click.option("--window", help="Cells, or a length: 150km.  [default: 32, or about 60 stations]")
 @options.step
 @options.scale
 @options.by
@@ -63,6 +65,9 @@ def map_(request: Request, output: Path | None, plot: Path | None, **settings: A
         raise click.UsageError("Say where the map goes: -o map.nc, --plot map.png, or both.")
     _check_request(request, output, plot)
     _, field = request.open()
+    if settings["window"] is None:
+        coords = station_coords(field, request.arguments.get("x"), request.arguments.get("y"))
+        settings["window"] = "32" if coords is None else usual_window(find_network(field, coords))
     _deliver(field.direg.detect(**request.arguments, **settings).compute(), field, output, plot)
 
 

@@ -19,7 +19,7 @@ from direg_geo.cli.wording import (
 )
 from direg_geo.core.status import Status
 from direg_geo.io.placement import footprint
-from direg_geo.labels.results import has_scale, replicates_in_words
+from direg_geo.labels.results import has_scale, replicates_in_words, window_in_words
 
 _LENGTHS = {"along": "length_along", "across": "length_across"}
 
@@ -29,18 +29,21 @@ def require_estimate(result: xr.Dataset) -> None:
     if result.angle.isnull().all():
         reasons = [REASONS[Status(code)] for code in np.unique(result.status)]
         sought = "correlation length" if "length_along" in result else "direction"
+        remedy = "Check the variable, and that --bbox lies over data."
+        if "stations" in result.attrs and (result.status == Status.TOO_FEW_CELLS).any():
+            reasons = ["too few pairs of stations hold data, or they all lie along one line"]
+            remedy = "Check the variable, or try another --scale or a larger --window."
         raise ValueError(
             f"No {sought} can be estimated for {result.attrs['variable']!r}: "
-            f"{', or '.join(reasons)}. Check the variable, and that --bbox lies over data."
+            f"{', or '.join(reasons)}. {remedy}"
         )
 
 
 def map_summary(result: xr.Dataset) -> str:
     """The count of windows, a row for each scale or group, and what is doubtful."""
-    rows, cols = result.attrs["window"]
     lines = [
         f"{_title(result)}, "
-        f"{int(result.angle.count())} windows of {rows} x {cols} cells with an estimate, "
+        f"{int(result.angle.count())} windows of {window_in_words(result.attrs)} with an estimate, "
         f"{int(result.anisotropic.sum())} with a significant direction."
     ]
     if _is_tabled(result):
@@ -61,7 +64,8 @@ def as_json(result: xr.Dataset) -> str:
     shared: dict[str, Any] = {"azimuth_from": _origins(result)[0]}
     if has_scale(result):
         coords += ["scale", "distance"]
-        shared["scale_units"] = "km" if result.scale.attrs["units"] == "km" else "cells"
+        units = result.scale.attrs.get("units")
+        shared["scale_units"] = "cells" if units == "1" else units
     for name in {"distance", "length_along"} & {*coords, *result.data_vars}:
         shared["length_units"] = result[name].attrs.get("units")
     records = [
@@ -108,7 +112,9 @@ def _is_tabled(result: xr.Dataset) -> bool:
 def _title(result: xr.Dataset, *places: str) -> str:
     name = ", ".join([result.attrs["variable"], *places])
     at = f" at {scale_in_words(result)}" if has_scale(result) and not result.scale.ndim else ""
-    return f"{name}{at}: {replicates_in_words(result.attrs['replicates'])}"
+    stations = result.attrs.get("stations")
+    source = replicates_in_words(result.attrs["replicates"], bool(stations))
+    return f"{name}{at}: {source}" + (f" at {stations:,} stations" if stations else "")
 
 
 def _origins(result: xr.Dataset) -> tuple[str, str]:

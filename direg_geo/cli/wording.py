@@ -62,8 +62,8 @@ def length_units(result: xr.Dataset) -> str:
 def scale_in_words(one: xr.Dataset) -> str:
     """Such as "50 km", or "8 cells (33.1 km)"."""
     scale, distance = float(one.scale), float(one.distance)
-    if one.scale.attrs["units"] == "km":
-        return f"{scale:.4g} km" if scale < 1000 else f"{scale:.0f} km"
+    if (own := one.scale.attrs.get("units", "grid units")) != "1":
+        return f"{scale:.4g} {own}" if scale < 1000 else f"{scale:.0f} {own}"
     cells = "1 cell" if scale == 1 else f"{scale:g} cells"
     units = one.distance.attrs.get("units")
     return f"{cells} ({distance:{three_digits(distance)}} {units})" if units else cells

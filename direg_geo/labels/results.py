@@ -171,9 +171,17 @@ def has_scale(result: xr.Dataset) -> bool:
     return "change" in result.data_vars and "scale" in result.coords
 
 
-def replicates_in_words(count: int) -> str:
+def replicates_in_words(count: int, at_stations: bool = False) -> str:
     """What a result was made from, for a title or a report."""
-    return "one raster" if count == 1 else f"{count} replicates"
+    one = "one field" if at_stations else "one raster"
+    return one if count == 1 else f"{count} replicates"
+
+
+def window_in_words(attrs: Mapping[Any, Any], times: str = "x") -> str:
+    """The size of a map's windows. Those of stations are lengths."""
+    if "window_units" in attrs:
+        return f"{float(attrs['window'][0]):,g} {attrs['window_units']}".strip()
+    return f"{attrs['window'][0]} {times} {attrs['window'][1]} cells"
 
 
 def _coords(field: Field, windows: Windows) -> dict[Any, xr.Variable]:

@@ -16,6 +16,8 @@ from direg_geo.graphs.stations import NetworkSums
 # A lone pair says more of its two sites than of the field, and the logarithm of a mean of very few
 # squares is wild. These were set by the false alarms in `benchmarks.stations`.
 _FEWEST_PAIRS, _FEWEST_INCREMENTS = 2, 4.0
+_HALF_TRUSTED = 20  # pairs, at which a bin counts half as much as a full one
+_ENOUGH_RUNS = 8  # for errors. Blocks, whose pairs share stations, are then left out
 _ROUNDED_PLACES = 5e-4  # the anisotropy that coordinates stored in float32 can cause
 
 
@@ -39,8 +41,9 @@ class WindowBins(NamedTuple):
         lags = np.where(self.used(slots), self.vectors[..., slots] / unit, np.nan)
         east, north = np.ascontiguousarray(lags)
         floor, oblong = np.full(len(east), _ROUNDED_PLACES), np.zeros((len(east), 2))
+        trust = np.sqrt(self.pairs[:, slots] / (self.pairs[:, slots] + _HALF_TRUSTED))
         ground = floor, self.extents[:, fit] / unit, oblong
-        return Variograms(east, north, *self.table.take(slots), *ground, free)
+        return Variograms(east, north, *self.table.take(slots), *ground, free, trust)
 
     def for_logarithms(self) -> "WindowBins":
         """The logarithm of a mean of n squares is 1/n too low, and across a strip n is small."""
@@ -59,7 +62,7 @@ def window_bins(binning: Binning, sums: NetworkSums, span: slice) -> WindowBins:
     runs = [sums.bins.runs[run].reshape(2, *shape) for run in sorted(sums.bins.runs)]
     groups = [[whole @ each for each in run] for run in runs]
     # Blocks of a window that is far smaller than the lags would all say the same.
-    if not binning.by_ends:
+    if not binning.by_ends and sum(bool(run[1].any()) for run in runs) < _ENOUGH_RUNS:
         total = np.zeros((2, *shape))
         for run in runs:
             total += run

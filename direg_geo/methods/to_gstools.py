@@ -13,22 +13,31 @@ from direg_geo.geometry.lags import REACH
 _LONGEST_RANGE = 1e3  # in cells: how a model with no sill is given one
 _STRUCTURE = [member.name for member in fields(Structure)]
 _ELLIPSE = ["angle", "azimuth", "length_along", "length_across", "nugget", "power"]
+_SCALE = ["angle", "ratio", "h_along", "h_across", "change"]
+_BELOW_SILL = (
+    0.9  # the most of its first slope that a model keeps at the scale; at 1 it has no sill
+)
 _PLACES = 257  # a side, among which a window's centre is looked for
 
 
 def to_gstools(result: xr.Dataset, grid: Grid | None) -> Any:
     """The `gstools.Stable` model nearest to one estimate: on the ground, or in a grid's x and y."""
     of_ellipse = "length_along" in result
-    one = _one_estimate(result, _ELLIPSE if of_ellipse else _STRUCTURE)
+    of_scale = "stations" in result.attrs and not of_ellipse
+    one = _one_estimate(result, _ELLIPSE if of_ellipse else _SCALE if of_scale else _STRUCTURE)
     try:
         import gstools
     except ImportError as error:
         raise ImportError("to_gstools() needs GSTools: pip install gstools") from error
+    metres = 1000 if "east" in result.angle.attrs.get("long_name", "") else 1
     if of_ellipse:
-        metres = 1000 if "north" in one.azimuth.attrs.get("long_name", "") else 1
         lengths = metres * np.array([one.length_along, one.length_across])
         nugget, alpha = float(one.nugget), min(float(one.power), 2)
         variance = 1 - nugget
+    elif of_scale:
+        sill, length, alpha = _stable_at_scale(float(one.h_along + one.h_across))
+        lengths = metres * length * float(one.distance) * float(one.ratio) ** np.array([0.5, -0.5])
+        variance, nugget = sill * float(one.change) / 2, 0.0
     else:
         structure = Structure(**{name: one[name].values for name in _STRUCTURE})
         sill, along, across, alpha = _nearest_stable(structure)
@@ -75,6 +84,19 @@ def _to_grid(one: xr.Dataset, grid: Grid) -> np.ndarray:
     if grid.georeferenced and grid.crs is None:
         steps[0] = (steps[0] + 180) % 360 - 180
     return steps @ np.linalg.inv(grid.metric(rows[i], cols[j], one.attrs.get("space", "ground")))
+
+
+def _stable_at_scale(slope: float) -> tuple[float, float, float]:
+    """Sill, range and power of the model that is 1 at a distance of 1, with this log slope there.
+
+    One scale cannot tell the shape of a variogram, so it is the exponential where that can be.
+    """
+    from scipy.optimize import brentq
+
+    alpha = float(np.clip(slope / _BELOW_SILL, 1, 2))
+    share = np.clip(slope / alpha, 0.01, _BELOW_SILL)
+    fall = brentq(lambda u: u / np.expm1(u) - share, 1e-6, 20)  # (1 / range)^alpha
+    return float(-1 / np.expm1(-fall)), float(fall ** (-1 / alpha)), alpha
 
 
 def _nearest_stable(structure: Structure) -> tuple[float, float, float, float]:

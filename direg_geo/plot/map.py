@@ -16,6 +16,7 @@ from direg_geo.plot import ellipses, frames, key, marks, panels, strokes, text
 from direg_geo.plot.background import prepare_background
 from direg_geo.plot.frames import Frame
 from direg_geo.plot.outlines import add_outlines
+from direg_geo.plot.stations import add_stations, station_entry, stations_of
 
 Points = tuple[Floats, Floats]  # longitude and latitude, or x and y with no georeference
 
@@ -31,7 +32,7 @@ def draw_map(
     with_key: bool,
 ) -> Any:
     """See `direg_geo.plot.plot`."""
-    y, x = panels.raster_dims(result)
+    (y, x), places = panels.raster_dims(result), stations_of(result)
     result = _needed(result, color, every).transpose(..., y, x)
     grid = find_grid(result["azimuth"], x=x, y=y)
     parts = panels.split(result, result["azimuth"].dims[:-2])
@@ -40,7 +41,8 @@ def draw_map(
     lengths = set(marks.LENGTHS) <= set(result)
     style = marks.choose_style(results, color or ("length_along" if lengths else None))
     entries = ellipses.legend_entries(results) if lengths else strokes.legend_entries(results)
-    outline = _footprint(grid, results)
+    outline = _footprint(grid, results) if places is None else _with_centres(places, grid)
+    entries = entries if places is None else [*entries, station_entry()]
 
     # Whether an ellipse is too long for the map is known only later, so its entry is kept room.
     height = key.height_for([*entries, ellipses.too_long_entry()] if lengths else entries)
@@ -71,6 +73,8 @@ def draw_map(
     for i, (one, frame) in enumerate(zip(axes, views, strict=True)):
         if under is not None:
             under.draw(one, frame, i)
+        if places is not None:
+            add_stations(one, frame, places)
         if not lengths:
             strokes.draw_strokes(one, frame, grid, results[i], style, every)
         if not marks.Kinds.of(results[i]).marked.any():
@@ -109,6 +113,12 @@ def _footprint(grid: Grid, results: list[xr.Dataset]) -> Points:
     placed = np.isfinite(x + y)
     x, y = x[placed], y[placed]
     return _widen((x, y), grid, results[0]) if 1 in grid.shape else (x, y)
+
+
+def _with_centres(places: Points, grid: Grid) -> Points:
+    """A map of stations shows them all, and the middle of every window."""
+    x, y = (grid.lonlat if grid.georeferenced else grid.xy)(*np.indices(grid.shape))
+    return np.append(places[0], x), np.append(places[1], y)
 
 
 def _widen(points: Points, grid: Grid, result: xr.Dataset) -> Points:

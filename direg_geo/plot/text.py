@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from direg_geo.core.status import Status
-from direg_geo.labels.results import replicates_in_words
+from direg_geo.labels.results import replicates_in_words, window_in_words
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 SMALL, NORMAL, LARGE = 8, 9, 12
@@ -58,11 +58,13 @@ def settings_of(attrs: Mapping[Any, Any], group_sizes: Sequence[int] = ()) -> st
     if len(sizes := sorted(set(group_sizes))) > 1:
         parts.append(f"{sizes[0]} to {sizes[-1]} replicates")
     elif count := sizes[0] if sizes else attrs.get("replicates"):
-        parts.append(replicates_in_words(count))
+        parts.append(replicates_in_words(count, "stations" in attrs))
     if len(group_sizes) > 1:
         parts[0] += " in each group"
+    if "stations" in attrs:
+        parts.append(f"{attrs['stations']:,} stations")
     if "window" in attrs:
-        parts.append("windows of {} × {} cells".format(*attrs["window"]))
+        parts.append(f"windows of {window_in_words(attrs, '×')}")
     if attrs.get("method") == "paper":
         parts.append("method of Kassi and Wang")
     elif "level" in attrs and "window" in attrs:

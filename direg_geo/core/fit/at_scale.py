@@ -17,8 +17,8 @@ from direg_geo.core.fit import inference
 from direg_geo.core.fit.descent import descend
 from direg_geo.core.fit.ellipse import COS, LONGEST_SHAPE, SIN, Shape, polar, stretch
 from direg_geo.core.fit.harmonic import SIZE, Harmonic, measure_harmonic
-from direg_geo.core.fit.linearise import linearise
-from direg_geo.core.fit.measure import measure
+from direg_geo.core.fit.linearise import MISFIT_TERMS, linearise
+from direg_geo.core.fit.measure import measure, trusted
 from direg_geo.core.fit.records import Fit, Variograms
 from direg_geo.core.status import Status
 
@@ -44,6 +44,8 @@ _RADIAL_TERMS = 4  # one more than there are rings, since whole cells scatter th
 # The ends of an ellipse longer than this lie beyond the rings. On Matérn fields its log ratio then
 # falls short, by up to twice this share of the log excess over the variogram's slope.
 _WITHIN_RINGS, _SHORTFALL = 2.25, 0.05
+# An odd site sways many lags the same way, and its misfit shows too little of that.
+_SHARED_SITES = 2.0  # set by the false alarms in `benchmarks.stations`
 _POOR_FIT = 0.15  # a misfit that shows plainly in the picture of the evidence
 
 
@@ -94,16 +96,22 @@ def _fit_windows(variograms: Variograms, found: Fit) -> None:
         outside = max(log_r.mean() - _ROUNDED, 0.0)
         log_change = np.log(measured.change)
         level = log_change.mean()
-        ring = _Ring(log_r - outside, cos, sin, log_change - level, np.full(n, n**-0.5))
+        ring = _Ring(log_r - outside, cos, sin, log_change - level, trusted(variograms, w))
         rows, p = np.zeros((_PARAMETERS + 1, n + _PARAMETERS)), found.parameters[w]
         p[:] = 0
         p[SLOPE] = 1
         _, converged = descend(_evaluate, p, ring, _BOUNDS, rows, _TOLERANCE, _MOST_STEPS)
         _evaluate(p, ring, rows)
+        # Other sites would scatter otherwise, so their misfit is an error that the test counts too.
+        of_sites = variograms.trust.size > 0
+        terms = (n - _PARAMETERS) / _SHARED_SITES if of_sites else MISFIT_TERMS
         found.misfit[w] = linearise(
-            rows, ring.weight, measured.shifts, measured.patchiness, found.covariance[w]
+            rows, ring.weight, measured.shifts, measured.patchiness, found.covariance[w], terms
         )
-        measure_harmonic(variograms, w, measured, ring.weight, _RADIAL_TERMS, found.harmonics[w])
+        scatter = found.misfit[w] ** 2 / terms if of_sites else 0.0
+        measure_harmonic(
+            variograms, w, measured, ring.weight, _RADIAL_TERMS, found.harmonics[w], scatter
+        )
         level -= outside * (p[SLOPE] - p[CURVE] * outside)
         found.level[w], found.groups[w] = np.exp(level) * variograms.unit, measured.groups
         found.status[w] = Status.OK.value if converged else Status.NO_CONVERGENCE.value

@@ -19,7 +19,7 @@ from direg_geo.core.fit.descent import descend
 from direg_geo.core.fit.elementary import exp
 from direg_geo.core.fit.ellipse import COS, LONGEST_SHAPE, SIN, Shape, polar, stretch
 from direg_geo.core.fit.linearise import linearise
-from direg_geo.core.fit.measure import Measured, measure
+from direg_geo.core.fit.measure import Measured, measure, trusted
 from direg_geo.core.fit.records import Fit, Variograms
 from direg_geo.core.status import Status
 
@@ -111,7 +111,7 @@ def _fit_windows(variograms: Variograms, freedom: float, found: Fit) -> None:
             found.status[w] = Status.UNCORRELATED.value
             continue
         p = found.parameters[w]
-        lags, rows, used, converged = _search(p, measured, value)
+        lags, rows, used, converged = _search(p, measured, value, trusted(variograms, w))
         found.misfit[w] = linearise(
             rows, lags.weight, shifts[:, used], measured.patchiness, found.covariance[w]
         )
@@ -129,7 +129,7 @@ def _correlated(value: NDArray, shifts: NDArray) -> bool:
 
 @kernel
 def _search(
-    p: NDArray, measured: Measured, value: NDArray
+    p: NDArray, measured: Measured, value: NDArray, trust: NDArray
 ) -> tuple[_Correlations, NDArray, NDArray, bool]:
     """Fit `p`, weighing the lags afresh as the ellipse settles."""
     log_r, cos, sin = polar(measured.east, measured.north)
@@ -139,7 +139,7 @@ def _search(
     share = (value > p[LIMIT] / np.e).mean()
     p[LOG_LENGTH] = max(log_r.min() + share * (log_r.max() - log_r.min()), 0)
     for tolerance, most in _ROUNDS:
-        weight = _weights(p, log_r, cos, sin)
+        weight = _weights(p, log_r, cos, sin, trust)
         used = np.flatnonzero(weight)
         lags = _Correlations(log_r[used], cos[used], sin[used], value[used], weight[used])
         rows = np.zeros((_PARAMETERS + 1, len(used) + 3))
@@ -149,12 +149,12 @@ def _search(
 
 
 @kernel
-def _weights(p: NDArray, log_r: NDArray, cos: NDArray, sin: NDArray) -> NDArray:
+def _weights(p: NDArray, log_r: NDArray, cos: NDArray, sin: NDArray, trust: NDArray) -> NDArray:
     weight, root = np.empty(len(log_r)), np.sqrt(1 + p[COS] ** 2 + p[SIN] ** 2)
     half = max(p[LOG_LENGTH], log_r.min() + np.log(_LEAST_RADIUS)) + np.log(_FADING)
     for i in range(len(weight)):
         x = log_r[i] + stretch(p[COS], p[SIN], root, cos[i], sin[i])[0]
-        weight[i] = max(1 / (1 + exp(4 * (x - half))) - _NO_WEIGHT, 0.0)
+        weight[i] = trust[i] * max(1 / (1 + exp(4 * (x - half))) - _NO_WEIGHT, 0.0)
     return weight / np.sqrt((weight * weight).sum() + 1e-300)
 
 

@@ -68,9 +68,18 @@ class Harmonic(NamedTuple):
 
 @kernel
 def measure_harmonic(
-    variograms: Variograms, w: int, measured: Measured, weight: NDArray, terms: int, out: NDArray
+    variograms: Variograms,
+    w: int,
+    measured: Measured,
+    weight: NDArray,
+    terms: int,
+    out: NDArray,
+    scatter: float = 0.0,
 ) -> None:
-    """Write what `Harmonic.read` takes, with so many `terms` in the polynomial."""
+    """Write what `Harmonic.read` takes, with so many `terms` in the polynomial.
+
+    `scatter` is the variance of each weighted lag beyond what the groups show.
+    """
     n = len(weight)
     rows, log_change, of_cells = np.empty((2 + terms, n)), np.empty(n), np.empty(n)
     oblong = variograms.oblong[w]
@@ -85,11 +94,15 @@ def measure_harmonic(
         log_change[i] = log(measured.change[i] / measured.change[0])
         of_cells[i] = -(oblong[0] * cos + oblong[1] * sin) / (24 * rr)
     response = pseudo_inverse(rows)
+    out[2], out[4] = (
+        scatter * dot(response[0], response[0]),
+        scatter * dot(response[1], response[1]),
+    )
+    out[3] = scatter * dot(response[0], response[1])
     for j in range(2):
         for i in range(n):
             response[j, i] *= weight[i]
         out[j], out[5 + j] = dot(log_change, response[j]), dot(of_cells, response[j])
-    out[2] = out[3] = out[4] = 0.0
     for g in range(len(measured.shifts)):
         a, b = dot(measured.shifts[g], response[0]), dot(measured.shifts[g], response[1])
         out[2], out[3], out[4] = out[2] + a * a, out[3] + a * b, out[4] + b * b

@@ -88,6 +88,20 @@ def measure(variograms: Variograms, w: int, lag: float, focus: float) -> Measure
 
 
 @kernel
+def trusted(variograms: Variograms, w: int) -> NDArray:
+    """The weights of the lags that `measure` gathers. Their squares add up to one."""
+    weight, n = np.ones(variograms.east.shape[1]), 0
+    for k in range(len(weight)):
+        if np.isfinite(variograms.east[w, k]):
+            weight[n] = variograms.trust[w, k] if variograms.trust.size else 1.0
+            n += 1
+    norm = np.sqrt(dot(weight[:n], weight))
+    for i in range(n):
+        weight[i] /= norm
+    return weight[:n]
+
+
+@kernel
 def _broad(east: NDArray, north: NDArray, log_r: NDArray, weight: NDArray) -> NDArray:
     """The weighted patterns over the lags of a level, a slope and an axis."""
     patterns = np.empty((4, len(east)))

@@ -23,6 +23,8 @@ class Variograms(NamedTuple):
     extent: NDArray  # (window,): the side of a square as large as the ground that holds data
     oblong: NDArray  # (window, 2): a cell's sides squared, long less short, at twice its angle
     free: float = 1.0  # the share of the replicates' degrees of freedom that anomalies leave
+    # (window, lag), for lags that each rest on a few sites: their weights. Empty for a grid.
+    trust: NDArray = np.empty((0, 0))
 
 
 class Fit(NamedTuple):
