@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 _RIDGE = 0.05  # of the spread of the whole raster: a clump of data gives no slope for the rest
-_HALF_KEPT = 0.3  # a slope that explains this share of the variance is as likely chance as not
+_CHANCE, _SURE = 0.1, 0.5  # shares of the variance: a slope that explains less is dropped, more kept
 _LOCAL, _USUAL = 6.0, 0.15  # cells over which strength is taken, and the weight of the average
 _ROUNDING = 1e-12
 
@@ -33,7 +33,7 @@ class Planes:
                 design @ design.T + len(values) * np.diag([0, 1, 1]) * _RIDGE / 3
             )
             explained = (design @ values) @ inverse @ (design @ values) / (values @ values or 1)
-            kept = explained**2 * (1 + _HALF_KEPT**2) / (explained**2 + _HALF_KEPT**2)
+            kept = np.interp(explained, [_CHANCE, _SURE], [0, 1])
             inverses.append(kept * inverse + (1 - kept) * np.diag([1 / len(values), 0, 0]))
         return cls(basis, np.array(inverses), np.isfinite(flat))
 

@@ -4,20 +4,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.filling import neighbours
+from direg_geo.core.filling import neighbours, weights
 from direg_geo.core.filling.likelihood import Trials, score
 from direg_geo.core.filling.neighbours import NEVER, STEPS, Frames, Pyramid
 from direg_geo.core.filling.nested import COS, LENGTH, PARTS, SIN, SIZE, VARIANCE
 
 _TRIALS_A_LEVEL, _MOST_RASTERS = 400, 12  # more hardly change the kriging
-_QUOTAS = (16, 6, 2)  # neighbours from a cell's own level, and from the next coarser
+# Neighbours from a cell's own level and the next coarser. A very smooth field, whose kriging takes
+# more than 40 from a level, is learnt again with more, or a trace of roughness goes unnoticed.
+_QUOTAS, _SMOOTH_QUOTAS, _SMOOTH = (16, 6, 2), (30, 8, 2), 40
 
 # The model before any data: roughly Brownian, with a change of 1 over a cell, and no direction.
 _START_LENGTHS = np.array([1.0, 12.0, 3.0, 6.0, 40.0])
 _START_VARIANCES, _START_NUGGET = np.array([0.2, 3.0, 0.5, 0.5, 6.0]), 0.02
 # How far, in logarithms, a variance and a length may be expected to lie from it; and how far a
 # part's shape may from a circle, and from the mean shape of the parts.
-_VARIANCE_SPREAD, _LENGTH_SPREAD, _SHAPE_SPREAD, _APART = 8.0, 1.5, 2.0, 0.4
+_VARIANCE_SPREAD, _LENGTH_SPREAD, _SHAPE_SPREAD, _APART = 12.0, 1.5, 2.0, 0.4
 _SHORTEST, _LONGEST = 0.3, 1.0  # lengths, in cells and in sides of the field
 _LONGEST_STEP, _LEAST_SHRINK = 0.7, 0.05
 _TOLERANCE, _MOST_STEPS = 0.1, 60  # a gain in log likelihood that means nothing
@@ -47,14 +49,23 @@ def _fit(
     if noise is not None:
         start[-1], free[-1] = np.log(max(noise, 1e-30)), False
     free[COS::4] = free[SIN::4] = not isotropic
-    trials, prior = _trials(fields, frames), _prior_precision()
+    cost, model = _descend(start, start, free, longest, _trials(fields, frames, _QUOTAS))
+    if weights.enough(model) > _SMOOTH:
+        return _descend(model, start, free, longest, _trials(fields, frames, _SMOOTH_QUOTAS))
+    return cost, model
+
+
+def _descend(
+    model: NDArray, start: NDArray, free: NDArray, longest: float, trials: Trials
+) -> tuple[float, NDArray]:
+    """Fisher scoring from `model`, under a prior about `start`. Returns the cost and the model."""
+    prior, damping = _prior_precision(), 0.01
 
     def scored(model: NDArray) -> tuple[float, NDArray, NDArray]:
         gradient, information = prior @ (model - start), prior.copy()
         penalty = gradient @ (model - start) / 2
         return penalty + score(model, trials, gradient, information), gradient, information
 
-    model, damping = start, 0.01
     cost, gradient, information = scored(model)
     for _ in range(_MOST_STEPS):
         free[LENGTH::4] = (model[LENGTH::4] < longest) | (gradient[LENGTH::4] > 0)
@@ -94,13 +105,13 @@ def _prior_precision() -> NDArray:
     return precision
 
 
-def _trials(fields: NDArray, frames: Frames) -> Trials:
+def _trials(fields: NDArray, frames: Frames, counts: tuple[int, ...]) -> Trials:
     """As many cells from each level as from any other, so that the long lags count too."""
     chosen = fields[:: -(-len(fields) // _MOST_RASTERS)]
     levels = neighbours.count_levels(fields.shape)
     distance = np.round(np.linalg.norm(STEPS[:, ::-1] @ frames.typical.T, axis=1), 3)
     steps = np.tile(STEPS[np.argsort(distance, kind="stable")], (levels, 1, 1))
-    quotas = sum(quota * np.eye(levels, k=k, dtype=int) for k, quota in enumerate(_QUOTAS))
+    quotas = sum(quota * np.eye(levels, k=k, dtype=int) for k, quota in enumerate(counts))
     rng, parts = np.random.default_rng(0), []
     for field in chosen:
         data = neighbours.pyramid(np.isfinite(field))
@@ -115,7 +126,7 @@ def _trials(fields: NDArray, frames: Frames) -> Trials:
         share = _TRIALS_A_LEVEL / len(chosen) / np.bincount(level)[level]
         taken = rng.random(len(cells)) < share
         size = int(taken.sum())
-        x, y, values = (np.zeros((size, sum(_QUOTAS) + 1)) for _ in range(3))
+        x, y, values = (np.zeros((size, sum(counts) + 1)) for _ in range(3))
         parts.append(Trials(x, y, values, np.zeros(size, int)))
         wanted = cells[taken], np.asarray(quotas)[level[taken]]
         _gather(field.ravel(), *wanted, rank, data, steps, frames, parts[-1])

@@ -23,6 +23,7 @@ KINDS = np.array(
 PARTS = len(KINDS)
 VARIANCE, LENGTH, COS, SIN = range(4)
 SIZE = 4 * PARTS + 1
+_OFFSET = 0.05  # of each part, at any distance: the mean that was taken away is not the true one
 _JITTER = 1e-11  # of the sill, on the diagonal: a very smooth field is singular to rounding
 
 
@@ -31,7 +32,7 @@ def correlation(q: float, a: float, b: float, gaussian: bool) -> tuple[float, fl
     """A part at a squared distance in lengths, and its derivative by the log of the distance."""
     s = np.sqrt(q)
     fall, poly = exp(-q if gaussian else -s), 1 + a * s + b * q
-    return poly * fall, (a * s + 2 * b * q - poly * (2 * q if gaussian else s)) * fall
+    return poly * fall + _OFFSET, (a * s + 2 * b * q - poly * (2 * q if gaussian else s)) * fall
 
 
 @inlined

@@ -13,10 +13,10 @@ from direg_geo.core.filling.baseline import standardise
 from direg_geo.core.filling.patterns import learn_precision, regression
 from direg_geo.core.kriging.gaps import interpolate
 
-_LAG_SETS = ((1, 2), (3, 6))  # the patterns at a cloud's width may not be those at a cell's
-_GAIN = 0.97  # of the squared error: patterns and logarithms must each earn their place
+_LAG_SETS = ((1, 2), (3, 6), (8, 16), (20, 40))  # the patterns across a cloud may not be a cell's
+_GAIN = 0.98  # of the squared error: patterns and logarithms must each earn their place
 _ROUGHLY, _RESTART, _MOST_RESTARTS = 2e-3, 30, 10
-_LEAST_LEFT = 0.2  # of a replicate's data, under a borrowed gap
+_HIDDEN = 0.15  # of a replicate's data at most: under more cloud, patterns would seem worth less
 
 Interpolator = Callable[[NDArray], None]
 """Fills, in place and linearly, the gaps of residuals (replicate, cell)."""
@@ -44,7 +44,11 @@ def choose(fields: NDArray) -> Choice:
             miss = (np.exp(guess[hidden]) if choice.logarithm else guess[hidden]) - fields[hidden]
             return float(miss @ miss)
 
-    least, best = min((error(Choice(lags)), Choice(lags)) for lags in _LAG_SETS)
+    least, best = np.inf, Choice()
+    for choice in map(Choice, _LAG_SETS):
+        if not (found := error(choice)) < least:
+            break
+        least, best = found, choice
     if not least < _GAIN * error(Choice()):
         return Choice()
     logarithm = best._replace(logarithm=True)
@@ -108,5 +112,6 @@ def _borrowed_gaps(seen: NDArray) -> NDArray:
     lenders = rng.permutation(np.flatnonzero(gaps.any(axis=(1, 2))))
     for own, mask, lender in zip(seen, hidden, cycle(lenders), strict=False):
         moved = np.roll(gaps[lender], tuple(rng.integers(own.shape)), axis=(0, 1)) & own
-        mask[:] = moved & (moved.sum() <= (1 - _LEAST_LEFT) * own.sum())
+        some = np.roll(np.flatnonzero(moved), rng.integers(moved.size))
+        mask.ravel()[some[: int(_HIDDEN * own.sum())]] = True
     return hidden & (seen & ~hidden).any(axis=0)

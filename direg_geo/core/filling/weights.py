@@ -36,7 +36,7 @@ def solve(model: NDArray, seen: NDArray, wanted: NDArray, frames: Frames) -> Wei
     cells, level = neighbours.in_order(cells, level, seen.shape)
     rank = np.where(seen, -1, NEVER).astype(np.int32).ravel()
     rank[cells] = np.arange(len(cells))
-    quotas = _quotas(len(data.shapes), _enough(model))
+    quotas = _quotas(len(data.shapes), enough(model))
     room = int(quotas.sum(axis=1)[level].sum())
     starts, spread = np.zeros(len(cells) + 1, int), np.empty(len(cells))
     found = Weights(cells, starts, np.empty(room, np.int32), np.empty(room), spread)
@@ -45,7 +45,7 @@ def solve(model: NDArray, seen: NDArray, wanted: NDArray, frames: Frames) -> Wei
     return found
 
 
-def _enough(model: NDArray) -> int:
+def enough(model: NDArray) -> int:
     """How many neighbours from each finer level: enough to reach out from a straight coast."""
     x, y = np.indices((25, 12), float).reshape(2, -1) + np.array([[-12], [_OFFSHORE]])
     nearest = np.argsort(np.hypot(x, y), kind="stable")[: _FINER[-1]]

@@ -1,0 +1,78 @@
+"""Other ways to fill gaps. Each takes (replicate, y, x) with NaN for the missing cells."""
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+from scipy.sparse.linalg import spsolve
+
+from benchmarks.climate import Covariance
+
+_HELD_OUT, _STEPS, _SETTLED = 0.03, 300, 1e-3  # DINEOF's own defaults
+
+
+def exact_kriging(stack: NDArray, covariance: Covariance, noise: float) -> NDArray:
+    """Simple kriging with the true mean and covariance, of replicates that share a mask."""
+    y, x = np.indices(stack.shape[1:]).reshape(2, -1)
+    seen = np.isfinite(stack[0]).ravel()
+    matrix = covariance(x[:, None] - x[seen], y[:, None] - y[seen])
+    among = matrix[seen] + (noise**2 + 1e-10) * np.eye(seen.sum())
+    values = stack.reshape(len(stack), -1)[:, seen].T
+    return (matrix @ linalg.cho_solve(linalg.cho_factor(among), values)).T.reshape(stack.shape)
+
+
+def harmonic(stack: NDArray) -> NDArray:
+    """Laplace's equation in each replicate's gaps."""
+    sides = [sparse.diags([-1.0, 1.0], [0, 1], (n - 1, n)) for n in stack.shape[1:]]
+    laplacian = sparse.kronsum(*(side.T @ side for side in sides[::-1])).tocsr()
+    out = stack.reshape(len(stack), -1).astype(float)
+    for field in out:
+        gap = np.isnan(field)
+        if gap.any():
+            field[gap] = spsolve(laplacian[gap][:, gap], -laplacian[gap][:, ~gap] @ field[~gap])
+    return out.reshape(stack.shape)
+
+
+def dineof(stack: NDArray, rng: Generator) -> NDArray:
+    """Beckers and Rixen (2003): iterated truncation to EOFs, at the rank best on held-out cells."""
+    ever = np.isfinite(stack).any(axis=0)
+    mean = np.nanmean(stack, dtype=float)
+    data = stack[:, ever] - mean
+    held = np.isfinite(data) & (rng.random(data.shape) < _HELD_OUT)
+    gaps = np.isnan(data) | held
+    guess, best, worse = np.where(gaps, 0, data), (np.inf, 0, data), 0
+    for rank in range(1, len(stack)):
+        guess = _settle(guess, gaps, rank)
+        error = float(np.mean((guess - data)[held] ** 2))
+        best, worse = ((error, rank, guess), 0) if error < best[0] else (best, worse + 1)
+        if worse == 3:
+            break
+    out = np.full(stack.shape, mean)
+    out[:, ever] += _settle(np.where(held, data, best[2]), np.isnan(data), best[1])
+    return out
+
+
+def _settle(guess: NDArray, gaps: NDArray, rank: int) -> NDArray:
+    for _ in range(_STEPS):
+        leading = np.linalg.eigh(guess @ guess.T)[1][:, -rank:]
+        before, guess = guess, np.where(gaps, leading @ (leading.T @ guess), guess)
+        if np.sqrt(np.sum((guess - before) ** 2) / gaps.sum()) < _SETTLED * guess.std():
+            break
+    return guess
+
+
+def gpboost(raster: NDArray, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+    """Estimates and standard errors: exponential covariance, linear trend, 20 neighbours."""
+    import gpboost as gpb  # noqa: PLC0415
+
+    places = np.stack(np.meshgrid(x, y), axis=-1).astype(float)
+    places = (places - places.mean(axis=(0, 1))) / places.std(axis=(0, 1)).max()
+    design, seen = np.dstack([np.ones(raster.shape), places]), np.isfinite(raster)
+    model = gpb.GPModel(
+        gp_coords=places[seen], cov_function="exponential", gp_approx="vecchia", num_neighbors=20
+    )
+    model.fit(y=raster[seen].astype(float), X=design[seen])
+    found = model.predict(gp_coords_pred=places[~seen], X_pred=design[~seen], predict_var=True)
+    estimate, error = raster.astype(float), np.zeros(raster.shape)
+    estimate[~seen], error[~seen] = found["mu"], np.sqrt(found["var"])
+    return estimate, error
