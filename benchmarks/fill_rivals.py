@@ -63,7 +63,7 @@ def _settle(guess: NDArray, gaps: NDArray, rank: int) -> NDArray:
 
 def gpboost(raster: NDArray, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
     """Estimates and standard errors: exponential covariance, linear trend, 20 neighbours."""
-    import gpboost as gpb  # noqa: PLC0415
+    import gpboost as gpb
 
     places = np.stack(np.meshgrid(x, y), axis=-1).astype(float)
     places = (places - places.mean(axis=(0, 1))) / places.std(axis=(0, 1)).max()

@@ -55,7 +55,7 @@ def crps(miss: NDArray, error: NDArray) -> float:
 
 
 def matern_holes(quick: bool) -> Iterator[Row]:
-    """Fields stretched twofold, with clouds and a disc 20 cells wide, the same in all replicates."""
+    """Fields stretched twofold, with clouds or a disc 20 cells wide in all 12 replicates."""
     side, runs = (24, 1) if quick else (48, 3)
     cases = [(0.5, 8, 0.0), (1.5, 8, 0.0), (2.5, 8, 0.0), (np.inf, 6, 0.0), (1.5, 8, 0.3)]
     disc = np.hypot(*np.indices((side, side)) - side / 2) <= side * 10 / 48
@@ -89,7 +89,11 @@ def cloudy_stacks(data: Path) -> Iterator[tuple[str, xr.DataArray, NDArray]]:
     rain = xr.load_dataset(data / "prism_sierra_ppt.nc")["ppt"]
     for years, share, size in ((30, 0.3, 5), (10, 0.6, 10)):
         truth = rain[-years:]
-        yield f"PRISM, {years} years, {share:.0%} cloud", truth, clouds(rng, truth.shape, share, size)
+        yield (
+            f"PRISM, {years} years, {share:.0%} cloud",
+            truth,
+            clouds(rng, truth.shape, share, size),
+        )
 
 
 def under_clouds(data: Path) -> Iterator[Row]:

@@ -10,6 +10,7 @@ from benchmarks import (
     calibration,
     climate,
     climate_calibration,
+    filling,
     glomar,
     lengths,
     smoothing,
@@ -83,6 +84,11 @@ def test_the_rival_is_read_in_our_conventions(capsys):
 def test_smoothing(capsys):
     smoothing.main(["--quick"])
     assert any("geometric mean" in row for row in printed_rows(capsys))
+
+
+def test_filling(capsys):
+    filling.main(["--quick"])
+    assert any("clouds" in row for row in printed_rows(capsys))
 
 
 def test_speed(capsys):

@@ -9,7 +9,7 @@ from direg_geo.core.filling.likelihood import Trials, score
 from direg_geo.core.filling.neighbours import NEVER, STEPS, Frames, Pyramid
 from direg_geo.core.filling.nested import COS, LENGTH, PARTS, SIN, SIZE, VARIANCE
 
-_TRIALS_A_LEVEL, _MOST_RASTERS = 400, 12  # more hardly change the kriging
+_TRIALS_A_LEVEL, _MOST_RASTERS = 1000, 12  # more hardly change the kriging
 # Neighbours from a cell's own level and the next coarser. A very smooth field, whose kriging takes
 # more than 40 from a level, is learnt again with more, or a trace of roughness goes unnoticed.
 _QUOTAS, _SMOOTH_QUOTAS, _SMOOTH = (16, 6, 2), (30, 8, 2), 40
@@ -19,7 +19,7 @@ _START_LENGTHS = np.array([1.0, 12.0, 3.0, 6.0, 40.0])
 _START_VARIANCES, _START_NUGGET = np.array([0.2, 3.0, 0.5, 0.5, 6.0]), 0.02
 # How far, in logarithms, a variance and a length may be expected to lie from it; and how far a
 # part's shape may from a circle, and from the mean shape of the parts.
-_VARIANCE_SPREAD, _LENGTH_SPREAD, _SHAPE_SPREAD, _APART = 12.0, 1.5, 2.0, 0.4
+_VARIANCE_SPREAD, _LENGTH_SPREAD, _SHAPE_SPREAD, _APART = 12.0, 1.5, 2.0, 0.25
 _SHORTEST, _LONGEST = 0.3, 1.0  # lengths, in cells and in sides of the field
 _LONGEST_STEP, _LEAST_SHRINK = 0.7, 0.05
 _TOLERANCE, _MOST_STEPS = 0.1, 60  # a gain in log likelihood that means nothing
