@@ -31,7 +31,7 @@ PARTS = ("matern", "clouds", "heaton")
 def fill(field: xr.DataArray, isotropic: bool = False) -> tuple[NDArray, NDArray]:
     """Estimates and standard errors, with every gap within reach."""
     with patch("direg_geo.methods.smooth.Settings", partial(Settings, isotropic=isotropic)):
-        filled = field.direg.smooth(fill=True, max_gap=max(field.shape[-2:]), error=True)
+        filled = field.direg.smooth(fill=True, max_gap=sum(field.shape[-2:]), error=True)
     return filled.values, filled[f"{field.name}_error"].values
 
 

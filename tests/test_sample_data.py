@@ -111,4 +111,4 @@ def test_other_years_fill_a_hole_in_one(air):
     holed = truth.copy()
     holed[5, 15:23, 20:28] = np.nan
     alone = mse(holed[5].direg.smooth(fill=True), truth[5])
-    assert mse(holed.direg.smooth(fill=True)[5], truth[5]) < 0.5 * alone
+    assert mse(holed.direg.smooth(fill=True)[5], truth[5]) < 0.3 * alone

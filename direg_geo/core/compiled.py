@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -16,16 +17,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Not "nnan" or "ninf": missing cells are NaN, and the kernels test for them.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+_IMPORT = re.compile(r"^from (?:\w+\.)?core([\w.]*) import (?:\(([^)]*)|(.*))", re.MULTILINE)
 _UNUSABLE = (OSError, EOFError, pickle.UnpicklingError)
 
 
 class _KernelCache(FunctionCache):
-    """Numba's cache, but outdated by any edit to the core, and never the cause of a failure."""
+    """Numba's cache, but outdated by an edit to what it imports, and never a cause of failure."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         # Numba looks only at the kernel's own file, not at those of the functions that it calls.
-        self._cache_file._source_stamp = (self._cache_file._source_stamp, _core_digest())
+        self._cache_file._source_stamp = _digest(Path(function.__code__.co_filename))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(*_UNUSABLE):
@@ -42,9 +44,24 @@ class _KernelCache(FunctionCache):
 
 
 @cache
-def _core_digest() -> str:
-    sources = sorted(Path(__file__).parent.rglob("[!.]*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+def _digest(source: Path) -> str:
+    """Of a file, and of all that it imports from the core, however indirectly."""
+    files, waiting = set(), [source]
+    while waiting:
+        if (path := waiting.pop()) not in files and path.is_file():
+            files.add(path)
+            waiting += _imported(path)
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()
+
+
+def _imported(path: Path) -> list[Path]:
+    """The files that a module's imports from the core may name."""
+    found = []
+    for module, listed, plain in _IMPORT.findall(path.read_text("utf-8")):
+        base = Path(__file__).parent.joinpath(*module.split("."))
+        names = re.findall(r"\w+", listed + plain)
+        found += [base.with_suffix(".py"), *(base / f"{name}.py" for name in names)]
+    return found
 
 
 def kernel(function: Function) -> Function:

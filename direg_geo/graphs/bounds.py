@@ -1,7 +1,6 @@
 """Find the bounds of each run of replicates, and hold a result within them."""
 
 from collections.abc import Sequence
-from itertools import pairwise, product
 
 import dask.array as da
 import numpy as np
@@ -12,21 +11,10 @@ from direg_geo.core.kriging.bounds import Limits, extremes, find_bounds
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.tasks import task
 
-_PIECE_VALUES = 4_000_000  # a piece is a copy
-
 
 def run_bounds(stack: Stack, run: slice, limits: Limits) -> Delayed:
-    """(lower, upper) of some replicates. Each task reads one chunk, so that none waits."""
-    steps = np.unique(np.clip(stack.edges[0], run.start, run.stop))
-    spans = ([slice(*ends) for ends in pairwise(e.tolist())] for e in (steps, *stack.edges[1:]))
-    parts = [
-        stack.map(extremes, (some, rows, cols))
-        for replicates, rows, cols in product(*spans)
-        for some in stack.batches(
-            replicates, _PIECE_VALUES // ((rows.stop - rows.start) * (cols.stop - cols.start))
-        )
-    ]
-    return task(find_bounds, parts, limits)
+    """(lower, upper) of some replicates."""
+    return task(find_bounds, [stack.map(extremes, box) for box in stack.pieces(run)], limits)
 
 
 def as_array(bounds: Sequence[Sequence[Delayed]], runs: Sequence[slice]) -> da.Array:

@@ -7,21 +7,18 @@ They are the result's chunks, and are of one size but for the last, as Zarr requ
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from math import ceil
 from typing import Any
-from uuid import uuid4
 
 import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
 from direg_geo.core.kriging.block import SmootherSettings, smooth_block
 from direg_geo.core.kriging.block_tiles import BlockTiles, lay_out
 from direg_geo.core.kriging.bounds import Limits
-from direg_geo.core.kriging.members import Layers
 from direg_geo.core.kriging.model_map import ModelMap
 from direg_geo.core.kriging.tiles import Tiling
+from direg_geo.graphs.blocks import assemble, even_size, layer_groups, size, spans, within
 from direg_geo.graphs.bounds import as_array, run_bounds
 from direg_geo.graphs.regions import regions
 from direg_geo.graphs.stack import Stack
@@ -56,26 +53,23 @@ def smooth_stacks(
     """
     replicates, rows, cols = stacks[0].shape
     length = int(np.clip(_RUN_VALUES // (rows * cols), _SHORTEST_RUN, _LONGEST_RUN))
-    length = _even_size(replicates, length)
-    runs = _spans(replicates, length)
+    length = even_size(replicates, length)
+    runs = spans(replicates, length)
     # A short last run borrows earlier replicates, to learn its patterns from as many.
     read = [slice(run.stop - length, run.stop) for run in runs]
     cuts = _cuts((rows, cols), flipped, length, len(runs) * len(stacks), settings)
     # A tile that met itself round the globe would take its own noise for a pattern.
-    wraps = wraps and cols >= settings.tilings[0].size
+    wraps = wraps and cols >= settings.tiling.size
     outer = _with_halo(cuts[0], rows, settings, False), _with_halo(cuts[1], cols, settings, wraps)
     sites = {
-        (i, j): [_Site.of((y, x), (rows, cols), tiling, locate) for tiling in settings.tilings]
+        (i, j): _Site.of((y, x), (rows, cols), settings.tiling, locate)
         for (i, y), (j, x) in product(*map(enumerate, cuts))
     }
-    groups = _layer_groups(settings)
+    groups = layer_groups(settings.members, settings.error, _LAYERS_A_TASK)
     parts, bounds = {}, []
     for number, (stack, table) in enumerate(zip(stacks, tables, strict=True)):
         model_map = task(ModelMap, _whole(table), places)
-        layouts = {
-            at: [task(site.lay_out, model_map, settings.sigma) for site in sites[at]]
-            for at in sites
-        }
+        layouts = {at: task(site.lay_out, model_map, settings.sigma) for at, site in sites.items()}
         bounds.append([run_bounds(stack, run, limits) for run in read])
         # The bounds share the pass that learns the model. A large stack cannot wait in memory
         # for them, so it is read again even if the model was given.
@@ -86,16 +80,16 @@ def smooth_stacks(
         source = stack.again(ready) if again else stack
         for region in regions(source, (read, *outer), _REGION_BYTES, ready):
             for (run, i, j), box in region.boxes.items():
-                inner = _within(cuts[0][i], outer[0][i]), _within(cuts[1][j], outer[1][j])
-                own = _within(runs[run], read[run])
+                inner = within(cuts[0][i], outer[0][i]), within(cuts[1][j], outer[1][j])
+                own = within(runs[run], read[run])
                 for group, layers in enumerate(groups):
                     keyed = replace(layers, key=(settings.seed, number, run))
                     parts[group, number, run, i, j] = region.stack.map(
-                        smooth, box, own, inner, settings, keyed, bounds[-1][run], *layouts[i, j]
+                        smooth, box, own, inner, settings, keyed, bounds[-1][run], layouts[i, j]
                     )
-    sizes = ([_size(span) for span in spans] for spans in (runs, *cuts))
+    sizes = (list(map(size, axis)) for axis in (runs, *cuts))
     chunks = (list(map(len, groups)), [1] * len(stacks), *sizes)
-    return _assemble(parts, chunks, stacks[0].dtype), as_array(bounds, runs)
+    return assemble(parts, chunks, stacks[0].dtype), as_array(bounds, runs)
 
 
 def _whole(table: NDArray | da.Array) -> Any:
@@ -103,16 +97,6 @@ def _whole(table: NDArray | da.Array) -> Any:
     if not isinstance(table, da.Array):
         return table
     return table.rechunk(-1).to_delayed(optimize_graph=False).item()
-
-
-def _layer_groups(settings: SmootherSettings) -> list[Layers]:
-    if settings.members is None:
-        return [Layers(True, range(0), settings.error)]
-    members = range(settings.members)
-    return [
-        Layers(False, members[span], span.stop > len(members))
-        for span in _spans(len(members) + settings.error, _LAYERS_A_TASK)
-    ]
 
 
 def smooth(piece: NDArray, replicates: slice, *args: Any) -> NDArray:
@@ -144,10 +128,6 @@ class _Site:
         return lay_out(self.tiling, self.origin, self.corners, table, self.metric, sigma)
 
 
-def _size(span: slice) -> int:
-    return span.stop - span.start
-
-
 def _cuts(
     shape: tuple[int, int],
     flipped: tuple[bool, bool],
@@ -156,53 +136,26 @@ def _cuts(
     settings: SmootherSettings,
 ) -> list[list[slice]]:
     """Blocks as large as memory allows, since the tiles on their borders are worked twice."""
-    tiling = settings.tilings[0]
+    tiling = settings.tiling
     copies = _LAYERS_A_TASK if settings.members else 3 if settings.error else 1
     side = min(np.sqrt(_BLOCK_VALUES / (copies * run)), _LONGEST_SIDE)
     side = max(min(side, np.sqrt(np.prod(shape) * others / _ENOUGH_TASKS)), _SHORTEST_SIDE)
     cuts = []
     for cells, backwards in zip(shape, flipped, strict=True):
-        least = _even_size(cells, side)
-        options = [_spans(cells, size, backwards) for size in range(least, least + tiling.step)]
-        options = [spans for spans in options if len(spans) == len(options[0])]
-        cuts.append(
-            min(options, key=lambda spans: sum(len(tiling.starts(s, cells)) for s in spans))
-        )
+        least = even_size(cells, side)
+        options = [spans(cells, step, backwards) for step in range(least, least + tiling.step)]
+        options = [cut for cut in options if len(cut) == len(options[0])]
+        cuts.append(min(options, key=lambda cut: sum(len(tiling.starts(s, cells)) for s in cut)))
     return cuts
 
 
-def _even_size(length: int, most: float) -> int:
-    """The least size that cuts a length into no more parts than `most` does."""
-    return ceil(length / ceil(length / most))
-
-
-def _spans(length: int, size: int, backwards: bool = False) -> list[slice]:
-    """Spans of one size. The remainder comes last, or first on an axis that will be flipped."""
-    spans = [slice(start, min(start + size, length)) for start in range(0, length, size)]
-    return [slice(length - s.stop, length - s.start) for s in spans[::-1]] if backwards else spans
-
-
 def _with_halo(
-    spans: list[slice], length: int, settings: SmootherSettings, wraps: bool
+    cuts: list[slice], length: int, settings: SmootherSettings, wraps: bool
 ) -> list[slice]:
     """The cells that each span's tiles cover."""
-    outer = []
-    for span in spans:
-        start = min(int(tiling.starts(span, length)[0]) for tiling in settings.tilings)
-        stop = max(
-            int(tiling.starts(span, length)[-1]) + tiling.size for tiling in settings.tilings
-        )
+    outer, tiling = [], settings.tiling
+    for span in cuts:
+        starts = tiling.starts(span, length)
+        start, stop = int(starts[0]), int(starts[-1]) + tiling.size
         outer.append(slice(start, stop) if wraps else slice(max(start, 0), min(stop, length)))
     return outer
-
-
-def _within(span: slice, outer: slice) -> slice:
-    return slice(span.start - outer.start, span.stop - outer.start)
-
-
-def _assemble(parts: dict[Any, Any], chunks: Sequence[list[int]], dtype: np.dtype) -> da.Array:
-    """The array whose chunk at each index is `parts[index]`."""
-    name = f"smoothed-{uuid4().hex}"
-    layer: dict[Any, Any] = {(name, *index): part.key for index, part in parts.items()}
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=list(parts.values()))
-    return da.Array(graph, name, tuple(map(tuple, chunks)), dtype=dtype)

@@ -142,8 +142,8 @@ def test_inflation_is_the_conditional_spread():
     np.testing.assert_allclose(found**2, expected, rtol=1e-5)
 
 
-def test_sea_temperatures_under_other_days_clouds(data):
-    _, truth, hidden = next(cloudy_stacks(data))
+def test_sea_temperatures_under_other_days_clouds(real_data):
+    _, truth, hidden = next(cloudy_stacks(real_data))
     truth, hidden = truth[:, 60:150, 60:200], hidden[:, 60:150, 60:200]
     seen, scored = truth.where(~hidden), hidden & truth.notnull().values
     ours, rival = fill(seen)[0], fill_rivals.harmonic(seen.values)

@@ -28,21 +28,21 @@ def rain(real_data):
 
 @pytest.mark.parametrize("follows_map", [False, True])
 def test_tapers_add_to_one(follows_map):
-    for tiling in SmootherSettings(follows_map).tilings:
-        corners = tiling.corners(slice(200, 300), slice(230, 301), (600, 601))
-        total = np.zeros((600, 601))
-        for row, col in corners:
-            total[row : row + tiling.size, col : col + tiling.size] += tiling.taper**2
-        cover = tiling.cover(corners - [200, 230], (100, 71))
-        np.testing.assert_allclose(total[200:300, 230:301] / cover, 1, rtol=1e-5)
-        for length in range(1, 300):
-            starts = tiling.starts(slice(0, length), length)
-            np.testing.assert_array_equal(starts, length - tiling.size - starts[::-1])
-            assert tiling.cover(np.c_[starts, starts], (length, length)).min() > 0.1
+    tiling = SmootherSettings(follows_map).tiling
+    corners = tiling.corners(slice(200, 300), slice(230, 301), (600, 601))
+    total = np.zeros((600, 601))
+    for row, col in corners:
+        total[row : row + tiling.size, col : col + tiling.size] += tiling.taper**2
+    cover = tiling.cover(corners - [200, 230], (100, 71))
+    np.testing.assert_allclose(total[200:300, 230:301] / cover, 1, rtol=1e-5)
+    for length in range(1, 300):
+        starts = tiling.starts(slice(0, length), length)
+        np.testing.assert_array_equal(starts, length - tiling.size - starts[::-1])
+        assert tiling.cover(np.c_[starts, starts], (length, length)).min() > 0.1
 
 
 def test_model_spectrum_is_the_mean_periodogram():
-    tiling = SmootherSettings(follows_map=True).tilings[0]
+    tiling = SmootherSettings(follows_map=True).tiling
     fields = simulate("sum", n=400, shape=(48, 48), angle=0.5, seed=0).values
     d_row, d_col = (lag / 47 for lag in lags(tiling))
     u, v = d_col * np.cos(0.5) + d_row * np.sin(0.5), d_row * np.cos(0.5) - d_col * np.sin(0.5)

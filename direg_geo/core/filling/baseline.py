@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-_RIDGE = 0.05  # of the spread of the whole raster: a clump of data gives no slope for the rest
-# A slope is dropped where it explains less of the variance than the first share, and kept whole from
-# the second. The model's broadest part carries a weaker trend better than least squares does.
+_RIDGE = 1e-3  # of the spread of the whole raster: a clump of data gives no slope for the rest
+# Shares of the variance explained: below the first a slope is dropped, from the second kept whole.
+# The model's broadest part carries a weaker trend better than least squares does.
 _CHANCE, _SURE = 0.7, 0.95
 _LOCAL, _USUAL = 6.0, 0.15  # cells over which strength is taken, and the weight of the average
 _ROUNDING = 1e-12

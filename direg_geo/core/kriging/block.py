@@ -22,9 +22,9 @@ class SmootherSettings:
     seed: int = 0
 
     @property
-    def tilings(self) -> tuple[Tiling, ...]:
+    def tiling(self) -> Tiling:
         # Large tiles average farther along the axis; small ones follow its turns.
-        return (Tiling(48, 32) if self.follows_map else Tiling(64, 44),)
+        return Tiling(48, 32) if self.follows_map else Tiling(64, 44)
 
 
 def smooth_block(
@@ -33,10 +33,10 @@ def smooth_block(
     settings: SmootherSettings,
     layers: Layers,
     bounds: NDArray,
-    *layouts: BlockTiles,
+    layout: BlockTiles,
 ) -> NDArray:
     """(layer, replicate, y, x) of the block `inner` of a piece. Cells at `bounds` stay there."""
-    out = denoise(piece, inner, layouts[0], layers, bounds)
-    if layers.error and layouts[0].blind:
+    out = denoise(piece, inner, layout, layers, bounds)
+    if layers.error and layout.blind:
         out[-1] = np.nan
     return out
