@@ -10,11 +10,13 @@ import xarray as xr
 
 from direg_geo import io
 from direg_geo.accessor.array import DataArrayAccessor
+from direg_geo.accessor.checks import checked_level
 from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import find_grid
 from direg_geo.geometry.stations.find import station_coords
 from direg_geo.io.placement import with_storable_crs
 from direg_geo.labels.field import MEMBER, choose_variable
+from direg_geo.methods.compare.comparison import compare
 from direg_geo.methods.to_gstools import to_gstools
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -72,6 +74,34 @@ class DatasetAccessor:
             changed[f"{array.name}_error"] = clean[f"{array.name}_error"].variable
         added = {MEMBER: clean[MEMBER].variable} if adds_members else {}
         return self._dataset.assign_coords(added).assign(changed)
+
+    def compare(self, other: xr.Dataset, *, level: float = 0.05) -> xr.Dataset:
+        """Test whether this result and another of its kind describe the same ellipse.
+
+        Both come from ``correlation_length()``, or from ``angle()`` or ``detect()`` at one scale.
+        They may be of different grids or of stations. Groups and kept dimensions are matched by
+        label, and each window of this map with the nearest of the other's. Unlike scales are
+        refused, and the message gives a ``scale`` that serves both.
+
+        The test takes the two as independent. If both saw the same weather their errors partly
+        cancel, so it raises fewer false alarms than ``level`` and misses more small differences.
+
+        Parameters
+        ----------
+        other
+            The result to compare with, such as that of the observations.
+        level
+            The level of the test; on a map, the false discovery rate.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``azimuth_difference`` (this less the other, in degrees from -90 to 90),
+            ``ratio_quotient`` and, of correlation ellipses, ``length_quotient`` (this over the
+            other), each with its ``_se``; ``p_value`` and ``differs`` of one joint test; ``status``;
+            and both ellipses, for ``.direg.plot()``. It is lazy if either result is.
+        """
+        return compare(self._dataset, other, checked_level(level))
 
     def plot(
         self,

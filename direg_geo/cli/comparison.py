@@ -1,0 +1,80 @@
+"""A comparison as text and as JSON."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from direg_geo.cli.report import each_entry, scalar_values
+from direg_geo.cli.wording import REASONS, label_in_words, scale_in_words, table, with_error
+from direg_geo.core.status import Status
+
+_FORMS = {"azimuth_difference": ".1f", "ratio_quotient": ".2f", "length_quotient": ".2f"}
+
+
+def require_tests(result: xr.Dataset) -> None:
+    if result.p_value.isnull().all():
+        reasons = ", or ".join(REASONS[Status(code)] for code in np.unique(result.status))
+        raise ValueError(
+            f"Nowhere do both results have an estimate: {reasons}. Check that they cover the same "
+            "ground."
+        )
+
+
+def as_text(result: xr.Dataset) -> str:
+    """A row for each whole field or map."""
+    is_map = "window" in result.attrs and result.p_value.ndim >= 2
+    dims = result.p_value.dims[: -2 if is_map else None]
+    rows = [
+        {str(dim): _label(one, str(dim)) for dim in dims} | (_map_row if is_map else _row)(one)
+        for one in each_entry(result, dims)
+    ]
+    names = [result.attrs[f"{prefix}variable_long_name"] for prefix in ("", "other_")]
+    at = ""
+    if "distance" in result.coords and "scale" not in result.dims:
+        at = f" at {scale_in_words(result)}"
+    notes = "medians over the windows" if is_map else "± one standard error"
+    return "\n".join(
+        [
+            f"{names[0]} against {names[1]}{at} ({notes})",
+            *table(rows),
+            "  The first less the second, in degrees clockwise, or the first over the second.",
+        ]
+    )
+
+
+def as_json(result: xr.Dataset) -> str:
+    """One object, or a list of them where there are labels. NaN is null."""
+    dims = result.p_value.dims
+    labels = [*map(str, dims), *(name for name in ("scale", "distance") if name in result.coords)]
+    records = [
+        scalar_values(one.reset_coords(list(set(labels))))
+        | {"status_meaning": Status(int(one.status)).name.lower()}
+        for one in each_entry(result, dims)
+    ]
+    return json.dumps(records if len(records) > 1 else records[0], indent=2, allow_nan=False)
+
+
+def _label(one: xr.Dataset, dim: str) -> str:
+    scaled = dim == "scale" and "distance" in one.coords
+    return scale_in_words(one) if scaled else label_in_words(one[dim])
+
+
+def _row(one: xr.Dataset) -> dict[str, str]:
+    values: dict[str, Any] = scalar_values(one)
+    row = {name: with_error(values, name, form) for name, form in _FORMS.items() if name in one}
+    row["differs"] = "-"
+    if values["p_value"] is not None:
+        row["differs"] = f"{'yes' if values['differs'] else 'no'} (p = {values['p_value']:.2g})"
+    return row | {"status": REASONS[Status(values["status"])]}
+
+
+def _map_row(one: xr.Dataset) -> dict[str, str]:
+    tested = one.p_value.notnull().to_numpy()
+    row = {"windows": str(tested.sum()), "differ": str(int(one.differs.sum()))}
+    row["doubtful"] = str((one.status.to_numpy()[tested] != Status.OK).sum())
+    for name in filter(one.__contains__, _FORMS):
+        values = one[name].to_numpy()[tested]
+        row[name] = format(np.median(values), _FORMS[name]) if values.size else "-"
+    return row

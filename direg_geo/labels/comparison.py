@@ -1,0 +1,82 @@
+"""Label the differences between two results, as a CF Dataset."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from direg_geo.labels.results import FORMAT, VERSION
+
+_VARIABLES = {
+    "azimuth_difference": ("azimuth of the first less that of the second", "degree"),
+    "azimuth_difference_se": ("standard error of azimuth_difference", "degree"),
+    "ratio_quotient": ("ratio of the first over that of the second", "1"),
+    "ratio_quotient_se": ("standard error of ratio_quotient", "1"),
+    "length_quotient": ("geometric mean length of the first over that of the second", "1"),
+    "length_quotient_se": ("standard error of length_quotient", "1"),
+    "p_value": ("p-value against the two ellipses being the same", "1"),
+    "differs": ("the two ellipses differ", None),
+}
+_DRAWN = ("azimuth", "angle_se", "ratio", "length_along", "length_across")
+_OF_EACH = ("variable", "variable_long_name", "replicates", "anomalies")
+_OF_FIRST = ("Conventions", "references", "space", "by", "window", "step", "window_units")
+
+
+def is_comparison(result: xr.Dataset) -> bool:
+    return result.attrs.get("method") == "comparison"
+
+
+def label_comparison(
+    found: Mapping[str, xr.Variable],
+    first: xr.Dataset,
+    second: xr.Dataset,
+    first_attrs: Mapping[str, Any],
+    second_attrs: Mapping[str, Any],
+    level: float,
+) -> xr.Dataset:
+    """The differences, then both ellipses, so that a saved comparison can be drawn."""
+    sizes, variables = found["p_value"].sizes, {}
+    for name in filter(found.__contains__, _VARIABLES):
+        long_name, units = _VARIABLES[name]
+        attrs = {"long_name": long_name} | ({"units": units} if units else {})
+        variables[name] = xr.Variable(tuple(sizes), found[name].data, attrs)
+    status = found["status"].data.astype(np.int8)
+    variables["status"] = xr.Variable(tuple(sizes), status, first["status"].attrs)
+    for prefix, side, role in (("", first, "first"), ("other_", second, "second")):
+        for name in filter(first.__contains__, _DRAWN):
+            attrs = dict(first[name].attrs)
+            attrs["long_name"] = f"{attrs.get('long_name', name)}, of the {role}"
+            values = side[name].variable.set_dims(sizes).data.copy()
+            variables[prefix + name] = xr.Variable(tuple(sizes), values, attrs)
+    mapping = first["azimuth"].encoding.get("grid_mapping")
+    for variable in variables.values():
+        variable.attrs.pop("grid_mapping", None)
+        variable.encoding = {"grid_mapping": mapping} if mapping in first.coords else {}
+    attrs = _provenance(first_attrs, second_attrs) | {"level": level}
+    return xr.Dataset(variables, _coords(first, second), attrs)
+
+
+def _coords(first: xr.Dataset, second: xr.Dataset) -> dict[Any, xr.Variable]:
+    """The first's, and the second's labels. Two entries that were picked apart leave no label."""
+    coords = {name: coord.copy() for name, coord in first.coords.variables.items()}
+    for name, coord in second.coords.variables.items():
+        if coord.dims and not set(coord.dims) & set(first.dims):
+            coords[name] = coord.copy()
+        elif name in coords and not coords[name].dims and not coords[name].equals(coord):
+            del coords[name]
+    return coords
+
+
+def _provenance(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+    kept = [key for key in first if key in (*_OF_FIRST, *_OF_EACH) or key.startswith("geospatial_")]
+    return (
+        {key: first[key] for key in kept}
+        | {f"other_{key}": second[key] for key in _OF_EACH if key in second}
+        | {
+            "title": f"Comparison of {first.get('variable')} with {second.get('variable')}",
+            "direg_version": VERSION,
+            "direg_format": FORMAT,
+            "method": "comparison",
+        }
+    )

@@ -1,0 +1,1 @@
+"""`compare`: two results, matched by scale, label and place, and tested for a difference."""

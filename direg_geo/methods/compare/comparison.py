@@ -1,0 +1,80 @@
+"""From two results to the Dataset of their differences."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from direg_geo.core.status import Status
+from direg_geo.graphs.windowed import flags
+from direg_geo.labels.comparison import label_comparison
+from direg_geo.methods.compare.difference import SHAPE_OUTPUTS, SIZE_OUTPUTS, Estimate, difference
+from direg_geo.methods.compare.labels import at_common_labels
+from direg_geo.methods.compare.operands import LENGTHS, SHAPE, Operand, operands, unit_factor
+from direg_geo.methods.compare.places import partners
+from direg_geo.methods.compare.scales import at_common_scales
+
+# A result does not record how many independent groups its errors rest on. It is one for each of
+# up to 16 runs of replicates. A smooth axis also has 16 blocks of cells, taken as half independent.
+_FEWEST_GROUPS, _GROUPS_IN_SPACE, _MOST_GROUPS = 4, 8, 16
+
+
+def compare(first: xr.Dataset, second: object, level: float) -> xr.Dataset:
+    """See `DatasetAccessor.compare`."""
+    a, b = operands(first, second)
+    near = None if a.grid is None else partners(a, b)
+    ours, theirs = at_common_scales(a, b, near)
+    ours, theirs = _figures(ours, a), _figures(theirs, b)
+    if a.has_lengths:
+        factor = unit_factor(ours["length_along"], theirs["length_along"])
+        theirs = theirs.assign({name: theirs[name] * factor for name in LENGTHS})
+    if near is not None:
+        theirs = near.of(theirs, a, b)
+    ours, theirs = at_common_labels(ours, theirs)
+    found = _differences(ours, theirs, a)
+    found["differs"] = _flagged(found["p_value"], len(a.spatial), level)
+    return label_comparison(found, ours, theirs, a.result.attrs, b.result.attrs, level)
+
+
+def _figures(result: xr.Dataset, side: Operand) -> xr.Dataset:
+    """What the test needs, with the degrees of freedom of the errors."""
+    figures = result[[*SHAPE, *(LENGTHS if side.has_lengths else ()), "status"]]
+    replicates = result.coords.get("group_size", result.attrs.get("replicates", 1))
+    least = _FEWEST_GROUPS if side.has_lengths else _GROUPS_IN_SPACE
+    groups = xr.DataArray(replicates).variable.clip(least, _MOST_GROUPS)
+    freedom = (groups - 1.0).set_dims(figures["azimuth"].sizes)
+    return figures.assign(freedom=freedom).drop_vars("group_size", errors="ignore")
+
+
+def _differences(ours: xr.Dataset, theirs: xr.Dataset, a: Operand) -> dict[str, xr.Variable]:
+    names = [name for name in (*Estimate._fields, "status") if name in ours.data_vars]
+    outputs = (*SHAPE_OUTPUTS, *(SIZE_OUTPUTS if a.has_lengths else ()), "status")
+    found = xr.apply_ufunc(
+        _tested,
+        *(one[name].variable for one in (ours, theirs) for name in names),
+        kwargs={"outputs": outputs},
+        output_core_dims=[()] * len(outputs),
+        dask="parallelized",
+        output_dtypes=[float] * len(outputs),
+        keep_attrs=False,
+    )
+    return {name: one.transpose(..., *a.spatial) for name, one in zip(outputs, found, strict=True)}
+
+
+def _tested(*columns: NDArray, outputs: tuple[str, ...]) -> tuple[NDArray, ...]:
+    """`columns` are an `Estimate` and the status of one result, then of the other."""
+    arrays = np.broadcast_arrays(*(np.asarray(one, float) for one in columns))
+    (*first, ours), (*second, theirs) = arrays[: len(arrays) // 2], arrays[len(arrays) // 2 :]
+    found = difference(Estimate(*first), Estimate(*second))
+    theirs = np.nan_to_num(theirs, nan=Status.TOO_FEW_CELLS)
+    # The reason for a missing estimate comes before any doubt about the other.
+    lacking = np.isnan(Estimate(*second).azimuth) & np.isfinite(Estimate(*first).azimuth)
+    found["status"] = np.where((ours == Status.OK) | lacking, theirs, ours)
+    return tuple(np.asarray(found[name]) for name in outputs)
+
+
+def _flagged(p_value: xr.Variable, spatial: int, level: float) -> xr.Variable:
+    """Each map is a family of tests of its own, and each whole field one test."""
+    maps: Any = p_value.data.reshape(-1, *(p_value.shape[-2:] if spatial else (1, 1)))
+    return xr.Variable(p_value.dims, flags(maps, level).reshape(p_value.shape))

@@ -1,0 +1,114 @@
+"""Whether two independent estimates are of one ellipse, from their values and errors alone.
+
+An ellipse is a point (ρ·cos 2θ, ρ·sin 2θ, log size), with ρ the logarithm of its ratio. That
+passes smoothly through a circle, so two round ellipses agree wherever their axes happen to lie.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from direg_geo.core.fit.inference import NO_DIRECTION, standard_error
+
+SHAPE_OUTPUTS = (
+    *("azimuth_difference", "azimuth_difference_se", "ratio_quotient", "ratio_quotient_se"),
+    "p_value",
+)
+SIZE_OUTPUTS = ("length_quotient", "length_quotient_se")
+
+# An axis with this error, in radians, is two errors from a circle. Beyond it `angle_se` was
+# widened towards that of a random axis, and no longer says how far the shape may move sideways.
+_VAGUE_AXIS = 0.25
+_CIRCLE_WITHIN = 2.45  # errors: the radius of a 95% region in two dimensions
+_LEAST_ERROR = 1e-6  # float32, in which a GeoTIFF may have held the estimates
+_MOST_CORRELATED = 0.95  # size and ratio; their covariance is a difference of rounded squares
+
+
+class Estimate(NamedTuple):
+    """Arrays of one shape, named as in a result. Errors are widened for `freedom` already."""
+
+    freedom: NDArray
+    azimuth: NDArray
+    angle_se: NDArray
+    ratio: NDArray
+    ratio_se: NDArray
+    length_along: NDArray | None = None
+    length_along_se: NDArray | None = None
+    length_across: NDArray | None = None
+    length_across_se: NDArray | None = None
+
+
+def difference(first: Estimate, second: Estimate) -> dict[str, NDArray]:
+    """The `SHAPE_OUTPUTS`, and the `SIZE_OUTPUTS` if there are lengths."""
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        (one, of_one), (other, of_other) = _point(first), _point(second)
+        gap, covariance = one - other, of_one + of_other
+        quotient, angle_se = first.ratio / second.ratio, np.hypot(first.angle_se, second.angle_se)
+        relative = np.hypot(first.ratio_se / first.ratio, second.ratio_se / second.ratio)
+        found = {
+            "azimuth_difference": (first.azimuth - second.azimuth + 90) % 180 - 90,
+            "azimuth_difference_se": np.degrees(np.minimum(angle_se, NO_DIRECTION)),
+            "ratio_quotient": quotient,
+            "ratio_quotient_se": quotient * relative,
+            "p_value": _p_value(gap, covariance, _pooled(of_one, of_other, first, second)),
+        }
+        if first.length_along is not None:
+            found["length_quotient"] = np.exp(gap[..., 2])
+            found["length_quotient_se"] = np.exp(gap[..., 2]) * np.sqrt(covariance[..., 2, 2])
+    return found
+
+
+def _point(e: Estimate) -> tuple[NDArray, NDArray]:
+    """The ellipse as a point (..., 2 or 3), and its covariance."""
+    rho, outward = np.log(e.ratio), np.maximum(e.ratio_se / e.ratio, _LEAST_ERROR)
+    twice = 2 * np.radians(e.azimuth)
+    out = np.stack([np.cos(twice), np.sin(twice), np.zeros_like(twice)], axis=-1)
+    side = np.stack([-np.sin(twice), np.cos(twice), np.zeros_like(twice)], axis=-1)
+    # A shape with no significant axis may be a circle, however small the error of its ratio:
+    # the test for an axis also allows for the stretch that oblong cells cause.
+    doubt = np.clip((e.angle_se - _VAGUE_AXIS) / (NO_DIRECTION - _VAGUE_AXIS), 0, 1)
+    radial = np.maximum(outward, doubt * rho / _CIRCLE_WITHIN)
+    sideways = np.maximum(2 * rho * np.minimum(e.angle_se, _VAGUE_AXIS), _LEAST_ERROR)
+    sideways = np.where(doubt > 0, np.maximum(sideways, radial), sideways)
+    point = rho[..., None] * out
+    covariance = _outer(radial**2, out, out) + _outer(sideways**2, side, side)
+    if e.length_along is None or e.length_across is None:
+        return point[..., :2], covariance[..., :2, :2]
+    # The lengths' logarithms are size ± ρ/2, so their variances give the size's, and its tie to ρ.
+    along = (e.length_along_se / e.length_along) ** 2
+    across = (e.length_across_se / e.length_across) ** 2
+    of_size = np.maximum((along + across) / 2 - outward**2 / 4, _LEAST_ERROR**2)
+    most = _MOST_CORRELATED * outward * np.sqrt(of_size)
+    shared, up = np.clip((along - across) / 2, -most, most), np.array([0.0, 0.0, 1.0])
+    point[..., 2] = np.log(e.length_along * e.length_across) / 2
+    tie = _outer(shared, out, up) + _outer(shared, up, out)
+    return point, covariance + tie + _outer(of_size, up, up)
+
+
+def _outer(factor: NDArray, left: NDArray, right: NDArray) -> NDArray:
+    return np.asarray(factor)[..., None, None] * left[..., :, None] * right[..., None, :]
+
+
+def _pooled(of_one: NDArray, of_other: NDArray, first: Estimate, second: Estimate) -> NDArray:
+    """Welch and Satterthwaite's degrees of freedom for the sum of two covariances."""
+    a, b = (np.trace(each, axis1=-2, axis2=-1) for each in (of_one, of_other))
+    return (a + b) ** 2 / (a * a / first.freedom + b * b / second.freedom)
+
+
+def _p_value(gap: NDArray, covariance: NDArray, freedom: NDArray) -> NDArray:
+    """Wald's test against the F law, whose long tail matters to false discovery control.
+
+    The errors come widened so that ±1.96 of them is Student's interval. That is undone first,
+    or the few degrees of freedom would be paid for twice.
+    """
+    size = gap.shape[-1]
+    known = np.isfinite(gap).all(axis=-1) & np.isfinite(covariance).all(axis=(-2, -1))
+    usable = np.where(known[..., None, None], covariance, np.eye(size))
+    gap = np.where(known[..., None], gap, 0)
+    variances, axes = np.linalg.eigh(usable)
+    parts = np.einsum("...i,...ij->...j", gap, axes) ** 2
+    wald = (parts / np.maximum(variances, _LEAST_ERROR**2)).sum(axis=-1)
+    widening = standard_error(np.ones_like(freedom), freedom + 1)
+    return np.where(known, special.fdtrc(size, freedom, wald * widening**2 / size), np.nan)
