@@ -66,7 +66,9 @@ def _places(kind: str, rng: Generator) -> tuple[xr.Coordinates, tuple[str, ...],
         coords = xr.Coordinates({"lon": ("station", lon), "lat": ("station", lat)})
         return coords, ("station",), lon, lat
     if kind == "lonlat":
-        lon, lat = (mid + 0.15 * (np.arange(n) - n / 2) for mid, n in zip(CENTRE, (42, 30), strict=True))
+        lon, lat = (
+            mid + 0.15 * (np.arange(n) - n / 2) for mid, n in zip(CENTRE, (42, 30), strict=True)
+        )
         return xr.Coordinates({"lat": lat, "lon": lon}), ("lat", "lon"), *np.meshgrid(lon, lat)
     mapping = {"grid_mapping_name": "rotated_latitude_longitude"} | POLE
     x, y = (mid + 0.16 * np.arange(-13.5, 14) for mid in _rotation().transform(*CENTRE))

@@ -15,6 +15,7 @@ from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import find_grid
 from direg_geo.geometry.stations.find import station_coords
 from direg_geo.io.placement import with_storable_crs
+from direg_geo.labels.comparison import is_comparison
 from direg_geo.labels.field import MEMBER, choose_variable
 from direg_geo.methods.compare.comparison import compare
 from direg_geo.methods.to_gstools import to_gstools
@@ -128,6 +129,8 @@ class DatasetAccessor:
         the one factor that the key states. They are hollow where the direction is not significant,
         dashed where the length lies beyond the data, and dotted where otherwise doubtful.
 
+        A comparison shows both ellipses or strokes, on yellow where they differ.
+
         Other dimensions, such as ``by``'s or a map's scales, become panels, 24 at most. A lazy
         result is computed.
 
@@ -153,8 +156,10 @@ class DatasetAccessor:
         matplotlib.axes.Axes
             Or an array of them where there are several. ``.figure.savefig(...)`` saves it.
         """
-        from direg_geo.plot import plot
+        from direg_geo.plot import draw_comparison, plot
 
+        if is_comparison(self._dataset):
+            return draw_comparison(self._dataset, background, ax, color, every, key)
         return plot(self._dataset, background, ax, color, every, key)
 
     def rose(self, *, ax: Any = None, key: bool = True) -> Any:

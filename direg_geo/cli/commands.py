@@ -9,7 +9,7 @@ import dask
 import xarray as xr
 
 from direg_geo import io
-from direg_geo.cli import options, report
+from direg_geo.cli import comparison, options, report
 from direg_geo.cli.options import PATH, FilesCommand, Request, reads_files
 from direg_geo.cli.running import PlainGroup, running
 from direg_geo.geometry.grid import spatial_dims
@@ -120,6 +120,26 @@ def length(
     if whole:
         click.echo(report.as_json(result) if as_json else report.as_text(result))
     _deliver(result, field, output, plot)
+
+
+@main.command()
+@click.argument("first", type=PATH)
+@click.argument("second", type=PATH)
+@options.level
+@options.as_json
+@click.option("-o", "--output", type=PATH, help="The differences: .nc, .zarr, .tif or .geojson.")
+@click.option("--plot", type=PATH, help="Both ellipses or strokes, marked where they differ.")
+def compare(
+    first: Path, second: Path, level: float, as_json: bool, output: Path | None, plot: Path | None
+) -> None:
+    """Test whether two saved results of `angle`, `map` or `length` differ."""
+    _check_outputs(output, plot, [str(first), str(second)])
+    result = comparison.of_files(first, second, level)
+    click.echo(comparison.as_json(result) if as_json else comparison.as_text(result))
+    if output:
+        _save(result, output)
+    if plot:
+        _draw(result, plot)
 
 
 @main.command(cls=FilesCommand)

@@ -1,34 +1,44 @@
 """A comparison as text and as JSON."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from direg_geo.cli.report import each_entry, scalar_values
+from direg_geo import io
+from direg_geo.cli.report import _each, _values
 from direg_geo.cli.wording import REASONS, label_in_words, scale_in_words, table, with_error
 from direg_geo.core.status import Status
 
 _FORMS = {"azimuth_difference": ".1f", "ratio_quotient": ".2f", "length_quotient": ".2f"}
 
 
-def require_tests(result: xr.Dataset) -> None:
+def of_files(first: Path, second: Path, level: float) -> xr.Dataset:
+    """Two results of one variable are told apart by their files' names."""
+    result = io.open_result(first).direg.compare(io.open_result(second), level=level)
+    if result.attrs["variable_long_name"] == result.attrs["other_variable_long_name"]:
+        paths = (first.name, second.name) if first.name != second.name else (first, second)
+        result.attrs["variable_long_name"], result.attrs["other_variable_long_name"] = map(
+            str, paths
+        )
     if result.p_value.isnull().all():
         reasons = ", or ".join(REASONS[Status(code)] for code in np.unique(result.status))
         raise ValueError(
             f"Nowhere do both results have an estimate: {reasons}. Check that they cover the same "
             "ground."
         )
+    return result
 
 
 def as_text(result: xr.Dataset) -> str:
     """A row for each whole field or map."""
-    is_map = "window" in result.attrs and result.p_value.ndim >= 2
+    is_map = _is_map(result)
     dims = result.p_value.dims[: -2 if is_map else None]
     rows = [
         {str(dim): _label(one, str(dim)) for dim in dims} | (_map_row if is_map else _row)(one)
-        for one in each_entry(result, dims)
+        for one in _each(result, dims)
     ]
     names = [result.attrs[f"{prefix}variable_long_name"] for prefix in ("", "other_")]
     at = ""
@@ -46,14 +56,22 @@ def as_text(result: xr.Dataset) -> str:
 
 def as_json(result: xr.Dataset) -> str:
     """One object, or a list of them where there are labels. NaN is null."""
+    if _is_map(result):
+        raise ValueError(
+            "--json is for whole fields. Save the maps' differences with -o map.geojson."
+        )
     dims = result.p_value.dims
     labels = [*map(str, dims), *(name for name in ("scale", "distance") if name in result.coords)]
     records = [
-        scalar_values(one.reset_coords(list(set(labels))))
+        _values(one.reset_coords(list(set(labels))))
         | {"status_meaning": Status(int(one.status)).name.lower()}
-        for one in each_entry(result, dims)
+        for one in _each(result, dims)
     ]
     return json.dumps(records if len(records) > 1 else records[0], indent=2, allow_nan=False)
+
+
+def _is_map(result: xr.Dataset) -> bool:
+    return "window" in result.attrs and result.p_value.ndim >= 2
 
 
 def _label(one: xr.Dataset, dim: str) -> str:
@@ -62,7 +80,7 @@ def _label(one: xr.Dataset, dim: str) -> str:
 
 
 def _row(one: xr.Dataset) -> dict[str, str]:
-    values: dict[str, Any] = scalar_values(one)
+    values: dict[str, Any] = _values(one)
     row = {name: with_error(values, name, form) for name, form in _FORMS.items() if name in one}
     row["differs"] = "-"
     if values["p_value"] is not None:

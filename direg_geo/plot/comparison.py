@@ -11,10 +11,13 @@ from matplotlib.patches import Patch, Wedge
 
 from direg_geo.core.fit.inference import NO_DIRECTION
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid
+from direg_geo.geometry.grid.globe import unit_vectors
+from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.plot import ellipses, key, panels, text
 from direg_geo.plot.estimate import ACROSS, ALONG, Z95
 from direg_geo.plot.frames import Frame
-from direg_geo.plot.map import add_coasts, footprint, frame_axes, new_axes
+from direg_geo.plot.map import _footprint, _frame_axes, _new_axes
+from direg_geo.plot.outlines import add_outlines
 from direg_geo.plot.strokes import add_strokes
 from direg_geo.plot.thinning import thin
 
@@ -27,7 +30,12 @@ _VAGUE = 0.9 * NO_DIRECTION
 
 
 def draw_comparison(
-    result: xr.Dataset, background: object, ax: Any, color: object, every: int | None, with_key: bool
+    result: xr.Dataset,
+    background: object,
+    ax: Any,
+    color: object,
+    every: int | None,
+    with_key: bool,
 ) -> Any:
     """See `DatasetAccessor.plot`."""
     if background is not None or color is not None:
@@ -35,6 +43,7 @@ def draw_comparison(
             "A comparison takes no background= or color=: its colours tell the two results apart. "
             "Draw a difference with xarray, as in result.azimuth_difference.plot()."
         )
+    result = _with_heading(result)
     if panels.is_map(result):
         return _draw_maps(result, ax, every, with_key)
     parts = panels.split(result, result["azimuth"].dims)
@@ -52,6 +61,17 @@ def draw_comparison(
         wedge = Patch(color="0.5", alpha=0.3, linewidth=0, label="95% interval of the axis")
         _add_legend(axes, [*_names(result), wedge], ax is None, 0.5)
     return panels.returned(axes)
+
+
+def _with_heading(result: xr.Dataset) -> xr.Dataset:
+    """With the attributes from which a heading is made saying what was compared."""
+    attrs = {key: value for key, value in result.attrs.items() if key != "replicates"}
+    first, second = attrs["names"] = [str(attrs.get(f"{p}variable_long_name")) for p in _COLOURS]
+    attrs["variable_long_name"] = (
+        f"{first}, compared" if first == second else f"{first} and {second}"
+    )
+    attrs |= {"method": "correlation" if "length_along" in result else "fit", "anomalies": 0}
+    return result.drop_attrs(deep=False).assign_attrs(attrs)
 
 
 def _radii(result: xr.Dataset, prefix: str) -> tuple[xr.DataArray, xr.DataArray]:
@@ -118,12 +138,12 @@ def _draw_maps(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -
     grid = find_grid(result["azimuth"], x=x, y=y)
     parts = panels.split(result, result["azimuth"].dims[:-2])
     results = [part.result.drop_vars("status") for part in parts]
-    outline = footprint(grid, results)
+    outline = _footprint(grid, results)
     if ax is None:
-        axes = new_axes(grid, outline, parts, _KEY_HEIGHT if with_key else 0.05)
+        axes = _new_axes(grid, outline, parts, _KEY_HEIGHT if with_key else 0.05)
     else:
         axes = panels.given_axes(ax, len(parts))
-    views = [frame_axes(one, grid, outline, results[0]) for one in axes]
+    views = [_frame_axes(one, grid, outline, results[0]) for one in axes]
     panels.add_titles(axes, parts, ax is None, 20 if with_key and ax is not None else 6)
     lengths = "length_along" in result
     if lengths:
@@ -136,7 +156,9 @@ def _draw_maps(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -
     if with_key:
         mark = Line2D([], [], color=_MARK, marker="o", ms=10, linestyle="", label="they differ")
         _add_legend(axes, [*_names(result), mark], ax is None, 0.36 if lengths else 0.5)
-    add_coasts(axes, views, grid, outline)
+    if grid.georeferenced:
+        span = np.linalg.norm(np.ptp(unit_vectors(*outline), axis=0)) * WGS84.a / 1000
+        add_outlines(axes, views, float(span))
     return panels.returned(axes)
 
 
@@ -181,7 +203,11 @@ def _draw_ellipses(
                 _mark(one.ax, one.centres[differs], one.room)
             along = one.along * one.values("length_along") / shrink
             across = one.across * one.values("length_across") / shrink
-            style = {"edgecolors": _COLOURS[prefix], "facecolors": "none", "gid": f"{prefix}ellipses"}
+            style = {
+                "edgecolors": _COLOURS[prefix],
+                "facecolors": "none",
+                "gid": f"{prefix}ellipses",
+            }
             shapes = ellipses.add_ellipses(one.ax, one.centres, along, across, **style)
             shapes.set(linewidth=np.where(differs, 1.2, 0.8), alpha=_alphas(differs))
     if with_key:
@@ -205,7 +231,7 @@ def _mark(ax: Axes, centres: np.ndarray, room: float) -> None:
 
 
 def _names(result: xr.Dataset) -> list[Artist]:
-    names = [str(result.attrs.get(f"{prefix}variable_long_name", "")) for prefix in _COLOURS]
+    names = result.attrs["names"]
     if names[0] == names[1]:
         names = ["first", "second"]
     return [

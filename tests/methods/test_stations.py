@@ -180,7 +180,7 @@ def test_pairs_are_bounded_and_true_however_dense_a_cluster_is():
     ring = ring_pairs(network, in_fixed_order(network, np.ones(x.size, bool)), 20, 30, 50_000)
     assert 20_000 < len(ring.first) <= 50_000
     length = np.hypot(x[ring.first] - x[ring.second], y[ring.first] - y[ring.second])
-    assert 20 <= length.min() and length.max() < 30
+    assert length.min() >= 20 and length.max() < 30
     assert ring.weight[np.maximum(ring.first, ring.second) >= 10_000].sum() < ring.weight.sum() / 10
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from direg_geo.core.fit.difference import SHAPE_OUTPUTS, SIZE_OUTPUTS, Estimate, difference
 from direg_geo.core.status import Status
 from direg_geo.graphs.windowed import flags
 from direg_geo.labels.comparison import label_comparison
-from direg_geo.methods.compare.difference import SHAPE_OUTPUTS, SIZE_OUTPUTS, Estimate, difference
 from direg_geo.methods.compare.labels import at_common_labels
 from direg_geo.methods.compare.operands import LENGTHS, SHAPE, Operand, operands, unit_factor
 from direg_geo.methods.compare.places import partners

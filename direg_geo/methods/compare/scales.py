@@ -14,7 +14,9 @@ _MOST_WINDOWS = 0.9  # the share of a map whose cells must be alike: by a pole, 
 _CLEAR_OF_CELLS = 3  # cells. Regridding and cell means disturb the shorter lags
 
 
-def at_common_scales(a: Operand, b: Operand, near: Partners | None) -> tuple[xr.Dataset, xr.Dataset]:
+def at_common_scales(
+    a: Operand, b: Operand, near: Partners | None
+) -> tuple[xr.Dataset, xr.Dataset]:
     """Both results at the scales that they share, which the first's coordinates label."""
     first, second = a.result, b.result
     if a.has_lengths:
@@ -93,7 +95,11 @@ def _unlike(a: Operand, b: Operand) -> ValueError:
     if common < 2 * max(cells, default=0):
         common = float(f"{_CLEAR_OF_CELLS * max(cells):.2g}")
     ours, theirs = _as_argument(common, a), _as_argument(common, b)
-    remedy = f"both with {ours}" if ours == theirs else f"the first with {ours} and the second with {theirs}"
+    remedy = (
+        f"both with {ours}"
+        if ours == theirs
+        else f"the first with {ours} and the second with {theirs}"
+    )
     return ValueError(
         f"The first result is at {_in_words(a)} and the second at {_in_words(b)}. An axis depends "
         f"on the scale, so they do not compare. Estimate {remedy}."
