@@ -99,8 +99,8 @@ class DatasetAccessor:
         xarray.Dataset
             ``azimuth_difference`` (this less the other, in degrees from -90 to 90),
             ``ratio_quotient`` and, of correlation ellipses, ``length_quotient`` (this over the
-            other), each with its ``_se``; ``p_value`` and ``differs`` of one joint test; ``status``;
-            and both ellipses, for ``.direg.plot()``. It is lazy if either result is.
+            other), each with its ``_se``; ``p_value`` and ``differs`` of one joint test;
+            ``status``; and both ellipses, for ``.direg.plot()``. It is lazy if either result is.
         """
         return compare(self._dataset, other, checked_level(level))
 

@@ -18,7 +18,7 @@ _VARIABLES = {
     "p_value": ("p-value against the two ellipses being the same", "1"),
     "differs": ("the two ellipses differ", None),
 }
-_DRAWN = ("azimuth", "angle_se", "ratio", "length_along", "length_across")
+_DRAWN = ("azimuth", "angle", "angle_se", "ratio", "length_along", "length_across")
 _OF_EACH = ("variable", "variable_long_name", "replicates", "anomalies")
 _OF_FIRST = ("Conventions", "references", "space", "by", "window", "step", "window_units")
 
@@ -53,8 +53,8 @@ def label_comparison(
     for variable in variables.values():
         variable.attrs.pop("grid_mapping", None)
         variable.encoding = {"grid_mapping": mapping} if mapping in first.coords else {}
-    attrs = _provenance(first_attrs, second_attrs) | {"level": level}
-    return xr.Dataset(variables, _coords(first, second), attrs)
+    settings = _provenance(first_attrs, second_attrs) | {"level": level}
+    return xr.Dataset(variables, _coords(first, second), settings)
 
 
 def _coords(first: xr.Dataset, second: xr.Dataset) -> dict[Any, xr.Variable]:

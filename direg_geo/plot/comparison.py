@@ -52,8 +52,8 @@ def draw_comparison(
         axes = panels.page(len(parts), panels.columns_of(parts, 1), (_PANEL, _PANEL), margins)
     else:
         axes = panels.given_axes(ax, len(parts))
-    radii = [_radii(result, prefix)[0].max() for prefix in _COLOURS]
-    reach = 1.5 * float(np.nan_to_num(np.fmax(*radii), nan=1))
+    radii = [float(_radii(part.result, prefix)[0]) for part in parts for prefix in _COLOURS]
+    reach = 1.5 * float(np.nan_to_num(np.fmax.reduce(radii), nan=1))
     for one, part in zip(axes, parts, strict=True):
         _draw_pair(one, part.result, reach)
     panels.add_titles(axes, parts, ax is None)

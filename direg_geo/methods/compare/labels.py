@@ -28,7 +28,7 @@ def at_common_labels(first: xr.Dataset, second: xr.Dataset) -> tuple[xr.Dataset,
     for dim in [dim for dim in first["azimuth"].dims if dim in second.dims]:
         if dim in first.indexes and dim in second.indexes:
             shared, partner = _shared(first, second, dim)
-            first, second = first.isel({dim: shared}), second.isel({dim: partner}).drop_vars(dim)
+            first, second = first.isel({dim: shared}), second.isel({dim: partner}).drop_vars([dim])
         elif first.sizes[dim] != second.sizes[dim]:
             raise ValueError(
                 f"The first result has {first.sizes[dim]} entries along {dim!r} and the second "

@@ -12,7 +12,7 @@ from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, spatia
 from direg_geo.geometry.grid.globe import unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84
 
-SHAPE = ("azimuth", "angle_se", "ratio", "ratio_se")
+SHAPE = ("azimuth", "angle", "angle_se", "ratio", "ratio_se")
 LENGTHS = ("length_along", "length_along_se", "length_across", "length_across_se")
 
 _MAKERS = "angle(), detect() or correlation_length()"
