@@ -15,6 +15,7 @@ from benchmarks import (
     lengths,
     smoothing,
     speed,
+    stations,
 )
 from direg_geo import simulate
 
@@ -28,6 +29,11 @@ def printed_rows(capsys):
 def test_accuracy(capsys):
     accuracy.main(["--runs", "1"])
     assert len(printed_rows(capsys)) == len(accuracy.PROCESSES) + len(accuracy.SIDES) + 2
+
+
+def test_stations(capsys):
+    stations.main(["--runs", "1", "--places", "2000"])
+    assert len(printed_rows(capsys)) == 5 + 12 + 8
 
 
 def test_calibration(capsys):
