@@ -150,10 +150,12 @@ def chunked(dataset: xr.Dataset, picks: Mapping[Any, Any], token: str) -> xr.Dat
     for name, variable in cropped.data_vars.variables.items():
         if "preferred_chunks" not in variable.encoding or variable.ndim < 2:
             continue
-        chunks = {}
-        for dim, size in zip(variable.dims, _chunk_shape(variable), strict=True):
+        # Where a dimension runs through several files, no chunk straddles two.
+        chunks, starts = {}, variable.encoding.get("starts", {})
+        one_file = variable.isel({dim: slice(np.diff(at).max()) for dim, at in starts.items()})
+        for dim, size in zip(variable.dims, _chunk_shape(one_file), strict=True):
             index = np.arange(dataset.sizes[dim])[picks.get(dim, slice(None))]
-            chunks[dim] = _cut(index, size)
+            chunks[dim] = _cut(index, size or dataset.sizes[dim], starts.get(dim, np.zeros(1, int)))
         lazy[name] = variable.chunk(chunks, name=f"read-{name}-{token}")
         lazy[name].encoding = {
             key: value for key, value in variable.encoding.items() if key == "grid_mapping"
@@ -183,8 +185,7 @@ def _chunk_shape(variable: xr.Variable) -> list[int | None]:
     return sizes
 
 
-def _cut(index: np.ndarray, size: int | None) -> tuple[int, ...]:
-    if size is None:
-        return (index.size,)
-    edges = np.flatnonzero(np.diff(index // size)) + 1
+def _cut(index: np.ndarray, size: int, starts: np.ndarray) -> tuple[int, ...]:
+    first = starts[np.searchsorted(starts, index, side="right") - 1]
+    edges = np.flatnonzero(np.diff(index - (index - first) % max(size, 1))) + 1
     return tuple(np.diff([0, *edges, index.size]).tolist())

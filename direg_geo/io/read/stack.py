@@ -22,6 +22,7 @@ from direg_geo.io.read.grib.dataset import open_grib
 from direg_geo.io.read.joining.join import join
 from direg_geo.io.read.joining.parts import Part, on_one_grid
 from direg_geo.io.read.netcdf.cf import open_cf
+from direg_geo.io.read.netcdf.sequence import open_sequence
 from direg_geo.io.read.raster.esri_ascii import is_ascii_grid, read_ascii_header
 from direg_geo.io.read.raster.gdal import read_header
 from direg_geo.io.read.raster.stacking import stack_rasters
@@ -101,6 +102,8 @@ def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None
             f"{arg('group', group)} was given, but {flat[0]} has no groups: only NetCDF, HDF5 and "
             "Zarr do. Leave it out."
         )
+    if group is None and (sequence := open_sequence(sources)) is not None:
+        return [Part(sources[0], sequence)]
     if False in is_raster:
         grib = [source for source in sources if source.kind == "grib"]
         parts = [Part(s, open_cf(s, group)) for s in sources if s.kind != "grib"]

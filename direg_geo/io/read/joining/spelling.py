@@ -39,7 +39,9 @@ def spelled_alike(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
 
 def _indexed_by_date(dataset: xr.Dataset) -> xr.Dataset:
     """NEMO and WRF number their records, and keep the dates in another coordinate."""
-    dates = [c for c in dataset.coords.variables.values() if c.ndim == 1 and is_dates(c)]
+    coords = dataset.coords.variables
+    bounds = {coord.encoding.get("bounds") for coord in coords.values()}
+    dates = [c for name, c in coords.items() if c.ndim == 1 and is_dates(c) and name not in bounds]
     if not dates or any(
         coord.dims[0] in dataset.indexes and is_dates(dataset.variables[coord.dims[0]])
         for coord in dates

@@ -57,7 +57,7 @@ def open_groups(source: Source) -> Iterator[dict[str, xr.Dataset]]:
                 f"{source} cannot be read as {kind}: {cause}. Fetch it again, or leave it out."
             ) from error
         if source.kind == "netcdf":
-            _check_length(source, groups["/"])
+            check_length(source, groups["/"])
         yield groups
 
 
@@ -115,7 +115,7 @@ def _is_zarr_group(path: Path) -> bool:
     return (path / ".zgroup").is_file()
 
 
-def _check_length(source: Source, stored: xr.Dataset) -> None:
+def check_length(source: Source, stored: Any) -> None:
     """The library reads zeros past the end of a truncated NetCDF 3 file, and says nothing."""
     size = source.path.stat().st_size
     if _is_classic(source.path) and size < (needed := _classic_size(stored)):
