@@ -12,6 +12,7 @@ from direg_geo.core.kriging.terrain import with_quiet_noise
 from direg_geo.core.kriging.tiles import Tiles
 
 _TOLERANCE = 0.02  # of the noise's standard deviation; 0.05 adds up to 5% to the squared error
+_UNSEEN = 1e-4  # of the tile's standard deviation: enough, where there is next to no noise
 _ROUNDS = 3  # of learning and kriging, where replicates have gaps of their own
 
 
@@ -53,7 +54,8 @@ def solve(tiles: Tiles, taper: NDArray, prior: Prior) -> Solution:
     for later in reversed(range(1 if same_mask else _ROUNDS)):
         model, _ = learnt = learn(sample, prior)
         components = learnt[1] if sample.spectra is spectra else model.to_components(spectra)
-        allowed = _TOLERANCE**2 * sample.coverage * taper.size * count
+        tolerance = np.maximum(_TOLERANCE**2, _UNSEEN**2 / np.maximum(model.noise, 1e-30))
+        allowed = tolerance * sample.coverage * taper.size * count
         components, converged = complete(components, missing, model, allowed)
         if later:
             spectra = model.to_replicates(components)
