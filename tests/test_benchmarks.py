@@ -10,6 +10,7 @@ from benchmarks import (
     calibration,
     climate,
     climate_calibration,
+    daily,
     filling,
     glomar,
     lengths,
@@ -95,6 +96,11 @@ def test_smoothing(capsys):
 def test_filling(capsys):
     filling.main(["--quick"])
     assert any("clouds" in row for row in printed_rows(capsys))
+
+
+def test_daily(capsys):
+    daily.main(["--quick", "--count"])
+    assert any("not run" in row for row in printed_rows(capsys))
 
 
 def test_speed(capsys):

@@ -1,7 +1,8 @@
 """Stream a stack's replicates into sums, tile by tile, in bounded memory."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,14 @@ from numpy.typing import NDArray
 from direg_geo.core.variogram.anomalies import Centring, cell_sums, centring
 from direg_geo.core.variogram.groups import run_numbers
 from direg_geo.graphs.regions import regions
-from direg_geo.graphs.stack import Stack
+from direg_geo.graphs.stack import Selection, Stack
 from direg_geo.graphs.tasks import task, total
 
 _PIECE_BYTES = 48 * 2**20  # a piece should outweigh its sums
 _HELD_BYTES = 128 * 2**20  # of input chunks that one batch of replicates may keep in memory
+# Of huge rasters more are held, since a batch of one is outweighed by its sums.
+_FEWEST_HELD, _MOST_HELD_BYTES = 8, 768 * 2**20
+_CHAINS = 1024  # tasks that can run at once. Beyond that, each adds to the sums of the one before
 _REGION_BYTES = 192 * 2**20  # of a region, as thick as one chunk
 
 Place = tuple[int, int]
@@ -94,13 +98,14 @@ def _region_sums(stack: Stack, tiles: Mapping[Place, Patch], sampling: Sampling)
     sums: TileSums = {at: [] for at in tiles}
     for members, (of_tiles, classes) in zip(sampling.groups, centres, strict=True):
         runs = run_numbers(len(members))
-        parts: TileSums = {at: [] for at in tiles}
-        for batch, loaded in _batches(stack, members, runs, most, len(tiles)):
-            for at, tile in tiles.items():
-                args = tile.sum, runs[batch], of_tiles.get(at), classes[batch]
-                parts[at].append(stack.map(_sums, (members[batch], *tile[:2]), *args, after=loaded))
-        for at in tiles:
-            sums[at].append(total(parts[at]))
+        batches = list(_batches(stack, members, runs, most, len(tiles)))
+        for at, tile in tiles.items():
+            summed = partial(_sums, tile.sum)
+            steps = [
+                ((members[some], *tile[:2]), loaded, (runs[some], of_tiles.get(at), classes[some]))
+                for some, loaded in batches
+            ]
+            sums[at].append(_streamed(stack, summed, steps, len(tiles)))
     return sums
 
 
@@ -113,14 +118,32 @@ def _centres(
     _, classes, sizes = np.unique(sampling.classes[members], False, True, True)
     sums: TileSums = {at: [] for at in tiles}
     for alike in (members[classes == number] for number in range(len(sizes))):
-        parts: TileSums = {at: [] for at in tiles}
-        for batch, loaded in _batches(stack, alike, np.zeros(len(alike)), most, len(tiles)):
-            for at, tile in tiles.items():
-                box = alike[batch], *tile[:2]
-                parts[at].append(stack.map(cell_sums, box, sampling.standardised, after=loaded))
-        for at in tiles:
-            sums[at].append(total(parts[at]))
+        batches = list(_batches(stack, alike, np.zeros(len(alike)), most, len(tiles)))
+        for at, tile in tiles.items():
+            args = (sampling.standardised,)
+            steps = [((alike[some], *tile[:2]), loaded, args) for some, loaded in batches]
+            sums[at].append(_streamed(stack, cell_sums, steps, len(tiles)))
     return {at: task(centring, sums[at], sizes.tolist(), stack.dtype) for at in tiles}, classes
+
+
+def _streamed(
+    stack: Stack,
+    summed: Callable[..., Any],
+    steps: Sequence[tuple[Selection, Delayed | None, tuple[Any, ...]]],
+    tiles: int,
+) -> Delayed:
+    """The total of `summed(piece, *args)` over steps of (piece, gate, args), for one of `tiles`."""
+    length = -(-len(steps) * tiles // _CHAINS)
+    parts: list[Delayed] = []
+    for number, (box, loaded, args) in enumerate(steps):
+        before = parts.pop() if number % length else None
+        parts.append(stack.map(_added, box, summed, before, *args, after=loaded))
+    return total(parts)
+
+
+def _added(piece: NDArray, summed: Callable[..., Any], before: Any, *args: Any) -> Any:
+    found = summed(piece, *args)
+    return found if before is None else before + found
 
 
 def _batches(
@@ -149,14 +172,15 @@ def _thickness(stack: Stack) -> int:
 
 def _batch_size(stack: Stack, tiles: Mapping[Place, Patch]) -> int:
     cells = max((r.stop - r.start) * (c.stop - c.start) for r, c, _ in tiles.values())
-    held = _HELD_BYTES // (stack.shape[1] * stack.shape[2] * stack.values.dtype.itemsize)
+    raster = stack.shape[1] * stack.shape[2] * stack.values.dtype.itemsize
+    held = max(_HELD_BYTES // raster, min(_FEWEST_HELD, _MOST_HELD_BYTES // raster))
     most = min(_PIECE_BYTES // (cells * stack.dtype.itemsize), max(held, _thickness(stack)))
     return max(most, 1)
 
 
 def _sums(
-    piece: NDArray,
     summed: Callable[[NDArray, NDArray], Any],
+    piece: NDArray,
     runs: NDArray,
     centre: Centring | None,
     classes: NDArray,

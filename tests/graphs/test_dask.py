@@ -109,7 +109,7 @@ def run_python(code, **environment):
 
 def test_import_compiles_nothing_and_loads_no_graphics():
     code = """
-import gc, sys, numba, direg_geo
+import gc, sys, numba, direg_geo.accessor
 kernels = [k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher]
 print(len(kernels) > 0, any(k.signatures for k in kernels))
 print("matplotlib" in sys.modules, "cartopy" in sys.modules)
@@ -144,3 +144,14 @@ def test_xarray_itself_writes_a_lazy_result_to_zarr(job, method, order, tmp_path
     lazy.to_zarr(tmp_path / "out.zarr")
     expected = getattr(field.to_dataset().direg, job)(method=method, window=16, step=8)
     xr.testing.assert_allclose(xr.open_zarr(tmp_path / "out.zarr"), expected, atol=2e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("anomalies", [False, True])
+def test_a_long_record_is_summed_in_chains_to_the_same_answer(monkeypatch, anomalies):
+    field = simulate(n=40, shape=(40, 40), seed=0)
+    monkeypatch.setattr(summing, "_PIECE_BYTES", 1)
+    trees = field.chunk(time=1).direg.angle(anomalies=anomalies)
+    monkeypatch.setattr(summing, "_CHAINS", 4)
+    chains = field.chunk(time=1).direg.angle(anomalies=anomalies)
+    assert len(chains.__dask_graph__()) < len(trees.__dask_graph__()) - 30
+    assert float(chains.angle) == pytest.approx(float(trees.angle), abs=1e-4)

@@ -1,0 +1,87 @@
+"""Daily rasters of 3105 x 7025 cells, the size of PRISM at 800 m, mapped on a local cluster.
+
+    python -m benchmarks.daily [--days N] [--quick]
+
+Maps N days and ten times as many, and counts the tasks for 30 years. The files are links to a few
+simulated days, so the disk holds under a gigabyte, and reading is from the page cache.
+"""
+
+import argparse
+import os
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import rasterio
+from distributed import Client
+
+from benchmarks import climate
+from benchmarks.fields import print_table
+from direg_geo import open_stack
+
+SHAPE, DISTINCT, THIRTY_YEARS = (3105, 7025), 8, 10_957
+
+
+def write_days(folder: Path, shape: tuple[int, int]) -> list[Path]:
+    field = climate.Gaussian(climate.matern(0.5, 20, 2, 0.5), 512)
+    place = {"crs": "EPSG:4269", "transform": rasterio.Affine(1 / 120, 0, -125, 0, -1 / 120, 50)}
+    size = {"count": 1, "height": shape[0], "width": shape[1], "dtype": "float32"}
+    paths = [folder / f"{day}.tif" for day in range(DISTINCT)]
+    for path, day in zip(paths, field.draw(np.random.default_rng(0), DISTINCT), strict=True):
+        with rasterio.open(path, "w", nodata=-9999, **place, **size) as file:
+            whole = np.pad(day, [(0, max(n - len(day), 0)) for n in shape], "wrap")
+            file.write(whole[: shape[0], : shape[1]], 1)
+    return paths
+
+
+def link_days(paths: list[Path], days: int) -> Path:
+    (folder := paths[0].parent / f"{days} days").mkdir()
+    for number, date in enumerate(pd.date_range("1991-01-01", periods=days)):
+        os.link(paths[number % len(paths)], folder / f"tmax_{date:%Y%m%d}.tif")
+    return folder
+
+
+def peak_gigabytes() -> float:
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
+def mapped(folder: Path) -> tuple[int, float, float]:
+    """Tasks, seconds, and the greatest peak memory of two fresh workers. Needs Linux."""
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        stack = open_stack(folder)
+        client.run(_warm)
+        start = time.perf_counter()
+        lazy = stack.direg.detect(window=32)
+        lazy.compute()
+        seconds = time.perf_counter() - start
+        return len(lazy.__dask_graph__()), seconds, max(client.run(peak_gigabytes).values())
+
+
+def _warm() -> None:
+    """Compiling is not timed."""
+    noise = np.random.default_rng(0).standard_normal((9, 64, 64), np.float32)
+    climate.on_plane(noise).direg.detect(window=32)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=64, help="the smaller number of days")
+    parser.add_argument("--count", action="store_true", help="only count the tasks for 30 years")
+    parser.add_argument("--quick", action="store_true", help="a toy size, to see that it runs")
+    args = parser.parse_args(argv)
+    with tempfile.TemporaryDirectory() as scratch:
+        paths, rows = write_days(Path(scratch), (64, 64) if args.quick else SHAPE), []
+        for days in () if args.count else (args.days, 10 * args.days):
+            tasks, seconds, gigabytes = mapped(link_days(paths, days))
+            rows.append([days, tasks, f"{seconds:.0f}", f"{gigabytes:.1f}"])
+        days = 20 if args.quick else THIRTY_YEARS
+        lazy = open_stack(link_days(paths, days)).direg.detect(window=32)
+        rows.append([days, len(lazy.__dask_graph__()), "not run", ""])
+    print_table(["days", "tasks", "seconds", "GB for each worker"], rows)
+
+
+if __name__ == "__main__":
+    main()
