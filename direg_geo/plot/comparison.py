@@ -13,7 +13,7 @@ from direg_geo.core.fit.inference import NO_DIRECTION
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid
 from direg_geo.geometry.grid.globe import unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84
-from direg_geo.plot import ellipses, key, panels, text
+from direg_geo.plot import ellipses, key, marks, panels, text
 from direg_geo.plot.estimate import ACROSS, ALONG, Z95
 from direg_geo.plot.frames import Frame
 from direg_geo.plot.map import _footprint, _frame_axes, _new_axes
@@ -23,7 +23,8 @@ from direg_geo.plot.thinning import thin
 
 _COLOURS = {"": ALONG, "other_": ACROSS}  # by the prefix of each result's variables
 _MARK = "#ffe9a8"
-_FAINT = 0.45
+_FAINT, _DOTTED = 0.55, (0, (1, 1))
+_TOO_LONG = 2.6  # of the room, beyond which an ellipse would hide its neighbours
 _CLOSEST, _LONGEST = 10.0, 40.0  # points between crossed strokes
 _KEY_HEIGHT, _PANEL = 0.62, 2.9  # inches
 _VAGUE = 0.9 * NO_DIRECTION
@@ -137,7 +138,7 @@ def _draw_maps(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -
         result[name] = result[name].copy(data=result[name].where(result["p_value"].notnull()).data)
     grid = find_grid(result["azimuth"], x=x, y=y)
     parts = panels.split(result, result["azimuth"].dims[:-2])
-    results = [part.result.drop_vars("status") for part in parts]
+    results = [part.result for part in parts]
     outline = _footprint(grid, results)
     if ax is None:
         axes = _new_axes(grid, outline, parts, _KEY_HEIGHT if with_key else 0.05)
@@ -155,7 +156,10 @@ def _draw_maps(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -
             one.text(0.5, 0.5, "No window has both estimates", ha="center", transform=one.transAxes)
     if with_key:
         mark = Line2D([], [], color=_MARK, marker="o", ms=10, linestyle="", label="they differ")
-        _add_legend(axes, [*_names(result), mark], ax is None, 0.36 if lengths else 0.5)
+        entries = [*_names(result), mark]
+        if any(marks.Kinds.of(one).doubtful.any() for one in results):
+            entries.append(Line2D([], [], color=text.INK, linestyle=_DOTTED, label="doubtful"))
+        _add_legend(axes, entries, ax is None, 0.36 if lengths else 0.5)
     if grid.georeferenced:
         span = np.linalg.norm(np.ptp(unit_vectors(*outline), axis=0)) * WGS84.a / 1000
         add_outlines(axes, views, float(span))
@@ -176,7 +180,8 @@ def _draw_strokes(ax: Axes, frame: Frame, grid: Grid, one: xr.Dataset, every: in
         points = room * (1 - 0.85 / ratio**2)
         width = min(0.1 * room, 1.8) * np.where(differs, 1, 0.7)
         style = {"colors": colour, "linewidths": width, "gid": f"{prefix}strokes"}
-        add_strokes(ax, centres[drawn], heading, points, **style).set_alpha(_alphas(differs))
+        lines = add_strokes(ax, centres[drawn], heading, points, **style)
+        lines.set(**_emphasis(differs, one["status"].to_numpy()[drawn]))
 
 
 def _draw_ellipses(
@@ -201,15 +206,18 @@ def _draw_ellipses(
             differs = one.values("differs") == 1
             if not prefix:
                 _mark(one.ax, one.centres[differs], one.room)
-            along = one.along * one.values("length_along") / shrink
-            across = one.across * one.values("length_across") / shrink
+            # An extrapolated length can be wild, and is then drawn only as long as there is room.
+            factor = np.maximum(shrink, one.crowding / _TOO_LONG)
+            along = one.along * one.values("length_along") / factor
+            across = one.across * one.values("length_across") / factor
             style = {
                 "edgecolors": _COLOURS[prefix],
                 "facecolors": "none",
                 "gid": f"{prefix}ellipses",
             }
             shapes = ellipses.add_ellipses(one.ax, one.centres, along, across, **style)
-            shapes.set(linewidth=np.where(differs, 1.2, 0.8), alpha=_alphas(differs))
+            shapes.set(linewidth=np.where(differs, 1.2, 0.8))
+            shapes.set(**_emphasis(differs, one.values("status") + (factor > shrink)))
     if with_key:
         corner = (0.72, _KEY_HEIGHT / 2 / axes[0].figure.bbox.height * axes[0].figure.dpi)
         ellipses.add_size_key(laid[""], shrink, corner if own_figure else None)
@@ -220,8 +228,9 @@ def _side(one: xr.Dataset, prefix: str) -> xr.Dataset:
     return one.assign({name: one[prefix + name] for name in names})
 
 
-def _alphas(differs: np.ndarray) -> Any:
-    return np.where(differs, 1.0, _FAINT)
+def _emphasis(differs: np.ndarray, doubts: np.ndarray) -> dict[str, Any]:
+    dashes = [_DOTTED if doubt else "-" for doubt in doubts]
+    return {"alpha": np.where(differs, 1.0, _FAINT), "linestyle": dashes}
 
 
 def _mark(ax: Axes, centres: np.ndarray, room: float) -> None:
@@ -245,7 +254,7 @@ def _add_legend(axes: list[Axes], entries: list[Artist], own_figure: bool, middl
     if own_figure:
         place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (middle, 0.01)}
         legend: Any = axes[0].figure.legend(
-            handles=entries, ncols=3, frameon=False, fontsize=text.SMALL, **place
+            handles=entries, ncols=3, columnspacing=1, frameon=False, fontsize=text.SMALL, **place
         )
     else:
         key.legend_row(axes[0], text.SMALL - 1, handles=entries)
