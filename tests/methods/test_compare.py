@@ -116,6 +116,21 @@ def test_with_no_georeference_each_grid_is_told_its_own_cells():
     assert not fine.direg.angle(scale=6).direg.compare(coarse.direg.angle(scale=3)).differs
 
 
+def test_metres_compare_with_kilometres():
+    def estimates(per_cell, units):
+        field = blurred(8, 4, n=12)
+        field = field.assign_coords(
+            {d: (d, field[d].values * per_cell, {"units": units}) for d in "xy"}
+        )
+        return field.direg.correlation_length(), field.direg.correlation_length(window=24)
+
+    with pytest.warns(UserWarning, match="no coordinate reference system"):
+        (a, a_map), (b, b_map) = estimates(1000, "m"), estimates(1, "km")
+    assert float(a.direg.compare(b).length_quotient) == pytest.approx(1, abs=1e-3)
+    with pytest.raises(ValueError, match="in 'm' and the second in 'km'"):
+        a_map.direg.compare(b_map)
+
+
 @pytest.mark.parametrize("window", [None, 16])
 def test_the_finest_scales_of_one_grid_compare_however_it_is_stored(alike, window):
     field = alike[0]

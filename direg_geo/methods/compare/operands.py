@@ -83,6 +83,10 @@ def operands(first: xr.Dataset, second: object) -> tuple[Operand, Operand]:
             f"The {has.role} result has a georeference and the {lacks.role} has none, so their "
             "bearings and distances do not compare. Give both inputs a CRS with .rio.write_crs()."
         )
+    if a.grid is not None and b.grid is not None and not a.on_globe:
+        ours, theirs = a.result[a.grid.x], b.result[b.grid.x]
+        if unit_factor(ours, theirs) != 1:
+            raise _unlike_units(ours.attrs["units"], theirs.attrs["units"])
     return a, b
 
 
@@ -93,7 +97,11 @@ def unit_factor(wanted: xr.DataArray, given: xr.DataArray) -> float:
         return 1.0
     if first in _METRES and second in _METRES:
         return _METRES[second] / _METRES[first]
-    raise ValueError(
+    raise _unlike_units(first, second)
+
+
+def _unlike_units(first: str, second: str) -> ValueError:
+    return ValueError(
         f"The first result measures distance in {first!r} and the second in {second!r}. Give both "
         "inputs a CRS with .rio.write_crs(), or coordinates in the same units."
     )

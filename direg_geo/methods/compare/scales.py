@@ -1,5 +1,7 @@
 """Match two results by scale, or say which scale would serve both."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -27,11 +29,13 @@ def at_common_scales(
     if _is_finest(a) or _is_finest(b):
         raise _unlike(a, b)
     ours = np.atleast_1d(first["distance"])
-    theirs = np.atleast_1d(second["distance"]) * unit_factor(first["distance"], second["distance"])
+    factor = unit_factor(first["distance"], second["distance"])
+    theirs = np.atleast_1d(second["distance"]) * factor
     gaps = np.abs(np.log(ours[:, None] / theirs))
     shared = np.flatnonzero(gaps.min(axis=1) <= np.log(_SAME_SCALE))
     if not shared.size:
-        raise _unlike(a, b)
+        distance = (second["distance"] * factor).variable
+        raise _unlike(a, replace(b, result=second.assign_coords(distance=distance)))
     partner = gaps.argmin(axis=1)[shared]
     if "scale" in second.dims:
         second = second.isel(scale=partner if "scale" in first.dims else partner[0])
