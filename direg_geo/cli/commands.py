@@ -15,6 +15,7 @@ from direg_geo.cli.running import PlainGroup, running
 from direg_geo.geometry.grid import spatial_dims
 from direg_geo.geometry.stations.find import find_network, station_coords
 from direg_geo.geometry.stations.lengths import usual_window
+from direg_geo.io.read.sample import SAMPLE
 from direg_geo.io.write.atomic import check_replaceable
 from direg_geo.io.write.protection import protect_inputs
 from direg_geo.labels.results import VERSION
@@ -38,9 +39,7 @@ def main() -> None:
 @click.option("--plot", type=PATH, default="direg_demo.png", show_default=True, help="The map.")
 def demo(output: Path | None, plot: Path) -> None:
     """Map 240 years of modelled air temperature over North America. Needs no files."""
-    import iris_sample_data
-
-    _check_outputs(output, plot, [iris_sample_data.path])
+    _check_outputs(output, plot, [SAMPLE])
     (field,) = io.open_sample().data_vars.values()
     with running(None, quiet=False):
         result = field.direg.detect(window=10, step=2, anomalies=True).compute()

@@ -61,8 +61,7 @@ def open_stack(
 
     Examples
     --------
-    >>> import iris_sample_data
-    >>> path = f"{iris_sample_data.path}/A1B_north_america.nc"
+    >>> from direg_geo.io.read.sample import SAMPLE as path
     >>> open_stack(path, bbox=(-125, 30, -100, 50)).air_temperature.shape
     (240, 17, 13)
     """
