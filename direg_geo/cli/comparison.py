@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from direg_geo import io
-from direg_geo.cli.report import _each, _values
+from direg_geo.cli.report import each_estimate, plain_values
 from direg_geo.cli.wording import REASONS, label_in_words, scale_in_words, table, with_error
 from direg_geo.core.status import Status
 
@@ -38,7 +38,7 @@ def as_text(result: xr.Dataset) -> str:
     dims = result.p_value.dims[: -2 if is_map else None]
     rows = [
         {str(dim): _label(one, str(dim)) for dim in dims} | (_map_row if is_map else _row)(one)
-        for one in _each(result, dims)
+        for one in each_estimate(result, dims)
     ]
     names = [result.attrs[f"{prefix}variable_long_name"] for prefix in ("", "other_")]
     at = ""
@@ -63,9 +63,9 @@ def as_json(result: xr.Dataset) -> str:
     dims = result.p_value.dims
     labels = [*map(str, dims), *(name for name in ("scale", "distance") if name in result.coords)]
     records = [
-        _values(one.reset_coords(list(set(labels))))
+        plain_values(one.reset_coords(list(set(labels))))
         | {"status_meaning": Status(int(one.status)).name.lower()}
-        for one in _each(result, dims)
+        for one in each_estimate(result, dims)
     ]
     return json.dumps(records if len(records) > 1 else records[0], indent=2, allow_nan=False)
 
@@ -80,7 +80,7 @@ def _label(one: xr.Dataset, dim: str) -> str:
 
 
 def _row(one: xr.Dataset) -> dict[str, str]:
-    values: dict[str, Any] = _values(one)
+    values: dict[str, Any] = plain_values(one)
     row = {name: with_error(values, name, form) for name, form in _FORMS.items() if name in one}
     row["differs"] = "-"
     if values["p_value"] is not None:

@@ -48,7 +48,9 @@ def map_summary(result: xr.Dataset) -> str:
     ]
     if _is_tabled(result):
         others = result.angle.dims[:-2]  # a map's last two are its rows and columns
-        lines += table([_labels(one, others) | _map_row(one) for one in _each(result, others)])
+        lines += table(
+            [_labels(one, others) | _map_row(one) for one in each_estimate(result, others)]
+        )
     codes, counts = np.unique(result.status.values[result.angle.notnull()], return_counts=True)
     doubts = [(count, Status(code)) for code, count in zip(codes, counts, strict=True) if code]
     for count, status in doubts:
@@ -71,10 +73,10 @@ def as_json(result: xr.Dataset) -> str:
     records = [
         {"variable": result.attrs["variable"], "method": result.attrs["method"]}
         | {str(name): _plain(one[name]) for name in coords}
-        | _values(one)
+        | plain_values(one)
         | {"status_meaning": Status(int(one.status)).name.lower()}
         | shared
-        for one in _each(result, result.angle.dims)
+        for one in each_estimate(result, result.angle.dims)
     ]
     return json.dumps(records if len(records) > 1 else records[0], indent=2, allow_nan=False)
 
@@ -83,12 +85,12 @@ def as_text(result: xr.Dataset) -> str:
     """A row for each scale or group, or else a block for each estimate."""
     dims = result.angle.dims
     if not _is_tabled(result):
-        return "\n\n".join(_block(one, dims) for one in _each(result, dims))
+        return "\n\n".join(_block(one, dims) for one in each_estimate(result, dims))
     errors = " (± one standard error)" if "angle_se" in result else ""
     return "\n".join(
         [
             _title(result) + errors,
-            *table([_labels(one, dims) | _row(one) for one in _each(result, dims)]),
+            *table([_labels(one, dims) | _row(one) for one in each_estimate(result, dims)]),
             f"  The azimuth is in degrees clockwise from {_origins(result)[0]}.",
             *(
                 f"  Where {REASONS[s]}, {REMEDIES[s]}."
@@ -197,19 +199,19 @@ def _map_row(one: xr.Dataset) -> dict[str, str]:
     return row
 
 
-def _each(result: xr.Dataset, dims: Sequence[Hashable]) -> Iterator[xr.Dataset]:
+def each_estimate(result: xr.Dataset, dims: Sequence[Hashable]) -> Iterator[xr.Dataset]:
     """The result at each place along `dims`, which are numbered where they have no labels."""
     result = result.assign_coords({dim: result[dim] for dim in dims})
     for index in np.ndindex(*(result.sizes[dim] for dim in dims)):
         yield result.isel(dict(zip(dims, index, strict=True)))
 
 
-def _values(one: xr.Dataset) -> dict[str, Any]:
+def plain_values(one: xr.Dataset) -> dict[str, Any]:
     return {str(name): _plain(v) for name, v in one.data_vars.items() if not v.ndim}
 
 
 def _with_azimuth_error(one: xr.Dataset) -> dict[str, Any]:
-    values = _values(one)
+    values = plain_values(one)
     error = values.get("angle_se")
     return values | {"azimuth_se": None if error is None else np.degrees(error)}
 
