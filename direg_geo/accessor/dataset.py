@@ -15,7 +15,6 @@ from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import find_grid
 from direg_geo.geometry.stations.find import station_coords
 from direg_geo.io.placement import with_storable_crs
-from direg_geo.labels.comparison import is_comparison
 from direg_geo.labels.field import MEMBER, choose_variable
 from direg_geo.methods.compare.comparison import compare
 from direg_geo.methods.to_gstools import to_gstools
@@ -112,6 +111,10 @@ class DatasetAccessor:
         color: str | None = None,
         every: int | None = None,
         key: bool = True,
+        cmap: Any = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        title: str | None = None,
     ) -> Any:
         """Draw a map of a windowed result, or the evidence behind a whole-field one.
 
@@ -137,8 +140,9 @@ class DatasetAccessor:
         Parameters
         ----------
         background
-            A raster to draw under the strokes, such as ``ds.ppt.mean("time")``, on any grid. It may
-            have the dimension of the panels. Maps only.
+            A raster to draw under the strokes, on any grid. It may have the dimension of the
+            panels. Given the field itself, such as ``ds.ppt``, each panel shows the mean of its
+            replicates. The colours suit the quantity. Maps only.
         ax
             Axes to draw on, one for each panel: cartopy axes in any projection, whose extent is
             kept if you have set it, or plain ones. A whole field takes a pair for each panel, or
@@ -147,22 +151,27 @@ class DatasetAccessor:
             The variable that colours the marks: by default ``"ratio"``, or ``"length_along"`` for
             ellipses; ``"azimuth"`` for cyclic colours, or any other in the result. Maps only.
         every
-            Draw every so many windows. By default, as many as stay legible. Maps only.
+            Draw every so many windows. By default, as many as stay legible. 1 also draws those of
+            a land product that are centred on water, and the reverse. Maps only.
         key
             Whether to add the colour bars and the legend.
+        cmap, vmin, vmax
+            A matplotlib colour map and the ends of its scale: for the background, or else for the
+            marks of a map or the surface of the evidence.
+        title
+            A heading to replace the one made from the field's name.
 
         Returns
         -------
         matplotlib.axes.Axes
             Or an array of them where there are several. ``.figure.savefig(...)`` saves it.
         """
-        from direg_geo.plot import draw_comparison, plot
+        from direg_geo.plot import Colouring, plot
 
-        if is_comparison(self._dataset):
-            return draw_comparison(self._dataset, background, ax, color, every, key)
-        return plot(self._dataset, background, ax, color, every, key)
+        colouring = Colouring(cmap, vmin, vmax)
+        return plot(self._dataset, background, ax, color, every, key, colouring, title)
 
-    def rose(self, *, ax: Any = None, key: bool = True) -> Any:
+    def rose(self, *, ax: Any = None, key: bool = True, title: str | None = None) -> Any:
         """Draw how a map's directions are distributed, with north, or else +y, at the top.
 
         A petal is the share of all estimated windows whose axis lies in its 10° of azimuth, split
@@ -175,6 +184,8 @@ class DatasetAccessor:
             Polar axes to draw on, one for each panel. By default there is a new figure.
         key
             Whether to add the legend.
+        title
+            A heading to replace the one made from the field's name.
 
         Returns
         -------
@@ -183,7 +194,7 @@ class DatasetAccessor:
         """
         from direg_geo.plot import rose
 
-        return rose(self._dataset, ax, key)
+        return rose(self._dataset, ax, key, title)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write to NetCDF, Zarr, GeoTIFF or GeoJSON by the suffix, atomically."""

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import click
-import dask
 import xarray as xr
 
 from direg_geo import io
 from direg_geo.cli import comparison, options, report
 from direg_geo.cli.options import PATH, FilesCommand, Request, reads_files
+from direg_geo.cli.pictures import Picture, draws
 from direg_geo.cli.running import PlainGroup, running
 from direg_geo.geometry.grid import spatial_dims
 from direg_geo.geometry.stations.find import find_network, station_coords
@@ -21,7 +21,6 @@ from direg_geo.io.write.protection import protect_inputs
 from direg_geo.labels.results import VERSION
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-_BACKGROUND_CELLS = 2000  # a side; more than a printed map shows
 
 
 @click.group(cls=PlainGroup, context_settings={"help_option_names": ["-h", "--help"]})
@@ -36,8 +35,8 @@ def main() -> None:
 
 @main.command()
 @click.option("-o", "--output", type=PATH, help="Also save the result.")
-@click.option("--plot", type=PATH, default="direg_demo.png", show_default=True, help="The map.")
-def demo(output: Path | None, plot: Path) -> None:
+@draws("The map.", default="direg_demo.png", show_default=True)
+def demo(output: Path | None, plot: Picture) -> None:
     """Map 240 years of modelled air temperature over North America. Needs no files."""
     _check_outputs(output, plot, [SAMPLE])
     (field,) = io.open_sample().data_vars.values()
@@ -57,8 +56,8 @@ def demo(output: Path | None, plot: Path) -> None:
 @options.level
 @options.of_stations
 @click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif or .geojson.")
-@click.option("--plot", type=PATH, help="The picture: .png, .pdf, .svg or .jpg.")
-def map_(request: Request, output: Path | None, plot: Path | None, **settings: Any) -> None:
+@draws("The picture: .png, .pdf, .svg or .jpg.")
+def map_(request: Request, output: Path | None, plot: Picture | None, **settings: Any) -> None:
     """Map the direction in moving windows, and test each."""
     if not (output or plot):
         raise click.UsageError("Say where the map goes: -o map.nc, --plot map.png, or both.")
@@ -67,7 +66,8 @@ def map_(request: Request, output: Path | None, plot: Path | None, **settings: A
     if settings["window"] is None:
         coords = station_coords(field, request.arguments.get("x"), request.arguments.get("y"))
         settings["window"] = "32" if coords is None else usual_window(find_network(field, coords))
-    _deliver(field.direg.detect(**request.arguments, **settings).compute(), field, output, plot)
+    result = _computed(field.direg.detect(**request.arguments, **settings), plot)
+    _deliver(result, field, output, plot)
 
 
 @main.command(cls=FilesCommand)
@@ -80,14 +80,14 @@ def map_(request: Request, output: Path | None, plot: Path | None, **settings: A
 @options.of_stations
 @options.as_json
 @click.option("-o", "--output", type=PATH, help="Also save the result, to use as a --model.")
-@click.option("--plot", type=PATH, help="Also draw the evidence.")
+@draws("Also draw the evidence.")
 def angle(
-    request: Request, as_json: bool, output: Path | None, plot: Path | None, **settings: Any
+    request: Request, as_json: bool, output: Path | None, plot: Picture | None, **settings: Any
 ) -> None:
     """Print one direction for the whole field, with its error and tests."""
     _check_request(request, output, plot)
     _, field = request.open()
-    result = field.direg.detect(**request.arguments, **settings).compute()
+    result = _computed(field.direg.detect(**request.arguments, **settings), plot)
     click.echo(report.as_json(result) if as_json else report.as_text(result))
     _deliver(result, field, output, plot)
 
@@ -101,9 +101,9 @@ def angle(
 @options.of_stations
 @options.as_json
 @click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif or .geojson.")
-@click.option("--plot", type=PATH, help="The picture: .png, .pdf, .svg or .jpg.")
+@draws("The picture: .png, .pdf, .svg or .jpg.")
 def length(
-    request: Request, as_json: bool, output: Path | None, plot: Path | None, **settings: Any
+    request: Request, as_json: bool, output: Path | None, plot: Picture | None, **settings: Any
 ) -> None:
     """Find how far, and which way, anomalies stay correlated.
 
@@ -115,7 +115,7 @@ def length(
         raise click.UsageError("--json is for the whole field. Save a map with -o map.geojson.")
     _check_request(request, output, plot)
     _, field = request.open()
-    result = field.direg.correlation_length(**request.arguments, **settings).compute()
+    result = _computed(field.direg.correlation_length(**request.arguments, **settings), plot)
     if whole:
         click.echo(report.as_json(result) if as_json else report.as_text(result))
     _deliver(result, field, output, plot)
@@ -127,9 +127,14 @@ def length(
 @options.level
 @options.as_json
 @click.option("-o", "--output", type=PATH, help="The differences: .nc, .zarr, .tif or .geojson.")
-@click.option("--plot", type=PATH, help="Both ellipses or strokes, marked where they differ.")
+@draws("Both ellipses or strokes, marked where they differ.", colours=False)
 def compare(
-    first: Path, second: Path, level: float, as_json: bool, output: Path | None, plot: Path | None
+    first: Path,
+    second: Path,
+    level: float,
+    as_json: bool,
+    output: Path | None,
+    plot: Picture | None,
 ) -> None:
     """Test whether two saved results of `angle`, `map` or `length` differ."""
     _check_outputs(output, plot, [str(first), str(second)])
@@ -138,7 +143,7 @@ def compare(
     if output:
         _save(result, output)
     if plot:
-        _draw(result, plot)
+        plot.draw(comparison.for_picture(result, first))
 
 
 @main.command(cls=FilesCommand)
@@ -197,7 +202,7 @@ def prism(element: str, first: int, last: int, **settings: Any) -> None:
     click.echo(f"{len(paths)} grids are in {settings['dest']}")
 
 
-def _check_request(request: Request, output: Path | None, plot: Path | None) -> None:
+def _check_request(request: Request, output: Path | None, plot: Picture | None) -> None:
     _check_outputs(output, plot, request.stations or request.files)
     for folder in filter(Path.is_dir, map(Path, request.files)):
         # A result in a folder of stations would be read as one of them next time.
@@ -208,11 +213,12 @@ def _check_request(request: Request, output: Path | None, plot: Path | None) -> 
             )
 
 
-def _check_outputs(output: Path | None, plot: Path | None, inputs: Sequence[str]) -> None:
+def _check_outputs(output: Path | None, drawn: Picture | None, inputs: Sequence[str]) -> None:
     """Refuse a bad destination before the work rather than after it."""
     if output:
         io.check_destination(output, inputs)
-    if plot:
+    if drawn:
+        plot = drawn.path
         if plot.suffix.lower() not in _PICTURES:
             raise ValueError(
                 f"--plot {plot} names no picture format. End it in one of {_PICTURES}."
@@ -237,44 +243,24 @@ def _require_data(field: xr.DataArray) -> None:
         )
 
 
+def _computed(result: xr.Dataset, plot: Picture | None) -> xr.Dataset:
+    if plot:
+        plot.check(result)
+    return result.compute()
+
+
 def _deliver(
-    result: xr.Dataset, field: xr.DataArray, output: Path | None, plot: Path | None
+    result: xr.Dataset, field: xr.DataArray, output: Path | None, plot: Picture | None
 ) -> None:
     report.require_estimate(result)
-    is_map = "window" in result.attrs
-    if is_map:
+    if "window" in result.attrs:
         click.echo(report.map_summary(result))
     if output:
         _save(result, output)
     if plot:
-        on_grid = is_map and "stations" not in result.attrs
-        _draw(result, plot, background=_mean_field(field, result) if on_grid else None)
-
-
-def _mean_field(field: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
-    """The mean over the replicates, as a background."""
-    thinned = field.thin(
-        {dim: -(-field.sizes[dim] // _BACKGROUND_CELLS) for dim in spatial_dims(field)}
-    )
-    with dask.config.set(split_every=4):
-        return thinned.mean(
-            [dim for dim in field.dims if dim not in result.dims], keep_attrs=True
-        ).compute()
+        plot.draw(result, field)
 
 
 def _save(dataset: xr.Dataset, path: Path) -> None:
     io.save(dataset, path)
-    click.echo(f"Wrote {path}", err=True)
-
-
-def _draw(result: xr.Dataset, path: Path, **arguments: Any) -> None:
-    import matplotlib
-
-    matplotlib.use("Agg")
-    from matplotlib import pyplot
-
-    result.direg.plot(**arguments)
-    with io.atomic_path(path) as scratch:
-        pyplot.savefig(scratch, dpi=200, bbox_inches="tight")
-    pyplot.close()
     click.echo(f"Wrote {path}", err=True)

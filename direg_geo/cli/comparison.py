@@ -32,6 +32,16 @@ def of_files(first: Path, second: Path, level: float) -> xr.Dataset:
     return result
 
 
+def for_picture(result: xr.Dataset, first: Path) -> xr.Dataset:
+    """The files' names go in the legend, and the heading keeps that of the variable."""
+    keys = ("variable_long_name", "other_variable_long_name")
+    names = [result.attrs[key] for key in keys]
+    if names[0] not in (first.name, str(first)):
+        return result
+    shared = io.open_result(first).attrs[keys[0]]
+    return result.assign_attrs(dict.fromkeys(keys, shared), names=names)
+
+
 def as_text(result: xr.Dataset) -> str:
     """A row for each whole field or map."""
     is_map = _is_map(result)

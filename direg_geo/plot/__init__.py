@@ -1,6 +1,8 @@
 """Pictures of results. Importing this package loads matplotlib."""
 
-from direg_geo.plot.comparison import draw_comparison
-from direg_geo.plot.figures import plot, rose
+from direg_geo.plot.caption import with_period
+from direg_geo.plot.colouring import Colouring
+from direg_geo.plot.figures import count_panels, plot, rose
+from direg_geo.plot.panels import MOST_PANELS
 
-__all__ = ["draw_comparison", "plot", "rose"]
+__all__ = ["MOST_PANELS", "Colouring", "count_panels", "plot", "rose", "with_period"]

@@ -1,24 +1,26 @@
 """The raster under a map's strokes."""
 
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, prod
+from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, PowerNorm
+from matplotlib.colors import Normalize
 
 from direg_geo.geometry.grid import Grid, find_grid, spatial_dims
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.geometry.grid.names import mapping_name
 from direg_geo.geometry.grid.units import dequantified
-from direg_geo.plot import text
+from direg_geo.plot import caption, key, text
+from direg_geo.plot.colouring import Colouring, fitting_norm, usual_range
 from direg_geo.plot.frames import Frame
 from direg_geo.plot.panels import Panel
+from direg_geo.plot.quantity import colours_of, name_in_words, quantity_of
 
-# Pale and cool, so that the dark, warm strokes stand out on all of it.
-_COLOURS = LinearSegmentedColormap.from_list("under", ["#fdf8e4", "#e9f1e6", "#c3dfe8", "#6ba3d6"])
 _MOST_CELLS = 1500  # a side; more than a page can show
 
 
@@ -30,6 +32,11 @@ class Background:
     layers: list[Floats]
     colours: ScalarMappable
     label: str
+    warm: bool  # whether it has colours close to the marks' usual ones
+
+    @property
+    def bar(self) -> key.Bar:
+        return key.Bar(self.colours, self.label, np.array(self.layers))
 
     def draw(self, ax: Axes, frame: Frame, panel: int) -> None:
         # Just inside the outer edges, which on a global grid are the seam of the map.
@@ -51,27 +58,75 @@ class Background:
         mesh.set(cmap=self.colours.cmap, norm=self.colours.norm)
 
 
-def prepare_background(raster: xr.DataArray, panels: list[Panel], over: Grid) -> Background:
-    """Read the raster, to go under a result that lies on the grid `over`."""
+def prepare_background(
+    raster: xr.DataArray, panels: list[Panel], over: Grid, colouring: Colouring
+) -> Background:
+    """Read the raster, or average the replicates, to go under a result on the grid `over`."""
     if not isinstance(raster, xr.DataArray):
         raise ValueError(
             f"background is a {type(raster).__name__}, but it must be a DataArray with "
-            "coordinates, such as ds['ppt'].mean('time')."
+            "coordinates, such as ds['ppt']."
         )
     raster, result = dequantified(raster), panels[0].result
     y, x = (over.y, over.x) if {over.y, over.x} <= set(raster.dims) else spatial_dims(raster)
     raster = raster.squeeze([d for d in raster.dims if d not in (y, x) and raster.sizes[d] == 1])
-    if extra := [dim for dim in raster.dims if dim not in (y, x, *panels[0].position)]:
+    pooled = [d for d in str(result.attrs.get("replicate_dims", "")).split() if d in raster.dims]
+    if extra := [dim for dim in raster.dims if dim not in (y, x, *pooled, *panels[0].position)]:
         raise ValueError(
             f"background has the dimension {extra[0]!r}, but it must be one raster for each "
             f"panel. Reduce it first, as in background.mean({extra[0]!r})."
         )
     raster = raster.isel({d: slice(0, None, ceil(raster.sizes[d] / _MOST_CELLS)) for d in (y, x)})
     grid = _grid_of(raster, y, x, result, over)
-    raster = _decoded(raster.compute()).transpose(..., y, x)
-    layers = [_layer(raster, panel).to_numpy().astype(float) for panel in panels]
-    colours = ScalarMappable(_norm(np.array(layers)), _COLOURS)
-    return Background(grid, layers, colours, _label(raster, result))
+    name, attrs = raster.name, _described(raster, result)
+    raster = _decoded(raster).transpose(..., y, x)
+    groups = _groups(raster, result, pooled)
+    means = [_mean(_layer(raster, panel, pooled), pooled, groups, panel) for panel in panels]
+    with dask.config.set(split_every=4):  # few partial sums in memory at once
+        layers = [layer.to_numpy().astype(float) for layer in dask.compute(*means)]
+    values = np.array(layers)
+    low, middle, high = usual_range(values[np.isfinite(values)])
+    quantity = quantity_of(name, attrs, low, high)
+    norm = fitting_norm(low, middle, high, signed=quantity.startswith("signed"))
+    if quantity == "temperature":
+        norm = Normalize(low, high)
+    colours = colouring.over(ScalarMappable(norm, colours_of(quantity)))
+    long_name = attrs.get("long_name") or attrs.get("standard_name")
+    words = name_in_words(name, long_name, attrs.get("units")) or "values"
+    if pooled:
+        overall = "by" in result.attrs and groups is None
+        words = f"{'overall mean' if overall else 'mean'} of {words}"
+    label = text.with_units(words, attrs.get("units"))
+    return Background(grid, layers, colours, label, quantity not in ("rain", "other"))
+
+
+def is_source(raster: object, result: xr.Dataset) -> bool:
+    """Whether this is, to all appearances, the stack that the result was made from."""
+    if not isinstance(raster, xr.DataArray) or raster.name != result.attrs.get("variable"):
+        return False
+    dims = str(result.attrs.get("replicate_dims", "")).split()
+    return prod(raster.sizes.get(dim, 0) for dim in dims) == result.attrs.get("replicates")
+
+
+def _groups(raster: xr.DataArray, result: xr.Dataset, pooled: list[str]) -> xr.DataArray | None:
+    """The label that `by` gave each replicate, if the raster tells."""
+    by = str(result.attrs.get("by"))
+    if not pooled or by not in result.coords:
+        return None
+    if by in raster.coords and raster[by].ndim and set(raster[by].dims) <= set(pooled):
+        return raster[by]
+    dates = caption.dates_of(raster, pooled)
+    return None if dates is None or not dates.ndim else getattr(dates.dt, by, None)
+
+
+def _mean(
+    raster: xr.DataArray, pooled: list[str], groups: xr.DataArray | None, panel: Panel
+) -> xr.DataArray:
+    if groups is not None:
+        chosen = groups.variable == panel.result[panel.result.attrs["by"]].variable
+        one_dim = chosen.ndim == 1
+        raster = raster.isel({chosen.dims[0]: chosen.values}) if one_dim else raster.where(chosen)
+    return raster.mean(pooled) if pooled else raster
 
 
 def _grid_of(raster: xr.DataArray, y: str, x: str, result: xr.Dataset, over: Grid) -> Grid:
@@ -95,9 +150,9 @@ def _decoded(raster: xr.DataArray) -> xr.DataArray:
     return raster.where(~raster.isin(np.hstack(fills).astype(raster.dtype))) if fills else raster
 
 
-def _layer(raster: xr.DataArray, panel: Panel) -> xr.DataArray:
+def _layer(raster: xr.DataArray, panel: Panel, pooled: list[str]) -> xr.DataArray:
     for dim, index in panel.position.items():
-        if dim not in raster.dims:
+        if dim not in raster.dims or dim in pooled:
             continue
         try:
             by_label = dim in raster.indexes and dim in panel.result.coords
@@ -110,20 +165,8 @@ def _layer(raster: xr.DataArray, panel: Panel) -> xr.DataArray:
     return raster
 
 
-def _norm(values: Floats) -> Normalize:
-    """A scale that outliers do not decide, and that opens up the dry end of rainfall."""
-    values = values[np.isfinite(values)]
-    if not values.size:
-        return Normalize(0, 1)
-    low, middle, high = np.quantile(values, [0.005, 0.5, 0.995])
-    if low == high:
-        return Normalize(low - 1, high + 1)
-    if low >= 0 and high > 8 * low and high - middle > 1.5 * (middle - low):
-        return LogNorm(low, high) if high < 200 * low else PowerNorm(0.5, low, high)
-    return Normalize(low, high)
-
-
-def _label(raster: xr.DataArray, result: xr.Dataset) -> str:
+def _described(raster: xr.DataArray, result: xr.Dataset) -> dict[Any, Any]:
+    """Its attributes, or the result's name for it if a reduction has dropped them."""
     if not raster.attrs and raster.name == result.attrs.get("variable"):
-        return str(result.attrs.get("variable_long_name", raster.name))
-    return text.label_of(raster)
+        return {"long_name": result.attrs.get("variable_long_name")}
+    return raster.attrs

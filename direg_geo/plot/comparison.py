@@ -13,10 +13,10 @@ from direg_geo.core.fit.inference import NO_DIRECTION
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid
 from direg_geo.geometry.grid.globe import unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84
-from direg_geo.plot import ellipses, key, marks, panels, text
-from direg_geo.plot.estimate import ACROSS, ALONG, Z95
+from direg_geo.plot import caption, ellipses, key, marks, panels, text
+from direg_geo.plot.estimate import ACROSS, ALONG, INTERVALS, Z95
 from direg_geo.plot.frames import Frame
-from direg_geo.plot.map import _footprint, _frame_axes, _new_axes
+from direg_geo.plot.map import _footprint, _frame_axes, _new_axes, on_their_side
 from direg_geo.plot.outlines import add_outlines
 from direg_geo.plot.strokes import add_strokes
 from direg_geo.plot.thinning import thin
@@ -30,20 +30,8 @@ _KEY_HEIGHT, _PANEL = 0.62, 2.9  # inches
 _VAGUE = 0.9 * NO_DIRECTION
 
 
-def draw_comparison(
-    result: xr.Dataset,
-    background: object,
-    ax: Any,
-    color: object,
-    every: int | None,
-    with_key: bool,
-) -> Any:
+def draw_comparison(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -> Any:
     """See `DatasetAccessor.plot`."""
-    if background is not None or color is not None:
-        raise ValueError(
-            "A comparison takes no background= or color=: its colours tell the two results apart. "
-            "Draw a difference with xarray, as in result.azimuth_difference.plot()."
-        )
     result = _with_heading(result)
     if panels.is_map(result):
         return _draw_maps(result, ax, every, with_key)
@@ -57,7 +45,7 @@ def draw_comparison(
     reach = 1.5 * float(np.nan_to_num(np.fmax.reduce(radii), nan=1))
     for one, part in zip(axes, parts, strict=True):
         _draw_pair(one, part.result, reach)
-    panels.add_titles(axes, parts, ax is None)
+    panels.add_titles(axes, parts, ax is None, notes=[INTERVALS])
     if with_key:
         wedge = Patch(color="0.5", alpha=0.3, linewidth=0, label="95% interval of the axis")
         _add_legend(axes, [*_names(result), wedge], ax is None, 0.5)
@@ -67,9 +55,10 @@ def draw_comparison(
 def _with_heading(result: xr.Dataset) -> xr.Dataset:
     """With the attributes from which a heading is made saying what was compared."""
     attrs = {key: value for key, value in result.attrs.items() if key != "replicates"}
-    first, second = attrs["names"] = [str(attrs.get(f"{p}variable_long_name")) for p in _COLOURS]
+    first, second = (caption.field_name(attrs, prefix) or "the field" for prefix in _COLOURS)
+    attrs.setdefault("names", [first, second])
     attrs["variable_long_name"] = (
-        f"{first}, compared" if first == second else f"{first} and {second}"
+        f"{first}, compared" if first.lower() == second.lower() else f"{first} and {second}"
     )
     attrs |= {"method": "correlation" if "length_along" in result else "fit", "anomalies": 0}
     return result.drop_attrs(deep=False).assign_attrs(attrs)
@@ -103,6 +92,7 @@ def _draw_pair(ax: Axes, one: xr.Dataset, reach: float) -> None:
                 ax.add_patch(wedge)
     ax.set(xlim=(-reach, reach), ylim=(-0.8 * reach, 1.2 * reach), aspect="equal")
     ax.tick_params(labelsize=text.SMALL)
+    text.few_plain_ticks(ax)
     units = one["length_along"].attrs.get("units") if "length_along" in one else "mean radii"
     names = ("east", "north") if "north" in one["azimuth"].attrs.get("long_name", "") else "xy"
     text.name_axes(ax, [text.with_units(name, units) for name in names], _PANEL)
@@ -138,14 +128,15 @@ def _draw_maps(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -
         result[name] = result[name].copy(data=result[name].where(result["p_value"].notnull()).data)
     grid = find_grid(result["azimuth"], x=x, y=y)
     parts = panels.split(result, result["azimuth"].dims[:-2])
-    results = [part.result for part in parts]
+    results, hidden = on_their_side(grid, [part.result for part in parts], every)
     outline = _footprint(grid, results)
     if ax is None:
         axes = _new_axes(grid, outline, parts, _KEY_HEIGHT if with_key else 0.05)
     else:
         axes = panels.given_axes(ax, len(parts))
     views = [_frame_axes(one, grid, outline, results[0]) for one in axes]
-    panels.add_titles(axes, parts, ax is None, 20 if with_key and ax is not None else 6)
+    pad = 20 if with_key and ax is not None else 6
+    panels.add_titles(axes, parts, ax is None, pad, grid, [hidden])
     lengths = "length_along" in result
     if lengths:
         _draw_ellipses(axes, views, grid, results, every, with_key, ax is None)
@@ -225,7 +216,8 @@ def _draw_ellipses(
 
 def _side(one: xr.Dataset, prefix: str) -> xr.Dataset:
     names = ("azimuth", "length_along", "length_across")
-    return one.assign({name: one[prefix + name] for name in names})
+    side = one.assign({name: one[prefix + name] for name in names})
+    return side.assign(azimuth=side["azimuth"].where(one["p_value"].notnull()))
 
 
 def _emphasis(differs: np.ndarray, doubts: np.ndarray) -> dict[str, Any]:
@@ -241,7 +233,7 @@ def _mark(ax: Axes, centres: np.ndarray, room: float) -> None:
 
 def _names(result: xr.Dataset) -> list[Artist]:
     names = result.attrs["names"]
-    if names[0] == names[1]:
+    if names[0].lower() == names[1].lower():
         names = ["first", "second"]
     return [
         # A legend leaves out a label that starts with an underscore.

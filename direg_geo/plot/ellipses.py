@@ -125,6 +125,7 @@ def draw_ellipses(layout: Layout, style: Style, shrink: float) -> int:
         across = (layout.across * layout.values("length_across") / shrink)[chosen]
         shapes = add_ellipses(ax, layout.centres[chosen], along, across, gid=gid, linewidths=0.7)
         shapes.set(facecolor=faces[chosen], edgecolor=colours[chosen], linestyle=dashes)
+        shapes.set_path_effects(marks.halo(style, 0.7))
     if not fits.all():
         stroke = {"colors": text.INK, "linewidths": 0.7, "gid": "too_long"}
         add_strokes(ax, layout.centres[~fits], layout.along[~fits], 0.9 * layout.room, **stroke)
@@ -152,7 +153,7 @@ def legend_entries(results: list[xr.Dataset]) -> list[Artist]:
         entries = [_entry("significant direction", GREY), _entry("no significant direction")]
     beyond, doubtful = zip(*map(_doubts, results), strict=True)
     if np.any(beyond):
-        entries.append(_entry("length beyond the data", dashes=8))
+        entries.append(_entry("extrapolated: length beyond the data", dashes=8))
     if np.any(doubtful):
         entries.append(_entry(marks.doubts(results, list(doubtful)), dashes=16))
     return [*entries, *marks.cross_entries(results)]

@@ -8,6 +8,7 @@ from matplotlib.patches import Wedge
 from direg_geo.plot import text
 
 ALONG, ACROSS = "#c8400a", "#0b5394"
+INTERVALS = "± gives the 95% interval"
 Z95 = 1.96  # standard errors to either end of a 95% interval
 
 
@@ -35,6 +36,8 @@ def summary(result: xr.Dataset) -> str:
             spread = f" ± {text.rounded(error, 2)}" if np.isfinite(error) else ""
             units = result[name].attrs.get("units", "")
             lines.append(f"{side}: {text.rounded(length)}{spread} {units}".strip())
+    if "±" in "".join(lines):
+        lines.append(INTERVALS)
     if number(result, "anisotropic") == 0:
         lines.append("no significant direction")
     if status > 0:
@@ -57,14 +60,15 @@ def draw_axis(ax: Axes, result: xr.Dataset, angle: float, reach: float) -> None:
     ax.plot(ends.real, ends.imag, color=ALONG, linewidth=1.3, gid="axis", label=name)
     if {"variogram", "correlation"} & set(result):
         ax.plot(-ends.imag, ends.real, color=ACROSS, linewidth=0.9, linestyle="--")
-    if np.isfinite(margin := np.minimum(Z95 * np.degrees(number(result, "angle_se")), 90)):
+    # An undetermined axis says so in words: its interval would cover the whole panel.
+    if (margin := Z95 * np.degrees(number(result, "angle_se"))) < 90:
         for middle, label in ((np.degrees(angle), "95% interval"), (np.degrees(angle) + 180, "")):
             wedge = Wedge((0, 0), reach, middle - margin, middle + margin, gid="interval")
-            wedge.set(color=ALONG, alpha=0.25, linewidth=0, label=label)
+            wedge.set(color=ALONG, alpha=0.2, linewidth=0, label=label)
             ax.add_patch(wedge)
 
 
 def squared_label(result: xr.Dataset) -> str:
-    units = str(result.attrs.get("variable_units", ""))
-    squared = f"{units}²" if units.isalpha() else f"({units})²" if units else ""
+    units = text.typeset(result.attrs.get("variable_units", ""))
+    squared = f"{units}²" if units.lstrip("°").isalpha() else f"({units})²" if units else ""
     return text.with_units("mean squared increment", squared)

@@ -7,12 +7,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import NullLocator
 
 from direg_geo.core.fit.model import Structure
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.plot import key, panels, text
+from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.estimate import (
     ACROSS,
     ALONG,
@@ -56,7 +58,7 @@ class Surface:
         return 2 * model.sigma**2 + model.signal_change(lags.real, lags.imag)
 
 
-def draw_evidence(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
+def draw_evidence(result: xr.Dataset, ax: Any, with_key: bool, colouring: Colouring) -> Any:
     """See `direg_geo.plot.plot`."""
     evidence = next((name for name in ("variogram", "correlation") if name in result), None)
     main = result[evidence or "azimuth"]
@@ -68,13 +70,13 @@ def draw_evidence(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
     for one in axes:
         one.tick_params(labelsize=text.SMALL)
     if "lag" in main.dims:
-        draw_rings(axes, [part.result for part in parts], with_key)
+        draw_rings(axes, [part.result for part in parts], with_key, colouring)
     else:
         for i, part in enumerate(parts):
             if evidence is None:
                 _draw_dial(axes[i], part.result)
                 continue
-            _draw_surface(axes[each * i], part.result, with_key)
+            _draw_surface(axes[each * i], part.result, with_key, colouring)
             if each == 2:
                 _draw_curves(axes[2 * i + 1], part.result, with_key)
     panels.add_titles(axes[::each], parts, own_figure=ax is None)
@@ -94,7 +96,7 @@ def _model(result: xr.Dataset) -> Structure | None:
     return Structure(**members) if np.isfinite(list(members.values())).all() else None
 
 
-def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
+def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool, colouring: Colouring) -> None:
     surface = Surface.of(result)
     lags, known = surface.lags, np.isfinite(surface.values)
     by_row, by_col = lags[1, 0] - lags[0, 0], lags[0, 1] - lags[0, 0]
@@ -103,9 +105,9 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
     values = surface.values[known] if known.any() else np.zeros(1)
     low, high = float(values.min()), float(values.max())
     norm = Normalize(low, high) if high > low else Normalize(0, 1)
-    mesh = ax.pcolormesh(
-        corners.real, corners.imag, surface.values, cmap=SURFACE, norm=norm, rasterized=True
-    )
+    colours = colouring.over(ScalarMappable(norm, SURFACE))
+    mesh = ax.pcolormesh(corners.real, corners.imag, surface.values, rasterized=True)
+    mesh.set(cmap=colours.cmap, norm=colours.norm)
     shown = lags[known] if known.any() else lags
     reach = np.abs([shown.real, shown.imag]).max() + max(abs(by_row), abs(by_col)) / 2
     if (model := _model(result)) is not None and np.ptp(values) > 0:
@@ -120,10 +122,12 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
         draw_axis(ax, result, number(result, "angle"), reach)
         note(ax, summary(result))
     ax.set(xlim=(-1.2 * reach, 1.2 * reach), ylim=(-1.2 * reach, 1.2 * reach), aspect="equal")
+    text.few_plain_ticks(ax)
     names = ("lag east", "lag north") if surface.unit else ("lag in x", "lag in y")
     text.name_axes(ax, (text.with_units(name, surface.unit) for name in names), 3.2)
     if with_key:
-        key.add_bar((mesh, surface.label), ax, 3.2, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
+        bar = key.Bar(colours, surface.label, values)
+        key.add_bar(bar, ax, 3.2, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
         if ax.get_legend_handles_labels()[0]:
             key.legend_row(ax, text.SMALL - 1.5)
 

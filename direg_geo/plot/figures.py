@@ -1,12 +1,17 @@
 """The two ways in: `plot` and `rose`."""
 
+from math import prod
 from typing import Any
 
 import xarray as xr
 
+from direg_geo.labels.comparison import is_comparison
+from direg_geo.plot.caption import TITLE
+from direg_geo.plot.colouring import Colouring
+from direg_geo.plot.comparison import draw_comparison
 from direg_geo.plot.evidence import draw_evidence
 from direg_geo.plot.map import draw_map
-from direg_geo.plot.panels import is_map
+from direg_geo.plot.panels import is_map, raster_dims
 from direg_geo.plot.profile import draw_profile
 from direg_geo.plot.rose import draw_rose
 
@@ -18,18 +23,35 @@ def plot(
     color: str | None,
     every: int | None,
     key: bool,
+    colouring: Colouring,
+    title: str | None,
 ) -> Any:
     """A map of a windowed result, or of a whole field its direction by scale or its evidence."""
+    result = _titled(result, title)
+    if is_comparison(result):
+        if background is not None or color is not None or colouring != Colouring():
+            raise ValueError(
+                "A comparison takes no background= or color=, nor cmap=, vmin= or vmax=: its "
+                "colours tell the two results apart. Draw a difference with xarray, as in "
+                "result.azimuth_difference.plot()."
+            )
+        return draw_comparison(result, ax, every, key)
     if not {"azimuth", "variogram"} & set(result):
         raise ValueError(_not_a_result("plot"))
     if is_map(result):
-        return draw_map(result, background, ax, color, every, key)
-    if "azimuth" in result and "distance" in result.coords and result.sizes.get("scale", 0) > 1:
+        return draw_map(result, background, ax, color, every, key, colouring)
+    if _is_profile(result):
         return draw_profile(result, ax, key)
-    return draw_evidence(result, ax, key)
+    return draw_evidence(result, ax, key, colouring)
 
 
-def rose(result: xr.Dataset, ax: Any, key: bool) -> Any:
+def count_panels(result: xr.Dataset) -> int:
+    """How many `plot` would draw, without computing a lazy result."""
+    within = raster_dims(result) if is_map(result) else ["scale"] * _is_profile(result)
+    return prod(size for dim, size in result["azimuth"].sizes.items() if dim not in within)
+
+
+def rose(result: xr.Dataset, ax: Any, key: bool, title: str | None) -> Any:
     """The rose of a map's directions."""
     if "azimuth" not in result:
         raise ValueError(_not_a_result("rose"))
@@ -38,7 +60,15 @@ def rose(result: xr.Dataset, ax: Any, key: bool) -> Any:
             "A rose needs a map of directions, but this result is of the whole field. "
             "Estimate again with window=, or use .direg.plot()."
         )
-    return draw_rose(result, ax, key)
+    return draw_rose(_titled(result, title), ax, key)
+
+
+def _is_profile(result: xr.Dataset) -> bool:
+    return "azimuth" in result and "distance" in result.coords and result.sizes.get("scale", 0) > 1
+
+
+def _titled(result: xr.Dataset, title: str | None) -> xr.Dataset:
+    return result if title is None else result.assign_attrs({TITLE: title})
 
 
 def _not_a_result(name: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import cartopy.crs as ccrs
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, MaxNLocator
+from matplotlib.ticker import FixedLocator
 
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.axis import Floats
@@ -90,8 +90,12 @@ def central_meridian(grid: Grid) -> float:
 def fitting_projection(lon: Floats, lat: Floats, meridian: float) -> ccrs.Projection:
     """A conformal view of a region, so that angles are true; a world map for anything wider."""
     lon0, lat0, reach = _middle(lon, lat)
-    if abs(lat0) > 80 and 15 < reach < 100:
-        return ccrs.NorthPolarStereo() if lat0 > 0 else ccrs.SouthPolarStereo()
+    poleward = np.sign(lat0) * lat
+    if (abs(lat0) > 80 and reach < 100) or (poleward.max() > 80 and poleward.min() > 25):
+        # A sector stands upright, and a cap that surrounds the pole has Greenwich on its axis.
+        around = np.abs((lon - lon0 + 180) % 360 - 180).max() > 120
+        polar = ccrs.NorthPolarStereo if lat0 > 0 else ccrs.SouthPolarStereo
+        return polar(0 if around else lon0)
     if reach < 65:
         return ccrs.Stereographic(central_latitude=lat0, central_longitude=lon0)
     meridian = 30.0 * round(meridian / 30)
@@ -117,11 +121,21 @@ def extent_of(points: np.ndarray, frame: Frame) -> tuple[float, float, float, fl
     return max(left, west), min(right, east), max(bottom, south), min(top, north)
 
 
-def add_graticule(ax: Any, lon: Floats) -> None:
+def _round_degrees(low: float, high: float, inches: float) -> Floats:
+    """Multiples of a round step with room for their labels, from well before to well after."""
+    span = max(high - low, 1e-6)
+    steps = np.r_[np.outer(10.0 ** np.arange(-7, 1), [1, 2, 5]).ravel(), 10, 20, 30, 60]
+    step = steps[min(np.searchsorted(steps, span / np.clip(inches / 0.6, 3, 7)), len(steps) - 1)]
+    return (step * np.arange((low - span) // step, (high + span) // step + 2)).round(7)
+
+
+def add_graticule(ax: Any, lon: Floats, lat: Floats, inches: tuple[float, float]) -> None:
     """Faint parallels and meridians, labelled on the left and below."""
     world = isinstance(ax.projection, ccrs.Robinson)
     polar = isinstance(ax.projection, ccrs.NorthPolarStereo | ccrs.SouthPolarStereo)
     sides = {"left": "y", "bottom": "x"} | ({"geo": "y"} if world else {})
+    if polar:
+        sides = dict.fromkeys(("left", "right", "bottom"), "x")
     lines = ax.gridlines(
         draw_labels=sides,
         x_inline=False,
@@ -132,11 +146,17 @@ def add_graticule(ax: Any, lon: Floats) -> None:
         alpha=0.35,
         zorder=1.5,
     )
-    if np.ptp(lon) > 180 > (span := float(np.ptp(lon % 360))):
-        # Across the date line cartopy would space the meridians as for the whole globe.
-        west = float((lon % 360).min())
-        ticks = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(west - span / 2, west + 1.5 * span)
-        lines.xlocator = FixedLocator(sorted((np.asarray(ticks) + 180) % 360 - 180))
+    if world:
+        lines.ypadding = lines.xpadding = 8  # the rim slants under the labels
+    else:
+        # Across the date line, longitudes run on from 180°.
+        lon = min(lon, lon % 360, key=np.ptp)
+        meridians = _round_degrees(lon.min(), lon.max(), inches[0])
+        parallels = _round_degrees(lat.min(), lat.max(), inches[1])
+        if polar and np.ptp(lon) > 180:
+            meridians = np.arange(0.0, 360, 30)
+        lines.xlocator = FixedLocator(np.unique(((meridians + 180) % 360 - 180).round(7)).tolist())
+        lines.ylocator = FixedLocator(parallels[np.abs(parallels) < 90].tolist())
     lines.xlabel_style = lines.ylabel_style = {"size": text.SMALL, "color": "0.3"}
     ax.spines["geo"].set_linewidth(0.6)
 

@@ -1,6 +1,7 @@
 """Colour bars and the legend of a map."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
@@ -8,13 +9,36 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, PowerNorm
+from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.ticker import MaxNLocator
 
+from direg_geo.geometry.grid.axis import Floats
 from direg_geo.plot import text
+from direg_geo.plot.colouring import ends_of
 
-Scale = tuple[ScalarMappable, str]
-HEIGHT, _LINE = 0.8, 0.17  # inches: of a row of bars, and of a line of a legend
+HEIGHT, _LINE = 0.86, 0.17  # inches: of a row of bars, and of a line of a legend
+
+
+_COLUMN = 3.1  # inches of words in each of a legend's two columns
+_DIGIT = 0.075  # inches, in the labels of a bar
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A colour scale, its label, and the values that it colours, which may run past its ends."""
+
+    colours: ScalarMappable
+    label: str
+    values: Floats | None = None
+
+    @property
+    def arrows(self) -> Any:
+        (low, high), values = (
+            ends_of(self.colours),
+            np.array([] if self.values is None else self.values),
+        )
+        below, above = (values < low).any(), (values > high).any()
+        return ("both" if above else "min") if below else "max" if above else "neither"
 
 
 def log_ticks(low: float, high: float) -> list[float]:
@@ -30,28 +54,71 @@ def log_ticks(low: float, high: float) -> list[float]:
         ticks = [float(t) for t in np.outer(decades, steps).ravel() if low <= t <= high]
         if np.diff(np.log(ticks)).min(initial=np.inf) > 0.14 * np.log(high / low):
             break
+    ticks = ticks[:: ceil(len(ticks) / 8) or 1]
     return ticks if len(ticks) > 1 else list(MaxNLocator(4).tick_values(low, high)[1:-1])
 
 
-def add_bar(scale: Scale, ax: Axes, length: float, /, **where: Any) -> None:
-    """A colour bar `length` inches long, placed by the arguments of `Figure.colorbar`."""
-    colours, label = scale
-    norm = colours.norm
-    assert norm.vmin is not None and norm.vmax is not None
-    bar = ax.figure.colorbar(colours, **where)
-    if isinstance(norm, LogNorm | PowerNorm):
-        low = norm.vmin if isinstance(norm, LogNorm) else max(norm.vmin, norm.vmax / 20)
-        ticks = log_ticks(low, norm.vmax)
-        bar.set_ticks([0, *ticks] if norm.vmin == 0 else ticks)
-        bar.formatter = text.plain_numbers()
-    elif (norm.vmin, norm.vmax) == (0, 180):
-        bar.set_ticks([0, 45, 90, 135, 180])
+def _bar_ticks(norm: Normalize) -> list[float]:
+    low, high = norm.vmin, norm.vmax
+    assert low is not None and high is not None
+    if isinstance(norm, LogNorm):
+        return log_ticks(low, high)
+    if isinstance(norm, PowerNorm):
+        steps = np.outer(10 ** (np.floor(np.log10(high)) + np.arange(-2, 1)), [1, 2, 5])
+        ticks = [0, *steps.ravel()]
+    elif (low, high) == (0, 180):
+        ticks = [0, 45, 90, 135, 180]
     else:
-        bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
-    bar.minorticks_off()
-    bar.ax.tick_params(labelsize=text.SMALL, length=2, width=0.5)
-    bar.ax.spines["outline"].set_linewidth(0.5)
-    bar.set_label(text.fit(label, length, text.SMALL), fontsize=text.SMALL, **text.LITERAL)
+        ticks = list(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
+    slack = 1e-9 * (high - low)
+    return [float(tick) for tick in ticks if low - slack <= tick <= high + slack]
+
+
+def _spaced(norm: Normalize, labels: dict[float, str], length: float, level: bool) -> list[float]:
+    """The ticks whose labels do not touch, on a bar that is level or upright."""
+    ticks = list(labels)
+    shares = (norm if isinstance(norm, LogNorm | PowerNorm) else Normalize(norm.vmin, norm.vmax))(
+        ticks
+    )
+    places = dict(zip(ticks, length * np.ma.filled(shares, 0), strict=True))
+
+    def clear(a: float, b: float) -> bool:
+        letters = (len(labels[a]) + len(labels[b])) / 2 if level else 1
+        return abs(places[a] - places[b]) > _DIGIT * (letters + 1.5)
+
+    if not isinstance(norm, PowerNorm):
+        every = (ticks[::n] for n in range(1, len(ticks) + 1))
+        return next((some for some in every if all(map(clear, some, some[1:]))), ticks)
+    kept = ticks[:1]
+    for tick in reversed(ticks[1:]):
+        kept += [tick] * all(clear(tick, other) for other in kept)
+    return sorted(kept)
+
+
+def add_bar(bar: Bar, ax: Axes, length: float, /, **where: Any) -> None:
+    """A colour bar `length` inches long, placed by the arguments of `Figure.colorbar`."""
+    norm, label = bar.colours.norm, bar.label
+    assert isinstance(norm, Normalize)
+    ticks = _bar_ticks(norm)
+    largest = max(map(abs, ticks), default=0) or 1
+    exponent = 0 if 0.01 <= largest < 1e6 else int(np.floor(np.log10(largest) + 1e-9))
+    if exponent:
+        name, bracket, units = label.rpartition(" (") if label.endswith(")") else (label, "", "")
+        label = f"{name} ({text.power_of_ten(exponent)}{' ' + units if bracket else ')'}"
+    labels = {tick: text.plain_number(round(tick / 10.0**exponent, 12)) for tick in ticks}
+    drawn = ax.figure.colorbar(bar.colours, extend=bar.arrows, **where)
+    level = drawn.orientation == "horizontal"
+    ticks = _spaced(norm, labels, drawn.ax.bbox.size[1 - level] / ax.figure.dpi, level)
+    drawn.set_ticks(ticks, labels=[labels[tick] for tick in ticks])
+    drawn.minorticks_off()
+    drawn.ax.tick_params(labelsize=text.SMALL, length=2, width=0.5)
+    drawn.ax.spines["outline"].set_linewidth(0.5)
+    drawn.set_label(text.fit(label, length, text.SMALL), fontsize=text.SMALL, **text.LITERAL)
+
+
+def wrapped(label: str) -> str:
+    """A legend's entry that fits its column."""
+    return text.fit(label, _COLUMN, text.SMALL, lines=3)
 
 
 def _fits_beside(entries: Sequence[Artist]) -> bool:
@@ -60,11 +127,12 @@ def _fits_beside(entries: Sequence[Artist]) -> bool:
 
 def height_for(entries: Sequence[Artist]) -> float:
     """The inches that `legend_below` and the bars above it need."""
-    return HEIGHT + (0 if _fits_beside(entries) else _LINE * ceil(len(entries) / 2))
+    more = sum(str(one.get_label()).count("\n") for one in entries)
+    return HEIGHT + (0 if _fits_beside(entries) else _LINE * (ceil(len(entries) / 2) + more))
 
 
 def bars_below(
-    axes: list[Axes], scales: list[Scale], height: float, spare: float
+    axes: list[Axes], scales: list[Bar], height: float, spare: float
 ) -> tuple[float, float]:
     """A row of bars at the top of the key of a figure of our own, with `spare` inches after them.
 
@@ -106,7 +174,7 @@ def legend_below(
     figure.legend(handles=entries, **style, **place)
 
 
-def bars_beside(axes: list[Axes], scales: list[Scale]) -> None:
+def bars_beside(axes: list[Axes], scales: list[Bar]) -> None:
     """Take the room from the user's axes, as matplotlib does."""
     parent = axes if len(axes) > 1 else axes[0]
     for scale, side in reversed(list(zip(scales, ("right", "bottom"), strict=False))):

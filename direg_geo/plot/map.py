@@ -1,5 +1,6 @@
 """The map of directions, or of correlation ellipses."""
 
+from dataclasses import replace
 from math import ceil
 from numbers import Integral
 from typing import Any
@@ -12,8 +13,9 @@ from direg_geo.geometry.grid import Grid, attach_georeference, find_grid
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.geometry.grid.globe import unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84
-from direg_geo.plot import ellipses, frames, key, marks, panels, strokes, text
-from direg_geo.plot.background import prepare_background
+from direg_geo.plot import caption, ellipses, frames, key, marks, panels, shores, strokes, text
+from direg_geo.plot.background import is_source, prepare_background
+from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.frames import Frame
 from direg_geo.plot.outlines import add_outlines
 from direg_geo.plot.stations import add_stations, station_entry, stations_of
@@ -30,16 +32,24 @@ def draw_map(
     color: str | None,
     every: int | None,
     with_key: bool,
+    colouring: Colouring,
 ) -> Any:
     """See `direg_geo.plot.plot`."""
+    if background is not None and is_source(background, result):
+        result = caption.with_period(result, background)
     (y, x), places = panels.raster_dims(result), stations_of(result)
     result = _needed(result, color, every).transpose(..., y, x)
     grid = find_grid(result["azimuth"], x=x, y=y)
     parts = panels.split(result, result["azimuth"].dims[:-2])
-    results = [part.result for part in parts]
-    under = None if background is None else prepare_background(background, parts, grid)
+    results, hidden = on_their_side(grid, [part.result for part in parts], every)
+    under = None if background is None else prepare_background(background, parts, grid, colouring)
     lengths = set(marks.LENGTHS) <= set(result)
-    style = marks.choose_style(results, color or ("length_along" if lengths else None))
+    color = color or ("length_along" if lengths else None)
+    style = marks.choose_style(results, color, on_warm=under is not None and under.warm)
+    if under is not None:
+        style = replace(style, halo=colouring.cmap is not None)
+    elif style.variable:
+        style = replace(style, colours=colouring.over(style.colours))
     entries = ellipses.legend_entries(results) if lengths else strokes.legend_entries(results)
     outline = _footprint(grid, results) if places is None else _with_centres(places, grid)
     entries = entries if places is None else [*entries, station_entry()]
@@ -52,9 +62,13 @@ def draw_map(
         axes = panels.given_axes(ax, len(parts))
     views = [_frame_axes(one, grid, outline, results[0]) for one in axes]
     pad = 6 + 12 * ceil((len(entries) + lengths) / 3) if with_key and ax is not None else 6
-    panels.add_titles(axes, parts, ax is None, pad)
-    scales = [(style.colours, style.label)] if style.variable else []
-    scales += [(under.colours, under.label)] if under else []
+    kinds = [marks.Kinds.of(one) for one in results]
+    coloured = lengths or any(kind.directed.any() for kind in kinds)
+    none = not coloured and any(kind.undirected.any() for kind in kinds)
+    notes = [hidden, "no direction is significant" * none]
+    panels.add_titles(axes, parts, ax is None, pad, grid, notes)
+    scales = [style.bar(results)] if style.variable and coloured else []
+    scales += [under.bar] if under else []
     corner = None
     if with_key and ax is None:
         corner = key.bars_below(axes, scales, height, 1.9 if lengths or height == key.HEIGHT else 0)
@@ -87,6 +101,16 @@ def draw_map(
         span = np.linalg.norm(np.ptp(unit_vectors(*outline), axis=0)) * WGS84.a / 1000
         add_outlines(axes, views, float(span))
     return panels.returned(axes)
+
+
+def on_their_side(
+    grid: Grid, results: list[xr.Dataset], every: int | None
+) -> tuple[list[xr.Dataset], str]:
+    """The panels less the windows that overhang a shore, unless all were asked for; and a note."""
+    if every == 1:
+        return results, ""
+    hidden, words = shores.overhanging(grid, results)
+    return [marks.without(result, hidden) for result in results], words
 
 
 def _needed(result: xr.Dataset, color: str | None, every: int | None) -> xr.Dataset:
@@ -168,7 +192,7 @@ def _new_axes(
     width = min(longest / columns, max(0.85 * longest, 1.6 * rows) / rows * shape)
     edge = 0.0 if grid.georeferenced else 0.25
     margins = panels.Margins(
-        left=0.55 + edge,
+        left=0.55 + 2 * edge,
         right=0.4 if columns == 1 else 0.12,
         below=0.28 + edge,
         above=0.26 if parts[0].title else 0.0,
@@ -178,9 +202,10 @@ def _new_axes(
     axes = panels.page(count, columns, size, margins, frame.projection, _LEAST_WIDTH)
     for ax in axes:
         if grid.georeferenced:
-            frames.add_graticule(ax, outline[0])
+            frames.add_graticule(ax, *outline, size)
         else:
             ax.tick_params(labelsize=text.SMALL)
+            text.few_plain_ticks(ax)
     return axes
 
 

@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid.axis import Floats
-from direg_geo.plot import text
+from direg_geo.plot import key, text
 
 GREY = "0.5"
 LENGTHS = ("length_along", "length_across")
@@ -22,6 +23,11 @@ def strength_colours() -> Colormap:
     """Ochre to black through purple: ordered by lightness, so it needs no colour vision."""
     steps = ["#cf9a4e", "#c9553a", "#972063", "#4c0f6b", "#0c0826"]
     return LinearSegmentedColormap.from_list("strength", steps)
+
+
+def cool_colours() -> Colormap:
+    """Violet to black, for backgrounds on which ochre would be lost."""
+    return LinearSegmentedColormap.from_list("cool", ["#a273c4", "#6c2d96", "#0c0826"])
 
 
 def cyclic_colours() -> Colormap:
@@ -72,6 +78,14 @@ class Style:
     colours: ScalarMappable
     label: str
     strength: Normalize | None
+    halo: bool = False  # a white edge, for a background whose colours are the user's
+
+    def bar(self, results: list[xr.Dataset]) -> key.Bar:
+        """With an arrow where a mark's value lies beyond the scale."""
+        kinds = [Kinds.of(result) for result in results]
+        masks = [kind.known if LENGTHS[0] in results[0] else kind.directed for kind in kinds]
+        values = [r[self.variable].to_numpy()[mask] for r, mask in zip(results, masks, strict=True)]
+        return key.Bar(self.colours, self.label, np.concatenate(values))
 
 
 def _directed_values(results: list[xr.Dataset], name: str) -> Floats:
@@ -100,14 +114,15 @@ def _length_norm(results: list[xr.Dataset], name: str) -> Normalize:
     return (LogNorm if high > 4 * low else Normalize)(low, high)
 
 
-def choose_style(results: list[xr.Dataset], color: str | None) -> Style:
+def choose_style(results: list[xr.Dataset], color: str | None, on_warm: bool) -> Style:
     first, strength = results[0], None
+    ramp = cool_colours() if on_warm else strength_colours()
     if "ratio" in first:
         ratios = _directed_values(results, "ratio")
         strength = LogNorm(1, max(float(np.quantile(ratios, 0.98)) if ratios.size else 0, 1.5))
     if color in (None, "ratio"):
-        colours = ScalarMappable(strength, strength_colours())
-        return Style("ratio" if strength else None, colours, "ratio, along to across", strength)
+        colours = ScalarMappable(strength, ramp)
+        return Style("ratio" if strength else None, colours, "anisotropy ratio", strength)
     assert color is not None
     if color in ("azimuth", "angle"):
         colours = ScalarMappable(Normalize(0, 180), cyclic_colours())
@@ -116,8 +131,12 @@ def choose_style(results: list[xr.Dataset], color: str | None) -> Style:
     norm = Normalize(*np.quantile(values, [0.02, 0.98])) if values.size else Normalize(0, 1)
     if color in LENGTHS:
         norm = _length_norm(results, color)
-    colours = ScalarMappable(norm, strength_colours())
+    colours = ScalarMappable(norm, ramp)
     return Style(color, colours, text.label_of(first[color]), strength)
+
+
+def halo(style: Style, width: float) -> list[AbstractPathEffect]:
+    return [withStroke(linewidth=width + 1, foreground="white")] if style.halo else []
 
 
 def add_crosses(ax: Axes, centres: np.ndarray, size: float) -> None:
@@ -125,6 +144,18 @@ def add_crosses(ax: Axes, centres: np.ndarray, size: float) -> None:
     crosses = Line2D(centres.real, centres.imag, color=GREY, zorder=3, gid="uncorrelated")
     crosses.set(marker="x", markersize=size, markeredgewidth=0.6, linestyle="")
     ax.add_line(crosses)
+
+
+def without(result: xr.Dataset, hidden: np.ndarray) -> xr.Dataset:
+    """The map with these windows blank."""
+    blank = {"azimuth": np.nan, "status": Status.TOO_FEW_CELLS, "p_value": np.nan}
+    return result.assign(
+        {
+            name: result[name].copy(data=np.where(hidden, value, result[name]))
+            for name, value in blank.items()
+            if name in result
+        }
+    )
 
 
 def cross_entries(results: list[xr.Dataset]) -> list[Line2D]:
@@ -138,4 +169,5 @@ def doubts(results: list[xr.Dataset], chosen: list[np.ndarray]) -> str:
     """The legend's words for the statuses of these windows, the commonest first."""
     found = [r["status"].to_numpy()[mask] for r, mask in zip(results, chosen, strict=True)]
     codes, counts = np.unique(np.concatenate(found), return_counts=True)
-    return "doubtful: " + ", ".join(map(text.status_words, codes[np.argsort(-counts)]))
+    reasons = map(text.status_words, codes[np.argsort(-counts)].tolist())
+    return key.wrapped("doubtful: " + ", ".join(reasons))

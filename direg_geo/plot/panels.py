@@ -11,10 +11,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from direg_geo.geometry.grid import attach_georeference, spatial_dims
-from direg_geo.plot import text
+from direg_geo.geometry.grid import Grid, attach_georeference, spatial_dims
+from direg_geo.plot import caption, text
 
 MOST_PANELS = 24
+_HEADING = 0.76  # inches, for the title and two lines under it
 _SEASONS = ["DJF", "MAM", "JJA", "SON"]
 
 
@@ -93,11 +94,17 @@ def _name(coord: xr.DataArray) -> str:
     if coord.name == "scale" and "distance" in coord.coords:
         distance = text.length(float(coord["distance"]), coord["distance"])
         if coord.attrs.get("units") != "1":
-            return f"scale {value:g} {coord.attrs.get('units', '')}".strip()
-        cells = f"scale {value:g} cell{'' if value == 1 else 's'}"
-        return f"{cells} ({distance})" if "units" in coord["distance"].attrs else cells
+            return f"scale {value:,g} {coord.attrs.get('units') or 'grid units'}"
+        cells = f"{value:g} cell{'' if value == 1 else 's'}"
+        return (
+            f"scale {distance} ({cells})"
+            if "units" in coord["distance"].attrs
+            else f"scale {cells}"
+        )
     if coord.dtype.kind in "iuf":
-        return f"{coord.name} = {value:g} {coord.attrs.get('units', '')}".strip()
+        name, units = coord.attrs.get("long_name", coord.name), coord.attrs.get("units", "")
+        name = "" if units in ("hPa", "Pa") else name if len(str(name)) <= 20 else coord.name
+        return f"{name} {value:g} {'' if units == '1' else text.typeset(units)}".strip()
     if coord.dtype.kind == "M":
         return str(np.datetime_as_string(value, unit="auto"))
     return str(value).removesuffix(" 00:00:00")
@@ -152,18 +159,18 @@ def page(
     size: tuple[float, float],
     margins: Margins,
     projection: Any = None,
-    least_width: float = 5.4,  # inches, which the heading needs
+    least_width: float = 5.8,  # inches, which the heading needs
 ) -> list[Axes]:
     """A new figure whose panels are `size` inches, so that what is drawn can be sized to them."""
     across = margins.left + size[0] + margins.right
     down = margins.above + size[1] + margins.below
     width = max(columns * across, least_width)
-    height = ceil(count / columns) * down + margins.key + 0.62
+    height = ceil(count / columns) * down + margins.key + _HEADING
     figure = plt.figure(figsize=(width, height), dpi=150, layout="none")
     axes = []
     for row, column in (divmod(i, columns) for i in range(count)):
         left = (width - columns * across) / 2 + column * across + margins.left
-        bottom = height - 0.62 - (row + 1) * down + margins.below
+        bottom = height - _HEADING - (row + 1) * down + margins.below
         box = (left / width, bottom / height, size[0] / width, size[1] / height)
         axes.append(figure.add_axes(box, projection=projection))
     return axes
@@ -176,26 +183,35 @@ def inches(ax: Axes) -> np.ndarray:
 
 
 def add_titles(
-    axes: Sequence[Axes], panels: Sequence[Panel], own_figure: bool, pad: float = 6
+    axes: Sequence[Axes],
+    panels: Sequence[Panel],
+    own_figure: bool,
+    pad: float = 6,
+    grid: Grid | None = None,
+    notes: Sequence[str] = (),
 ) -> None:
-    """Name each panel; on a figure of our own, the heading goes above them all."""
+    """Name each panel; on a figure of our own, the heading goes above them all.
+
+    `grid` is that of a map's windows, and `notes` end the line under the heading.
+    """
     attrs = panels[0].result.attrs
     for ax, panel in zip(axes, panels, strict=True):
         title = panel.title
         if not own_figure and not panel.position:
-            title = ", ".join(filter(None, [text.title_of(attrs), title]))
+            title = ", ".join(filter(None, [caption.title_of(attrs), title]))
         if title:
             fitted = text.fit(title, inches(ax)[0], lines=1 if own_figure else 2)
             ax.set_title(fitted, fontsize=text.NORMAL + 1, pad=pad, **text.LITERAL)
     if own_figure:
         figure = axes[0].figure
         width, height = np.divide(figure.bbox.size, figure.dpi)
-        heading = text.title_of(attrs)
+        heading = caption.title_of(attrs)
         size = text.NORMAL if "\n" in text.fit(heading, width, text.LARGE) else text.LARGE
         heading = text.fit(heading, width, size, lines=1)
-        figure.suptitle(heading, y=1 - 0.13 / height, fontsize=size, **text.LITERAL)
+        figure.suptitle(heading, y=1 - 0.1 / height, fontsize=size, **text.LITERAL)
         grouped = [panel for panel in panels if "group_size" in panel.result.coords]
         sizes = {p.position.get(attrs.get("by")): int(p.result["group_size"]) for p in grouped}
-        settings = text.fit(text.settings_of(attrs, [*sizes.values()]), width, text.SMALL, lines=1)
-        line = figure.text(0.5, 1 - 0.38 / height, settings, **text.LITERAL)
-        line.set(ha="center", va="top", fontsize=text.SMALL, color="0.35")
+        phrases = [*caption.settings_of(panels[0].result, [*sizes.values()], grid), *notes]
+        settings = caption.in_lines([*filter(None, phrases)], width)
+        line = figure.text(0.5, 1 - 0.52 / height, settings, **text.LITERAL)
+        line.set(ha="center", va="center", fontsize=text.SMALL, color="0.3")

@@ -50,7 +50,7 @@ def draw_profile(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
 def _new_axes(parts: list[panels.Panel], each: int, with_key: bool) -> list[Axes]:
     count = len(parts)
     columns = each * (panels.columns_for(count, 1.5 * each) if count > 4 else 1)
-    margins = panels.Margins(0.7, 0.15, 0.5, 0.3 if parts[0].title else 0.08, 0.3 * with_key)
+    margins = panels.Margins(0.7, 0.15, 0.5, 0.3 if parts[0].title else 0.08, 0.45 * with_key)
     return panels.page(count * each, columns, (3.3, 2.6 if count == 1 else 1.7), margins)
 
 
@@ -132,7 +132,7 @@ def _draw_ratio(ax: Axes, result: xr.Dataset, highest: float) -> None:
         else np.arange(1, highest**1.06, 0.2 if highest > 1.5 else 0.1)
     )
     ax.yaxis.set(major_formatter=text.plain_numbers(), minor_locator=NullLocator())
-    ax.set_ylabel("ratio, along to across", fontsize=text.NORMAL)
+    ax.set_ylabel("anisotropy ratio", fontsize=text.NORMAL)
 
 
 def _distance_axis(ax: Axes, distance: xr.DataArray) -> None:
@@ -163,7 +163,7 @@ def _add_legend(axes: list[Axes], results: list[xr.Dataset], own_figure: bool) -
             handles=entries,
             loc="lower center",
             bbox_to_anchor=(0.5, 0),
-            ncols=5,
+            ncols=3 if np.any(doubtful) else 5,
             columnspacing=1,
             **style,
         )

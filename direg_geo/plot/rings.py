@@ -13,6 +13,7 @@ from matplotlib.patches import Ellipse
 
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.plot import key, text
+from direg_geo.plot.colouring import Colouring, ends_of
 from direg_geo.plot.estimate import (
     ACROSS,
     ALONG,
@@ -25,7 +26,7 @@ from direg_geo.plot.estimate import (
 )
 
 SURFACE = ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0, 0.62, 256)))
-_LEVELS = np.linspace(0, 1, 11)
+_LEVELS = 11
 _SECTOR = 20  # degrees either side of an axis: lags are 30° apart, so each ring has one within it
 _VIEW = 1.7  # long radii of a correlation ellipse; lags beyond have little weight in the fit
 
@@ -80,32 +81,41 @@ class RingEvidence:
         return float(max(shown, min(self.radii[0], 3 * farthest)))
 
 
-def draw_rings(axes: list[Axes], results: list[xr.Dataset], with_key: bool) -> None:
+def draw_rings(
+    axes: list[Axes], results: list[xr.Dataset], with_key: bool, colouring: Colouring
+) -> None:
     """One or two axes for each result. Correlations share their view and one key."""
     measured, each = [RingEvidence.of(result) for result in results], len(axes) // len(results)
     for i, one in enumerate(measured):
         reach = max(other.reach for other in measured) if one.is_correlation else one.reach
         keyed = with_key and not (i and one.is_correlation)
-        _draw_plane(axes[each * i], one, reach, keyed)
+        _draw_plane(axes[each * i], one, reach, keyed, colouring)
         if each == 2:
             _draw_by_distance(axes[2 * i + 1], one, reach, keyed)
 
 
-def _draw_plane(ax: Axes, measured: RingEvidence, reach: float, with_key: bool) -> None:
+def _draw_plane(
+    ax: Axes, measured: RingEvidence, reach: float, with_key: bool, colouring: Colouring
+) -> None:
     # A lag and its opposite join the same pairs.
     lags, first = np.unique(np.r_[measured.lags, -measured.lags], return_index=True)
     values, result = np.tile(measured.values, 2)[first], measured.result
     if measured.is_correlation:
-        colours = ScalarMappable(BoundaryNorm(_LEVELS, SURFACE.N), SURFACE)
+        smooth = colouring.over(ScalarMappable(Normalize(0, 1), SURFACE))
+        levels = np.linspace(*ends_of(smooth), _LEVELS)
+        colours = ScalarMappable(BoundaryNorm(levels, smooth.cmap.N), smooth.cmap)
         if lags.size and np.linalg.matrix_rank([lags.real, lags.imag]) == 2:
-            inside = values.clip(1e-6, 1 - 1e-6)
-            ax.tricontourf(lags.real, lags.imag, inside, _LEVELS, cmap=SURFACE, norm=colours.norm)
+            inside = values.clip(levels[0] + 1e-6, levels[-1] - 1e-6)
+            ax.tricontourf(
+                lags.real, lags.imag, inside, levels, cmap=colours.cmap, norm=colours.norm
+            )
         ax.plot(lags.real, lags.imag, ".", color="0.35", ms=2, mew=0, gid="lags")
     else:
         varies = values.size and np.ptp(values) > 0
         colours = ScalarMappable(
             Normalize(*((values.min(), values.max()) if varies else (0, 1))), SURFACE
         )
+        colours = colouring.over(colours)
         faces = colours.to_rgba(values)
         ax.scatter(lags.real, lags.imag, 60, faces, edgecolors="0.4", linewidths=0.3, gid="lags")
     if "angle" in result:
@@ -119,11 +129,13 @@ def _draw_plane(ax: Axes, measured: RingEvidence, reach: float, with_key: bool) 
         note(ax, summary(result))
     # More room above, for the note.
     ax.set(xlim=(-1.3 * reach, 1.3 * reach), ylim=(-1.2 * reach, 1.4 * reach), aspect="equal")
+    text.few_plain_ticks(ax)
     on_ground = "units" in result["lag_east"].attrs
     names = ("lag east", "lag north") if on_ground else ("lag in x", "lag in y")
     text.name_axes(ax, (text.with_units(name, measured.unit) for name in names), 3.2)
     if with_key:
-        key.add_bar((colours, measured.label), ax, 3.2, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
+        bar = key.Bar(colours, measured.label, values)
+        key.add_bar(bar, ax, 3.2, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
         if ax.get_legend_handles_labels()[0]:
             key.legend_row(ax, text.SMALL - 1.5, frameon=True, edgecolor="none")
 
@@ -159,6 +171,7 @@ def _draw_by_distance(ax: Axes, measured: RingEvidence, reach: float, with_key: 
         label = "radii, at 1/e of the limit" if measured.is_correlation else "radii of the ellipse"
         ax.plot([], [], "D", color="0.3", mfc="white", ms=5, label=label)
     ax.set_xlim(0, farthest)
+    text.few_plain_ticks(ax)
     if measured.is_correlation:
         ax.set_ylim(values.min(initial=0) - 0.03, 1.02)
     else:

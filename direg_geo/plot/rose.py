@@ -20,7 +20,11 @@ def draw_rose(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
     raster = panels.raster_dims(result)
     grid = find_grid(attach_georeference(result, "azimuth"), x=raster[1], y=raster[0])
     result = result[
-        [name for name in ("azimuth", "ratio", "anisotropic", "status") if name in result]
+        [
+            name
+            for name in ("azimuth", "ratio", "anisotropic", "status", "cell_size")
+            if name in result
+        ]
     ]
     parts = panels.split(result, [dim for dim in result["azimuth"].dims if dim not in raster])
     axes: list[Any] = (
@@ -37,18 +41,19 @@ def draw_rose(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
         one.set_ylim(0, 1.04 * longest or 1)
         one.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
         one.yaxis.set_major_formatter("{x:g}%")
-    panels.add_titles(axes, parts, own_figure=ax is None)
+    panels.add_titles(axes, parts, ax is None, grid=grid)
     if with_key:
         _add_legend(axes[-1], parts[-1].result, own_figure=ax is None)
     return panels.returned(axes)
 
 
 def _add_legend(ax: Any, result: xr.Dataset, own_figure: bool) -> None:
+    by_ratio = "share of windows, by anisotropy ratio" if own_figure else "ratio"
     below = {"loc": "lower center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
     beside = {"loc": "lower left", "bbox_to_anchor": (0.98, -0.12), "handlelength": 1}
     (ax.figure if own_figure else ax).legend(
         handles=ax.containers[-len(_classes(result)) :],
-        title="ratio" if "ratio" in result else None,
+        title=by_ratio if "ratio" in result else None,
         frameon=False,
         fontsize=text.SMALL,
         title_fontsize=text.SMALL,

@@ -49,6 +49,7 @@ def draw_strokes(
             length = spacing * (0.5 + (0.85 if spacing < 10 else 0.55) * np.nan_to_num(strength))
         widths = np.where(kinds.doubtful[drawn], _THIN * width, width)
         lines = add_strokes(ax, centres[drawn], heading, length, linewidths=widths)
+        lines.set_path_effects(marks.halo(style, width))
         if style.variable is None:
             lines.set_color(text.INK)
         else:

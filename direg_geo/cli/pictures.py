@@ -1,0 +1,78 @@
+"""`--plot`, and the options that style its picture."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+import xarray as xr
+
+from direg_geo import io
+from direg_geo.cli.options import PATH, Command
+
+_STYLING: dict[str, tuple[type, str]] = {
+    "title": (str, "The picture's heading."),
+    "cmap": (str, "A matplotlib colour map for the picture, such as YlGnBu."),
+    "vmin": (float, "The low end of its colours."),
+    "vmax": (float, "The high end of its colours."),
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Where a picture goes, and the arguments that `.direg.plot()` gets from the user."""
+
+    path: Path
+    styling: dict[str, Any] = field(default_factory=dict)
+
+    def check(self, result: xr.Dataset) -> None:
+        """Refuse too many panels while the result is still lazy."""
+        from direg_geo.plot import MOST_PANELS, count_panels
+
+        if (count := count_panels(result)) > MOST_PANELS:
+            raise ValueError(
+                f"--plot would need {count} panels, and can draw {MOST_PANELS}. Use fewer groups "
+                "or scales, pool a dimension with --dim, or save the result with -o and no --plot."
+            )
+
+    def draw(self, result: xr.Dataset, source: xr.DataArray | None = None) -> None:
+        """The map of a grid gets the mean of its `source` as a background."""
+        import matplotlib
+
+        matplotlib.use("Agg")
+        from matplotlib import pyplot
+
+        from direg_geo.plot import with_period
+
+        on_grid = "window" in result.attrs and "stations" not in result.attrs
+        result = result if source is None else with_period(result, source)
+        result.direg.plot(background=source if on_grid else None, **self.styling)
+        with io.atomic_path(self.path) as scratch:
+            pyplot.savefig(scratch, dpi=200, bbox_inches="tight")
+        pyplot.close()
+        click.echo(f"Wrote {self.path}", err=True)
+
+
+def draws(words: str, colours: bool = True, **more: Any) -> Callable[[Command], Command]:
+    """Add `--plot`, with these words of help, and pass it on as a `Picture` or None."""
+    names = list(_STYLING) if colours else ["title"]
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(*arguments: Any, plot: Path | None, **options: Any) -> None:
+            given = {name: value for name in names if (value := options.pop(name)) is not None}
+            if given and plot is None:
+                raise click.UsageError(f"--{next(iter(given))} is for the picture. Add --plot.")
+            if set(given) - {"title"}:
+                from direg_geo.plot import Colouring
+
+                Colouring(*map(given.get, ("cmap", "vmin", "vmax")))  # refuses before the work
+            command(*arguments, plot=plot and Picture(plot, given), **options)
+
+        for name in reversed(names):
+            run = click.option(f"--{name}", type=_STYLING[name][0], help=_STYLING[name][1])(run)
+        return click.option("--plot", type=PATH, help=words, **more)(run)
+
+    return decorate
