@@ -92,11 +92,11 @@ def prepare_background(
         norm = Normalize(low, high)
     colours = colouring.over(ScalarMappable(norm, colours_of(quantity)))
     long_name = attrs.get("long_name") or attrs.get("standard_name")
-    words = name_in_words(name, long_name, attrs.get("units")) or "values"
+    words = name_in_words(name, long_name, attrs.get("units"))
     if pooled:
         overall = "by" in result.attrs and groups is None
-        words = f"{'overall mean' if overall else 'mean'} of {words}"
-    label = text.with_units(words, attrs.get("units"))
+        words = f"{'overall mean' if overall else 'mean'} of {words or 'the field'}"
+    label = text.with_units(words or "value", attrs.get("units"))
     return Background(grid, layers, colours, label, quantity not in ("rain", "other"))
 
 

@@ -106,9 +106,12 @@ def _verdict(one: xr.Dataset) -> str:
     if np.isnan(p_value := float(one["p_value"])):
         return f"not compared: {text.status_words(status)}"
     turn, margin = float(one["azimuth_difference"]), Z95 * float(one["azimuth_difference_se"])
+    chance = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
     lines = [
-        f"{'they differ' if one['differs'] else 'no significant difference'} (p = {p_value:.2g})",
-        f"turned {turn:+.1f}° ± {margin:.1f}°" if margin < 90 else "turn undetermined",
+        f"{'they differ' if one['differs'] else 'no significant difference'} ({chance})",
+        f"turned {turn:+.1f}° ± {margin:.1f}°".replace("-", "−")
+        if margin < 90
+        else "turn undetermined",
         ", ".join(
             f"{word} × {float(one[name]):.2f} ± {Z95 * float(one[f'{name}_se']):.2f}"
             for word in ("ratio", "length")

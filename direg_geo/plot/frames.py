@@ -133,7 +133,7 @@ def add_graticule(ax: Any, lon: Floats, lat: Floats, inches: tuple[float, float]
     """Faint parallels and meridians, labelled on the left and below."""
     world = isinstance(ax.projection, ccrs.Robinson)
     polar = isinstance(ax.projection, ccrs.NorthPolarStereo | ccrs.SouthPolarStereo)
-    sides = {"left": "y", "bottom": "x"} | ({"geo": "y"} if world else {})
+    sides = {"bottom": "x"} | ({} if world else {"left": "y"})
     if polar:
         sides = dict.fromkeys(("left", "right", "bottom"), "x")
     lines = ax.gridlines(
@@ -147,18 +147,31 @@ def add_graticule(ax: Any, lon: Floats, lat: Floats, inches: tuple[float, float]
         zorder=1.5,
     )
     if world:
-        lines.ypadding = lines.xpadding = 8  # the rim slants under the labels
+        _label_rim(ax, lines)
     else:
         # Across the date line, longitudes run on from 180°.
         lon = min(lon, lon % 360, key=np.ptp)
         meridians = _round_degrees(lon.min(), lon.max(), inches[0])
-        parallels = _round_degrees(lat.min(), lat.max(), inches[1])
+        parallels = _round_degrees(lat.min(), lat.max(), inches[1] / (2 if polar else 1))
         if polar and np.ptp(lon) > 180:
             meridians = np.arange(0.0, 360, 30)
         lines.xlocator = FixedLocator(np.unique(((meridians + 180) % 360 - 180).round(7)).tolist())
         lines.ylocator = FixedLocator(parallels[np.abs(parallels) < 90].tolist())
     lines.xlabel_style = lines.ylabel_style = {"size": text.SMALL, "color": "0.3"}
     ax.spines["geo"].set_linewidth(0.6)
+
+
+def _label_rim(ax: Any, lines: Any) -> None:
+    """Cartopy's own labels of parallels can fall across the curved edge of a world map."""
+    parallels = [-60, -30, 0, 30, 60]
+    lines.ylocator = FixedLocator(parallels)
+    edge = ax.projection.proj4_params["lon_0"] - 179.999
+    for lat in parallels:
+        x, y = ax.projection.transform_point(edge, lat, ax.projection.as_geodetic())
+        name = f"{abs(lat)}°{'N' if lat > 0 else 'S' if lat else ''}"
+        offset = (-4 - abs(lat) / 15, 0)  # more where the edge slants
+        label = ax.annotate(name, (max(x, ax.get_xlim()[0]), y), offset, textcoords="offset points")
+        label.set(ha="right", va="center", size=text.SMALL, color="0.3")
 
 
 def to_page(ax: Axes, vectors: np.ndarray) -> np.ndarray:

@@ -202,6 +202,7 @@ def _new_axes(
     axes = panels.page(count, columns, size, margins, frame.projection, _LEAST_WIDTH)
     for ax in axes:
         if grid.georeferenced:
+            ax.set(xlim=extent[:2], ylim=extent[2:])
             frames.add_graticule(ax, *outline, size)
         else:
             ax.tick_params(labelsize=text.SMALL)

@@ -56,8 +56,6 @@ def main(data):
     for ax, name in zip(panels, ("gauges", "PRISM"), strict=True):
         results[name][-1].direg.plot(ax=ax, key=name == "PRISM")
         ax.set_title(name)
-    for wedge in [patch for patch in panels[0].patches if patch.get_gid() == "interval"]:
-        wedge.remove()  # of an undetermined axis, which would cover the whole panel
     panels[1].set(xlim=panels[0].get_xlim(), ylim=panels[0].get_ylim())
     figure.text(0.995, 0, CREDIT, ha="right", va="top", size=6.5, color="0.4")
     save(figure, "colorado.png", dpi=100)

@@ -16,6 +16,7 @@ from matplotlib.path import Path as Curve
 from PIL import Image
 
 import direg_geo
+from direg_geo.plot import with_period
 from direg_geo.plot.estimate import ACROSS, ALONG
 
 HERE = Path(__file__).parent
@@ -73,19 +74,20 @@ def conventions():
 
 def prism(folder):
     rain = direg_geo.open_stack(folder).ppt.load()
-    mean = rain.mean("time").assign_attrs(long_name="mean annual precipitation", units="mm")
-    directions = rain.direg.detect(window=32)
-    save(directions.direg.plot(background=mean).figure, "prism_map.png", dpi=160, credit=True)
+    directions = with_period(rain.direg.detect(window=32), rain)
+    save(directions.direg.plot(background=rain).figure, "prism_map.png", dpi=130, credit=True)
     save(directions.direg.rose().figure, "rose.png", dpi=120, credit=True)
     sierra = direg_geo.open_stack(folder, bbox=SIERRA_NEVADA)
-    save(sierra.direg.detect().direg.plot()[0].figure, "evidence.png", credit=True)
-    lengths = rain.direg.correlation_length(window=32, step=8)
+    whole = with_period(sierra.direg.detect(), rain)
+    title = "Smooth axis of annual precipitation over the Sierra Nevada"
+    save(whole.direg.plot(title=title)[0].figure, "evidence.png", credit=True)
+    lengths = with_period(rain.direg.correlation_length(window=32, step=8), rain)
     save(lengths.direg.plot().figure, "prism_ellipses.png", dpi=130, credit=True)
     # A scale needs a field of twice its size.
     sierra = direg_geo.open_stack(folder, bbox=WHOLE_SIERRA)
-    sierra.ppt.attrs["long_name"] = "annual precipitation over the Sierra Nevada"
     by_scale = sierra.direg.detect(scale=[f"{km}km" for km in SCALES], anomalies=True)
-    save(by_scale.direg.plot()[0].figure, "sierra_scales.png", credit=True)
+    axes = with_period(by_scale, rain).direg.plot(title=f"{title}, anomalies")
+    save(axes[0].figure, "sierra_scales.png", credit=True)
 
 
 if __name__ == "__main__":
