@@ -38,7 +38,7 @@ def main() -> None:
 @draws("The map.", default="direg_demo.png", show_default=True)
 def demo(output: Path | None, plot: Picture) -> None:
     """Map 240 years of modelled air temperature over North America. Needs no files."""
-    _check_outputs(output, plot, [SAMPLE])
+    _check_outputs(output, plot, [str(SAMPLE)])
     (field,) = io.open_sample().data_vars.values()
     with running(None, quiet=False):
         result = field.direg.detect(window=10, step=2, anomalies=True).compute()

@@ -15,6 +15,7 @@ from direg_geo.plot.outlines import PACKAGE
 _PER_DEGREE = 24  # cells of the mask
 _SAMPLES = np.linspace(-0.5, 0.5, 5)  # of a window's side
 _STRAYS = 0.05  # of the estimates, which may lie on islands or in straits that the samples miss
+_GAPS = 1 / 3  # of the windows centred on the other side, which must lack data
 _INLAND = 0.8  # of a window on its own side, at which a lake or an islet in the middle is no matter
 
 
@@ -34,8 +35,8 @@ def _on_land(lon: Floats, lat: Floats) -> np.ndarray:
 def overhanging(grid: Grid, results: list[xr.Dataset]) -> tuple[np.ndarray, str]:
     """The windows whose middle is on the side of the shore that has no data, and words for them.
 
-    A result does not hold its field's mask. It is of one side if it has gaps on the other, and
-    next to none of its estimates lie wholly there.
+    A result does not hold its field's mask. It is of one side if it has many gaps on the other,
+    and next to none of its estimates lie wholly there.
     """
     none, attrs = (np.zeros(grid.shape, bool), ""), results[0].attrs
     if not grid.georeferenced or "status" not in results[0] or "step" not in attrs:
@@ -57,8 +58,8 @@ def overhanging(grid: Grid, results: list[xr.Dataset]) -> tuple[np.ndarray, str]
         return none  # the outlines warn of it
     for own, within, other in ((middle, share, "water"), (~middle, 1 - share, "land")):
         within = np.asarray(within)
-        beyond = within < 0.01
-        if beyond[~empty].mean() < _STRAYS and own[~empty].mean() > 0.5 and gaps[~own].any():
+        strays, lacking = (within < 0.01)[~empty].mean(), gaps[~own].sum() > _GAPS * (~own).sum()
+        if lacking and strays < _STRAYS and own[~empty].mean() > 0.5:
             hidden = ~own & (within < _INLAND) & ~empty
             return hidden, f"windows centred on {other} not drawn" * bool(hidden.any())
     return none

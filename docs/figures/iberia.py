@@ -13,6 +13,7 @@ import direg_geo
 
 FILES = {"E-OBS": "eobs_1983_2002", "RACMO": "racmo_1983_2002", "future": "racmo_2081_2100"}
 CREDIT = "Data: E-OBS, ECA&D; RACMO, KNMI"
+TITLE = "Correlation ellipses of daily winter rainfall, 1983 to 2002"
 SCALES, WINDOW = ["150km", "300km"], "400km"
 
 
@@ -69,7 +70,7 @@ def main(data):
         if second == "E-OBS":
             differing = mapped.where(mapped.differs)[["length_quotient", "ratio_quotient"]]
             print("where they differ:", differing.quantile([0, 0.5, 1]).to_pandas().round(2))
-            figure = mapped.direg.plot().figure
+            figure = mapped.direg.plot(title=TITLE).figure
             figure.text(0.995, 0, CREDIT, ha="right", va="top", size=6.5, color="0.4")
             save(figure, "iberia.png", dpi=110)
 

@@ -1,5 +1,7 @@
 """What a reviewer would ask of a figure: fitting colours, honest keys, and a full caption."""
 
+from itertools import pairwise
+
 import cartopy.crs as ccrs
 import matplotlib.pyplot as plt
 import numpy as np
@@ -94,7 +96,7 @@ def test_a_bar_marks_what_it_clips_and_keeps_its_ticks_apart_and_its_units(value
     figure.canvas.draw()
     bar = figure.axes[-1]
     boxes = [label.get_window_extent() for label in bar.get_xticklabels()]
-    assert len(boxes) > 1 and not any(a.overlaps(b) for a, b in zip(boxes, boxes[1:], strict=False))
+    assert len(boxes) > 1 and not any(a.overlaps(b) for a, b in pairwise(boxes))
     assert bar._colorbar.extend in ("max", "both") and bar.get_xlabel().endswith("kg m⁻² s⁻¹)")
     assert ("(10⁻" in bar.get_xlabel()) == (values.max() < 1)
 

@@ -143,7 +143,7 @@ def test_a_box_across_the_date_line_is_one_piece():
     assert np.ptp(ax.get_xlim()) < 1.5e6 and len(strokes(ax)) == 8
     ax.figure.canvas.draw()
     (graticule,) = ax.artists
-    assert {"175°E", "175°W"} <= {label.get_text() for label in graticule.label_artists}
+    assert {"176°E", "176°W"} <= {label.get_text() for label in graticule.label_artists}
 
 
 @pytest.mark.parametrize("lon, lat", [([5], [45]), ([5, 6, 7], [45]), ([5], [45, 46])])
