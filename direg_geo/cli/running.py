@@ -3,16 +3,19 @@
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import Any
 
 import click
+from numba.core import event
 from tqdm import tqdm
 from tqdm.dask import TqdmCallback
 
 from direg_geo.core.arguments import spelt_as_options
+from direg_geo.core.interpreted import one_off
 
 _CONNECT_SECONDS = 10
+_COMPILING = "Compiling for this machine, which can take half a minute. Later runs skip this."
 
 
 class PlainGroup(click.Group):
@@ -33,14 +36,31 @@ class PlainGroup(click.Group):
                 ) from error
 
 
-def running(scheduler: str | None, quiet: bool) -> AbstractContextManager[Any]:
+class _CompileNotice(event.Listener):
+    """Says once why the progress bar stands still."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said:
+            self.said = True
+            tqdm.write(_COMPILING, file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def running(scheduler: str | None, quiet: bool) -> Iterator[None]:
     """Compute on this machine's threads or on a cluster, showing the progress of long work."""
-    if scheduler:
-        return _cluster(scheduler, quiet)
-    if quiet:
-        return nullcontext()
-    pause = 0.2 if sys.stderr.isatty() else 5
-    return TqdmCallback(tqdm_class=tqdm, unit=" tasks", delay=2, mininterval=pause, leave=False)
+    with ExitStack() as stack:
+        stack.enter_context(_cluster(scheduler, quiet) if scheduler else one_off())
+        if not (scheduler or quiet):
+            pause = 0.2 if sys.stderr.isatty() else 5
+            bar = {"unit": " tasks", "delay": 2, "mininterval": pause, "leave": False}
+            stack.enter_context(TqdmCallback(tqdm_class=tqdm, **bar))
+            stack.enter_context(event.install_listener("numba:compile", _CompileNotice()))
+        yield
 
 
 @contextmanager

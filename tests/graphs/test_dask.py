@@ -110,7 +110,7 @@ def run_python(code, **environment):
 def test_import_compiles_nothing_and_loads_no_graphics():
     code = """
 import gc, sys, numba, direg_geo.accessor
-kernels = [k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher]
+kernels = [k for k in gc.get_objects() if issubclass(type(k), numba.core.registry.CPUDispatcher)]
 print(len(kernels) > 0, any(k.signatures for k in kernels))
 print("matplotlib" in sys.modules, "cartopy" in sys.modules)
 """

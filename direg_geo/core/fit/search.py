@@ -12,6 +12,7 @@ from direg_geo.core.fit.linearise import linearise
 from direg_geo.core.fit.measure import Measured, measure
 from direg_geo.core.fit.objective import BOUNDS, PARAMETERS, WeightedLags, evaluate
 from direg_geo.core.fit.records import Fit, Variograms
+from direg_geo.core.interpreted import run_small
 from direg_geo.core.status import Status
 
 # Each lag near the axis is a cusp that could trap the angle, so the search first rounds them
@@ -38,7 +39,10 @@ _START_H, _START_MIX = 0.9, 0.3  # inside their bounds, where each still has an 
 def fit(variograms: Variograms) -> Fit:
     """Fit every window by bounded least squares on logarithms."""
     found = Fit.blank(len(variograms.east), PARAMETERS, (3, SIZE))
-    _fit_windows(variograms, found)
+    if len(found.status) == 1:
+        run_small(_fit_windows, variograms, found)
+    else:
+        _fit_windows(variograms, found)
     return found
 
 
