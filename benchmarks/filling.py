@@ -23,6 +23,7 @@ from scipy.stats import norm
 
 from benchmarks import climate, fill_rivals
 from benchmarks.smoothing import Row, show
+from direg_geo import open_stack
 from direg_geo.core.filling.stages import Settings
 
 PARTS = ("matern", "clouds", "heaton")
@@ -94,6 +95,8 @@ def cloudy_stacks(data: Path) -> Iterator[tuple[str, xr.DataArray, NDArray]]:
             truth,
             clouds(rng, truth.shape, share, size),
         )
+    (air,) = open_stack(data / "others/era5-2mt-2019-03-uk.grib").data_vars.values()
+    yield "ERA5, 96 hours, 30% cloud", air[:96].load(), clouds(rng, air[:96].shape, 0.3, 4)
 
 
 def under_clouds(data: Path) -> Iterator[Row]:

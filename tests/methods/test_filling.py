@@ -40,6 +40,15 @@ def test_a_hole_is_filled_as_well_as_by_exact_kriging_and_with_its_errors(smooth
     assert 1 / 1.3 < rms(error[:, DISC]) / miss < 1.3
 
 
+def test_unrelated_smooth_replicates_lend_each_other_nothing():
+    field = climate.Gaussian(climate.matern(2.5, 12, 2, 0.5), 160)
+    truth = field.draw(np.random.default_rng(0), 30)[:, :40, :40]
+    gaps = np.random.default_rng(0).random(truth.shape) < 0.3
+    assert sharing.choose(np.where(gaps, np.nan, truth)) == sharing.Choice()
+    related = truth + draw(0.5, 1, seed=1)[0]
+    assert sharing.choose(np.where(gaps, np.nan, related)).lags
+
+
 def test_direction_helps():
     truth, _ = draw(1.5, 12, ratio=4)
     ours, plain = (fill(with_gaps(truth, DISC), isotropic)[0] for isotropic in (False, True))

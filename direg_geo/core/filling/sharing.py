@@ -15,6 +15,7 @@ from direg_geo.core.kriging.gaps import interpolate
 
 _LAG_SETS = ((1, 2), (3, 6), (8, 16), (20, 40))  # the patterns across a cloud may not be a cell's
 _GAIN = 0.98  # of the squared error: patterns and logarithms must each earn their place
+_PLAIN = 0.6  # of the squared error: chance resemblance does not leave so little
 _ROUGHLY, _RESTART, _MOST_RESTARTS = 2e-3, 30, 10
 _HIDDEN = 0.15  # of a replicate's data at most: under more cloud, patterns would seem worth less
 
@@ -36,12 +37,15 @@ def choose(fields: NDArray) -> Choice:
         return Choice()
     left = np.where(hidden, np.nan, fields)
 
-    def error(choice: Choice) -> float:
+    def error(choice: Choice, unlearnt: NDArray | None = None) -> float:
+        """At all hidden cells, or at those in a part (y, x) that the patterns do not see."""
         values, centre, scale = standardise(np.log(left) if choice.logarithm else left)
-        precision = learn_precision(values, choice.lags) if choice.lags else np.eye(len(left))
+        taught = values if unlearnt is None else np.where(unlearnt, np.nan, values)
+        precision = learn_precision(taught, choice.lags) if choice.lags else np.eye(len(left))
         guess = roughly(values, regression(precision)) * scale + centre
+        at = hidden if unlearnt is None else hidden & unlearnt
         with np.errstate(over="ignore"):
-            miss = (np.exp(guess[hidden]) if choice.logarithm else guess[hidden]) - fields[hidden]
+            miss = (np.exp(guess[at]) if choice.logarithm else guess[at]) - fields[at]
             return float(miss @ miss)
 
     least, best = np.inf, Choice()
@@ -49,8 +53,14 @@ def choose(fields: NDArray) -> Choice:
         if not (found := error(choice)) < least:
             break
         least, best = found, choice
-    if not least < _GAIN * error(Choice()):
+    alone = error(Choice())
+    if not least < _GAIN * alone:
         return Choice()
+    # Smooth replicates resemble each other by chance, but not the same way in both halves.
+    if least > _PLAIN * alone:
+        half = _half(np.isfinite(left))
+        if not error(best, half) + error(best, ~half) < alone:
+            return Choice()
     logarithm = best._replace(logarithm=True)
     return logarithm if np.nanmin(fields) > 0 and error(logarithm) < _GAIN * least else best
 
@@ -104,6 +114,12 @@ def solve(
     out = values.copy()
     out.ravel()[gaps] = filling
     return out
+
+
+def _half(seen: NDArray) -> NDArray:
+    """The first rows of (y, x), which hold half of the data."""
+    before = np.cumsum(seen.sum(axis=(0, 2)))
+    return np.broadcast_to((before <= before[-1] / 2)[:, None], seen.shape[1:])
 
 
 def _borrowed_gaps(seen: NDArray) -> NDArray:
