@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,12 +99,13 @@ def _region_sums(stack: Stack, tiles: Mapping[Place, Patch], sampling: Sampling)
         runs = run_numbers(len(members))
         batches = list(_batches(stack, members, runs, most, len(tiles)))
         for at, tile in tiles.items():
-            summed = partial(_sums, tile.sum)
+            # The tile's sum may itself be a task, which dask resolves only as an argument.
+            shared = tile.sum, of_tiles.get(at)
             steps = [
-                ((members[some], *tile[:2]), loaded, (runs[some], of_tiles.get(at), classes[some]))
+                ((members[some], *tile[:2]), loaded, (*shared, runs[some], classes[some]))
                 for some, loaded in batches
             ]
-            sums[at].append(_streamed(stack, summed, steps, len(tiles)))
+            sums[at].append(_streamed(stack, _sums, steps, len(tiles)))
     return sums
 
 
@@ -179,10 +179,10 @@ def _batch_size(stack: Stack, tiles: Mapping[Place, Patch]) -> int:
 
 
 def _sums(
-    summed: Callable[[NDArray, NDArray], Any],
     piece: NDArray,
-    runs: NDArray,
+    summed: Callable[[NDArray, NDArray], Any],
     centre: Centring | None,
+    runs: NDArray,
     classes: NDArray,
 ) -> Any:
     return summed(piece if centre is None else centre.apply(piece, classes), runs)
