@@ -16,6 +16,7 @@ from direg_geo.plot import text
 from direg_geo.plot.quantity import name_in_words
 
 TITLE = "picture_title"  # the attribute by which the user's title travels with the result
+PERIOD = "picture_period"  # and that by which a comparison's two periods do
 _SUBJECTS = {"correlation": "Correlation ellipse", "variogram": "Variogram"}
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d:\d\d))?")
 
@@ -55,19 +56,20 @@ def with_period(result: xr.Dataset, field: xr.DataArray) -> xr.Dataset:
     )
 
 
-def period_of(attrs: Mapping[Any, Any]) -> str:
+def period_of(attrs: Mapping[Any, Any], prefix: str = "") -> str:
     """As coarse as the record allows: years, months, days or hours.
 
     >>> period_of({"time_coverage_start": "1999-01-31", "time_coverage_end": "1999-12-31"})
     'January to December 1999'
     """
-    found = [_ISO.match(str(attrs.get(f"time_coverage_{end}"))) for end in ("start", "end")]
+    dates = (attrs.get(f"{prefix}time_coverage_{end}") for end in ("start", "end"))
+    found = [_ISO.match(str(date)) for date in dates]
     if not (found[0] and found[1]):
         return ""
     ends = [(int(m[1]), int(m[2]), int(m[3]), m[4] or "00:00") for m in (found[0], found[1])]
     days = float(np.dot(np.subtract(ends[1][:3], ends[0][:3]), [365.25, 30.4, 1]))
-    step = days / max(attrs.get("replicates", np.inf) - 1, 1)
-    name = str(attrs.get("variable_long_name", "")).lower()
+    step = days / max(attrs.get(f"{prefix}replicates", np.inf) - 1, 1)
+    name = str(attrs.get(f"{prefix}variable_long_name", "")).lower()
     # One raster of a year or a month is dated by its first day.
     if days > 1000 or step > 360 or (not days and name.startswith("annual")):
         shown = 1
@@ -91,7 +93,7 @@ def settings_of(
     attrs, parts = result.attrs, []
     if not field_name(attrs) and attrs.get("variable", "field") != "field":
         parts.append(f"variable {str(attrs['variable'])[:40]!r}")
-    if period := period_of(attrs):
+    if period := attrs.get(PERIOD, period_of(attrs)):
         parts.append(f"{period} by {attrs['by']}" if "by" in attrs else period)
     each = " in each group" * (len(group_sizes) > 1)
     if len(sizes := sorted(set(group_sizes))) > 1:

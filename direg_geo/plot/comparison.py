@@ -11,15 +11,12 @@ from matplotlib.patches import Patch, Wedge
 
 from direg_geo.core.fit.inference import NO_DIRECTION
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid
-from direg_geo.geometry.grid.globe import unit_vectors
-from direg_geo.geometry.grid.layouts import WGS84
-from direg_geo.plot import caption, ellipses, key, marks, panels, text
+from direg_geo.plot import caption, ellipses, key, marks, panels, shores, text, view
 from direg_geo.plot.estimate import ACROSS, ALONG, INTERVALS, Z95
 from direg_geo.plot.frames import Frame
-from direg_geo.plot.map import _footprint, _frame_axes, _new_axes, on_their_side
 from direg_geo.plot.outlines import add_outlines
 from direg_geo.plot.strokes import add_strokes
-from direg_geo.plot.thinning import thin
+from direg_geo.plot.thinning import check_every, thin
 
 _COLOURS = {"": ALONG, "other_": ACROSS}  # by the prefix of each result's variables
 _MARK = "#ffe9a8"
@@ -54,9 +51,15 @@ def draw_comparison(result: xr.Dataset, ax: Any, every: int | None, with_key: bo
 
 def _with_heading(result: xr.Dataset) -> xr.Dataset:
     """With the attributes from which a heading is made saying what was compared."""
-    attrs = {key: value for key, value in result.attrs.items() if key != "replicates"}
+    attrs = dict(result.attrs)
+    periods = [caption.period_of(attrs, prefix) for prefix in _COLOURS]
+    attrs.pop("replicates", None)
     first, second = (caption.field_name(attrs, prefix) or "the field" for prefix in _COLOURS)
-    attrs.setdefault("names", [first, second])
+    names = attrs.get("names", [first, second])
+    if names[0].lower() == names[1].lower():
+        names = periods if all(periods) and periods[0] != periods[1] else ["first", "second"]
+    attrs["names"] = names
+    attrs[caption.PERIOD] = " against ".join(dict.fromkeys(periods)) * all(periods)
     attrs["variable_long_name"] = (
         f"{first}, compared" if first.lower() == second.lower() else f"{first} and {second}"
     )
@@ -122,8 +125,7 @@ def _verdict(one: xr.Dataset) -> str:
 
 
 def _draw_maps(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -> Any:
-    if every is not None and (not isinstance(every, int | np.integer) or every < 1):
-        raise ValueError(f"every={every!r} is not a whole number above zero. Use 1 to draw all.")
+    check_every(every)
     y, x = panels.raster_dims(result)
     result = result.assign_coords(attach_georeference(result, "azimuth").coords)
     result = result.transpose(..., y, x).compute()
@@ -131,15 +133,17 @@ def _draw_maps(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -
         result[name] = result[name].copy(data=result[name].where(result["p_value"].notnull()).data)
     grid = find_grid(result["azimuth"], x=x, y=y)
     parts = panels.split(result, result["azimuth"].dims[:-2])
-    results, hidden = on_their_side(grid, [part.result for part in parts], every)
-    outline = _footprint(grid, results)
+    results, hidden = shores.over_data(grid, [part.result for part in parts], every)
+    outline = view.footprint(grid, results)
     if ax is None:
-        axes = _new_axes(grid, outline, parts, _KEY_HEIGHT if with_key else 0.05)
+        axes = view.new_axes(grid, outline, parts, _KEY_HEIGHT if with_key else 0.05)
     else:
         axes = panels.given_axes(ax, len(parts))
-    views = [_frame_axes(one, grid, outline, results[0]) for one in axes]
+    views = [view.frame_axes(one, grid, outline, results[0]) for one in axes]
     pad = 20 if with_key and ax is not None else 6
-    panels.add_titles(axes, parts, ax is None, pad, grid, [hidden])
+    alike = result["p_value"].notnull().any() and not result["differs"].any()
+    notes = [hidden, "no window differs significantly" * bool(alike)]
+    panels.add_titles(axes, parts, ax is None, pad, grid, notes)
     lengths = "length_along" in result
     if lengths:
         _draw_ellipses(axes, views, grid, results, every, with_key, ax is None)
@@ -149,14 +153,15 @@ def _draw_maps(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -
         if part["p_value"].isnull().all():
             one.text(0.5, 0.5, "No window has both estimates", ha="center", transform=one.transAxes)
     if with_key:
-        mark = Line2D([], [], color=_MARK, marker="o", ms=10, linestyle="", label="they differ")
+        mark = Line2D(
+            [], [], color=_MARK, marker="o", ms=10, linestyle="", label="significant difference"
+        )
         entries = [*_names(result), mark]
         if any(marks.Kinds.of(one).doubtful.any() for one in results):
             entries.append(Line2D([], [], color=text.INK, linestyle=_DOTTED, label="doubtful"))
         _add_legend(axes, entries, ax is None, 0.36 if lengths else 0.5)
     if grid.georeferenced:
-        span = np.linalg.norm(np.ptp(unit_vectors(*outline), axis=0)) * WGS84.a / 1000
-        add_outlines(axes, views, float(span))
+        add_outlines(axes, views, view.span_km(outline))
     return panels.returned(axes)
 
 
@@ -236,8 +241,6 @@ def _mark(ax: Axes, centres: np.ndarray, room: float) -> None:
 
 def _names(result: xr.Dataset) -> list[Artist]:
     names = result.attrs["names"]
-    if names[0].lower() == names[1].lower():
-        names = ["first", "second"]
     return [
         # A legend leaves out a label that starts with an underscore.
         Line2D([], [], color=colour, lw=1.6, label=" " + text.fit(name, 1.8, text.SMALL, lines=1))

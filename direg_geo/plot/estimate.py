@@ -10,6 +10,7 @@ from direg_geo.plot import text
 ALONG, ACROSS = "#c8400a", "#0b5394"
 INTERVALS = "± gives the 95% interval"
 Z95 = 1.96  # standard errors to either end of a 95% interval
+_NOTE_LINE = 0.045  # of the height of a panel
 
 
 def number(result: xr.Dataset, name: str) -> float:
@@ -21,11 +22,11 @@ def summary(result: xr.Dataset) -> str:
     status, azimuth = number(result, "status"), number(result, "azimuth")
     if np.isnan(azimuth):
         return f"no estimate: {text.status_words(status)}"
-    lines = [f"azimuth {azimuth:.1f}°"]
-    if np.isfinite(margin := Z95 * np.degrees(number(result, "angle_se"))):
-        lines[0] += (
-            f" ± {margin:.{1 if margin >= 0.1 else 2}f}°" if margin < 90 else ", undetermined"
-        )
+    margin = Z95 * np.degrees(number(result, "angle_se"))
+    digits = 0 if margin >= 10 else 2 if margin < 0.1 else 1
+    lines = [f"azimuth {azimuth:.{min(digits, 1)}f}°"]
+    if np.isfinite(margin):
+        lines[0] += f" ± {margin:.{digits}f}°" if margin < 90 else ", undetermined"
     if np.isfinite(ratio := number(result, "ratio")):
         lines[0] += f", ratio {ratio:.2f}"
         if np.isfinite(error := number(result, "ratio_se")):
@@ -49,6 +50,12 @@ def note(ax: Axes, words: str) -> None:
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
     label = ax.text(0.025, 0.975, words, va="top", transform=ax.transAxes, **text.LITERAL)
     label.set(size=text.SMALL - 0.5, bbox=box, zorder=6)
+
+
+def view_lags(ax: Axes, reach: float, lines: int) -> None:
+    """Show lags up to `reach`, between a legend and a note of so many lines."""
+    side = 2.2 * reach / (0.96 - _NOTE_LINE * lines)
+    ax.set(xlim=(-side / 2, side / 2), ylim=(-1.2 * reach, side - 1.2 * reach), aspect="equal")
 
 
 def draw_axis(ax: Axes, result: xr.Dataset, angle: float, reach: float) -> None:

@@ -24,6 +24,7 @@ from direg_geo.plot.estimate import (
     number,
     squared_label,
     summary,
+    view_lags,
 )
 from direg_geo.plot.rings import SURFACE, draw_rings
 
@@ -121,7 +122,7 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool, colouring: Colou
     if "angle" in result:
         draw_axis(ax, result, number(result, "angle"), reach)
         note(ax, summary(result))
-    ax.set(xlim=(-1.2 * reach, 1.2 * reach), ylim=(-1.2 * reach, 1.2 * reach), aspect="equal")
+    view_lags(ax, reach, len(summary(result).splitlines()))
     text.few_plain_ticks(ax)
     names = ("lag east", "lag north") if surface.unit else ("lag in x", "lag in y")
     text.name_axes(ax, (text.with_units(name, surface.unit) for name in names), 3.2)

@@ -102,6 +102,10 @@ def fitting_projection(lon: Floats, lat: Floats, meridian: float) -> ccrs.Projec
     return ccrs.PlateCarree(meridian) if np.abs(lat).max() < 45 else ccrs.Robinson(meridian)
 
 
+def is_polar(projection: ccrs.Projection | None) -> bool:
+    return isinstance(projection, ccrs.NorthPolarStereo | ccrs.SouthPolarStereo)
+
+
 def extent_of(points: np.ndarray, frame: Frame) -> tuple[float, float, float, float]:
     """Left, right, bottom and top of a view of these points."""
     points = points[np.isfinite(points)]
@@ -132,7 +136,7 @@ def _round_degrees(low: float, high: float, inches: float) -> Floats:
 def add_graticule(ax: Any, lon: Floats, lat: Floats, inches: tuple[float, float]) -> None:
     """Faint parallels and meridians, labelled on the left and below."""
     world = isinstance(ax.projection, ccrs.Robinson)
-    polar = isinstance(ax.projection, ccrs.NorthPolarStereo | ccrs.SouthPolarStereo)
+    polar = is_polar(ax.projection)
     sides = {"bottom": "x"} | ({} if world else {"left": "y"})
     if polar:
         sides = dict.fromkeys(("left", "right", "bottom"), "x")
@@ -165,7 +169,10 @@ def _label_rim(ax: Any, lines: Any) -> None:
     """Cartopy's own labels of parallels can fall across the curved edge of a world map."""
     parallels = [-60, -30, 0, 30, 60]
     lines.ylocator = FixedLocator(parallels)
-    edge = ax.projection.proj4_params["lon_0"] - 179.999
+    middle = ax.projection.proj4_params["lon_0"]
+    # A meridian on the rim would have its label out of line.
+    meridians = [lon for lon in range(-120, 181, 60) if (lon - middle) % 360 != 180]
+    lines.xlocator, edge = FixedLocator(meridians), middle - 179.999
     for lat in parallels:
         x, y = ax.projection.transform_point(edge, lat, ax.projection.as_geodetic())
         name = f"{abs(lat)}°{'N' if lat > 0 else 'S' if lat else ''}"

@@ -17,9 +17,8 @@ from direg_geo.plot import text
 from direg_geo.plot.colouring import ends_of
 
 HEIGHT, _LINE = 0.86, 0.17  # inches: of a row of bars, and of a line of a legend
-
-
-_COLUMN = 3.1  # inches of words in each of a legend's two columns
+BARS = 0.65  # inches of `HEIGHT` that a key with no bars can spare
+_COLUMN = 3.6  # inches of words in each of a legend's two columns
 _DIGIT = 0.075  # inches, in the labels of a bar
 
 

@@ -197,10 +197,15 @@ def add_titles(
     attrs = panels[0].result.attrs
     for ax, panel in zip(axes, panels, strict=True):
         title = panel.title
+        # A narrow map's title may take the whole of the room that its axes were given.
+        room = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+        fitted = text.fit(title, room, lines=1 if own_figure else 2)
         if not own_figure and not panel.position:
-            title = ", ".join(filter(None, [caption.title_of(attrs), title]))
-        if title:
-            fitted = text.fit(title, inches(ax)[0], lines=1 if own_figure else 2)
+            whole = ", ".join(filter(None, [caption.title_of(attrs), title]))
+            fitted = text.fit(whole, room)
+            if title and fitted.endswith("…"):
+                fitted = f"{text.fit(caption.title_of(attrs), room)}\n{text.fit(title, room)}"
+        if fitted:
             ax.set_title(fitted, fontsize=text.NORMAL + 1, pad=pad, **text.LITERAL)
     if own_figure:
         figure = axes[0].figure

@@ -20,6 +20,13 @@ _SPELT_OUT = {
     "sea surface temperature": "sst|tos",
     "land surface temperature": "lst",
 }
+# "Sea" and "Land" count only at the start: later they may end a name, as in "North Sea".
+_COMMON = re.compile(
+    r"\b(Total|Mean|Average|Maximum|Minimum|Annual|Monthly|Daily|Hourly|Accumulat(ed|ion)|Amount"
+    r"|Precipitation|Rain(fall)?|Snow|Depth|Temperature|Air|Surface|Near|Level|Pressure|Wind|Speed"
+    r"|Eastward|Northward|Relative|Specific|Humidity|Soil|Moisture|Geopotential|Height|Anomaly"
+    r"|Rate|Flux|Hour|Ground|^Sea|^Land)\b"
+)
 _RAIN = re.compile(r"precip|(?<![a-z])(rain|snow|runoff)")
 _RAIN_UNITS = re.compile(r"(mm|kg/?m-?2)/?(s|h|hr|hour|d|day|month|yr|year)(-1)?")
 _DEGREES = re.compile(r"(deg(rees?)?_?|°)?(k|c|f|kelvin|celsius|fahrenheit)")
@@ -44,10 +51,21 @@ def spelt_out(name: object) -> str | None:
     return next((words for words, names in _SPELT_OUT.items() if short in names.split("|")), None)
 
 
+def _in_sentence(long_name: str) -> str:
+    """Only common words lose their capital, since others may name a place or a product.
+
+    >>> _in_sentence("Total Alpine Snow Depth"), _in_sentence("monthly_sum_pr")
+    ('total Alpine snow depth', 'monthly sum precipitation')
+    """
+    if "_" in long_name and " " not in long_name:
+        return " ".join(spelt_out(word) or word for word in long_name.split("_"))
+    return _COMMON.sub(lambda found: found[0].lower(), long_name.replace("_", " "))
+
+
 def name_in_words(name: object, long_name: object, units: object) -> str | None:
     """None for a bare name with no units, which is what a reader makes of a file's stem."""
     if long_name and long_name != name:
-        return str(long_name).replace("_", " ")
+        return _in_sentence(str(long_name))
     return spelt_out(name) or (str(name).replace("_", " ") if name and units else None)
 
 

@@ -23,6 +23,7 @@ from direg_geo.plot.estimate import (
     number,
     squared_label,
     summary,
+    view_lags,
 )
 
 SURFACE = ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0, 0.62, 256)))
@@ -86,10 +87,12 @@ def draw_rings(
 ) -> None:
     """One or two axes for each result. Correlations share their view and one key."""
     measured, each = [RingEvidence.of(result) for result in results], len(axes) // len(results)
+    lines = max(len(summary(result).splitlines()) for result in results)
     for i, one in enumerate(measured):
         reach = max(other.reach for other in measured) if one.is_correlation else one.reach
         keyed = with_key and not (i and one.is_correlation)
         _draw_plane(axes[each * i], one, reach, keyed, colouring)
+        view_lags(axes[each * i], reach, lines)
         if each == 2:
             _draw_by_distance(axes[2 * i + 1], one, reach, keyed)
 
@@ -127,8 +130,6 @@ def _draw_plane(
             rim.set(fill=False, edgecolor=text.INK, linewidth=1.1, label="fitted ellipse", zorder=3)
             ax.add_patch(rim)
         note(ax, summary(result))
-    # More room above, for the note.
-    ax.set(xlim=(-1.3 * reach, 1.3 * reach), ylim=(-1.2 * reach, 1.4 * reach), aspect="equal")
     text.few_plain_ticks(ax)
     on_ground = "units" in result["lag_east"].attrs
     names = ("lag east", "lag north") if on_ground else ("lag in x", "lag in y")
@@ -170,6 +171,8 @@ def _draw_by_distance(ax: Axes, measured: RingEvidence, reach: float, with_key: 
         ax.axhline(measured.level, color="0.4", linewidth=0.6, zorder=1, gid="level")
         label = "radii, at 1/e of the limit" if measured.is_correlation else "radii of the ellipse"
         ax.plot([], [], "D", color="0.3", mfc="white", ms=5, label=label)
+        if np.isfinite(number(result, "length_along_se")):
+            ax.plot([], [], color="0.3", linewidth=1, label="95% interval")
     ax.set_xlim(0, farthest)
     text.few_plain_ticks(ax)
     if measured.is_correlation:

@@ -68,10 +68,11 @@ def legend_entries(results: list[xr.Dataset]) -> list[Line2D]:
     kinds = [Kinds.of(result) for result in results]
     firm = "significant direction" if "anisotropic" in results[0] else "direction (not tested)"
     entries = [Line2D([], [], color=text.INK, linewidth=2, label=firm)]
-    if any(kind.doubtful.any() for kind in kinds):
-        label = marks.doubts(results, [kind.doubtful for kind in kinds])
-        entries.append(Line2D([], [], color=text.INK, linewidth=1.6 * _THIN, label=label))
     if "anisotropic" in results[0]:
         label = "no significant direction"
         entries.append(Line2D([], [], color=GREY, marker="o", ms=3, linestyle="", label=label))
-    return entries + marks.cross_entries(results)
+    entries += marks.cross_entries(results)
+    if any(kind.doubtful.any() for kind in kinds):
+        label = marks.doubts(results, [kind.doubtful for kind in kinds])
+        entries.append(Line2D([], [], color=text.INK, linewidth=1.6 * _THIN, label=label))
+    return entries

@@ -73,7 +73,9 @@ def typeset(units: object) -> str:
     >>> typeset("kg m-2 s**-1"), typeset("degC")
     ('kg m⁻² s⁻¹', '°C')
     """
-    words = re.sub(r"^(?:deg(?:rees?)?[_ ]?)([CF])(?:elsius)?$|^(C)elsius$", r"°\1\2", str(units))
+    words = re.sub(
+        r"^(?:deg(?:rees?)?[_ ]?)([CF])(?:elsius)?$|^(C)(?:elsius)?$", r"°\1\2", str(units)
+    )
     power = r"(?<=[A-Za-z])(?:\^|\*\*)?(-?\d)(?![\w.])"
     return re.sub(power, lambda found: found[1].translate(_RAISED), words)
 
@@ -111,7 +113,7 @@ def plain_number(value: float) -> str:
     if value and not 1e-4 <= abs(value) < 1e6:
         digits, exponent = f"{value:.5e}".split("e")
         return f"{plain_number(float(digits))}×{power_of_ten(int(exponent))}".removeprefix("1×")
-    return f"{value + 0.0:.9g}".replace("-", "−")
+    return f"{value + 0.0:{',' * bool(abs(value) >= 1e4)}.9g}".replace("-", "−")
 
 
 def plain_numbers() -> FuncFormatter:

@@ -1,12 +1,18 @@
 """Which windows of a map there is room for on the page."""
 
 from math import ceil
+from numbers import Integral
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.plot.frames import to_page
+
+
+def check_every(every: int | None) -> None:
+    if every is not None and (not isinstance(every, Integral) or every < 1):
+        raise ValueError(f"every={every!r} is not a whole number above zero. Use 1 to draw all.")
 
 
 def _gaps(ax: Axes, centres: np.ndarray, axis: int) -> Floats:

@@ -193,3 +193,56 @@ def test_the_commands_style_and_refuse_before_the_work(tmp_path, monkeypatch):
     assert "would need 30 panels" in run("--by dayofyear --plot m.png").output
     assert "--cmap rainy is not a colour map" in run("--cmap rainy --plot m.png").output
     assert "Add --plot" in run("--cmap Greys -o m.nc").output
+
+
+@pytest.mark.parametrize("on_globe", [True, False])
+def test_marks_keep_over_the_field_that_is_their_background(on_globe):
+    """The data end in the middle of Kansas, where no shore tells of it."""
+    y, x = ("lat", "lon") if on_globe else ("y", "x")
+    coords = {y: 37 + 0.1 * np.arange(20), x: -100 + 0.1 * np.arange(30)}
+    field = xr.DataArray(NOISE[:20].cumsum(0).cumsum(1), coords, name="rain")
+    field[:, 17:] = field[9:11, 9:11] = np.nan
+    result = directions(variable="rain", replicates=1).rename(y=y, x=x)
+    result = result.assign_coords({y: [37.55, 37.95, 38.35], x: [-99.05, -98.65, -98.25]})
+    ax = result.direg.plot(background=field, ax=plt.axes())
+    centres = np.array(drawn(ax, "strokes").get_segments()).mean(axis=1)
+    assert sorted(centres[:, 0].round(2)) == [-99.05] * 3 + [-98.65] * 3
+    assert "windows centred outside the data not drawn" in words(
+        result.direg.plot(background=field)
+    )
+    other = result.direg.plot(background=field.rename("terrain"))
+    assert len(drawn(other, "strokes").get_segments()) == 9
+
+
+def test_the_caption_explains_the_blanks_of_a_dry_day():
+    result = directions(variable_long_name="Total Alpine Precipitation")
+    assert "constant" not in words(result.direg.plot())
+    result.azimuth[0], result.status[0] = np.nan, Status.CONSTANT_FIELD
+    shown = words(result.direg.plot())
+    assert "no mark where the field is constant" in shown
+    assert "Smooth axis of total Alpine precipitation" in shown
+
+
+@pytest.fixture(scope="module")
+def ellipse():
+    values = np.random.default_rng(0).normal(size=(12, 24, 24)).cumsum(1).cumsum(2)
+    return xr.DataArray(values, dims=("time", "y", "x"), name="pr").direg.correlation_length()
+
+
+def test_the_note_hides_none_of_the_ellipse(ellipse):
+    ax, by_distance = ellipse.direg.plot()
+    ax.figure.canvas.draw()
+    assert not ax.texts[0].get_window_extent().overlaps(drawn(ax, "ellipse").get_window_extent())
+    assert "95% interval" in by_distance.get_legend_handles_labels()[1]
+
+
+def test_a_comparison_names_its_two_periods(ellipse):
+    periods = {
+        f"{side}time_coverage_{end}": f"{first + years}-01-01"
+        for side, first in (("", 1961), ("other_", 1991))
+        for end, years in (("start", 0), ("end", 29))
+    }
+    ax = ellipse.direg.compare(ellipse).assign_attrs(periods).direg.plot()
+    assert "1961 to 1990 against 1991 to 2020" in words(ax)
+    names = [text.get_text().strip() for text in ax.figure.legends[0].get_texts()]
+    assert names[:2] == ["1961 to 1990", "1991 to 2020"]

@@ -188,7 +188,7 @@ def test_a_skewed_background_gets_a_log_scale_and_loses_its_fill_value():
     ax = plot(directions(), background=rain)
     mesh = drawn(ax, "background")
     assert isinstance(mesh.norm, LogNorm) and mesh.get_array().count() == 19 * 30
-    assert "Rain (mm)" in words(ax.figure)
+    assert "rain (mm)" in words(ax.figure)
     corner = ccrs.Geodetic().transform_point(*mesh.get_coordinates()[0, 0], ax.projection)
     assert corner == pytest.approx((-123 - 2.5 / 29, 40 + 2 / 19), abs=1e-3)
 
@@ -263,7 +263,7 @@ def test_the_evidence_shows_the_axis_its_interval_and_the_fits(field):
     across, fit_across, along, fit_along = (line.get_ydata() for line in curves.lines[:4])
     np.testing.assert_allclose([fit_along, fit_across], [along, across], rtol=0.1)
     assert (along < across).all() and surface.get_xlabel() == "lag east (km)"
-    assert "Rainfall" in surface.figure.get_suptitle() and "mm²" in curves.get_ylabel()
+    assert "rainfall" in surface.figure.get_suptitle() and "mm²" in curves.get_ylabel()
     with pytest.raises(ValueError, match=r"of the whole field\. Estimate again with window="):
         rose(result)
 

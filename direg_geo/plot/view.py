@@ -1,0 +1,132 @@
+"""The axes of a map: the ground that they show, and their size on the page."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from direg_geo.geometry.grid import Grid
+from direg_geo.geometry.grid.axis import Floats
+from direg_geo.geometry.grid.globe import unit_vectors
+from direg_geo.geometry.grid.layouts import WGS84
+from direg_geo.plot import frames, marks, panels, text
+from direg_geo.plot.frames import Frame
+
+Points = tuple[Floats, Floats]  # longitude and latitude, or x and y with no georeference
+
+_LEAST_WIDTH = 6.6  # inches, which the key needs
+
+
+def footprint(grid: Grid, results: list[xr.Dataset]) -> Points:
+    """The corners of the windows that have an estimate."""
+    known = np.any([marks.Kinds.of(result).marked for result in results], axis=0)
+    rows, cols = np.nonzero(known if known.any() else ~known)
+    attrs = results[0].attrs
+    reach = np.divide(attrs.get("window", (1, 1)), attrs.get("step", (1, 1))) / 2
+    rows = rows + reach[0] * np.array([[0], [-1], [-1], [1], [1]])
+    cols = cols + reach[1] * np.array([[0], [-1], [1], [-1], [1]])
+    x, y = grid.lonlat(rows, cols) if grid.georeferenced else grid.xy(rows, cols)
+    placed = np.isfinite(x + y)
+    x, y = x[placed], y[placed]
+    return _widen((x, y), grid, results[0]) if 1 in grid.shape else (x, y)
+
+
+def with_centres(places: Points, grid: Grid) -> Points:
+    """A map of stations shows them all, and the middle of every window."""
+    x, y = (grid.lonlat if grid.georeferenced else grid.xy)(*np.indices(grid.shape))
+    return np.append(places[0], x), np.append(places[1], y)
+
+
+def _widen(points: Points, grid: Grid, result: xr.Dataset) -> Points:
+    """A single row or column has no spacing, so take the windows' size from their cells."""
+    x, y = points
+    cell = float(result["cell_size"].max()) if "cell_size" in result else np.nan
+    half = cell * np.max(result.attrs.get("window", 1)) / 2
+    if grid.georeferenced:
+        half = np.degrees(half / WGS84.a)
+    if not half > 0 or result.attrs.get("space") == "unit":
+        half = max(np.ptp(x), np.ptp(y)) / 6 or 0.5
+    if not grid.georeferenced:
+        return np.r_[x - half, x + half], np.r_[y - half, y + half]
+    sideways = half / np.maximum(np.cos(np.radians(y)), 0.1)
+    return np.r_[x - sideways, x + sideways], np.r_[y - half, y + half].clip(-90, 90)
+
+
+def _extent(frame: Frame, outline: Points) -> tuple[float, float, float, float]:
+    points = frame.project(*outline) if frame.on_globe else outline[0] + 1j * outline[1]
+    return frames.extent_of(points, frame)
+
+
+def _plain_aspect(extent: tuple[float, float, float, float], frame: Frame) -> float:
+    """Equal lengths in x and y, unless that would leave a sliver."""
+    left, right, bottom, top = extent
+    if frame.on_globe:
+        return 1 / max(np.cos(np.radians((bottom + top) / 2)), 0.2)
+    shape = (right - left) / (top - bottom)
+    return 1.0 if 0.1 < shape < 10 else shape / np.clip(shape, 0.5, 2)
+
+
+def new_axes(
+    grid: Grid, outline: Points, parts: list[panels.Panel], key_height: float
+) -> list[Axes]:
+    frame = Frame()
+    if grid.georeferenced:
+        frame = Frame(frames.fitting_projection(*outline, frames.central_meridian(grid)))
+    extent = _extent(frame, outline)
+    shape = (extent[1] - extent[0]) / (extent[3] - extent[2])
+    shape /= 1 if grid.georeferenced else _plain_aspect(extent, frame)
+    count = len(parts)
+    columns = panels.columns_of(parts, shape)
+    rows = -(-count // columns)
+    # The page grows with the number of windows, up to a full landscape sheet.
+    longest = np.clip(max(grid.shape[1] * columns, grid.shape[0] * rows) / 10, 6, 11)
+    longest = max(longest, min(max(4.2, 4.2 * shape) * columns, 11))
+    width = min(longest / columns, max(0.85 * longest, 1.6 * rows) / rows * shape)
+    edge = 0.0 if grid.georeferenced else 0.25
+    margins = panels.Margins(
+        left=0.55 + 2 * edge,
+        right=0.55 if frames.is_polar(frame.projection) else 0.4 if columns == 1 else 0.12,
+        below=0.28 + edge,
+        above=0.26 if parts[0].title else 0.0,
+        key=key_height,
+    )
+    size = (width, width / shape)
+    axes = panels.page(count, columns, size, margins, frame.projection, _LEAST_WIDTH)
+    for ax in axes:
+        if grid.georeferenced:
+            ax.set(xlim=extent[:2], ylim=extent[2:])
+            frames.add_graticule(ax, *outline, size)
+        else:
+            ax.tick_params(labelsize=text.SMALL)
+            text.few_plain_ticks(ax)
+    return axes
+
+
+def frame_axes(ax: Axes, grid: Grid, outline: Points, result: xr.Dataset) -> Frame:
+    """Fix the view, unless the user has, and say how to draw in it."""
+    projection = getattr(ax, "projection", None)
+    if projection is not None and not grid.georeferenced:
+        raise ValueError(
+            "ax has a map projection, but the result has no georeference. Use plain axes, or set "
+            "the input's CRS with .rio.write_crs(...) and estimate again."
+        )
+    frame = Frame(projection)
+    if projection is None and grid.georeferenced:
+        # Plain axes count longitude as the result does, 0 to 360 or -180 to 180.
+        meridian = frames.central_meridian(grid)
+        own = float(grid.xy(0, (grid.shape[1] - 1) / 2)[0])
+        frame = Frame(meridian=own if abs(own - 360 - meridian) < 1e-6 else meridian)
+    if ax.get_autoscalex_on() or ax.get_autoscaley_on():
+        extent = _extent(frame, outline)
+        ax.set(xlim=extent[:2], ylim=extent[2:])
+    if projection is None:
+        ax.set_aspect(_plain_aspect((*ax.get_xlim(), *ax.get_ylim()), frame))
+        names = ["longitude (degrees east)", "latitude (degrees north)"]
+        if not grid.georeferenced:
+            names = [text.label_of(result[dim]) for dim in (grid.x, grid.y)]
+        text.name_axes(ax, names, 3, lines=1)
+    return frame
+
+
+def span_km(outline: Points) -> float:
+    """About how far it is across these degrees."""
+    return float(np.linalg.norm(np.ptp(unit_vectors(*outline), axis=0)) * WGS84.a / 1000)
