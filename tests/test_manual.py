@@ -4,22 +4,27 @@ import doctest
 import importlib
 import pkgutil
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pyproj
 import pytest
 from known_bearing import known_bearing
 from known_lengths import in_projection
 from matplotlib import pyplot
+from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 import direg_geo
+from notebooks import refresh
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
 @pytest.mark.parametrize(
@@ -57,23 +62,59 @@ def test_the_examples_in_docstrings_give_what_they_show():
     assert sum(outcome.attempted for outcome in outcomes) > 10
 
 
-def test_the_site_builds_without_warnings(tmp_path):
-    command = [sys.executable, "-m", "sphinx", "-W", "-q", ROOT / "docs", tmp_path]
+def test_the_site_builds_without_warnings_and_shows_each_notebook(tmp_path):
+    for folder in ("docs", "notebooks"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("_build"))
+    site = tmp_path / "site"
+    command = [sys.executable, "-m", "sphinx", "-W", "-q", tmp_path / "docs", site]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "anomalies" in (tmp_path / "reference.html").read_text("utf-8")
+    assert "anomalies" in (site / "reference.html").read_text("utf-8")
+    gallery = (site / "gallery.html").read_text("utf-8")
+    for path in NOTEBOOKS:
+        assert f"_images/{path.stem}.png" in gallery
+        page = (site / "notebooks" / f"{path.stem}.html").read_text("utf-8")
+        assert page.count("<img ") == len(refresh.pictures(nbformat.read(path, 4)))
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
-def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch, request):
-    import nbclient
-    import nbformat
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.stem)
+def test_a_notebook_runs_and_draws_without_real_data(path, monkeypatch):
+    monkeypatch.delenv("DIREG_DATA", raising=False)
+    fresh = refresh.executed(path)
+    assert len(refresh.pictures(fresh)) == len(refresh.pictures(nbformat.read(path, 4)))
+    # A busy machine makes dask log, and other libraries announce deprecations.
+    ours = re.compile(r"\bnan\b|UserWarning|RuntimeWarning")
+    assert not [text for text in refresh.blemishes(fresh) if ours.search(text)]
 
-    text = path.read_text("utf-8").replace("REPEATS = 10", "REPEATS = 1")
-    if "PRISM" in text:
-        monkeypatch.setenv("DIREG_DATA", str(request.getfixturevalue("real_data").resolve()))
-    monkeypatch.delenv("MPLBACKEND")
-    notebook = nbformat.reads(text, as_version=4)
-    nbclient.execute(notebook, cwd=tmp_path, timeout=600)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.stem)
+def test_a_notebook_is_stored_whole_small_and_with_pictures(path):
+    stored = nbformat.read(path, 4)
+    counts = [cell.execution_count for cell in stored.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1))
+    assert refresh.pictures(stored)
+    assert not refresh.blemishes(stored)
+    assert path.stat().st_size <= refresh.MOST_BYTES
+
+
+def test_the_prism_notebook_keeps_its_real_results(tmp_path, monkeypatch, capsys):
+    path = Path(shutil.copy(ROOT / "notebooks" / "2_prism.ipynb", tmp_path))
+    before = path.read_bytes()
+    assert next(refresh.outputs(nbformat.read(path, 4))).text.startswith("PRISM: 123 years")
+    monkeypatch.delenv("DIREG_DATA", raising=False)
+    assert refresh.main([str(path)]) == 1
+    assert "Set it to the folder that holds prism_annual_ppt" in capsys.readouterr().err
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("stderr", "careful"), ("stdout", "error: nan°"), ("stdout", str(Path.home() / "rain.nc"))],
+    ids=["warning", "nan", "path"],
+)
+def test_an_output_that_should_not_be_stored_is_found(name, text):
+    outputs = [
+        new_output("stream", text="dominant axis"),
+        new_output("stream", name=name, text=text),
+    ]
+    assert refresh.blemishes(new_notebook(cells=[new_code_cell(outputs=outputs)])) == [text]
