@@ -17,7 +17,7 @@ from direg_geo.core.fit import inference
 from direg_geo.core.fit.descent import descend
 from direg_geo.core.fit.ellipse import COS, LONGEST_SHAPE, SIN, Shape, polar, stretch
 from direg_geo.core.fit.harmonic import SIZE, Harmonic, measure_harmonic
-from direg_geo.core.fit.linearise import MISFIT_TERMS, linearise
+from direg_geo.core.fit.linearise import MISFIT_TERMS, linearise, project
 from direg_geo.core.fit.measure import measure, trusted
 from direg_geo.core.fit.records import Fit, Variograms
 from direg_geo.core.status import Status
@@ -101,13 +101,11 @@ def _fit_windows(variograms: Variograms, found: Fit) -> None:
         p[:] = 0
         p[SLOPE] = 1
         _, converged = descend(_evaluate, p, ring, _BOUNDS, rows, _TOLERANCE, _MOST_STEPS)
-        _evaluate(p, ring, rows)
         # Other sites would scatter otherwise, so their misfit is an error that the test counts too.
         of_sites = variograms.trust.size > 0
         terms = (n - _PARAMETERS) / _SHARED_SITES if of_sites else MISFIT_TERMS
-        found.misfit[w] = linearise(
-            rows, ring.weight, measured.shifts, measured.patchiness, found.covariance[w], terms
-        )
+        projection = project(rows, ring.weight, measured.shifts)
+        found.misfit[w] = linearise(projection, measured.patchiness, found.covariance[w], terms)
         scatter = found.misfit[w] ** 2 / terms if of_sites else 0.0
         measure_harmonic(
             variograms, w, measured, ring.weight, _RADIAL_TERMS, found.harmonics[w], scatter

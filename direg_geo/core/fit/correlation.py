@@ -18,7 +18,7 @@ from direg_geo.core.fit import inference
 from direg_geo.core.fit.descent import descend
 from direg_geo.core.fit.elementary import exp
 from direg_geo.core.fit.ellipse import COS, LONGEST_SHAPE, SIN, Shape, polar, stretch
-from direg_geo.core.fit.linearise import linearise
+from direg_geo.core.fit.linearise import MISFIT_TERMS, linearise, project
 from direg_geo.core.fit.measure import Measured, measure, trusted
 from direg_geo.core.fit.records import Fit, Variograms
 from direg_geo.core.status import Status
@@ -112,9 +112,9 @@ def _fit_windows(variograms: Variograms, freedom: float, found: Fit) -> None:
             continue
         p = found.parameters[w]
         lags, rows, used, converged = _search(p, measured, value, trusted(variograms, w))
-        found.misfit[w] = linearise(
-            rows, lags.weight, shifts[:, used], measured.patchiness, found.covariance[w]
-        )
+        projection = project(rows, lags.weight, shifts[:, used])
+        covariance = found.covariance[w]
+        found.misfit[w] = linearise(projection, measured.patchiness, covariance, MISFIT_TERMS)
         found.groups[w] = measured.groups
         found.status[w] = Status.OK.value if converged else Status.NO_CONVERGENCE.value
 
@@ -144,7 +144,6 @@ def _search(
         lags = _Correlations(log_r[used], cos[used], sin[used], value[used], weight[used])
         rows = np.zeros((_PARAMETERS + 1, len(used) + 3))
         _, converged = descend(_evaluate, p, lags, _BOUNDS, rows, tolerance, most)
-    _evaluate(p, lags, rows)
     return lags, rows, used, converged
 
 

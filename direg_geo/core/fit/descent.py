@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.compiled import kernel, template
-from direg_geo.core.fit.linear import dot, gram, solve_positive
+from direg_geo.core.compiled import borrowing, template
+from direg_geo.core.fit.linear import WIDTH, eliminate, multiply
+from direg_geo.core.lanes import load, store
 
 # The starts are good, so the first step is nearly Gauss-Newton's. The damping falls more slowly
 # than it rises, which keeps it from swinging, and beyond the most a step is lost in rounding.
@@ -28,53 +29,69 @@ def descend(
     """Improve `p` in place. Returns the cost, and whether it fell by under `tolerance` of itself.
 
     `evaluate(p, lags, rows)` returns the cost, and fills `rows` with the weighted derivatives
-    by each parameter and then the residuals. `bounds` is (lower and upper, parameter).
+    by each parameter and then the residuals. They are left as they are at `p`.
+    `bounds` is (lower and upper, parameter).
     """
-    cost = evaluate(p, lags, rows)
-    normal = gram(rows)
+    room = np.zeros((2 * len(rows) + 2, WIDTH))
+    normal, system = room[: len(rows)], room[len(rows) : -2]
+    trial, held = room[-2][: len(p)], room[-1][: len(p)]
+    cost = new_cost = evaluate(p, lags, rows)
+    multiply(rows, rows, normal, True)
     damping, converged = _FIRST_DAMPING, False
     for _ in range(most):
-        trial = _step(p, normal, damping, bounds)
+        _step(p, normal, damping, bounds, system, held, trial)
         new_cost = evaluate(trial, lags, rows)
         if new_cost <= cost:
             converged, cost = cost - new_cost <= tolerance * new_cost + 1e-14, new_cost
             for i in range(len(p)):
                 p[i] = trial[i]
-            normal = gram(rows) if not converged else normal
+            if not converged:
+                multiply(rows, rows, normal, True)
             damping = max(damping / _EASING, _LEAST_DAMPING)
         else:
             converged = damping > _MOST_DAMPING
             damping = max(damping * _STIFFENING, _FIRST_DAMPING)
         if converged:
             break
+    if new_cost != cost:
+        evaluate(p, lags, rows)
     return cost, converged
 
 
-@kernel
-def _step(p: NDArray, normal: NDArray, damping: float, bounds: NDArray) -> NDArray:
-    """The damped step, solved again with each parameter that it takes past a bound held there."""
+@borrowing
+def _step(
+    p: NDArray,
+    normal: NDArray,
+    damping: float,
+    bounds: NDArray,
+    system: NDArray,
+    held: NDArray,
+    move: NDArray,
+) -> None:
+    """Put in `move` where a damped step leads. `system` and `held` are room to work in.
+
+    It is solved again with each parameter that it takes past a bound held there.
+    """
     size, lower, upper = len(p), bounds[0], bounds[1]
-    held, to_bound = np.zeros(size, np.bool_), np.zeros(size)
-    matrix, move = np.empty((size, size)), np.empty(size)
     for i in range(size):
-        push = normal[i, size]
+        push, move[i] = normal[i, size], 0
         held[i] = (p[i] <= lower[i] and push <= 0) or (p[i] >= upper[i] and push >= 0)
     for _ in range(size):
         for i in range(size):
-            move[i] = to_bound[i] if held[i] else normal[i, size] - dot(to_bound, normal[i])
-            for j in range(size):
-                matrix[i, j] = 0.0 if held[i] or held[j] else normal[i, j]
+            store(system, i * WIDTH, load(normal, i * WIDTH, WIDTH) * (1 - held[i]))
             # The last term keeps a parameter that sways nothing from making the matrix singular.
-            matrix[i, i] = 1.0 if held[i] else normal[i, i] * (1 + damping) + 1e-6 * damping
-        solve_positive(matrix, move)
+            system[i, i] = 1.0 if held[i] else normal[i, i] * (1 + damping) + 1e-6 * damping
+            if held[i]:
+                system[i, size] = move[i]
+        eliminate(system, size)
         first, share = -1, 1.0
         for i in range(size):
+            move[i] = system[i, size]
             room = (upper[i] if move[i] > 0 else lower[i]) - p[i]
             if not held[i] and abs(room) < share * abs(move[i]):
                 first, share = i, room / move[i]
         if first < 0:
             break
-        held[first], to_bound[first] = True, share * move[first]
+        held[first], move[first] = True, share * move[first]
     for i in range(size):
         move[i] = min(max(p[i] + move[i], lower[i]), upper[i])
-    return move

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from direg_geo.core.compiled import kernel
 from direg_geo.core.fit import inference
 from direg_geo.core.fit.elementary import log
-from direg_geo.core.fit.linear import dot, pseudo_inverse
+from direg_geo.core.fit.linear import dot, products, pseudo_inverse
 from direg_geo.core.fit.measure import Measured
 from direg_geo.core.fit.records import Variograms
 
@@ -82,18 +82,22 @@ def measure_harmonic(
     """
     n = len(weight)
     rows, log_change, of_cells = np.empty((2 + terms, n)), np.empty(n), np.empty(n)
-    oblong = variograms.oblong[w]
+    by_cos, by_sin, centred = variograms.oblong[w, 0], variograms.oblong[w, 1], np.empty(n)
     for i in range(n):
         east, north = measured.east[i], measured.north[i]
-        rr = east * east + north * north
-        cos, sin = (east * east - north * north) / rr, 2 * east * north / rr
+        each = 1 / (east * east + north * north)
+        cos, sin = (east * east - north * north) * each, 2 * east * north * each
         rows[0, i], rows[1, i], rows[2, i] = -weight[i] * cos, -weight[i] * sin, weight[i]
-        centred = log(rr) / 2 - 1  # for the conditioning
-        for j in range(3, len(rows)):
-            rows[j, i] = rows[j - 1, i] * centred
-        log_change[i] = log(measured.change[i] / measured.change[0])
-        of_cells[i] = -(oblong[0] * cos + oblong[1] * sin) / (24 * rr)
-    response = pseudo_inverse(rows)
+        of_cells[i] = -(by_cos * cos + by_sin * sin) * each / 24
+    shortest = measured.change[0]
+    for i in range(n):
+        centred[i] = log(measured.east[i] ** 2 + measured.north[i] ** 2) / 2 - 1  # conditioning
+        log_change[i] = log(measured.change[i] / shortest)
+    for j in range(3, len(rows)):
+        lower, higher = rows[j - 1], rows[j]
+        for i in range(n):
+            higher[i] = lower[i] * centred[i]
+    response = pseudo_inverse(rows, 2)
     out[2], out[4] = (
         scatter * dot(response[0], response[0]),
         scatter * dot(response[1], response[1]),
@@ -103,6 +107,6 @@ def measure_harmonic(
         for i in range(n):
             response[j, i] *= weight[i]
         out[j], out[5 + j] = dot(log_change, response[j]), dot(of_cells, response[j])
-    for g in range(len(measured.shifts)):
-        a, b = dot(measured.shifts[g], response[0]), dot(measured.shifts[g], response[1])
-        out[2], out[3], out[4] = out[2] + a * a, out[3] + a * b, out[4] + b * b
+    moves = products(response, measured.shifts)
+    a, b = moves[0], moves[1]
+    out[2], out[3], out[4] = out[2] + dot(a, a), out[3] + dot(a, b), out[4] + dot(b, b)

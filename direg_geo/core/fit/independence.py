@@ -7,9 +7,9 @@ The constants were set by the false alarms and the power in `benchmarks.calibrat
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.compiled import kernel
+from direg_geo.core.compiled import borrowing, kernel
 from direg_geo.core.fit.elementary import exp, log
-from direg_geo.core.fit.linear import dot, gram, pseudo_inverse, solve_positive
+from direg_geo.core.fit.linear import add_multiple, gram, least_squares, products, pseudo_inverse
 
 _FARTHEST = 4  # runs apart; beyond, a short record has too few pairs
 _CAUTION = 1.2  # a short record understates its own persistence by about this
@@ -34,12 +34,11 @@ def in_time(influence: NDArray, share: NDArray, patterns: NDArray) -> float:
     farthest = min(_FARTHEST, runs - 1)
     persistence = _MOST_PERSISTENT
     if farthest > 1:
-        rest, response = influence.copy(), pseudo_inverse(patterns)
+        rest = influence.copy()
+        amounts = products(pseudo_inverse(patterns, len(patterns)), influence)
         for t in range(runs):
             for j in range(len(patterns)):
-                amount = dot(influence[t], response[j])
-                for i in range(rest.shape[1]):
-                    rest[t, i] -= amount * patterns[j, i]
+                add_multiple(-amounts[j, t], patterns[j], rest[t])
         growth = max(_growth(influence, share, farthest), _growth(rest, share, farthest))
         persistence = _persistence(1 + _CAUTION * (growth - 1), farthest)
     spread, power = 1.0, 1.0
@@ -49,7 +48,7 @@ def in_time(influence: NDArray, share: NDArray, patterns: NDArray) -> float:
     return (runs / spread - 1) / (runs - 1)
 
 
-@kernel
+@borrowing
 def _growth(influence: NDArray, share: NDArray, farthest: int) -> float:
     apart = 0.0
     for step in range(2, farthest + 1):
@@ -57,14 +56,15 @@ def _growth(influence: NDArray, share: NDArray, farthest: int) -> float:
     return apart / (_difference(influence, share, 1) + 1e-300)
 
 
-@kernel
+@borrowing
 def _difference(influence: NDArray, share: NDArray, step: int) -> float:
     """The mean squared difference between what runs so many steps apart say."""
     total, weight = 0.0, 1e-300
     for t in range(len(share) - step):
         first, second, squares = 1 / share[t], 1 / share[t + step], 0.0
-        for i in range(influence.shape[1]):
-            squares += (influence[t, i] * first - influence[t + step, i] * second) ** 2
+        earlier, later = influence[t], influence[t + step]
+        for i in range(len(earlier)):
+            squares += (earlier[i] * first - later[i] * second) ** 2
         total += squares * share[t] * share[t + step]
         weight += share[t] * share[t + step]
     return total / weight
@@ -84,7 +84,7 @@ def _persistence(growth: float, farthest: int) -> float:
     return low
 
 
-@kernel
+@borrowing
 def in_space(curve: NDArray, lag: float, extent: float, blocks: int) -> float:
     """From how far the increments over `lag` of a Gaussian field with this variogram reach.
 
@@ -126,7 +126,9 @@ def radial_curve(east: NDArray, north: NDArray, log_r: NDArray, change: NDArray)
     Each short distance occurs in few directions, so the cubic would take it for a steep or a bent
     curve, and find all the blocks alike just where the axis is plainest.
     """
-    low, high = log_r.min(), log_r.max()
+    low, high = np.inf, -np.inf
+    for i in range(len(log_r)):
+        low, high = min(low, log_r[i]), max(high, log_r[i])
     rows = np.empty((_TERMS + 1, len(log_r)))
     for i in range(len(log_r)):
         x, weight = log_r[i] - (low + high) / 2, exp(_WEIGHT * (low - log_r[i]))
@@ -137,17 +139,16 @@ def radial_curve(east: NDArray, north: NDArray, log_r: NDArray, change: NDArray)
         rows[4, i], rows[5, i] = weight * cos, weight * sin
         rows[6, i], rows[7, i] = weight * cos * x, weight * sin * x
         rows[8, i], rows[9, i] = weight * (cos * cos - sin * sin), weight * 2 * cos * sin
-    normal, curve = gram(rows), np.empty(_TERMS)
+    normal = gram(rows)
     for j in range(_TERMS):
-        curve[j] = normal[_TERMS, j]
         normal[j, j] += 1e-4 * normal[0, 0] * (j > 1)  # few lags do not settle them all
     normal[3, 3] += 1e6 * normal[0, 0] * (high - low < _LEAST_SPAN)
-    solve_positive(normal, curve)
+    curve = least_squares(normal, _TERMS)
     curve[4], curve[5] = low, high
     return curve[:6]
 
 
-@kernel
+@borrowing
 def _variogram(curve: NDArray, squared: float) -> float:
     """The curve at a squared distance. Beyond the lags it never steepens; below, it is smooth."""
     log_r = log(squared) / 2

@@ -1,12 +1,21 @@
-"""Linear algebra on the tiny systems of one window, where a call to LAPACK would cost more."""
+"""Linear algebra on the tiny systems of one window, where a call to LAPACK would cost more.
+
+Unsigned indices spare the test for negative ones, which would stop vectorisation.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.compiled import kernel
+from direg_geo.core.compiled import borrowing, kernel
+from direg_geo.core.lanes import load, store
+
+WIDTH = 12
+"""A system to `eliminate` has rows of a multiple of this length, and fewer unknowns."""
+
+_ONE = np.uint64(1)
 
 
-@kernel
+@borrowing
 def dot(a: NDArray, b: NDArray) -> float:
     """The inner product over the length of `a`."""
     total = 0.0
@@ -15,50 +24,105 @@ def dot(a: NDArray, b: NDArray) -> float:
     return total
 
 
+@borrowing
+def add_multiple(factor: float, source: NDArray, into: NDArray) -> None:
+    """`into += factor * source`."""
+    for i in range(len(into)):
+        into[i] += factor * source[i]
+
+
+@borrowing
+def multiply(a: NDArray, b: NDArray, out: NDArray, symmetric: bool) -> None:
+    """`a @ b.T` into `out`, over the columns of `b`.
+
+    Eight sums are taken at once, which share their loads. At the edges some are taken twice.
+    """
+    rows, cols = np.uint64(len(a)), np.uint64(len(b))
+    for i in range(np.uint64(0), rows, np.uint64(2)):
+        i2 = min(i + _ONE, rows - _ONE)
+        for j in range(np.uint64(0), i2 + _ONE if symmetric else cols, np.uint64(4)):
+            j2 = min(j + _ONE, cols - _ONE)
+            j3 = min(j2 + _ONE, cols - _ONE)
+            j4 = min(j3 + _ONE, cols - _ONE)
+            s1 = s2 = s3 = s4 = t1 = t2 = t3 = t4 = 0.0
+            for k in range(b.shape[1]):
+                s, t, b1, b2, b3, b4 = a[i, k], a[i2, k], b[j, k], b[j2, k], b[j3, k], b[j4, k]
+                s1, s2, s3, s4 = s1 + s * b1, s2 + s * b2, s3 + s * b3, s4 + s * b4
+                t1, t2, t3, t4 = t1 + t * b1, t2 + t * b2, t3 + t * b3, t4 + t * b4
+            out[i, j], out[i, j2], out[i, j3], out[i, j4] = s1, s2, s3, s4
+            out[i2, j], out[i2, j2], out[i2, j3], out[i2, j4] = t1, t2, t3, t4
+    for i in range(rows if symmetric else np.uint64(0)):
+        for j in range(i):
+            out[j, i] = out[i, j]
+
+
 @kernel
-def gram(rows: NDArray) -> NDArray:
-    """`rows @ rows.T`."""
-    out = np.empty((len(rows), len(rows)))
-    for i in range(len(rows)):
-        for j in range(i + 1):
-            total = 0.0
-            for k in range(rows.shape[1]):
-                total += rows[i, k] * rows[j, k]
-            out[i, j] = out[j, i] = total
+def products(a: NDArray, b: NDArray) -> NDArray:
+    """`a @ b.T`, over the columns of `b`."""
+    out = np.empty((len(a), len(b)))
+    multiply(a, b, out, False)
     return out
 
 
 @kernel
-def solve_positive(matrix: NDArray, right: NDArray) -> None:
-    """Solve a positive definite system as long as `right`, into `right`, spoiling `matrix`."""
-    n = len(right)
-    for i in range(n):
-        for j in range(i + 1, n):
-            factor = matrix[i, j] / matrix[i, i]
-            for k in range(j, n):
-                matrix[j, k] -= factor * matrix[i, k]
-            right[j] -= factor * right[i]
-    for i in range(n - 1, -1, -1):
-        for j in range(i + 1, n):
-            right[i] -= matrix[i, j] * right[j]
-        right[i] /= matrix[i, i]
+def gram(rows: NDArray) -> NDArray:
+    """`rows @ rows.T`."""
+    out = np.empty((len(rows), len(rows)))
+    multiply(rows, rows, out, True)
+    return out
+
+
+@borrowing
+def eliminate(system: NDArray, size: int) -> None:
+    """Solve by Gauss and Jordan, in place. The first `size` columns are positive definite."""
+    width = system.shape[1]
+    for i in range(np.uint64(size)):
+        scale = 1 / system[i, i]
+        for start in range(width - WIDTH, -1, -WIDTH):  # the factors lie in the first columns
+            pivot = load(system, np.int64(i) * width + start, WIDTH) * scale
+            for j in range(np.uint64(size)):
+                at = np.int64(j) * width + start
+                store(system, at, load(system, at, WIDTH) - system[j, i] * pivot)
+            store(system, np.int64(i) * width + start, pivot)
 
 
 @kernel
-def pseudo_inverse(rows: NDArray) -> NDArray:
-    """`inverse(rows @ rows.T) @ rows`: how each least-squares coefficient answers to the data."""
-    matrix, out = gram(rows), rows.copy()
-    for i in range(len(rows)):
-        matrix[i, i] += 1e-10 * matrix[i, i] + 1e-14
-    for i in range(len(rows)):
+def least_squares(normal: NDArray, terms: int) -> NDArray:
+    """Coefficients from a Gram matrix whose last row is the data, with the first `terms` alone."""
+    system, solution = np.zeros((terms, WIDTH)), np.zeros(len(normal) - 1)
+    for i in range(terms):
+        for j in range(terms):
+            system[i, j] = normal[i, j]
+        system[i, terms] = normal[-1, i]
+    eliminate(system, terms)
+    for i in range(terms):
+        solution[i] = system[i, terms]
+    return solution
+
+
+@kernel
+def inverse(normal: NDArray, size: int, count: int) -> NDArray:
+    """`count` rows of the inverse of the first `size` of a Gram matrix, with a slight ridge."""
+    system = np.zeros((size, WIDTH if size + count <= WIDTH else 2 * WIDTH))
+    for i in range(size):
+        for j in range(size):
+            system[i, j] = normal[i, j]
+        system[i, i] += 1e-10 * normal[i, i] + 1e-14
+    for i in range(count):
+        system[i, size + i] = 1
+    eliminate(system, size)
+    out = np.empty((count, size))
+    for i in range(count):
+        for j in range(size):
+            out[i, j] = system[j, size + i]
+    return out
+
+
+@kernel
+def pseudo_inverse(rows: NDArray, count: int) -> NDArray:
+    """How each of the first `count` least-squares coefficients answers to the data."""
+    mixture, out = inverse(gram(rows), len(rows), count), np.zeros((count, rows.shape[1]))
+    for i in range(count):
         for j in range(len(rows)):
-            if j != i:
-                factor = matrix[j, i] / matrix[i, i]
-                for k in range(len(rows)):
-                    matrix[j, k] -= factor * matrix[i, k]
-                for k in range(rows.shape[1]):
-                    out[j, k] -= factor * out[i, k]
-    for i in range(len(rows)):
-        for k in range(rows.shape[1]):
-            out[i, k] /= matrix[i, i]
+            add_multiple(mixture[i, j], rows[j], out[i])
     return out

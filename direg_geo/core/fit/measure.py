@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.compiled import kernel
+from direg_geo.core.compiled import borrowing, kernel
 from direg_geo.core.fit import independence
 from direg_geo.core.fit.elementary import exp, log
 from direg_geo.core.fit.linear import dot
@@ -47,7 +47,7 @@ class _Spread(NamedTuple):
 @kernel
 def measure(variograms: Variograms, w: int, lag: float, focus: float) -> Measured:
     """Gather window `w`, for a fit that rests on lags about `lag` long, weighted by r^−focus."""
-    used = np.empty(variograms.east.shape[1], np.int64)
+    used = np.empty(variograms.east.shape[1], np.uint64)
     n = 0
     for k in range(len(used)):
         used[n] = k
@@ -55,14 +55,14 @@ def measure(variograms: Variograms, w: int, lag: float, focus: float) -> Measure
     east, north, log_r, weight = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     for i in range(n):
         east[i], north[i] = variograms.east[w, used[i]], variograms.north[w, used[i]]
+    for i in range(n):
         log_r[i] = log(east[i] ** 2 + north[i] ** 2) / 2
         weight[i] = exp(-focus * log_r[i])
     sums, counts = np.empty((len(variograms.sums), n)), np.empty((len(variograms.sums), n))
     total, pairs, runs = np.zeros(n), np.zeros(n), variograms.runs
     for g in range(len(sums)):
-        for i in range(n):
-            sums[g, i] = variograms.sums[g, w, used[i]]
-            counts[g, i] = variograms.counts[g, w, used[i]]
+        _gather(variograms.sums[g, w], used, sums[g])
+        _gather(variograms.counts[g, w], used, counts[g])
         for i in range(n if g < runs else 0):
             total[i] += sums[g, i]
             pairs[i] += counts[g, i]
@@ -85,6 +85,19 @@ def measure(variograms: Variograms, w: int, lag: float, focus: float) -> Measure
         in_time *= max(len(time.share) * variograms.free - 1, 0.0) / (len(time.share) - 1)
     shifts, groups, patchiness = _pool(time, in_time, space, in_space)
     return Measured(east, north, change, shifts, groups, patchiness)
+
+
+@borrowing
+def _gather(values: NDArray, places: NDArray, into: NDArray) -> None:
+    """Take values from rising places, which mostly follow each other."""
+    n = np.uint64(len(into))
+    first = places[0] if n else n
+    if n and places[len(into) - 1] - first < n:
+        for i in range(n):
+            into[i] = values[first + i]
+    else:
+        for i in range(n):
+            into[i] = values[places[i]]
 
 
 @kernel
@@ -121,13 +134,17 @@ def _spread(
     groups, n = sums.shape
     shifts, shape, share = np.empty((groups, n)), np.empty((groups, n)), np.empty(groups)
     kept, norm = 0, dot(weight, weight)
+    of_total, of_pairs = np.empty(n), np.empty(n)
+    for i in range(n):
+        of_total[i], of_pairs[i] = 1 / total[i] if total[i] > 0 else 0.0, 1 / pairs[i]
     for g in range(groups):
         part = seen = mean = 0.0
         for i in range(n):
-            own = sums[g, i] / total[i] if total[i] > 0 else counts[g, i] / pairs[i]
-            shifts[kept, i] = own - counts[g, i] / pairs[i]
+            due, held = counts[g, i] * of_pairs[i], sums[g, i] * of_total[i]
+            own = held if of_total[i] > 0 else due
+            shifts[kept, i] = own - due
             part, seen = part + own * weight[i] ** 2, seen + counts[g, i]
-            mean += shifts[kept, i] * weight[i] ** 2
+            mean += (own - due) * weight[i] ** 2
         for i in range(n):
             shape[kept, i] = (shifts[kept, i] - mean / norm) * weight[i]
         share[kept] = max(part / norm, 1e-9)

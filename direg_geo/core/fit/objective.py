@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.compiled import inlined, kernel
+from direg_geo.core.compiled import borrowing, inlined, kernel
 from direg_geo.core.fit.elementary import exp, log
+from direg_geo.core.fit.linear import dot
+from direg_geo.core.lanes import load, store
 
 ANGLE, H_ALONG, H_ACROSS, LOG_ALONG, LOG_ACROSS, MIX, SATURATION, NUGGET, SHEAR = range(9)
 """The parameters. MIX places the blend q between max(H) and 1, and NUGGET is 2σ².
@@ -32,6 +34,9 @@ BOUNDS = np.array(
 # settles the matter for the axis, and is too weak to count where the data can tell.
 _SHEAR_PENALTY = 0.05
 
+FEWEST_LAGS = _LANES = 4
+_STEPS = 10  # the arrays that `evaluate` passes through
+
 
 class WeightedLags(NamedTuple):
     """The measured lags of one window."""
@@ -42,20 +47,28 @@ class WeightedLags(NamedTuple):
     weight: NDArray  # of a residual; the squares sum to one
     shear: NDArray  # what u·v is multiplied by in the SHEAR term
     rounding: NDArray  # of one value: the width over which the cusps are rounded
+    room: NDArray  # from `room_for` so many lags, or more
 
 
 @kernel
+def room_for(lags: int) -> NDArray:
+    """Rows that are a whole number of vectors long, so that no loop ends one lag at a time."""
+    return np.zeros((_STEPS, (lags + 2 * _LANES - 1) & -2 * _LANES))
+
+
+@borrowing
 def evaluate(p: NDArray, lags: WeightedLags, rows: NDArray) -> float:
     """Fill `rows` with the weighted derivatives and residuals, and return the sum of squares.
 
-    `rows` has a column for each lag, and a last one for the penalty.
+    `rows` has a column for each lag, of which there are `FEWEST_LAGS` or more, and a last
+    one for the penalty.
     `w1` is the share of t that comes from along the axis, and `joined` is log(t) / q.
     |u| is taken as sqrt(u² + rounding²), since the model has a cusp on each axis.
     """
-    n = len(lags.east)
-    u, v, log_uu, log_vv = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    w1, joined, model, log_model = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    by_log_t, by_c = np.empty(n), np.empty(n)
+    n, room = len(lags.east), lags.room
+    padded = (n + 2 * _LANES - 1) & -2 * _LANES
+    u, v, log_uu, log_vv, w1 = room[0], room[1], room[2], room[3], room[4]
+    joined, model, log_model, by_log_t, by_c = room[5], room[6], room[7], room[8], room[9]
     cos, sin, rr = np.cos(p[ANGLE]), np.sin(p[ANGLE]), lags.rounding[0] ** 2
     h1, h2, log_a, log_b = p[H_ALONG], p[H_ACROSS], p[LOG_ALONG], p[LOG_ACROSS]
     mix, c, nugget, kappa = p[MIX], p[SATURATION], p[NUGGET], p[SHEAR]
@@ -64,40 +77,46 @@ def evaluate(p: NDArray, lags: WeightedLags, rows: NDArray) -> float:
     for i in range(n):
         u[i] = lags.east[i] * cos + lags.north[i] * sin
         v[i] = lags.north[i] * cos - lags.east[i] * sin
+    for i in range(padded):
         log_uu[i], log_vv[i] = log(u[i] * u[i] + rr), log(v[i] * v[i] + rr)
-    for i in range(n):
+    for i in range(padded):
         w1[i] = 1 / (1 + exp((log_b + h2 * log_vv[i] - log_a - h1 * log_uu[i]) / q))
-    for i in range(n):
+    for i in range(padded):
         x1, x2 = log_a + h1 * log_uu[i], log_b + h2 * log_vv[i]
         joined[i] = (x1 if x1 > x2 else x2) / q - log(w1[i] if x1 > x2 else 1 - w1[i])
-    for i in range(n):
+    for i in range(padded):
         model[i] = exp(q * joined[i])
-    for i in range(n):
+    for i in range(padded):
         model[i], by_log_t[i], by_c[i] = _saturate(model[i], c)
-    for i in range(n):
+    for i in range(padded):
         model[i] += nugget
         log_model[i] = log(model[i])
     q_by_h1, q_by_h2 = (1 - mix, 0.0) if h1 > h2 else (0.0, 1 - mix)
     rows[SHEAR, n], rows[RESIDUAL, n] = _SHEAR_PENALTY, -_SHEAR_PENALTY * kappa
-    cost = rows[RESIDUAL, n] ** 2
-    for i in range(n):
-        weight, uv, uu, vv = lags.weight[i], u[i] * v[i], u[i] * u[i] + rr, v[i] * v[i] + rr
-        relative, shear = weight / model[i], weight * lags.shear[i]
-        by_a, by_b = relative * by_log_t[i] * w1[i], relative * by_log_t[i] * (1 - w1[i])
-        by_q = (by_a + by_b) * joined[i]
-        by_q -= (by_a * (log_a + h1 * log_uu[i]) + by_b * (log_b + h2 * log_vv[i])) / q
+    width = rows.shape[1]
+    for start in range(0, n, _LANES):
+        i = min(start, n - _LANES)
+        weight, along, across = load(lags.weight, i, _LANES), load(u, i, _LANES), load(v, i, _LANES)
+        uv, uu, vv = along * across, along * along + rr, across * across + rr
+        log_u, log_v = load(log_uu, i, _LANES), load(log_vv, i, _LANES)
+        relative, shear = weight / load(model, i, _LANES), weight * load(lags.shear, i, _LANES)
+        by_both, share = relative * load(by_log_t, i, _LANES), load(w1, i, _LANES)
+        by_a, by_b = by_both * share, by_both * (1 - share)
+        by_q = by_both * load(joined, i, _LANES)
+        by_q -= (by_a * (log_a + h1 * log_u) + by_b * (log_b + h2 * log_v)) * (1 / q)
         turn = 2 * uv * (h1 * by_a * vv - h2 * by_b * uu) / (uu * vv)
-        rows[ANGLE, i] = turn + kappa * shear * (vv - uu)
-        rows[H_ALONG, i] = by_a * log_uu[i] + by_q * q_by_h1
-        rows[H_ACROSS, i] = by_b * log_vv[i] + by_q * q_by_h2
-        rows[LOG_ALONG, i], rows[LOG_ACROSS, i] = by_a, by_b
-        rows[MIX, i] = by_q * (1 - max(h1, h2))
-        rows[SATURATION, i], rows[NUGGET, i] = relative * by_c[i], relative
-        rows[SHEAR, i] = shear * uv
-        residual = weight * (lags.log_change[i] - log_model[i]) - kappa * shear * uv
-        rows[RESIDUAL, i] = residual
-        cost += residual * residual
-    return cost
+        store(rows, ANGLE * width + i, turn + kappa * shear * (vv - uu))
+        store(rows, H_ALONG * width + i, by_a * log_u + by_q * q_by_h1)
+        store(rows, H_ACROSS * width + i, by_b * log_v + by_q * q_by_h2)
+        store(rows, LOG_ALONG * width + i, by_a)
+        store(rows, LOG_ACROSS * width + i, by_b)
+        store(rows, MIX * width + i, by_q * (1 - max(h1, h2)))
+        store(rows, SATURATION * width + i, relative * load(by_c, i, _LANES))
+        store(rows, NUGGET * width + i, relative)
+        store(rows, SHEAR * width + i, shear * uv)
+        miss = load(lags.log_change, i, _LANES) - load(log_model, i, _LANES)
+        store(rows, RESIDUAL * width + i, weight * miss - kappa * shear * uv)
+    return dot(rows[RESIDUAL], rows[RESIDUAL])
 
 
 @inlined

@@ -6,11 +6,12 @@ from numpy.typing import NDArray
 from direg_geo.core.compiled import kernel
 from direg_geo.core.fit import objective as at
 from direg_geo.core.fit.descent import descend
+from direg_geo.core.fit.elementary import exp, log
 from direg_geo.core.fit.harmonic import SIZE, measure_harmonic
-from direg_geo.core.fit.linear import dot, gram, solve_positive
-from direg_geo.core.fit.linearise import linearise
+from direg_geo.core.fit.linear import dot, gram, least_squares
+from direg_geo.core.fit.linearise import MISFIT_TERMS, hold, linearise, project
 from direg_geo.core.fit.measure import Measured, measure
-from direg_geo.core.fit.objective import BOUNDS, PARAMETERS, WeightedLags, evaluate
+from direg_geo.core.fit.objective import BOUNDS, PARAMETERS, WeightedLags, evaluate, room_for
 from direg_geo.core.fit.records import Fit, Variograms
 from direg_geo.core.interpreted import run_small
 from direg_geo.core.status import Status
@@ -62,12 +63,11 @@ def _fit_windows(variograms: Variograms, found: Fit) -> None:
         for rounding in (_WIDE_ROUNDING, _ROUNDING):
             lags.rounding[0] = rounding
             _descend(p, lags, rows, _ROUGHLY)
-        evaluate(p, lags, rows)
-        misfit = linearise(rows, lags.weight, measured.shifts, 1.0, covariance)
+        projection = project(rows, lags.weight, measured.shifts)
+        misfit = linearise(projection, 1.0, covariance, MISFIT_TERMS)
         if _shear_turns_axis(p, lags):
             p[at.SHEAR], misfit = 0, np.inf
         p, converged = _final_fit(p, lags, rows, misfit)
-        evaluate(p, lags, rows)
         found.misfit[w] = _errors(p, rows, lags.weight, measured, covariance)
         for j in range(PARAMETERS):
             found.parameters[w, j] = p[j]
@@ -82,14 +82,16 @@ def _errors(
     p: NDArray, rows: NDArray, weight: NDArray, measured: Measured, covariance: NDArray
 ) -> float:
     """As `linearise`, but a nuisance that rests on its bound is mostly taken to stay there."""
-    misfit = linearise(rows, weight, measured.shifts, measured.patchiness, covariance)
+    projection = project(rows, weight, measured.shifts)
+    misfit = linearise(projection, measured.patchiness, covariance, MISFIT_TERMS)
     bound = False
     for j in (at.MIX, at.SATURATION, at.NUGGET):
-        for i in range(rows.shape[1] if p[j] <= BOUNDS[0, j] or p[j] >= BOUNDS[1, j] else 0):
-            rows[j, i], bound = 0, True
+        if p[j] <= BOUNDS[0, j] or p[j] >= BOUNDS[1, j]:
+            hold(projection, j)
+            bound = True
     if bound:
-        held = np.empty_like(covariance)
-        linearise(rows, weight, measured.shifts, measured.patchiness, held)
+        held = np.empty(covariance.shape)
+        linearise(projection, measured.patchiness, held, MISFIT_TERMS)
         for j in range(PARAMETERS):
             for k in range(PARAMETERS):
                 covariance[j, k] += _STAYS * (held[j, k] - covariance[j, k])
@@ -104,14 +106,15 @@ def _shear_turns_axis(p: NDArray, lags: WeightedLags) -> bool:
     """
     shear = weights = 0.0
     for i in range(len(lags.east)):
-        near = (lags.east[i] ** 2 + lags.north[i] ** 2) ** -4
+        near = 1 / (lags.east[i] ** 2 + lags.north[i] ** 2) ** 4
         shear, weights = shear + near * lags.shear[i], weights + near
-    east, north = np.empty(3), np.empty(3)
-    for i in range(3):
+    n = at.FEWEST_LAGS
+    east, north, ones, shears = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    for i in range(n):
         towards = p[at.ANGLE] + (i - 1) * _ASIDE + np.pi / 2 * (p[at.LOG_ALONG] > p[at.LOG_ACROSS])
-        east[i], north[i] = np.cos(towards), np.sin(towards)
-    arc = WeightedLags(east, north, np.zeros(3), np.ones(3), np.full(3, shear / weights), lags[5])
-    rows = np.zeros((PARAMETERS + 1, 4))
+        east[i], north[i], ones[i], shears[i] = np.cos(towards), np.sin(towards), 1, shear / weights
+    arc = WeightedLags(east, north, np.zeros(n), ones, shears, lags.rounding, lags.room)
+    rows = np.zeros((PARAMETERS + 1, n + 1))
     evaluate(p, arc, rows)
     return rows[at.RESIDUAL, 1] < max(rows[at.RESIDUAL, 0], rows[at.RESIDUAL, 2])
 
@@ -124,7 +127,8 @@ def _harmonics(
     fine, broad = np.empty(len(weight)), np.empty(len(weight))
     for i in range(len(weight)):
         rr = measured.east[i] ** 2 + measured.north[i] ** 2
-        fine[i], broad[i] = weight[i] * rr ** (-_FINE_FOCUS / 2), weight[i] * (rr >= _BROAD**2)
+        fine[i] = weight[i] * exp(-_FINE_FOCUS / 2 * log(rr))
+        broad[i] = weight[i] * (rr >= _BROAD**2)
     measure_harmonic(variograms, w, measured, weight, _RADIAL_TERMS, out[0])
     measure_harmonic(variograms, w, measured, fine, _RADIAL_TERMS, out[1])
     measure_harmonic(variograms, w, measured, broad, _RADIAL_TERMS - 2, out[2])
@@ -137,23 +141,29 @@ def weigh(measured: Measured) -> tuple[WeightedLags, float]:
     n = len(change)
     log_change, log_r = np.empty(n), np.empty(n)
     for i in range(n):
-        log_change[i], log_r[i] = np.log(change[i]), np.log(east[i] ** 2 + north[i] ** 2) / 2
+        log_change[i], log_r[i] = log(change[i]), log(east[i] ** 2 + north[i] ** 2) / 2
     # The more the change grows with distance, the less certain the long lags are. Under heavy
     # noise it hardly grows, and they are as certain as the short ones and hold the signal.
-    centred = log_r - log_r.mean()
+    centred, mean = np.empty(n), 0.0
+    for i in range(n):
+        mean += log_r[i] / n
+    for i in range(n):
+        centred[i] = log_r[i] - mean
     slope = dot(centred, log_change) / dot(centred, centred)
     power = min(max(_WEIGHT_BY_SLOPE * slope, 0.0), _STEEPEST_WEIGHT)
     weight, shear = np.empty(n), np.empty(n)
     for i in range(n):
-        weight[i] = np.exp(-power * log_r[i])
-    weight /= np.sqrt(dot(weight, weight))
-    level, size = 0.0, 0.0
+        weight[i] = exp(-power * log_r[i])
+    level, size, norm = 0.0, 0.0, np.sqrt(dot(weight, weight))
     for i in range(n):
+        weight[i] /= norm
         shear[i] = 1 / change[i]
         level += weight[i] ** 2 * log_change[i]
         # Round a circle, (u·v)² has a mean of r⁴ / 8.
         size += (weight[i] * (east[i] ** 2 + north[i] ** 2) * shear[i]) ** 2 / 8
-    lags = WeightedLags(east, north, log_change - level, weight, shear / np.sqrt(size), np.zeros(1))
+    for i in range(n):
+        log_change[i], shear[i] = log_change[i] - level, shear[i] / np.sqrt(size)
+    lags = WeightedLags(east, north, log_change, weight, shear, np.zeros(1), room_for(n))
     return lags, np.exp(level)
 
 
@@ -171,7 +181,7 @@ def _final_fit(
     """The parameters, with the axis of least change at one cell first, and if they converged.
 
     The shear carries the axis to scales below one cell, which is safe only as far as the model
-    holds. So it is weakened, in `lags`, as the misfit grows.
+    holds. So it is weakened, in `lags`, as the misfit grows. `rows` are left at the fit.
     """
     weaken = 1 / np.hypot(1.0, misfit / _TRUSTED_MISFIT)
     for i in range(len(lags.shear)):
@@ -179,7 +189,8 @@ def _final_fit(
     cost, converged = _descend(p, lags, rows, _FINELY)
     mirrored = p.copy()
     mirrored[at.ANGLE] += 2 * _turn_to_cusp(p, lags)
-    if mirrored[at.ANGLE] != p[at.ANGLE]:
+    moved = mirrored[at.ANGLE] != p[at.ANGLE]
+    if moved:
         other_cost, other_converged = _descend(mirrored, lags, rows, _FINELY)
         if other_cost < cost:
             p, converged = mirrored, other_converged
@@ -187,6 +198,9 @@ def _final_fit(
         p[at.ANGLE], p[at.SHEAR] = p[at.ANGLE] + np.pi / 2, -p[at.SHEAR]
         p[at.H_ALONG], p[at.H_ACROSS] = p[at.H_ACROSS], p[at.H_ALONG]
         p[at.LOG_ALONG], p[at.LOG_ACROSS] = p[at.LOG_ACROSS], p[at.LOG_ALONG]
+        moved = True
+    if moved:
+        evaluate(p, lags, rows)
     return p, converged
 
 
@@ -194,21 +208,24 @@ def _final_fit(
 def _start(lags: WeightedLags) -> NDArray:
     """The best of a few linear fits of nugget + r^2H·(a + b·cos 2θ + c·sin 2θ)."""
     p, best = np.zeros(PARAMETERS), np.inf
-    rows = np.empty((5, len(lags.east)))
+    n = len(lags.east)
+    rows, squared = np.empty((5, n)), np.empty(n)
+    cos, sin, relative = np.empty(n), np.empty(n), rows[3]
+    for i in range(n):
+        east, north = lags.east[i], lags.north[i]
+        rr = squared[i] = east * east + north * north
+        cos[i], sin[i] = (east * east - north * north) / rr, 2 * east * north / rr
+    for i in range(n):
+        relative[i], rows[4, i] = lags.weight[i] * exp(-lags.log_change[i]), lags.weight[i]
     for h in (0.25, 0.5, 1.0):
-        for i in range(len(lags.east)):
-            east, north = lags.east[i], lags.north[i]
-            rr = east * east + north * north
-            relative = lags.weight[i] * np.exp(-lags.log_change[i])
-            term = relative * (rr if h == 1 else np.sqrt(rr if h == 0.5 else np.sqrt(rr)))
-            rows[0, i] = term
-            rows[1, i] = term * (east * east - north * north) / rr
-            rows[2, i] = term * 2 * east * north / rr
-            rows[3, i], rows[4, i] = relative, lags.weight[i]
+        for i in range(n):
+            rr = squared[i]
+            term = relative[i] * (rr if h == 1 else np.sqrt(rr if h == 0.5 else np.sqrt(rr)))
+            rows[0, i], rows[1, i], rows[2, i] = term, term * cos[i], term * sin[i]
         normal = gram(rows)
-        terms = _solve_first(normal, 4)
+        terms = least_squares(normal, 4)
         if terms[3] < 0:
-            terms = _solve_first(normal, 3)
+            terms = least_squares(normal, 3)
         cost = normal[4, 4] - dot(terms, normal[4])
         if cost < best:
             best, mean = cost, max(terms[0], 1e-4)  # pure noise has no signal to take the log of
@@ -218,16 +235,6 @@ def _start(lags: WeightedLags) -> NDArray:
             p[at.LOG_ALONG], p[at.LOG_ACROSS] = np.log(mean - swing), np.log(mean + swing)
             p[at.MIX], p[at.NUGGET] = _START_MIX, terms[3]
     return p
-
-
-@kernel
-def _solve_first(normal: NDArray, terms: int) -> NDArray:
-    """Least squares on the first terms alone, from a Gram matrix whose last row is the data."""
-    solution = np.zeros(len(normal) - 1)
-    for i in range(terms):
-        solution[i] = normal[-1, i]
-    solve_positive(normal.copy(), solution[:terms])
-    return solution
 
 
 @kernel
