@@ -11,7 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.fit.records import Variograms
-from direg_geo.core.variogram.groups import BLOCKS_A_SIDE, GroupTable, by_group, cells_present
+from direg_geo.core.variogram.groups import (
+    BLOCKS_A_SIDE,
+    GroupTable,
+    by_group,
+    cells_present,
+    pairs_by_lag,
+)
 from direg_geo.core.variogram.pairing import Rule
 from direg_geo.core.variogram.pooling import blocks_of, mean_vectors, one_window
 from direg_geo.core.variogram.sums import GroupedSums
@@ -30,7 +36,7 @@ _PAIRS_A_LENGTH, _ROWS_A_WINDOW, _ROWS_A_FIELD = 6, 8, 48
 _PATCHES, _PATCHES_IF_UNEVEN = 16, 48  # a side of a whole field, each with one metric
 _STRAY = 1.6  # a lag so many times longer or shorter than its ring, as by a pole, is left out
 _BULKY_VALUES = 2**28  # sums of a whole map, beyond which its tiles take turns
-_WINDOWS_A_TASK = 512
+_WINDOWS_A_TASK = 500  # not a power of two, whose rows would compete for a place in the cache
 
 
 class RingSums(NamedTuple):
@@ -156,14 +162,10 @@ def _source(
 
 
 def _estimate_windows(part: _Part, job: RingJob, sums: GroupedSums, span: slice) -> Figures:
-    table, metrics, slots = by_group(sums, span), part.metrics[span], part.zone.slots
-    pairs = np.moveaxis(table.pairs[:, slots] * (slots > 0), 1, 0)
+    metrics, slots = part.metrics[span], part.zone.slots
+    pairs = np.moveaxis(pairs_by_lag(sums, span)[:, slots] * (slots > 0), 1, 0)
     vectors, _ = mean_vectors(np.moveaxis(part.vectors(span)[..., slots], 2, 1), pairs)
-    filled = table.take(slots[0])
-    for backwards in slots[1:]:
-        filled.sums[...] += table.sums[..., backwards]
-        filled.counts[...] += table.counts[..., backwards]
-    cells = cells_present(sums, span)
+    filled, cells = by_group(sums, span, slots), cells_present(sums, span)
     floor = np.broadcast_to(metrics.floor[:, None], vectors.shape[1:])
     ground = floor, np.sqrt(cells) * metrics.cell_size, metrics.oblong
     fitted = cells >= cells_needed(part.windows.size), metrics.uneven, sums.blocks.replicates

@@ -105,3 +105,27 @@ def test_digits_survive_any_units(scale, offset):
     pairing = Pairing.tiling(np.array([[0, 1]]), values.shape, (10, 10), (1, 1))
     sums, _ = totals(lag_sums(values * scale + offset, np.zeros(3, int), pairing))
     assert sums.item() / scale**2 == pytest.approx((increments(values, 0, 1) ** 2).sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize("masks_differ", [False, True])
+@pytest.mark.parametrize("lags", [[(0, 1), (3, -5), (8, 0)], [(0, 70), (19, -97), (-11, 33)]])
+def test_wide_rows_with_a_ragged_coast_are_summed_by_run(lags, masks_differ):
+    rng = np.random.default_rng(4)
+    values = rng.normal(size=(7, 70, 171))
+    for row, (west, east) in enumerate(rng.integers(0, 80, (70, 2))):
+        values[:, row, :west] = values[:, row, 171 - east :] = np.nan
+    values[2 if masks_differ else slice(None), 40:44] = np.nan
+    pairing = Pairing.tiling(np.array(lags), values.shape, (41, 75), (29, 48))
+    pairing, runs = replace(pairing, rule="first", parts=4), np.arange(7) // 3
+    grouped = lag_sums(values, runs, pairing)
+    table, wide = (
+        by_group(grouped, slice(None)),
+        np.pad(values, ((0, 0), (100, 100), (100, 100)), constant_values=np.nan),
+    )
+    for k, (dy, dx) in enumerate(lags):
+        squares = (np.roll(wide, (-dy, -dx), (1, 2))[:, 100:-100, 100:-100] - values) ** 2
+        for window, (i, j) in enumerate(np.ndindex(2, 3)):
+            part = squares[:, 29 * i : 29 * i + 41, 48 * j : 48 * j + 75]
+            expected = [np.nansum(part[runs == run]) for run in range(3)]
+            np.testing.assert_allclose(table.unit * table.sums[:3, window, k], expected, 1e-5)
+            assert totals(grouped)[1][window, k] == np.isfinite(part).sum()

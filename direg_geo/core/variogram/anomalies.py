@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from direg_geo.core.compiled import borrowing
+
 # A float64 mean of equal values is off in its last digits, which would pass for texture.
 _ROUNDING = 1e-14
 
@@ -22,24 +24,48 @@ class CellSums:
         return self.total / np.maximum(self.count, 1)
 
     def __add__(self, other: "CellSums") -> "CellSums":
-        count, squares = self.count + other.count, None
+        squares = None
         if self.squares is not None and other.squares is not None:
-            weight = self.count / np.maximum(count, 1) * other.count
-            squares = self.squares + other.squares + weight * (self.mean - other.mean) ** 2
-        return CellSums(self.total + other.total, count, squares)
+            squares = self.squares + other.squares
+            _add_between(self.total, self.count, other.total, other.count, squares)
+        return CellSums(self.total + other.total, self.count + other.count, squares)
+
+
+@borrowing
+def _add_between(a: NDArray, of_a: NDArray, b: NDArray, of_b: NDArray, squares: NDArray) -> None:
+    """Add the squares that lie between the means of two parts, from their totals and counts."""
+    for y in range(len(a)):
+        for x in range(a.shape[1]):
+            m, n = np.float64(of_a[y, x]), np.float64(of_b[y, x])
+            apart = a[y, x] / max(m, 1.0) - b[y, x] / max(n, 1.0)
+            squares[y, x] += m * n / max(m + n, 1.0) * apart * apart
 
 
 def cell_sums(values: NDArray[np.floating], spread: bool) -> CellSums:
-    """Sum (replicate, y, x) over the replicates, overwriting it."""
-    missing = np.isnan(values)
-    np.copyto(values, 0, where=missing)
-    count = len(values) - missing.sum(0, dtype=np.int32)
-    sums = CellSums(values.sum(axis=0, dtype=float), count, None)
-    if not spread:
-        return sums
-    values -= sums.mean.astype(values.dtype)
-    np.copyto(values, 0, where=missing)
-    return CellSums(sums.total, count, np.einsum("tyx,tyx->yx", values, values, dtype=float))
+    """Sum (replicate, y, x) over the replicates."""
+    total, count = np.zeros(values.shape[1:]), np.zeros(values.shape[1:], np.int32)
+    squares = np.zeros(total.shape if spread else (0, 0))
+    _cell_sums(values, total, count, squares, np.empty(values.shape[2]))
+    return CellSums(total, count, squares if spread else None)
+
+
+@borrowing
+def _cell_sums(
+    values: NDArray, total: NDArray, count: NDArray, squares: NDArray, mean: NDArray
+) -> None:
+    """Row by row, so that the second pass finds its values in the cache. `mean` is room for one."""
+    for y in range(len(total)):
+        for t in range(len(values)):
+            for x in range(len(mean)):
+                value = np.float64(values[t, y, x])
+                total[y, x] += value if value == value else 0.0
+                count[y, x] += value == value
+        for x in range(len(mean)):
+            mean[x] = total[y, x] / max(count[y, x], 1)
+        for t in range(len(values) if len(squares) else 0):
+            for x in range(len(mean)):
+                departure = values[t, y, x] - mean[x]
+                squares[y, x] += departure * departure if departure == departure else 0.0
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The groups of data whose spread gives the errors, and their sums as a fit takes them."""
 
+from functools import reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -40,17 +42,34 @@ def run_numbers(n: int) -> NDArray:
     return np.repeat(np.arange(runs), np.diff(n * np.arange(runs + 1) // runs))
 
 
-def by_group(grouped: GroupedSums, windows: slice) -> GroupTable:
-    """The sums of some windows, all in one unit."""
+def by_group(grouped: GroupedSums, windows: slice, slots: NDArray | None = None) -> GroupTable:
+    """The sums of some windows, all in one unit: by lag, or added over `slots` of (side, slot)."""
     parts = [*(grouped.runs[run] for run in sorted(grouped.runs)), grouped.blocks]
     unit = max(part.unit for part in parts) or 1.0
     ends = np.cumsum([len(part.sums) for part in parts])
-    sums, counts = np.empty((2, ends[-1], *parts[0].sums[0, windows].shape), np.float32)
+    shape = _in_slots(parts[0].sums[:0, windows], slots).shape[1:]
+    sums, counts = np.empty((2, ends[-1], *shape), np.float32)
     for part, end in zip(parts, ends, strict=True):
         into = slice(end - len(part.sums), end)
-        np.multiply(part.sums[:, windows], np.float32(part.unit / unit), out=sums[into])
-        np.multiply(part.counts[:, windows], np.float32(part.repeats), out=counts[into])
+        sums[into], counts[into] = (
+            _in_slots(a[:, windows], slots) for a in (part.sums, part.counts)
+        )
+        sums[into] *= np.float32(part.unit / unit)
+        counts[into] *= np.float32(part.repeats)
     return GroupTable(sums, counts, unit, len(grouped.runs))
+
+
+def _in_slots(values: NDArray, slots: NDArray | None) -> NDArray:
+    if slots is None:
+        return values
+    by_lag = values.swapaxes(1, 2)  # as they lie in memory
+    return reduce(iadd, (by_lag[:, side] for side in slots)).swapaxes(1, 2)
+
+
+def pairs_by_lag(grouped: GroupedSums, windows: slice) -> NDArray:
+    """The counts of (window, lag), over all the runs."""
+    runs = grouped.runs.values()
+    return reduce(iadd, (run.counts[0, windows] * np.float64(run.repeats) for run in runs))
 
 
 def cells_present(grouped: GroupedSums, windows: slice) -> NDArray:

@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.nodata import extremes
 from direg_geo.core.variogram.pairing import Pairing
 from direg_geo.core.variogram.spikes import despike
-from direg_geo.core.variogram.sweep import sum_pairs
+from direg_geo.core.variogram.survey import survey
+from direg_geo.core.variogram.sweep import SQUARES, SQUARES_OF_ONE_MASK, VALUES, sum_pairs
 
 
 @dataclass(frozen=True)
@@ -74,19 +74,18 @@ def lag_sums(
         despike(values)
     numbers, starts = np.unique(runs, return_index=True)
     cuts = np.append(starts, len(runs))
-    scaled, scale = _scaled(values)
-    missing = np.isnan(scaled)
-    same = bool((missing == missing[0]).all())
-    present = ~missing[0] if same else np.asarray(~missing.all(axis=0))
-    by_run, by_block = sum_pairs(scaled, cuts, present, pairing, squares=True)
+    low, high, present, any_data, same = survey(values)
+    scaled, scale = _scaled(values, low, high)
+    squares = SQUARES_OF_ONE_MASK if same else SQUARES
+    by_run, by_block = sum_pairs(scaled, cuts, present, pairing, squares)
     if same and not by_variance:
         one_run, in_blocks = _shared_counts(present, pairing)
         in_runs, repeats = [one_run] * len(numbers), [*np.diff(cuts).tolist(), len(runs)]
     else:
-        halves, spans = _halves(values, missing, cuts, same, by_variance)
-        counted, in_blocks = sum_pairs(halves, spans, present, pairing, squares=False)
+        halves, spans = _halves(values, cuts, same, by_variance)
+        counted, in_blocks = sum_pairs(halves, spans, present, pairing, VALUES)
         in_runs, repeats = list(counted[:, None]), [1] * len(cuts)
-    held = np.add.reduceat(~missing.all(axis=(1, 2)), starts, dtype=int).tolist()
+    held = np.add.reduceat(any_data, starts, dtype=int).tolist()
     each = zip(numbers.tolist(), by_run[:, None], in_runs, repeats, held, strict=False)
     return GroupedSums(
         {at: LagSums(sums, scale**2, counts, times, n) for at, sums, counts, times, n in each},
@@ -94,9 +93,8 @@ def lag_sums(
     )
 
 
-def _scaled(values: NDArray[np.floating]) -> tuple[NDArray[np.float32], float]:
+def _scaled(values: NDArray, low: float, high: float) -> tuple[NDArray[np.float32], float]:
     """Values in float32 whose squared differences keep their digits, and their unit."""
-    low, high = extremes(values)
     spread = high - low if high > low else 0.0
     if values.dtype == np.float32 and 1e-8 < spread < 1e8:
         return np.ascontiguousarray(values), 1.0
@@ -106,15 +104,17 @@ def _scaled(values: NDArray[np.floating]) -> tuple[NDArray[np.float32], float]:
 
 
 def _halves(
-    values: NDArray, missing: NDArray, cuts: NDArray, same_mask: bool, by_variance: bool
+    values: NDArray, cuts: NDArray, same_mask: bool, by_variance: bool
 ) -> tuple[NDArray[np.float32], NDArray]:
     """What each cell adds to the count of a pair, and the cuts between the runs of that."""
     if not by_variance:
-        return np.where(missing, np.float32(np.nan), np.float32(0.5)), cuts
+        return np.where(np.isnan(values), np.float32(np.nan), np.float32(0.5)), cuts
     if not same_mask:
         return (values * values / 2).astype(np.float32), cuts
-    planes = [np.einsum("tyx,tyx->yx", values[a:b], values[a:b]) for a, b in pairwise(cuts)]
-    return np.array(planes, np.float32) / np.float32(2), np.arange(len(cuts))
+    planes = np.empty((len(cuts) - 1, *values.shape[1:]), np.float32)
+    for plane, (a, b) in zip(planes, pairwise(cuts), strict=True):
+        np.multiply(np.einsum("tyx,tyx->yx", values[a:b], values[a:b]), 0.5, out=plane)
+    return planes, np.arange(len(cuts))
 
 
 _COUNTS: weakref.WeakValueDictionary[tuple, NDArray[np.float32]] = weakref.WeakValueDictionary()
@@ -126,6 +126,6 @@ def _shared_counts(present: NDArray[np.bool_], pairing: Pairing) -> tuple[NDArra
     whole, blocks = _COUNTS.get((key, 0)), _COUNTS.get((key, 1))
     if whole is None or blocks is None:
         halves = np.where(present[None], np.float32(0.5), np.float32(np.nan))
-        whole, blocks = sum_pairs(halves, np.arange(2), present, pairing, squares=False)
+        whole, blocks = sum_pairs(halves, np.arange(2), present, pairing, VALUES)
         return _COUNTS.setdefault((key, 0), whole), _COUNTS.setdefault((key, 1), blocks)
     return whole, blocks

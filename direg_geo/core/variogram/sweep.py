@@ -1,14 +1,27 @@
 """The kernel that sums over pairs of cells, for every window in one pass down the rows."""
 
+from functools import lru_cache
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.compiled import kernel
+from direg_geo.core import lanes
+from direg_geo.core.compiled import borrowing
 from direg_geo.core.variogram.pairing import Pairing
 
+VALUES, SQUARES, SQUARES_OF_ONE_MASK = range(3)
+"""What a pair adds: the sum of its two values, or their squared difference.
+
+Where all the replicates lack the same cells, only a run's sum need be tested for NaN.
+"""
+
 _FLUSH = 32  # rows summed in float32 before they pass to float64
+_CHUNK = 32  # columns summed at once: four registers, so that no addition waits for the last
+_SPAN = 8  # columns of a window that are added up at once
+_CACHE_LINE = 64  # bytes
+_NEAR = 16  # rows. The pairs of all the lags within so many stay in the fastest cache together
 
 
 class _Margin(NamedTuple):
@@ -17,167 +30,195 @@ class _Margin(NamedTuple):
     rows: NDArray  # (lag, window row, part + 1)
     cols: NDArray
     due: NDArray  # (lag, row): whether an edge lies just before the row
-    totals: NDArray  # (layer, lag, window column and part), of all the rows flushed so far
+    pending: NDArray  # (chunk, lag, layer, column): sums down each column since the last flush
+    touched: NDArray  # (lag, 2): the columns between which anything is pending
+    totals: NDArray  # (layer, lag, part, window column), of all the rows flushed so far
     opened: NDArray  # (layer, lag, window row in turn, the same): the totals at its last edge
-    out: NDArray  # (layer, block, window, lag)
+    out: NDArray  # (layer, part down, part across, lag, window row, window column)
+
+
+class _Pairs(NamedTuple):
+    """Where the pairs lie, and room to work on them."""
+
+    lags: NDArray
+    starts: NDArray  # (row, lag): the first column that starts a pair
+    stops: NDArray
+    ring: NDArray  # (row in turn, replicate, column): the rows in reach, between margins of NaN
+    ahead: int  # how many rows are in reach below the one that starts the pairs
+    strip: int  # columns that go through all the lags before the next do
+    others: NDArray  # (lag,): where in the ring the second cells of this row's pairs lie
+    line: NDArray  # one layer of a lag's pending sums
 
 
 def sum_pairs(
-    values: NDArray[np.float32], cuts: NDArray, present: NDArray, pairing: Pairing, squares: bool
+    values: NDArray[np.float32], cuts: NDArray, present: NDArray, pairing: Pairing, term: int
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """Sums of (run, window, lag) and of (block, window, lag). A pair with a NaN adds nothing.
 
-    A pair adds its squared difference, or without `squares` the sum of its two values. `cuts`
-    part the replicates into runs, and `present` marks the cells that ever hold data.
+    `cuts` part the replicates into runs, and `present` marks the cells that ever hold data.
+    In memory the windows come last.
     """
     runs = _margin(pairing, present.shape, len(cuts) - 1, 1)
     blocks = _margin(pairing, present.shape, int(pairing.parts > 1), pairing.parts)
-    first = np.where(present.any(axis=1), present.argmax(axis=1), present.shape[1])
-    last = present.shape[1] - present[:, ::-1].argmax(axis=1)
-    lags, rows = np.array(pairing.lags), np.arange(len(present))
-    taken = pairing.rows_taken(len(rows)) & (rows >= runs.rows[:, :1, 0])
-    taken &= rows < runs.rows[:, -1:, -1]
     if present.any():
-        _sweep(values, cuts, squares, first, last, lags, taken, runs, blocks)
+        _sweep(values, cuts, term, _pairs(pairing, present, len(values), runs), runs, blocks)
+    lags, windows = len(pairing.lags), pairing.rows.number * pairing.cols.number
+    by_run, by_block = (each.out.reshape(-1, lags, windows) for each in (runs, blocks))
     if pairing.thinning != 1:
-        for margin in (runs, blocks):
-            margin.out[...] *= np.array(pairing.thinning, np.float32)
-    return runs.out[:, 0], blocks.out.reshape(-1, *runs.out.shape[2:])
+        for sums in (by_run, by_block):
+            sums *= np.array(pairing.thinning, np.float32).reshape(-1, 1)
+    return by_run.swapaxes(1, 2), by_block.swapaxes(1, 2)
 
 
 def _margin(pairing: Pairing, shape: tuple[int, ...], layers: int, parts: int) -> _Margin:
-    rows, cols = (pairing.edges(axis, shape[axis], parts) for axis in (0, 1))
+    rows, cols = _edges(pairing, shape, parts)
     lags, down, across = len(rows), rows.shape[1], cols.shape[1]
     due = np.zeros((lags, shape[0] + 1), bool)
     due[np.arange(lags)[:, None, None], rows] = True
     together = min(pairing.rows.size // pairing.rows.step + 2, down)  # windows open at one row
-    totals = np.zeros((layers, lags, across * parts))
-    opened = np.empty((layers, lags, together, across * parts))
-    out = np.zeros((layers, parts**2, down * across, lags), np.float32)
-    return _Margin(rows, cols, due, totals, opened, out)
+    pending = _aligned((-(-shape[1] // _CHUNK), lags, layers, _CHUNK), 0)
+    touched = np.tile([shape[1], 0], (lags, 1))
+    totals = np.zeros((layers, lags, parts, across))
+    opened = np.empty((layers, lags, together, parts, across))
+    out = np.zeros((layers, parts, parts, lags, down, across), np.float32)
+    return _Margin(rows, cols, due, pending, touched, totals, opened, out)
 
 
-@kernel
+@lru_cache(maxsize=16)  # every batch of a tile asks for the same
+def _edges(pairing: Pairing, shape: tuple[int, ...], parts: int) -> tuple[NDArray, NDArray]:
+    return pairing.edges(0, shape[0], parts), pairing.edges(1, shape[1], parts)
+
+
+def _pairs(pairing: Pairing, present: NDArray, replicates: int, runs: _Margin) -> _Pairs:
+    ny, nx = present.shape
+    first = np.where(present.any(axis=1), present.argmax(axis=1), nx)
+    last = nx - present[:, ::-1].argmax(axis=1)
+    lags, rows = np.array(pairing.lags), np.arange(ny)[:, None]
+    taken = pairing.rows_taken(ny).T & (rows >= runs.rows[:, 0, 0]) & (rows < runs.rows[:, -1, -1])
+    other, dx = np.clip(rows + lags[:, 0], 0, ny - 1), lags[:, 1]
+    starts = np.maximum(np.maximum(first[rows], first[other] - dx), runs.cols[:, 0, 0])
+    stops = np.minimum(np.minimum(last[rows], last[other] - dx), runs.cols[:, -1, -1])
+    stops[~taken | (starts >= stops)] = 0
+    behind, ahead = -int(lags[:, 0].min(initial=0)), int(lags[:, 0].max(initial=0))
+    # An odd number of cache lines, or the replicates would all compete for one place in it.
+    width = (len(runs.pending) + 2) * _CHUNK + _CACHE_LINE // 4
+    ring = _aligned((min(behind + ahead + 1, ny), replicates, width), np.nan)
+    strip = 2 * _CHUNK if len(ring) <= _NEAR else len(runs.pending) * _CHUNK
+    room = np.empty(len(lags), np.int64), _aligned((width,), 0)
+    return _Pairs(lags, starts, stops, ring, ahead, strip, *room)
+
+
+def _aligned(shape: tuple[int, ...], fill: float) -> NDArray[np.float32]:
+    """An array that starts with a cache line, so that few loads straddle two."""
+    room = np.full(prod(shape) + _CACHE_LINE // 4, fill, np.float32)
+    start = -room.ctypes.data % _CACHE_LINE // 4
+    return room[start : start + prod(shape)].reshape(shape)
+
+
+@borrowing
 def _sweep(
-    values: NDArray,
-    cuts: NDArray,
-    squares: bool,
-    first: NDArray,
-    last: NDArray,
-    lags: NDArray,
-    taken: NDArray,
-    runs: _Margin,
-    blocks: _Margin,
+    values: NDArray, cuts: NDArray, term: int, pairs: _Pairs, runs: _Margin, blocks: _Margin
 ) -> None:
-    """A window's sum is a difference of running totals, so overlap costs next to nothing.
-
-    Only the columns from `first` to `last` of each row hold data.
-    """
-    ny, nx = values.shape[1:]
-    pending = np.zeros((len(cuts) - 1, len(lags), nx), np.float32)  # by column, since the flush
-    merged, prefix = np.zeros(nx, np.float32), np.zeros(nx + 1)
-    now = np.zeros(blocks.totals.shape[2])
+    """A window's sum is a difference of running totals, so overlap costs next to nothing."""
+    n, ny, nx = values.shape
+    ring, read = pairs.ring, 0
     for row in range(ny + 1):
-        for k in range(len(lags)):
-            flush = runs.due[k, row] or row % _FLUSH == 0
-            if len(blocks.out) and (flush or blocks.due[k, row]):
-                _merge(pending, k, merged)
-                into = blocks.totals[0, k] if flush else now
-                _add_spans(merged, prefix, blocks.cols[k], blocks.totals[0, k], into)
-                _note_edges(into, blocks, 0, k, row)
-            for r in range(len(pending) if flush else 0):
-                totals = runs.totals[r, k]
-                _add_spans(pending[r, k], prefix, runs.cols[k], totals, totals)
-                _note_edges(totals, runs, r, k, row)
-                pending[r, k] = 0
-        for r in range(len(pending) if row < ny else 0):
-            run = values[cuts[r] : cuts[r + 1]]
-            for k in range(len(lags)):
-                if taken[k, row]:
-                    dy, dx = lags[k, 0], lags[k, 1]
-                    start = max(first[row], first[row + dy] - dx, runs.cols[k, 0, 0])
-                    stop = min(last[row], last[row + dy] - dx, runs.cols[k, -1, -1])
-                    if start < stop and squares:
-                        _add_squares(run, row, start, dy, dx, pending[r, k, start:stop])
-                    elif start < stop:
-                        _add_values(run, row, start, dy, dx, pending[r, k, start:stop])
+        for margin in (runs, blocks):
+            for k in range(len(pairs.lags)):
+                if margin.due[k, row] or row % _FLUSH == 0:
+                    _flush(margin, pairs.line, k, row)
+                if row < ny and pairs.stops[row, k]:
+                    margin.touched[k, 0] = min(margin.touched[k, 0], pairs.starts[row, k])
+                    margin.touched[k, 1] = max(margin.touched[k, 1], pairs.stops[row, k])
+        while read < ny and read <= row + pairs.ahead:
+            for t in range(n):
+                source, into = values[t, read], ring[read % len(ring), t]
+                # Unsigned indices spare the test for negative ones, which would stop vectorisation.
+                for c in range(np.uint64(nx)):
+                    into[c + np.uint64(_CHUNK)] = source[c]
+            read += 1
+        if row < ny:
+            _add_row(cuts, term, pairs, row, runs.pending, blocks.pending)
 
 
-@kernel
-def _add_squares(run: NDArray, row: int, start: int, dy: int, dx: int, into: NDArray) -> None:
-    # Unsigned indices spare the test for negative ones, which would stop vectorisation.
-    a, b = np.uint64(start), np.uint64(start + dx)
-    n, other = len(run), row + dy
-    for t in range(0, n - 3, 4):
-        for c in range(np.uint64(len(into))):
-            into[c] += (
-                _square(run[t, row, a + c] - run[t, other, b + c])
-                + _square(run[t + 1, row, a + c] - run[t + 1, other, b + c])
-                + _square(run[t + 2, row, a + c] - run[t + 2, other, b + c])
-                + _square(run[t + 3, row, a + c] - run[t + 3, other, b + c])
-            )
-    for t in range(n - n % 4, n):
-        for c in range(np.uint64(len(into))):
-            into[c] += _square(run[t, row, a + c] - run[t, other, b + c])
-
-
-@kernel
-def _add_values(run: NDArray, row: int, start: int, dy: int, dx: int, into: NDArray) -> None:
-    a, b = np.uint64(start), np.uint64(start + dx)
-    for t in range(len(run)):
-        for c in range(np.uint64(len(into))):
-            both = run[t, row, a + c] + run[t, row + dy, b + c]
-            into[c] += both if both > np.float32(0) else np.float32(0)
-
-
-@kernel
-def _square(increment: np.float32) -> np.float32:
-    """The square, or zero for NaN, in one instruction more."""
-    square = increment * increment
-    return square if square > np.float32(0) else np.float32(0)
-
-
-@kernel
-def _merge(pending: NDArray, k: int, merged: NDArray) -> None:
-    merged[:] = 0
-    for r in range(len(pending)):
-        for c in range(np.uint64(len(merged))):
-            merged[c] += pending[r, k, c]
-
-
-@kernel
-def _add_spans(
-    line: NDArray, prefix: NDArray, cols: NDArray, before: NDArray, after: NDArray
+@borrowing
+def _add_row(
+    cuts: NDArray, term: int, pairs: _Pairs, row: int, by_run: NDArray, by_block: NDArray
 ) -> None:
-    """Add to `before` the sums of `line` between the edges `cols`."""
-    running, start = 0.0, np.uint64(cols[0, 0])
-    prefix[start] = 0
-    for c in range(start, np.uint64(cols[-1, -1])):
-        running += line[c]
-        prefix[c + np.uint64(1)] = running
-    parts = cols.shape[1] - 1
-    for window in range(len(cols)):
-        for part in range(parts):
-            at = np.uint64(window * parts + part)
-            low, high = np.uint64(cols[window, part]), np.uint64(cols[window, part + 1])
-            after[at] = before[at] + max(prefix[high] - prefix[low], 0.0)
+    """Add the pairs that start in a row to the pending sums, in whole chunks of columns."""
+    ring, lags, runs = pairs.ring, len(pairs.lags), len(cuts) - 1
+    turns, n, width = ring.shape
+    own = row % turns * n * width + _CHUNK
+    for k in range(lags):
+        pairs.others[k] = (row + pairs.lags[k, 0]) % turns * n * width + _CHUNK + pairs.lags[k, 1]
+    starts, stops = pairs.starts[row], pairs.stops[row]
+    for left in range(0, len(by_run) * _CHUNK, pairs.strip):
+        for k in range(lags):
+            x, stop = max(left, starts[k] & -_CHUNK), min(left + pairs.strip, stops[k])
+            while x < stop:
+                a, b, at = own + x, pairs.others[k] + x, x * lags + k * _CHUNK
+                of_all = lanes.zeros(ring, _CHUNK)
+                for r in range(runs):
+                    of_run, end = lanes.zeros(ring, _CHUNK), own + x + cuts[r + 1] * width
+                    while a < end and term == SQUARES_OF_ONE_MASK:
+                        step = lanes.load(ring, a, _CHUNK) - lanes.load(ring, b, _CHUNK)
+                        of_run += step * step
+                        a, b = a + width, b + width
+                    of_run = lanes.positive(of_run)
+                    while a < end and term == SQUARES:
+                        step = lanes.load(ring, a, _CHUNK) - lanes.load(ring, b, _CHUNK)
+                        of_run += lanes.positive(step * step)
+                        a, b = a + width, b + width
+                    while a < end:
+                        both = lanes.load(ring, a, _CHUNK) + lanes.load(ring, b, _CHUNK)
+                        of_run += lanes.positive(both)
+                        a, b = a + width, b + width
+                    place = at * runs + r * _CHUNK
+                    lanes.store(by_run, place, lanes.load(by_run, place, _CHUNK) + of_run)
+                    of_all += of_run
+                if by_block.size:
+                    lanes.store(by_block, at, lanes.load(by_block, at, _CHUNK) + of_all)
+                x += _CHUNK
 
 
-@kernel
-def _note_edges(totals: NDArray, margin: _Margin, layer: int, k: int, row: int) -> None:
+@borrowing
+def _flush(margin: _Margin, line: NDArray, k: int, row: int) -> None:
+    """Pass a lag's pending sums to the totals between the edges of the columns."""
+    pending, cols = margin.pending, margin.cols[k]
+    lags, layers = pending.shape[1], pending.shape[2]
+    start, stop = margin.touched[k, 0], margin.touched[k, 1]
+    margin.touched[k, 0], margin.touched[k, 1] = len(line), 0
+    for layer in range(layers):
+        for x in range(start & -_CHUNK, stop, _CHUNK):
+            place = (x * lags + k * _CHUNK) * layers + layer * _CHUNK
+            lanes.store(line, x, lanes.load(pending, place, _CHUNK))
+            lanes.store(pending, place, lanes.zeros(pending, _CHUNK))
+        totals = margin.totals[layer, k]
+        for part in range(np.uint64(len(totals) if start < stop else 0)):
+            for j in range(np.uint64(len(cols))):
+                x, end = max(cols[j, part], start), min(cols[j, part + np.uint64(1)], stop)
+                if x < end:
+                    held = lanes.zeros(line, _SPAN)
+                    while x + _SPAN < end:
+                        held += lanes.load(line, x, _SPAN)
+                        x += _SPAN
+                    held += lanes.first(lanes.load(line, x, _SPAN), end - x)
+                    totals[part, j] += lanes.total(held)
+        if margin.due[k, row]:
+            _note_edges(margin, layer, k, row)
+
+
+@borrowing
+def _note_edges(margin: _Margin, layer: int, k: int, row: int) -> None:
     """Close the blocks that end before this row, and open those that start at it."""
-    parts, across = margin.rows.shape[2] - 1, margin.cols.shape[1]
-    for i in range(margin.rows.shape[1] if margin.due[k, row] else 0):
-        if not margin.rows[k, i, 0] <= row <= margin.rows[k, i, parts]:
-            continue
-        opened = margin.opened[layer, k, i % margin.opened.shape[2]]
-        for edge in range(parts + 1):
-            if margin.rows[k, i, edge] != row:
-                continue
-            for right in range(parts if edge else 0):
-                out = margin.out[layer, (edge - 1) * parts + right]
-                for j in range(across):
-                    at = np.uint64(j * parts + right)
-                    out[np.uint64(i * across + j), k] = totals[at] - opened[at]
-            for c in range(np.uint64(len(totals))):
-                opened[c] = totals[c]
+    rows, parts = margin.rows[k], margin.rows.shape[2] - 1
+    for i in range(len(rows)):
+        for edge in range(parts + 1 if rows[i, 0] <= row <= rows[i, parts] else 0):
+            for right in range(parts if rows[i, edge] == row else 0):
+                totals = margin.totals[layer, k, right]
+                opened = margin.opened[layer, k, i % margin.opened.shape[2], right]
+                out = margin.out[layer, edge - 1, right, k, i]
+                for j in range(np.uint64(len(totals) if edge else 0)):
+                    out[j] = totals[j] - opened[j]
+                for j in range(np.uint64(len(totals))):
+                    opened[j] = totals[j]
