@@ -153,4 +153,4 @@ def in_lines(phrases: Sequence[str], inches: float) -> str:
         (", ".join(phrases[:i]) + ",", ", ".join(phrases[i:])) for i in range(1, len(phrases))
     ]
     lines = min(splits, key=lambda pair: max(map(len, pair)))
-    return "\n".join(text.fit(line, 1.2 * inches, text.SMALL, lines=1) for line in lines)
+    return "\n".join(text.fit(line, 1.4 * inches, text.SMALL, lines=1) for line in lines)

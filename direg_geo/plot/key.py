@@ -176,8 +176,9 @@ def legend_below(
 def bars_beside(axes: list[Axes], scales: list[Bar]) -> None:
     """Take the room from the user's axes, as matplotlib does."""
     parent = axes if len(axes) > 1 else axes[0]
+    shape = {"shrink": 0.6, "fraction": 0.05, "aspect": 25}
     for scale, side in reversed(list(zip(scales, ("right", "bottom"), strict=False))):
-        add_bar(scale, axes[0], 3, ax=parent, location=side, shrink=0.6, fraction=0.05, aspect=25)
+        add_bar(scale, axes[0], 3, ax=parent, location=side, panchor=False, **shape)
 
 
 def legend_above(ax: Axes, entries: Sequence[Artist]) -> None:

@@ -50,8 +50,8 @@ def draw_map(
     entries = entries if places is None else [*entries, station_entry()]
 
     kinds = [marks.Kinds.of(one) for one in results]
-    coloured = lengths or any(kind.directed.any() for kind in kinds)
-    scales = [style.bar(results)] if style.variable and coloured else []
+    directed = any(kind.directed.any() for kind in kinds)
+    scales = [style.bar(results)] if style.variable and (lengths or directed) else []
     scales += [under.bar] if under else []
 
     # Whether an ellipse is too long for the map is known only later, so its entry is kept room.
@@ -63,7 +63,7 @@ def draw_map(
         axes = panels.given_axes(ax, len(parts))
     views = [view.frame_axes(one, grid, outline, results[0]) for one in axes]
     pad = 6 + 12 * ceil((len(entries) + lengths) / 3) if with_key and ax is not None else 6
-    none = not coloured and any(kind.undirected.any() for kind in kinds)
+    none = not directed and any(kind.undirected.any() for kind in kinds)
     flat = any(np.any(one.get("status") == Status.CONSTANT_FIELD) for one in results)
     notes = [hidden, "no mark where the field is constant" * flat]
     notes.append("no direction is significant" * none)

@@ -220,3 +220,5 @@ def add_titles(
         settings = caption.in_lines([*filter(None, phrases)], width)
         line = figure.text(0.5, 1 - 0.52 / height, settings, **text.LITERAL)
         line.set(ha="center", va="center", fontsize=text.SMALL, color="0.3")
+        crowding = line.get_window_extent().width / (0.97 * figure.bbox.width)
+        line.set_fontsize(text.SMALL / max(crowding, 1))

@@ -246,3 +246,23 @@ def test_a_comparison_names_its_two_periods(ellipse):
     assert "1961 to 1990 against 1991 to 2020" in words(ax)
     names = [text.get_text().strip() for text in ax.figure.legends[0].get_texts()]
     assert names[:2] == ["1961 to 1990", "1991 to 2020"]
+
+
+def test_a_long_caption_stays_whole_and_on_the_page():
+    dates = {"time_coverage_start": "2001-09-30", "time_coverage_end": "2001-12-30"}
+    result = directions([0, 1], range(9), variable="radar_composite_" * 2, replicates=900, **dates)
+    result.attrs["level"], result["anisotropic"] = 0.05, ~result.anisotropic
+    result.azimuth[0], result.status[0] = np.nan, Status.CONSTANT_FIELD
+    figure = result.direg.plot().figure
+    (line,) = (text for text in figure.texts if "replicates" in text.get_text())
+    assert line.get_text().endswith("no direction is significant") and "…" not in line.get_text()
+    assert line.get_window_extent().width <= figure.bbox.width
+
+
+@pytest.mark.parametrize("lengths", [{}, {"length_along": 2.0, "length_across": 1.0}])
+def test_a_map_says_so_if_no_direction_is_significant(lengths):
+    result = directions()
+    result = result.assign({name: size * result.ratio for name, size in lengths.items()})
+    assert "no direction is significant" not in words(result.direg.plot())
+    result["anisotropic"] = ~result.anisotropic
+    assert "no direction is significant" in words(result.direg.plot())
