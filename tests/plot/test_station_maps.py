@@ -40,7 +40,8 @@ def test_a_reopened_map_shows_its_stations(rain, method, marks, suffix, tmp_path
     ax = reopened.direg.plot()
     stations = drawn(ax, "stations")
     assert len(stations.get_xdata()) == 120 and stations.zorder < drawn(ax, marks).zorder
-    assert any("120 stations, windows of 300 km" in t.get_text() for t in ax.figure.texts)
+    caption = " ".join(text.get_text() for text in ax.figure.texts).replace("\n", " ")
+    assert "120 stations, windows of 300 km" in caption
 
 
 def test_a_map_of_one_row_in_a_bare_plane(rain, tmp_path):
