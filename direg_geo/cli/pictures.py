@@ -44,10 +44,7 @@ class Picture:
         matplotlib.use("Agg")
         from matplotlib import pyplot
 
-        from direg_geo.plot import with_period
-
         on_grid = "window" in result.attrs and "stations" not in result.attrs
-        result = result if source is None else with_period(result, source)
         result.direg.plot(background=source if on_grid else None, **self.styling)
         with io.atomic_path(self.path) as scratch:
             pyplot.savefig(scratch, dpi=200, bbox_inches="tight")

@@ -19,7 +19,8 @@ _VARIABLES = {
     "differs": ("the two ellipses differ", None),
 }
 _DRAWN = ("azimuth", "angle", "angle_se", "ratio", "length_along", "length_across")
-_OF_EACH = ("variable", "variable_long_name", "replicates", "anomalies")
+_PERIOD = ("time_coverage_start", "time_coverage_end")
+_OF_EACH = ("variable", "variable_long_name", "replicates", "anomalies", *_PERIOD)
 _OF_FIRST = ("Conventions", "references", "space", "by", "window", "step", "window_units")
 
 

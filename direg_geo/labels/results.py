@@ -14,6 +14,7 @@ from direg_geo.geometry.grid.declared import CRS_COORDS
 from direg_geo.geometry.scales import Scales
 from direg_geo.geometry.windows import Windows
 from direg_geo.labels.field import Field
+from direg_geo.labels.period import time_coverage
 from direg_geo.labels.sampling import Sample
 
 VERSION = version("direg-geo")
@@ -215,6 +216,7 @@ def _provenance(field: Field, windows: Windows, title: str) -> dict[str, Any]:
         "variable_units": str(field.source.attrs.get("units", "")),
         "replicate_dims": " ".join(map(str, field.replicates)),
         "replicates": field.n_replicates,
+        **time_coverage(field.source, list(map(str, field.replicates))),
     }
     if not windows.whole:
         attrs |= {"window": list(windows.size), "step": list(windows.step)}

@@ -1,8 +1,7 @@
 """Pictures of results. Importing this package loads matplotlib."""
 
-from direg_geo.plot.caption import with_period
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.figures import count_panels, plot, rose
 from direg_geo.plot.panels import MOST_PANELS
 
-__all__ = ["MOST_PANELS", "Colouring", "count_panels", "plot", "rose", "with_period"]
+__all__ = ["MOST_PANELS", "Colouring", "count_panels", "plot", "rose"]

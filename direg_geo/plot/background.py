@@ -15,7 +15,8 @@ from direg_geo.geometry.grid import Grid, find_grid, spatial_dims
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.geometry.grid.names import mapping_name
 from direg_geo.geometry.grid.units import dequantified
-from direg_geo.plot import caption, key, text
+from direg_geo.labels.period import dates_of
+from direg_geo.plot import key, text
 from direg_geo.plot.colouring import Colouring, fitting_norm, usual_range
 from direg_geo.plot.frames import Frame
 from direg_geo.plot.panels import Panel
@@ -115,7 +116,7 @@ def _groups(raster: xr.DataArray, result: xr.Dataset, pooled: list[str]) -> xr.D
         return None
     if by in raster.coords and raster[by].ndim and set(raster[by].dims) <= set(pooled):
         return raster[by]
-    dates = caption.dates_of(raster, pooled)
+    dates = dates_of(raster, pooled)
     return None if dates is None or not dates.ndim else getattr(dates.dt, by, None)
 
 

@@ -10,7 +10,6 @@ import xarray as xr
 
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.layouts import WGS84
-from direg_geo.geometry.grid.names import is_dates
 from direg_geo.labels.results import replicates_in_words, window_in_words
 from direg_geo.plot import text
 from direg_geo.plot.quantity import name_in_words
@@ -37,23 +36,6 @@ def title_of(attrs: Mapping[Any, Any]) -> str:
         anomalies = False  # a correlation is always of anomalies
     kind = ", monthly anomalies" if anomalies == "month" else ", anomalies" if anomalies else ""
     return f"{subject} of {field_name(attrs) or 'the field'}{kind}"
-
-
-def dates_of(field: xr.DataArray, dims: Sequence[str]) -> xr.DataArray | None:
-    """The dates along these dimensions, or the one date of a single raster."""
-    dated = [c for c in field.coords.values() if set(c.dims) <= set(dims) and is_dates(c.variable)]
-    return max(dated, key=lambda c: (c.size > 1, c.name == "valid_time"), default=None)
-
-
-def with_period(result: xr.Dataset, field: xr.DataArray) -> xr.Dataset:
-    """The result with the first and last dates of the field that it was made from."""
-    dates = dates_of(field, str(result.attrs.get("replicate_dims", "")).split())
-    if dates is None or not (known := dates.to_numpy()[dates.notnull().to_numpy()]).size:
-        return result
-    start, end = (str(date)[:19].replace(" ", "T") for date in (known.min(), known.max()))
-    return result.assign_attrs(
-        {"time_coverage_start": start, "time_coverage_end": end} | result.attrs
-    )
 
 
 def period_of(attrs: Mapping[Any, Any], prefix: str = "") -> str:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid import attach_georeference, find_grid
-from direg_geo.plot import caption, ellipses, key, marks, panels, shores, strokes, view
+from direg_geo.plot import ellipses, key, marks, panels, shores, strokes, view
 from direg_geo.plot.background import is_source, prepare_background
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.outlines import add_outlines
@@ -29,8 +29,6 @@ def draw_map(
     """See `direg_geo.plot.plot`."""
     check_every(every)
     of_source = is_source(background, result)
-    if background is not None and of_source:
-        result = caption.with_period(result, background)
     (y, x), places = panels.raster_dims(result), stations_of(result)
     result = _needed(result, color).transpose(..., y, x)
     grid = find_grid(result["azimuth"], x=x, y=y)

@@ -16,7 +16,6 @@ from matplotlib.path import Path as Curve
 from PIL import Image
 
 import direg_geo
-from direg_geo.plot import with_period
 from direg_geo.plot.estimate import ACROSS, ALONG
 
 HERE = Path(__file__).parent
@@ -74,19 +73,19 @@ def conventions():
 
 def prism(folder):
     rain = direg_geo.open_stack(folder).ppt.load()
-    directions = with_period(rain.direg.detect(window=32), rain)
+    directions = rain.direg.detect(window=32)
     save(directions.direg.plot(background=rain).figure, "prism_map.png", dpi=130, credit=True)
     save(directions.direg.rose().figure, "rose.png", dpi=120, credit=True)
     sierra = direg_geo.open_stack(folder, bbox=SIERRA_NEVADA)
-    whole = with_period(sierra.direg.detect(), rain)
+    whole = sierra.direg.detect()
     title = "Smooth axis of annual precipitation over the Sierra Nevada"
     save(whole.direg.plot(title=title)[0].figure, "evidence.png", credit=True)
-    lengths = with_period(rain.direg.correlation_length(window=32, step=8), rain)
+    lengths = rain.direg.correlation_length(window=32, step=8)
     save(lengths.direg.plot().figure, "prism_ellipses.png", dpi=130, credit=True)
     # A scale needs a field of twice its size.
     sierra = direg_geo.open_stack(folder, bbox=WHOLE_SIERRA)
     by_scale = sierra.direg.detect(scale=[f"{km}km" for km in SCALES], anomalies=True)
-    axes = with_period(by_scale, rain).direg.plot(title=f"{title}, anomalies")
+    axes = by_scale.direg.plot(title=f"{title}, anomalies")
     save(axes[0].figure, "sierra_scales.png", credit=True)
 
 

@@ -13,7 +13,7 @@ import direg_geo
 
 FILES = {"E-OBS": "eobs_1983_2002", "RACMO": "racmo_1983_2002", "future": "racmo_2081_2100"}
 CREDIT = "Data: E-OBS, ECA&D; RACMO, KNMI"
-TITLE = "Correlation ellipses of daily winter rainfall, 1983 to 2002"
+TITLE = "Correlation ellipses of daily winter rainfall"
 SCALES, WINDOW = ["150km", "300km"], "400km"
 
 

@@ -118,6 +118,8 @@ def test_each_group_has_its_own_mean_and_the_caption_is_complete():
     ):
         assert phrase in words(axes)
     assert "± gives the 95% interval" in words(field.direg.angle().direg.plot())
+    both = field[:12].direg.angle().direg.compare(field[12:].direg.angle())
+    assert "December 2001 against January to December 2002" in words(both.direg.plot())
 
 
 @pytest.mark.parametrize(
