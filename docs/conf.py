@@ -51,7 +51,8 @@ def _copy_notebooks(app) -> None:
     for path in (copies.parents[1] / "notebooks").glob("*.ipynb"):
         notebook = nbformat.reads(path.read_text("utf-8").replace("](../docs/", "](../"), 4)
         _thumbnail(notebook).save(copies / f"{path.stem}.png")
-        notebook.cells[0].source += f"\n\n{{download}}`Download it <../../notebooks/{path.name}>`"
+        link = f"{{download}}`{path.name} <../../notebooks/{path.name}>`"
+        notebook.cells[0].source += f"\n\nDownload {link}."
         nbformat.write(notebook, copies / path.name)
 
 
