@@ -33,6 +33,17 @@ def test_neither_noise_nor_terrain_nor_uneven_variance_changes_the_ellipse(field
     assert (found.status == Status.OK).all()
 
 
+def test_fine_detail_that_grows_through_the_record_is_not_persistence():
+    """As when a product gains gauges."""
+    smooth = blurred(20, 10, 0.6, n=80)
+    detail = np.random.default_rng(1).standard_normal(smooth.shape)
+    drifting = smooth + np.geomspace(0.01, 0.3, len(smooth))[:, None, None] * detail
+    shuffled = drifting[np.random.default_rng(2).permutation(len(smooth))]
+    found = (each.direg.correlation_length(window=16) for each in (drifting, shuffled))
+    in_order, by_chance = (float(each.ratio_se.median()) for each in found)
+    assert in_order < 1.4 * by_chance
+
+
 def test_the_correlations_are_those_of_the_pairs(field):
     one = field.direg.correlation_length().isel(lag=24)
     dy, dx = round(float(one.lag_north)), round(float(one.lag_east))

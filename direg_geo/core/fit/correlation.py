@@ -19,7 +19,7 @@ from direg_geo.core.fit.descent import descend
 from direg_geo.core.fit.elementary import exp
 from direg_geo.core.fit.ellipse import COS, LONGEST_SHAPE, SIN, Shape, polar, stretch
 from direg_geo.core.fit.linearise import MISFIT_TERMS, linearise, project
-from direg_geo.core.fit.measure import Measured, measure, trusted
+from direg_geo.core.fit.measure import ABSOLUTE, Measured, measure, trusted
 from direg_geo.core.fit.records import Fit, Variograms
 from direg_geo.core.status import Status
 
@@ -102,7 +102,7 @@ def _beyond(variograms: Variograms, figures: dict[str, NDArray]) -> NDArray:
 @kernel
 def _fit_windows(variograms: Variograms, freedom: float, found: Fit) -> None:
     for w in range(len(found.status)):
-        measured = measure(variograms, w, variograms.extent[w] / 2, 0.0)
+        measured = measure(variograms, w, variograms.extent[w] / 2, ABSOLUTE)
         if len(measured.change) < 2 * _PARAMETERS or not np.isfinite(measured.groups):
             continue
         value = _unbiased(measured.change * variograms.unit, freedom)

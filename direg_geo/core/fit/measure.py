@@ -15,6 +15,13 @@ from direg_geo.core.fit.elementary import exp, log
 from direg_geo.core.fit.linear import dot
 from direg_geo.core.fit.records import Variograms
 
+ABSOLUTE = -1.0
+"""The `focus` that weighs each lag by its change.
+
+The shortest lags then count as little for the evidence as they do in the fit. Their change is
+tiny, but it drifts severalfold as a product gains gauges, which would pass for persistence.
+"""
+
 _LEAST_CHANGE = 1e-6  # of the largest: stripes do not change along them, and logarithms are taken
 _LEAST_FREEDOM = 1e-3  # one group may hold all the change
 _FEWEST_GROUPS = 2.0  # with which Hotelling's test finds nothing
@@ -46,7 +53,10 @@ class _Spread(NamedTuple):
 
 @kernel
 def measure(variograms: Variograms, w: int, lag: float, focus: float) -> Measured:
-    """Gather window `w`, for a fit that rests on lags about `lag` long, weighted by r^−focus."""
+    """Gather window `w`, for a fit that rests on lags about `lag` long, weighted by r^−focus.
+
+    `focus` is `ABSOLUTE` for a fit to the changes themselves, and not to their logarithms.
+    """
     used = np.empty(variograms.east.shape[1], np.uint64)
     n = 0
     for k in range(len(used)):
@@ -73,6 +83,8 @@ def measure(variograms: Variograms, w: int, lag: float, focus: float) -> Measure
         change[i] = max(total[i] / pairs[i], _LEAST_CHANGE * largest)
     if not largest > 0:
         return Measured(east, north, change, np.empty((0, n)), np.nan, 1.0)
+    for i in range(n if focus == ABSOLUTE else 0):
+        weight[i] = change[i] / largest
     time = _spread(sums[:runs], counts[:runs], total, pairs, weight)
     space = _spread(sums[runs:], counts[runs:], total, pairs, weight)
     in_time = in_space = 0.0
