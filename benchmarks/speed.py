@@ -2,8 +2,13 @@
 
 import argparse
 import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import gstools
@@ -29,7 +34,8 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
 
 
 def row(job: str, ours: float, peer: str, theirs: float) -> list[str]:
-    return [job, f"{ours:.3g}", peer, f"{theirs:.3g}", f"{theirs / ours:.3g}"]
+    ratio = f"{ours / theirs:.3g}" if 10 * ours > theirs else f"1/{theirs / ours:.0f}"
+    return [job, f"{ours:.3g}", peer, f"{theirs:.3g}", ratio]
 
 
 def pooled_tensor(stack: np.ndarray, sigma: float) -> np.ndarray:
@@ -51,13 +57,16 @@ def map_rows(rain: xr.DataArray, repeats: int) -> Iterator[list[str]]:
     for step in (8, 32):
         ours = seconds(lambda step=step: rain.direg.detect(window=32, step=step), repeats)
         yield row(f"`detect(window=32, step={step})`", ours, *peer)
+    for name, options in (("", {}), ("window=32, step=8", {"window": 32, "step": 8})):
+        ours = seconds(partial(rain.direg.correlation_length, **options), repeats)
+        yield row(f"`correlation_length({name})`", ours, *peer)
     blur = seconds(lambda: gaussian_filter(filled, (0, 2, 2)), repeats)
     for name, model in (("whole field", rain.direg.angle()), ("map", rain.direg.angle(window=32))):
         ours = seconds(lambda model=model: rain.direg.smooth(model=model), repeats)
         yield row(f"`smooth(model=)`, {name}", ours, "SciPy `gaussian_filter`, sigma 2", blur)
 
 
-def variogram_row(n: int, side: int, repeats: int) -> list[str]:
+def variogram_rows(n: int, side: int, repeats: int) -> Iterator[list[str]]:
     field = simulate(n=n, shape=(side, side), sigma=0.1, seed=0)
     turns = np.arange(8) * np.pi / 8
 
@@ -71,9 +80,9 @@ def variogram_row(n: int, side: int, repeats: int) -> list[str]:
             mesh_type="structured",
         )
 
-    ours = seconds(field.direg.angle, 3 * repeats)
+    ours = seconds(field.direg.angle, 10 * repeats)
     name = "GSTools `vario_estimate`, 8 directions to 8 cells"
-    return row(f"`angle()`, {n} x {side} x {side}", ours, name, seconds(peer, repeats - 1))
+    yield row(f"`angle()`, {n} x {side} x {side}", ours, name, seconds(peer, repeats))
 
 
 def paper_rows(box: xr.DataArray, repeats: int) -> Iterator[list[str]]:
@@ -83,6 +92,27 @@ def paper_rows(box: xr.DataArray, repeats: int) -> Iterator[list[str]]:
         ours = seconds(lambda f=field, o=options: f.direg.angle(method="paper", **o), 3 * repeats)
         peer = "R `direg`: a constant, not run here"
         yield row(f'`angle(method="paper")`, {name}', ours, peer, theirs)
+
+
+def start_rows(box: xr.DataArray, repeats: int, compiling: bool) -> Iterator[list[str]]:
+    """Each in a process of its own, which keeps Python's bytecode as an install does."""
+    with tempfile.TemporaryDirectory() as folder:
+        box.to_netcdf(source := Path(folder, "box.nc"))
+        settings = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+
+        def python(*arguments: str | Path, empty_cache: bool = False) -> None:
+            cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)} if empty_cache else {}
+            command = [sys.executable, *arguments]
+            subprocess.run(command, env=settings | cache, check=True, capture_output=True)
+
+        peer = "`import xarray`", seconds(partial(python, "-c", "import xarray"), 2 * repeats)
+        ours = seconds(partial(python, "-c", "import direg_geo"), 2 * repeats)
+        yield row("`import direg_geo`", ours, *peer)
+        angle = partial(python, "-m", "direg_geo", "angle", source)
+        yield row("`direg angle` on the paper's PRISM box", seconds(angle, repeats), *peer)
+        if compiling:
+            ours = seconds(partial(angle, empty_cache=True), repeats)
+            yield row("the same with an empty kernel cache", ours, *peer)
 
 
 def load(data: Path | None, quick: bool) -> tuple[xr.DataArray, xr.DataArray]:
@@ -102,9 +132,14 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--quick", action="store_true", help="a toy size, to check that it runs")
     args = parser.parse_args(argv)
     rain, box = load(args.data, args.quick)
-    repeats, size = (2, (4, 21)) if args.quick else (3, (100, 101))
-    rows = [*map_rows(rain, repeats), variogram_row(*size, repeats), *paper_rows(box, repeats)]
-    print_table(["job", "seconds", "peer", "its seconds", "peer / ours"], rows)
+    repeats, size = (1, (4, 21)) if args.quick else (3, (100, 101))
+    rows = chain(
+        map_rows(rain, repeats),
+        variogram_rows(*size, repeats),
+        paper_rows(box, repeats),
+        start_rows(box, repeats, compiling=not args.quick),
+    )
+    print_table(["job", "seconds", "peer", "its seconds", "ours / peer"], rows)
 
 
 if __name__ == "__main__":

@@ -107,7 +107,7 @@ def test_speed(capsys):
     speed.main(["--quick"])
     table = "".join(printed_rows(capsys))
     peers = "pooled structure tensor", "gaussian_filter", "vario_estimate", "not run here"
-    assert all(peer in table for peer in peers)
+    assert all(peer in table for peer in (*peers, "import xarray"))
 
 
 def test_the_pooled_tensor_finds_the_axis():
