@@ -1,5 +1,7 @@
 """Where a command's work runs, and how its progress, warnings and errors are shown."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Iterator
@@ -15,6 +17,7 @@ from direg_geo.core.arguments import spelt_as_options
 from direg_geo.core.interpreted import one_off
 
 _CONNECT_SECONDS = 10
+_COLLECTIONS_A_FULL_ONE = 200
 _COMPILING = "Compiling for this machine, which can take half a minute. Later runs skip this."
 
 
@@ -22,7 +25,7 @@ class PlainGroup(click.Group):
     """Commands that report bad input and warnings in a line each, with no traceback."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings(), spelt_as_options():
+        with warnings.catch_warnings(), spelt_as_options(), _seldom_collecting():
             warnings.showwarning = lambda message, *_: click.echo(f"Warning: {message}", err=True)
             try:
                 return super().invoke(ctx)
@@ -34,6 +37,18 @@ class PlainGroup(click.Group):
                 raise click.ClickException(
                     "Out of memory. Use a smaller --bbox or a larger --step."
                 ) from error
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Imports make many lasting objects, which Python would search for cycles again and again."""
+    young, older, _ = thresholds = gc.get_threshold()
+    gc.set_threshold(young, older, _COLLECTIONS_A_FULL_ONE)
+    atexit.register(gc.freeze)  # and once more as it exits
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 class _CompileNotice(event.Listener):
