@@ -15,10 +15,12 @@ from direg_geo.graphs.stack import Selection, Stack
 from direg_geo.graphs.tasks import task, total
 
 _PIECE_BYTES = 48 * 2**20  # a piece should outweigh its sums
+_SHORTEST_ROW = 128  # cells: the sums copy shorter rows into about so many
 _HELD_BYTES = 128 * 2**20  # of input chunks that one batch of replicates may keep in memory
 # Of huge rasters more are held, since a batch of one is outweighed by its sums.
 _FEWEST_HELD, _MOST_HELD_BYTES = 8, 768 * 2**20
 _CHAINS = 1024  # tasks that can run at once. Beyond that, each adds to the sums of the one before
+_WORTH_HALVING = 500_000  # values in memory, which one task would sum while other cores idle
 _REGION_BYTES = 192 * 2**20  # of a region, as thick as one chunk
 
 Place = tuple[int, int]
@@ -171,10 +173,13 @@ def _thickness(stack: Stack) -> int:
 
 
 def _batch_size(stack: Stack, tiles: Mapping[Place, Patch]) -> int:
-    cells = max((r.stop - r.start) * (c.stop - c.start) for r, c, _ in tiles.values())
+    shapes = [(r.stop - r.start, c.stop - c.start) for r, c, _ in tiles.values()]
+    cells = max(rows * max(cols, _SHORTEST_ROW) for rows, cols in shapes)
     raster = stack.shape[1] * stack.shape[2] * stack.values.dtype.itemsize
     held = max(_HELD_BYTES // raster, min(_FEWEST_HELD, _MOST_HELD_BYTES // raster))
     most = min(_PIECE_BYTES // (cells * stack.dtype.itemsize), max(held, _thickness(stack)))
+    if not stack.lazy and len(tiles) == 1 and stack.values.size >= _WORTH_HALVING:
+        most = min(most, -(-stack.shape[0] // 2))
     return max(most, 1)
 
 

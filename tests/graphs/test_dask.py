@@ -155,3 +155,13 @@ def test_a_long_record_is_summed_in_chains_to_the_same_answer(monkeypatch, anoma
     chains = field.chunk(time=1).direg.angle(anomalies=anomalies)
     assert len(chains.__dask_graph__()) < len(trees.__dask_graph__()) - 30
     assert float(chains.angle) == pytest.approx(float(trees.angle), abs=1e-4)
+
+
+@pytest.mark.parametrize("job", ["detect", "correlation_length"])
+def test_a_large_field_in_memory_is_halved_to_the_same_answer(monkeypatch, job):
+    field = simulate("elliptic", n=21, shape=(40, 40), sigma=0.1, seed=0)
+    expected, sizes, summed = getattr(field.direg, job)(), [], summing._sums
+    monkeypatch.setattr(summing, "_WORTH_HALVING", field.size)
+    monkeypatch.setattr(summing, "_sums", lambda *a: sizes.append(len(a[0])) or summed(*a))
+    xr.testing.assert_allclose(getattr(field.direg, job)(), expected, rtol=1e-3, atol=1e-6)
+    assert sorted(sizes) == [10, 11]

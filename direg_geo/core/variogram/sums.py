@@ -96,10 +96,13 @@ def lag_sums(
 def _scaled(values: NDArray, low: float, high: float) -> tuple[NDArray[np.float32], float]:
     """Values in float32 whose squared differences keep their digits, and their unit."""
     spread = high - low if high > low else 0.0
-    if values.dtype == np.float32 and 1e-8 < spread < 1e8:
+    in_range = 1e-8 < spread < 1e8
+    if values.dtype == np.float32 and in_range:
         return np.ascontiguousarray(values), 1.0
-    scale = 2.0 ** np.ceil(np.log2(spread)) if spread else 0.0
     middle = np.float64(low + spread / 2)
+    if in_range:
+        return np.subtract(values, middle, out=np.empty(values.shape, np.float32)), 1.0
+    scale = 2.0 ** np.ceil(np.log2(spread)) if spread else 0.0
     return ((values - middle) / (scale or 1.0)).astype(np.float32, order="C"), float(scale)
 
 

@@ -19,7 +19,7 @@ class Survey(NamedTuple):
 def survey(values: NDArray[np.floating]) -> Survey:
     """Look over (replicate, y, x)."""
     n, ny, nx = values.shape
-    low, high = np.full(nx, np.inf, values.dtype), np.full(nx, -np.inf, values.dtype)
+    low, high = (np.full((2, nx), end, values.dtype) for end in (np.inf, -np.inf))
     count, held = np.zeros((ny, nx), np.int32), np.zeros(n, np.int32)
     _survey(values, low, high, count, held)
     present = count > 0
@@ -29,13 +29,20 @@ def survey(values: NDArray[np.floating]) -> Survey:
 
 @borrowing
 def _survey(values: NDArray, low: NDArray, high: NDArray, count: NDArray, held: NDArray) -> None:
-    """The extremes go by column, since one running extreme that skips NaN is not vectorised."""
+    """The extremes go by column, since one running extreme that skips NaN is not vectorised.
+
+    They pass to and fro between two rows: kept in one, they would take slow masked stores.
+    """
+    turn = 0
     for t in range(len(values)):
         for y in range(len(count)):
             row, counted, any_held = values[t, y], count[y], False
+            lows, highs, lower, higher = low[turn], high[turn], low[1 - turn], high[1 - turn]
             for x in range(len(row)):
-                value, least, most = row[x], low[x], high[x]
-                low[x], high[x] = value if value < least else least, value if value > most else most
+                value, least, most = row[x], lows[x], highs[x]
+                lower[x] = value if value < least else least
+                higher[x] = value if value > most else most
                 counted[x] += value == value
                 any_held |= value == value
             held[t] |= any_held
+            turn = 1 - turn

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core import lanes
-from direg_geo.core.compiled import borrowing
+from direg_geo.core.compiled import borrowing, inlined
+from direg_geo.core.lanes import first, load, positive, store, total, zeros
 from direg_geo.core.variogram.pairing import Pairing
 
 VALUES, SQUARES, SQUARES_OF_ONE_MASK = range(3)
@@ -21,7 +21,7 @@ _FLUSH = 32  # rows summed in float32 before they pass to float64
 _CHUNK = 32  # columns summed at once: four registers, so that no addition waits for the last
 _SPAN = 8  # columns of a window that are added up at once
 _CACHE_LINE = 64  # bytes
-_NEAR = 16  # rows. The pairs of all the lags within so many stay in the fastest cache together
+_NEAR = 16  # rows, and chunks a row, whose pairs stay in the fastest cache from lag to lag
 
 
 class _Margin(NamedTuple):
@@ -46,7 +46,7 @@ class _Pairs(NamedTuple):
     ring: NDArray  # (row in turn, replicate, column): the rows in reach, between margins of NaN
     ahead: int  # how many rows are in reach below the one that starts the pairs
     strip: int  # columns that go through all the lags before the next do
-    others: NDArray  # (lag,): where in the ring the second cells of this row's pairs lie
+    plan: NDArray  # of one row: each lag's number, columns, and second cells' place in the ring
     line: NDArray  # one layer of a lag's pending sums
 
 
@@ -84,27 +84,27 @@ def _margin(pairing: Pairing, shape: tuple[int, ...], layers: int, parts: int) -
     return _Margin(rows, cols, due, pending, touched, totals, opened, out)
 
 
-@lru_cache(maxsize=16)  # every batch of a tile asks for the same
+@lru_cache(maxsize=8)  # every batch of a tile asks for the same
 def _edges(pairing: Pairing, shape: tuple[int, ...], parts: int) -> tuple[NDArray, NDArray]:
     return pairing.edges(0, shape[0], parts), pairing.edges(1, shape[1], parts)
 
 
 def _pairs(pairing: Pairing, present: NDArray, replicates: int, runs: _Margin) -> _Pairs:
     ny, nx = present.shape
-    first = np.where(present.any(axis=1), present.argmax(axis=1), nx)
-    last = nx - present[:, ::-1].argmax(axis=1)
+    west = np.where(present.any(axis=1), present.argmax(axis=1), nx)
+    east = nx - present[:, ::-1].argmax(axis=1)
     lags, rows = np.array(pairing.lags), np.arange(ny)[:, None]
     taken = pairing.rows_taken(ny).T & (rows >= runs.rows[:, 0, 0]) & (rows < runs.rows[:, -1, -1])
     other, dx = np.clip(rows + lags[:, 0], 0, ny - 1), lags[:, 1]
-    starts = np.maximum(np.maximum(first[rows], first[other] - dx), runs.cols[:, 0, 0])
-    stops = np.minimum(np.minimum(last[rows], last[other] - dx), runs.cols[:, -1, -1])
+    starts = np.maximum(np.maximum(west[rows], west[other] - dx), runs.cols[:, 0, 0])
+    stops = np.minimum(np.minimum(east[rows], east[other] - dx), runs.cols[:, -1, -1])
     stops[~taken | (starts >= stops)] = 0
     behind, ahead = -int(lags[:, 0].min(initial=0)), int(lags[:, 0].max(initial=0))
     # An odd number of cache lines, or the replicates would all compete for one place in it.
     width = (len(runs.pending) + 2) * _CHUNK + _CACHE_LINE // 4
     ring = _aligned((min(behind + ahead + 1, ny), replicates, width), np.nan)
-    strip = 2 * _CHUNK if len(ring) <= _NEAR else len(runs.pending) * _CHUNK
-    room = np.empty(len(lags), np.int64), _aligned((width,), 0)
+    strip = _CHUNK * (max(_NEAR // replicates, 1) if len(ring) <= _NEAR else len(runs.pending))
+    room = np.zeros((len(lags) + 1, 4), np.int64), _aligned((width,), 0)
     return _Pairs(lags, starts, stops, ring, ahead, strip, *room)
 
 
@@ -145,40 +145,79 @@ def _sweep(
 def _add_row(
     cuts: NDArray, term: int, pairs: _Pairs, row: int, by_run: NDArray, by_block: NDArray
 ) -> None:
-    """Add the pairs that start in a row to the pending sums, in whole chunks of columns."""
-    ring, lags, runs = pairs.ring, len(pairs.lags), len(cuts) - 1
-    turns, n, width = ring.shape
-    own = row % turns * n * width + _CHUNK
-    for k in range(lags):
-        pairs.others[k] = (row + pairs.lags[k, 0]) % turns * n * width + _CHUNK + pairs.lags[k, 1]
-    starts, stops = pairs.starts[row], pairs.stops[row]
+    """Add the pairs that start in a row to the pending sums, in whole chunks of columns.
+
+    Lags go two at a time, and share their first cells. Where only one of them has pairs, the
+    other reads the ring's first margin, which adds nothing.
+    """
+    ring, plan, lags, runs = pairs.ring, pairs.plan, len(pairs.lags), len(cuts) - 1
+    width, count = ring.shape[2], _plan_row(pairs, row)
+    own = row % len(ring) * ring[0].size + _CHUNK
     for left in range(0, len(by_run) * _CHUNK, pairs.strip):
-        for k in range(lags):
-            x, stop = max(left, starts[k] & -_CHUNK), min(left + pairs.strip, stops[k])
-            while x < stop:
-                a, b, at = own + x, pairs.others[k] + x, x * lags + k * _CHUNK
-                of_all = lanes.zeros(ring, _CHUNK)
+        for i in range(0, count, 2):
+            k, start, stop, other = plan[i, 0], plan[i, 1], plan[i, 2], plan[i, 3]
+            k2, start2, stop2, other2 = (
+                plan[i + 1, 0],
+                plan[i + 1, 1],
+                plan[i + 1, 2],
+                plan[i + 1, 3],
+            )
+            right = min(left + pairs.strip, max(stop, stop2))
+            for x in range(max(left, min(start, start2)), right, _CHUNK):
+                a, at, at2 = own + x, x * lags + k * _CHUNK, x * lags + k2 * _CHUNK
+                b = other + x if start <= x < stop else 0
+                b2 = other2 + x if start2 <= x < stop2 else 0
+                whole = whole2 = zeros(ring, _CHUNK)
                 for r in range(runs):
-                    of_run, end = lanes.zeros(ring, _CHUNK), own + x + cuts[r + 1] * width
-                    while a < end and term == SQUARES_OF_ONE_MASK:
-                        step = lanes.load(ring, a, _CHUNK) - lanes.load(ring, b, _CHUNK)
-                        of_run += step * step
-                        a, b = a + width, b + width
-                    of_run = lanes.positive(of_run)
-                    while a < end and term == SQUARES:
-                        step = lanes.load(ring, a, _CHUNK) - lanes.load(ring, b, _CHUNK)
-                        of_run += lanes.positive(step * step)
-                        a, b = a + width, b + width
-                    while a < end:
-                        both = lanes.load(ring, a, _CHUNK) + lanes.load(ring, b, _CHUNK)
-                        of_run += lanes.positive(both)
-                        a, b = a + width, b + width
-                    place = at * runs + r * _CHUNK
-                    lanes.store(by_run, place, lanes.load(by_run, place, _CHUNK) + of_run)
-                    of_all += of_run
+                    run, run2 = _two_lags(
+                        ring, term, a, b, b2, cuts[r] * width, cuts[r + 1] * width
+                    )
+                    _add(by_run, at * runs + r * _CHUNK, run)
+                    _add(by_run, at2 * runs + r * _CHUNK, run2)
+                    whole, whole2 = whole + run, whole2 + run2
                 if by_block.size:
-                    lanes.store(by_block, at, lanes.load(by_block, at, _CHUNK) + of_all)
-                x += _CHUNK
+                    _add(by_block, at, whole)
+                    _add(by_block, at2, whole2)
+
+
+@borrowing
+def _plan_row(pairs: _Pairs, row: int) -> int:
+    """Plan the lags that have pairs in a row, and then one with none. Returns how many have."""
+    plan, ring, count = pairs.plan, pairs.ring, 0
+    for k in range(len(pairs.lags)):
+        plan[count, 0], plan[count, 1] = k, pairs.starts[row, k] & -_CHUNK
+        plan[count, 2], dy, dx = pairs.stops[row, k], pairs.lags[k, 0], pairs.lags[k, 1]
+        plan[count, 3] = (row + dy) % len(ring) * ring[0].size + _CHUNK + dx
+        count += pairs.stops[row, k] > 0
+    plan[count, 0], plan[count, 1], plan[count, 2] = 0, ring.shape[2] & -_CHUNK, 0
+    return count
+
+
+@inlined
+def _two_lags(
+    ring: NDArray, term: int, a: int, b: int, b2: int, at: int, end: int
+) -> tuple[NDArray, NDArray]:
+    """Sum the pairs of chunk `a` with `b` and with `b2`, over the replicates from `at` to `end`."""
+    run = run2 = zeros(ring, _CHUNK)
+    while at < end and term == SQUARES_OF_ONE_MASK:
+        own = load(ring, a + at, _CHUNK)
+        step, step2 = own - load(ring, b + at, _CHUNK), own - load(ring, b2 + at, _CHUNK)
+        run, run2, at = run + step * step, run2 + step2 * step2, at + ring.shape[2]
+    while at < end and term == SQUARES:
+        own = load(ring, a + at, _CHUNK)
+        step, step2 = own - load(ring, b + at, _CHUNK), own - load(ring, b2 + at, _CHUNK)
+        run, run2 = run + positive(step * step), run2 + positive(step2 * step2)
+        at += ring.shape[2]
+    while at < end:
+        own = load(ring, a + at, _CHUNK)
+        both, both2 = own + load(ring, b + at, _CHUNK), own + load(ring, b2 + at, _CHUNK)
+        run, run2, at = run + positive(both), run2 + positive(both2), at + ring.shape[2]
+    return positive(run), positive(run2)
+
+
+@inlined
+def _add(array: NDArray, at: int, chunk: NDArray) -> None:
+    store(array, at, load(array, at, _CHUNK) + chunk)
 
 
 @borrowing
@@ -191,19 +230,19 @@ def _flush(margin: _Margin, line: NDArray, k: int, row: int) -> None:
     for layer in range(layers):
         for x in range(start & -_CHUNK, stop, _CHUNK):
             place = (x * lags + k * _CHUNK) * layers + layer * _CHUNK
-            lanes.store(line, x, lanes.load(pending, place, _CHUNK))
-            lanes.store(pending, place, lanes.zeros(pending, _CHUNK))
+            store(line, x, load(pending, place, _CHUNK))
+            store(pending, place, zeros(pending, _CHUNK))
         totals = margin.totals[layer, k]
         for part in range(np.uint64(len(totals) if start < stop else 0)):
             for j in range(np.uint64(len(cols))):
                 x, end = max(cols[j, part], start), min(cols[j, part + np.uint64(1)], stop)
                 if x < end:
-                    held = lanes.zeros(line, _SPAN)
+                    held = zeros(line, _SPAN)
                     while x + _SPAN < end:
-                        held += lanes.load(line, x, _SPAN)
+                        held += load(line, x, _SPAN)
                         x += _SPAN
-                    held += lanes.first(lanes.load(line, x, _SPAN), end - x)
-                    totals[part, j] += lanes.total(held)
+                    held += first(load(line, x, _SPAN), end - x)
+                    totals[part, j] += total(held)
         if margin.due[k, row]:
             _note_edges(margin, layer, k, row)
 
@@ -219,6 +258,6 @@ def _note_edges(margin: _Margin, layer: int, k: int, row: int) -> None:
                 opened = margin.opened[layer, k, i % margin.opened.shape[2], right]
                 out = margin.out[layer, edge - 1, right, k, i]
                 for j in range(np.uint64(len(totals) if edge else 0)):
-                    out[j] = totals[j] - opened[j]
-                for j in range(np.uint64(len(totals))):
+                    out[j], opened[j] = totals[j] - opened[j], totals[j]
+                for j in range(np.uint64(0 if edge else len(totals))):
                     opened[j] = totals[j]
