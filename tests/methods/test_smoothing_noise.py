@@ -35,6 +35,14 @@ def test_a_mirrored_array_gets_the_mirrored_answer(n, missing):
         np.testing.assert_allclose(np.flip(mirrored.values, axis), clean, atol=3e-3)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_tile_that_holds_one_islet_is_solved():
+    field = simulate("elliptic", n=2, shape=(48, 160), seed=0, sigma=0.5)
+    land = np.indices(field.shape[1:])[1] < 48
+    land[20, 150] = True
+    assert field.where(land).direg.smooth()[:, 20, 150].equals(field[:, 20, 150])
+
+
 def test_a_solve_that_stops_short_says_so(monkeypatch):
     monkeypatch.setattr(gaps, "MOST_STEPS", 1)
     with pytest.warns(UserWarning, match="did not reach its tolerance"):

@@ -99,7 +99,7 @@ def complete(
     for _ in range(MOST_STEPS):
         slope = to_cells(components * precision)
         now = dot(slope, slope)
-        active &= (now * to_noise).sum(axis=(1, 2)) >= allowed
+        active &= (now * to_noise).sum(axis=(1, 2)) > allowed
         if not active.any():
             break
         now *= active[:, None, None]

@@ -87,7 +87,7 @@ def _netcdf_groups(root: netCDF4.Dataset) -> dict[str, xr.Dataset]:
     for node in nodes:
         store = xr.backends.NetCDF4DataStore(root, group=node.path)
         try:
-            group = xr.open_dataset(store, decode_cf=False, cache=False)
+            group = xr.open_dataset(store, engine="store", decode_cf=False, cache=False)
         except ValueError:
             if node is root:
                 raise
