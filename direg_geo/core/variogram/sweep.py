@@ -76,7 +76,8 @@ def _margin(pairing: Pairing, shape: tuple[int, ...], layers: int, parts: int) -
     due = np.zeros((lags, shape[0] + 1), bool)
     due[np.arange(lags)[:, None, None], rows] = True
     together = min(pairing.rows.size // pairing.rows.step + 2, down)  # windows open at one row
-    pending = _aligned((-(-shape[1] // _CHUNK), lags, layers, _CHUNK), 0)
+    pending = _aligned((-(-shape[1] // _CHUNK), lags, layers, _CHUNK))
+    pending[...] = 0
     touched = np.tile([shape[1], 0], (lags, 1))
     totals = np.zeros((layers, lags, parts, across))
     opened = np.empty((layers, lags, together, parts, across))
@@ -102,15 +103,16 @@ def _pairs(pairing: Pairing, present: NDArray, replicates: int, runs: _Margin) -
     behind, ahead = -int(lags[:, 0].min(initial=0)), int(lags[:, 0].max(initial=0))
     # An odd number of cache lines, or the replicates would all compete for one place in it.
     width = (len(runs.pending) + 2) * _CHUNK + _CACHE_LINE // 4
-    ring = _aligned((min(behind + ahead + 1, ny), replicates, width), np.nan)
+    ring = _aligned((min(behind + ahead + 1, ny), replicates, width))
+    ring[..., :_CHUNK] = ring[..., _CHUNK + nx :] = np.nan
     strip = _CHUNK * (max(_NEAR // replicates, 1) if len(ring) <= _NEAR else len(runs.pending))
-    room = np.zeros((len(lags) + 1, 4), np.int64), _aligned((width,), 0)
+    room = np.zeros((len(lags) + 1, 4), np.int64), np.zeros(width, np.float32)
     return _Pairs(lags, starts, stops, ring, ahead, strip, *room)
 
 
-def _aligned(shape: tuple[int, ...], fill: float) -> NDArray[np.float32]:
-    """An array that starts with a cache line, so that few loads straddle two."""
-    room = np.full(prod(shape) + _CACHE_LINE // 4, fill, np.float32)
+def _aligned(shape: tuple[int, ...]) -> NDArray[np.float32]:
+    """Room that starts with a cache line, so that few loads straddle two."""
+    room = np.empty(prod(shape) + _CACHE_LINE // 4, np.float32)
     start = -room.ctypes.data % _CACHE_LINE // 4
     return room[start : start + prod(shape)].reshape(shape)
 
