@@ -58,12 +58,15 @@ def sum_pairs(
     `cuts` part the replicates into runs, and `present` marks the cells that ever hold data.
     In memory the windows come last.
     """
-    runs = _margin(pairing, present.shape, len(cuts) - 1, 1)
+    from_blocks = len(cuts) == 2 and pairing.parts > 1  # a lone run is the sum of the blocks
+    runs = _margin(pairing, present.shape, 0 if from_blocks else len(cuts) - 1, 1)
     blocks = _margin(pairing, present.shape, int(pairing.parts > 1), pairing.parts)
     if present.any():
         _sweep(values, cuts, term, _pairs(pairing, present, len(values), runs), runs, blocks)
     lags, windows = len(pairing.lags), pairing.rows.number * pairing.cols.number
     by_run, by_block = (each.out.reshape(-1, lags, windows) for each in (runs, blocks))
+    if from_blocks:
+        by_run = by_block.sum(axis=0, keepdims=True)
     if pairing.thinning != 1:
         for sums in (by_run, by_block):
             sums *= np.array(pairing.thinning, np.float32).reshape(-1, 1)
@@ -174,8 +177,9 @@ def _add_row(
                     run, run2 = _two_lags(
                         ring, term, a, b, b2, cuts[r] * width, cuts[r + 1] * width
                     )
-                    _add(by_run, at * runs + r * _CHUNK, run)
-                    _add(by_run, at2 * runs + r * _CHUNK, run2)
+                    if by_run.size:
+                        _add(by_run, at * runs + r * _CHUNK, run)
+                        _add(by_run, at2 * runs + r * _CHUNK, run2)
                     whole, whole2 = whole + run, whole2 + run2
                 if by_block.size:
                     _add(by_block, at, whole)
