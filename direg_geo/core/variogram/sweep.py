@@ -58,7 +58,8 @@ def sum_pairs(
     `cuts` part the replicates into runs, and `present` marks the cells that ever hold data.
     In memory the windows come last.
     """
-    from_blocks = len(cuts) == 2 and pairing.parts > 1  # a lone run is the sum of the blocks
+    # Any lone run is the sum of its blocks, but would round otherwise than in a batch of several.
+    from_blocks = len(values) == 1 and pairing.parts > 1
     runs = _margin(pairing, present.shape, 0 if from_blocks else len(cuts) - 1, 1)
     blocks = _margin(pairing, present.shape, int(pairing.parts > 1), pairing.parts)
     if present.any():
