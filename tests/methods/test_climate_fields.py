@@ -11,8 +11,8 @@ import xarray as xr
 
 from benchmarks import climate
 from benchmarks.climate_cases import FAULTS, STORMS, Case
-from benchmarks.fields import covers
-from direg_geo import open_stack
+from benchmarks.fields import angle_error, covers
+from direg_geo import open_stack, simulate
 from direg_geo.core.status import Status
 
 ANGLE = 0.6
@@ -55,6 +55,16 @@ def test_a_fixed_gradient_gives_an_axis_along_its_contours():
     found = runs(Case(change=lambda z, _: climate.sloping(z, 0.2)), 40).direg.detect()
     assert found.anisotropic.all()
     assert covers(found, "angle", 0).mean() >= 0.8
+
+
+def test_chance_slopes_are_not_taken_for_a_fixed_gradient():
+    """Their shear must stay in the fit: without it the error is 1.4°."""
+    draws = [
+        simulate("elliptic", n=30, shape=(32, 32), angle=0.6, ratio=1.3, length=0.4, seed=seed)
+        for seed in range(200)
+    ]
+    found = xr.concat(draws, "run").direg.angle()
+    assert np.degrees(angle_error(found.angle, 0.6).mean()) < 1.28
 
 
 @pytest.mark.parametrize("latitude", [None, 45])

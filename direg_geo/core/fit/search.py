@@ -29,6 +29,7 @@ _FINE_FOCUS = 1.5  # the second test for an axis rests mostly on the lags within
 _RADIAL_TERMS = 5  # enough to follow noise, a power law and a sill together
 
 _ASIDE = 0.02  # radians: a turn of half this is less than the error on all but the best data
+_BEYOND_CHANCE = 3.0  # errors of the shear: less is a chance slope, which it should take up
 _STAYS = 0.93  # set by the coverage of the exponents in `benchmarks.calibration`
 _BROAD = 3.0  # cells, from which a lag counts towards the axis of the longer lags
 _TYPICAL_LAG = 1.5  # in cells, by those weights
@@ -65,7 +66,8 @@ def _fit_windows(variograms: Variograms, found: Fit) -> None:
             _descend(p, lags, rows, _ROUGHLY)
         projection = project(rows, lags.weight, measured.shifts)
         misfit = linearise(projection, 1.0, covariance, MISFIT_TERMS)
-        if _shear_turns_axis(p, lags):
+        steady = p[at.SHEAR] ** 2 > _BEYOND_CHANCE**2 * covariance[at.SHEAR, at.SHEAR]
+        if steady and _shear_turns_axis(p, lags):
             p[at.SHEAR], misfit = 0, np.inf
         p, converged = _final_fit(p, lags, rows, misfit)
         found.misfit[w] = _errors(p, rows, lags.weight, measured, covariance)
