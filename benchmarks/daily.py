@@ -10,7 +10,7 @@ import argparse
 import os
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +66,14 @@ def _warm() -> None:
     climate.on_plane(noise).direg.detect(window=32)
 
 
+def rows(paths: list[Path], run: Sequence[int], counted: int) -> Iterator[list[object]]:
+    for days in run:
+        tasks, seconds, gigabytes = mapped(link_days(paths, days))
+        yield [days, tasks, f"{seconds:.0f}", f"{gigabytes:.1f}"]
+    lazy = open_stack(link_days(paths, counted)).direg.detect(window=32)
+    yield [counted, len(lazy.__dask_graph__()), "not run", ""]
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=64, help="the smaller number of days")
@@ -73,14 +81,10 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--quick", action="store_true", help="a toy size, to see that it runs")
     args = parser.parse_args(argv)
     with tempfile.TemporaryDirectory() as scratch:
-        paths, rows = write_days(Path(scratch), (64, 64) if args.quick else SHAPE), []
-        for days in () if args.count else (args.days, 10 * args.days):
-            tasks, seconds, gigabytes = mapped(link_days(paths, days))
-            rows.append([days, tasks, f"{seconds:.0f}", f"{gigabytes:.1f}"])
-        days = 20 if args.quick else THIRTY_YEARS
-        lazy = open_stack(link_days(paths, days)).direg.detect(window=32)
-        rows.append([days, len(lazy.__dask_graph__()), "not run", ""])
-    print_table(["days", "tasks", "seconds", "GB for each worker"], rows)
+        paths = write_days(Path(scratch), (64, 64) if args.quick else SHAPE)
+        run = () if args.count else (args.days, 10 * args.days)
+        header = ["days", "tasks", "seconds", "GB for each worker"]
+        print_table(header, rows(paths, run, 20 if args.quick else THIRTY_YEARS))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,9 @@ _SHORTEST_ROW = 128  # cells: the sums copy shorter rows into about so many
 _HELD_BYTES = 128 * 2**20  # of input chunks that one batch of replicates may keep in memory
 # Of huge rasters more are held, since a batch of one is outweighed by its sums.
 _FEWEST_HELD, _MOST_HELD_BYTES = 8, 768 * 2**20
-_CHAINS = 1024  # tasks that can run at once. Beyond that, each adds to the sums of the one before
+# Tasks that can run at once, or one for each tile. Beyond that, each adds to the sums of the one
+# before. Every chain holds a tile's sums, which for a large map come to gigabytes in all.
+_CHAINS = 96
 _WORTH_HALVING = 500_000  # values in memory, which one task would sum while other cores idle
 _REGION_BYTES = 192 * 2**20  # of a region, as thick as one chunk
 
@@ -135,7 +137,7 @@ def _streamed(
     tiles: int,
 ) -> Delayed:
     """The total of `summed(piece, *args)` over steps of (piece, gate, args), for one of `tiles`."""
-    length = -(-len(steps) * tiles // _CHAINS)
+    length = -(-len(steps) // max(_CHAINS // tiles, 1))
     parts: list[Delayed] = []
     for number, (box, loaded, args) in enumerate(steps):
         before = parts.pop() if number % length else None
