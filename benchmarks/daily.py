@@ -76,7 +76,7 @@ def rows(paths: list[Path], run: Sequence[int], counted: int) -> Iterator[list[o
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=64, help="the smaller number of days")
+    parser.add_argument("--days", type=int, default=48, help="the smaller number of days")
     parser.add_argument("--count", action="store_true", help="only count the tasks for 30 years")
     parser.add_argument("--quick", action="store_true", help="a toy size, to see that it runs")
     args = parser.parse_args(argv)

@@ -18,7 +18,7 @@ _PIECE_BYTES = 48 * 2**20  # a piece should outweigh its sums
 _SHORTEST_ROW = 128  # cells: the sums copy shorter rows into about so many
 _HELD_BYTES = 128 * 2**20  # of input chunks that one batch of replicates may keep in memory
 # Of huge rasters more are held, since a batch of one is outweighed by its sums.
-_FEWEST_HELD, _MOST_HELD_BYTES = 8, 768 * 2**20
+_FEWEST_HELD, _MOST_HELD_BYTES = 10, 896 * 2**20
 # Tasks that can run at once, or one for each tile. Beyond that, each adds to the sums of the one
 # before. Every chain holds a tile's sums, which for a large map come to gigabytes in all.
 _CHAINS = 96
