@@ -15,9 +15,10 @@ from direg_geo.core.nodata import Coding
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, gridded_variables
 from direg_geo.geometry.grid.doubts import warn_if_unplaced
 from direg_geo.geometry.grid.names import auxiliary_names
-from direg_geo.geometry.grid.units import dequantified, metres_in
+from direg_geo.geometry.grid.units import dequantified
 from direg_geo.geometry.scales import central_metric
 from direg_geo.geometry.stations.find import locates, station_coords
+from direg_geo.geometry.unit_names import metres_in
 from direg_geo.geometry.windows import Size, Windows, place
 from direg_geo.graphs.stack import Stack
 from direg_geo.labels.replicates import Dims, replicate_dims

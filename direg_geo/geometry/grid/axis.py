@@ -22,6 +22,7 @@ class Axis:
     values: Floats
     is_latitude: bool = False
     is_longitude: bool = False
+    turn: float = 360.0  # a full circle, in the units of a longitude or latitude
 
     def __post_init__(self) -> None:
         steps = np.diff(self.values)
@@ -70,14 +71,14 @@ class Axis:
         if not self.is_longitude or self.values.size < 4:
             return False
         step = self.span / (self.values.size - 1)
-        return abs(self.span + step - 360) < 0.25 * step
+        return abs(self.span + step - self.turn) < 0.25 * step
 
     @property
     def repeats(self) -> int:
         """How many of the last longitudes are the first ones again, a turn later."""
         if not self.is_longitude or self.values.size < 5:
             return 0
-        short = 360 - np.abs(self.values - self.values[0])
+        short = self.turn - np.abs(self.values - self.values[0])
         again = np.flatnonzero(np.abs(short) < 0.25 * self.span / (self.values.size - 1))
         return int(self.values.size - again[0]) if again.size else 0
 
@@ -105,12 +106,12 @@ class Axis:
         if self.is_latitude and steps.size > 4:
             # Finite-volume models end in a half cell at each pole.
             keep = np.ones(steps.size, bool)
-            keep[[0, -1]] = np.abs(self.values[[0, -1]]) < 90 - steps.max()
+            keep[[0, -1]] = np.abs(self.values[[0, -1]]) < self.turn / 4 - steps.max()
             steps, middles = steps[keep], middles[keep]
         spread = steps.max() / steps.min()
         if self.is_latitude:
             # Mercator latitudes close up as the meridians do, so the cells keep their shape.
-            conformal = steps / np.cos(np.radians(middles))
+            conformal = steps / np.cos(2 * np.pi * middles / self.turn)
             spread = min(spread, conformal.max() / conformal.min())
         jump = np.exp(np.abs(np.diff(np.log(steps))).max(initial=0))
         if jump > _LARGEST_JUMP or spread > _LARGEST_SPREAD:
@@ -122,14 +123,14 @@ class Axis:
             )
 
 
-def unwrap_longitudes(values: Floats) -> Floats:
+def unwrap_longitudes(values: Floats, turn: float = 360.0) -> Floats:
     """Longitudes without the jump at the date line or the prime meridian."""
     if values.size < 3 or not np.isfinite(values).all():
         return values
-    turns = np.concatenate([[0], np.cumsum(np.round(np.diff(values) / 360))])
+    turns = np.concatenate([[0], np.cumsum(np.round(np.diff(values) / turn))])
     if not turns.any():
         return values
-    unwrapped = values - 360 * turns
-    if unwrapped.max() > 360:
-        return unwrapped - 360
-    return unwrapped + 360 if unwrapped.min() < -180 else unwrapped
+    unwrapped = values - turn * turns
+    if unwrapped.max() > turn:
+        return unwrapped - turn
+    return unwrapped + turn if unwrapped.min() < -turn / 2 else unwrapped

@@ -6,6 +6,7 @@ from dask.local import get_sync
 
 from direg_geo.geometry.grid import names
 from direg_geo.geometry.grid.axis import Axis
+from direg_geo.geometry.place_units import Stated
 
 Dims = tuple[str, str]  # y, x
 Pair = tuple[xr.DataArray, xr.DataArray]  # x, y
@@ -20,6 +21,10 @@ def values_of(coord: xr.DataArray) -> np.ndarray:
     except Exception:
         # Chunks persisted on a cluster are only to be had from it; other faults recur here.
         return coord.to_numpy()
+
+
+def stated(coord: xr.DataArray) -> Stated:
+    return Stated(str(coord.name), values_of(coord), coord.attrs)
 
 
 def is_numeric(da: xr.DataArray, name: str) -> bool:

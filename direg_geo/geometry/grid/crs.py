@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 import pyproj
-import xarray as xr
 from pyproj.exceptions import ProjError
 
 from direg_geo.geometry.grid.axis import Floats
-from direg_geo.geometry.grid.units import is_unstated, metres_in, radians_in
 
 CRS_KEYS = (
     *("crs_wkt", "spatial_ref", "crs", "esri_pe_string", "proj4", "proj4_params", "proj4text"),
@@ -117,36 +115,6 @@ def is_plain_degrees(crs: pyproj.CRS) -> bool:
         and (crs.prime_meridian is None or crs.prime_meridian.longitude == 0)
         and bool(np.isclose(crs.axis_info[0].unit_conversion_factor, np.pi / 180))
     )
-
-
-def unit_scale(coord: xr.DataArray, crs: pyproj.CRS) -> float:
-    """What to multiply a coordinate by to have it in the units of the CRS."""
-    units = coord.attrs.get("units")
-    radians, metres = radians_in(units), metres_in(units)
-    if crs.is_geographic:
-        return float(np.degrees(radians)) if radians else 1.0
-    crs_metres = crs.axis_info[0].unit_conversion_factor
-    if radians and radians == radians_in("degree") and _are_not_degrees(coord, crs_metres):
-        return 1.0
-    if radians and crs.coordinate_operation is not None:
-        # A geostationary imager's scan angles.
-        heights = [p.value for p in crs.coordinate_operation.params if "height" in p.name.lower()]
-        metres = radians * float(heights[0]) if heights else None
-    if metres:
-        # "Feet" on a CRS in survey feet means the CRS's own.
-        return 1.0 if np.isclose(metres, crs_metres, rtol=1e-5) else metres / crs_metres
-    if is_unstated(units) or str(units).lower() == crs.axis_info[0].unit_name.lower():
-        return 1.0
-    raise ValueError(
-        f"{coord.name!r} is in {units!r}, which is not a known unit of length, so the cells cannot "
-        f"be placed in their projection. Set the true one, as in data[{coord.name!r}]"
-        ".attrs['units'] = 'km'; a multiple such as '100 m' will do."
-    )
-
-
-def _are_not_degrees(coord: xr.DataArray, crs_metres: float) -> bool:
-    """Whether "degrees" is a stale label, or the projection's own unit as in PlateCarree."""
-    return crs_metres > 1e5 or bool(np.abs(coord.to_numpy()).max() > 360)
 
 
 @lru_cache(maxsize=32)

@@ -8,7 +8,7 @@ import pyproj
 import xarray as xr
 
 from direg_geo.geometry.grid.crs import CRS_KEYS, read_crs
-from direg_geo.geometry.grid.units import metres_in
+from direg_geo.geometry.unit_names import metres_in
 
 CRS_COORDS = ("metpy_crs", "crs", "epsg")
 """Scalar coordinates whose value is the CRS, from MetPy, Satpy and stackstac."""

@@ -8,7 +8,7 @@ import xarray as xr
 
 from direg_geo.geometry.grid import names
 from direg_geo.geometry.grid.grid import Grid
-from direg_geo.geometry.grid.units import metres_in
+from direg_geo.geometry.unit_names import metres_in
 
 _MAP_NAMES = r"projection_[xy].*|grid_l(ong|at)itude|rl(on|at)|(east|north)ings?|west_east.*"
 

@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Hashable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
+import pyproj
 import xarray as xr
 
 from direg_geo.geometry.grid import coords, names
-from direg_geo.geometry.grid.axis import Axis, Floats
+from direg_geo.geometry.grid.axis import Axis
 from direg_geo.geometry.grid.blanks import USUAL_FILLS, continued, without_fills
 from direg_geo.geometry.grid.coords import Dims, Pair
 from direg_geo.geometry.grid.crs import cf_attrs, read_crs
@@ -18,6 +20,7 @@ from direg_geo.geometry.grid.grid import Coordinate, Coordinates, Grid
 from direg_geo.geometry.grid.layouts import Affine, Curvilinear, Planar, Rectilinear
 from direg_geo.geometry.grid.planar import is_turned, planar_layout
 from direg_geo.geometry.grid.units import dequantified
+from direg_geo.geometry.place_units import place_units
 
 
 def find_grid(da: xr.DataArray, x: str | None = None, y: str | None = None) -> Grid:
@@ -36,43 +39,53 @@ def find_grid(da: xr.DataArray, x: str | None = None, y: str | None = None) -> G
     except ValueError:
         if degrees is None:
             raise
-        layout = _curvilinear(degrees)
+        layout = _curvilinear(degrees, None)
     if degrees is not None and isinstance(layout, Planar) and not _agrees(layout, degrees):
-        layout = _curvilinear(degrees)
+        layout = _curvilinear(degrees, layout.crs)
     if isinstance(layout, Planar) and layout.crs is None:
         _warn_of_lost_mapping(da)
     axes, descending = _orientation(da, dims, layout)
     return Grid(*dims, shape, descending, layout, axes, _labels(da, dims, layout, degrees))
 
 
-def _places(lon: xr.DataArray, lat: xr.DataArray) -> tuple[Floats, Floats]:
+def _places(lon: xr.DataArray, lat: xr.DataArray, crs: pyproj.CRS | None) -> Curvilinear:
     """Degrees east and north, with NaN where either holds a fill value."""
-    east, north = (
-        np.degrees(coords.values_of(c))
-        if str(c.attrs.get("units")).startswith("rad")
-        else coords.values_of(c)
-        for c in (lon, lat)
-    )
+    x, y = coords.stated(lon), coords.stated(lat)
+    units = place_units(x, y, crs, lonlat=True)
+    east, north = units.convert(x.values, y.values)
     placed = (np.abs(north) <= 90.001) & (np.abs(east) <= 720)
-    return np.where(placed, east, np.nan), np.where(placed, north, np.nan)
+    east, north = np.where(placed, east, np.nan), np.where(placed, north, np.nan)
+    return Curvilinear(east, north, units.scale, units.question)
 
 
-def _curvilinear(degrees: Pair) -> Curvilinear:
-    lon, lat = without_fills(*_places(*degrees))
+def _curvilinear(degrees: Pair, crs: pyproj.CRS | None) -> Curvilinear:
+    given = _places(*degrees, crs)
+    lon, lat = without_fills(given.lon, given.lat)
     if np.isnan(lat).all():
         raise ValueError(
             f"The coordinates {degrees[0].name!r} and {degrees[1].name!r} hold no valid degrees. "
             "Assign true longitudes and latitudes, or drop them."
         )
-    return Curvilinear(*continued(lon, lat))
+    return Curvilinear(*continued(lon, lat), given.scale, given.question)
+
+
+def _probes(degrees: Pair) -> list[np.ndarray]:
+    return [np.linspace(0, size - 1, 4).astype(int) for size in degrees[0].shape]
+
+
+def _sampled(degrees: Pair) -> Curvilinear:
+    """A few cells' degrees, which spares reading them all where a CRS places the grid."""
+    rows, cols = _probes(degrees)
+    return _places(degrees[0][rows, cols], degrees[1][rows, cols], None)
 
 
 def _agrees(layout: Planar, degrees: Pair) -> bool:
     """Whether the CRS puts the cells where their 2-D degrees do, to 1% of the grid's size."""
     if layout.crs is None:
         return False
-    rows, cols = (np.linspace(0, size - 1, 4).astype(int) for size in degrees[0].shape)
-    lon, lat = np.array(_places(*(coord[rows, cols] for coord in degrees)), float)
+    rows, cols = _probes(degrees)
+    given = _sampled(degrees)
+    lon, lat = np.array([given.lon, given.lat], float)
     stated = unit_vectors(lon, lat)
     derived = unit_vectors(*layout.lonlat(*np.meshgrid(rows * 1.0, cols * 1.0, indexing="ij")))
     known = np.isfinite(stated).all(axis=-1) & ~((lon == lat) & np.isin(lat, USUAL_FILLS))
@@ -154,5 +167,9 @@ def _labels(
         own = {} if mapping is None else mapping.attrs
         if read_crs(own, str(name)) is None:
             mapping = Coordinate(name or "spatial_ref", {**own, **cf_attrs(layout.crs)})
-    pair = None if degrees is None else (_label(da, degrees[0].name), _label(da, degrees[1].name))
+    pair = None
+    if degrees is not None:
+        x, y = (_label(da, coord.name) for coord in degrees)
+        scale = layout.scale if isinstance(layout, Curvilinear) else _sampled(degrees).scale
+        pair = replace(x, scale=scale[0]), replace(y, scale=scale[1])
     return Coordinates(_lines(da, dims, layout), planar, pair, mapping)

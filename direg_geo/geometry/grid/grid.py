@@ -23,10 +23,13 @@ class Coordinate:
 
     name: str
     attrs: Mapping[Any, Any]
+    scale: float = 1.0  # from its own units to those of the values that it will be given
 
     def variable(self, dims: tuple[str, ...], values: ArrayLike) -> xr.Variable:
         attrs = {key: value for key, value in self.attrs.items() if key not in _STALE_ATTRS}
-        return xr.Variable(dims, values, attrs)
+        return xr.Variable(
+            dims, values if self.scale == 1 else np.divide(values, self.scale), attrs
+        )
 
 
 @dataclass(frozen=True, eq=False)

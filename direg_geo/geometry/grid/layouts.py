@@ -1,6 +1,6 @@
 """The three ways in which files say where their cells are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,7 @@ class Planar:
 
     crs: pyproj.CRS | None
     scale: tuple[float, float]  # from the units of x and y to those of the CRS, or else of x
+    question: str | None = field(default=None, kw_only=True)  # about those units
 
     def xy(self, rows: Floats, cols: Floats) -> tuple[Floats, Floats]:
         raise NotImplementedError
@@ -101,6 +102,8 @@ class Curvilinear:
 
     lon: Floats
     lat: Floats
+    scale: tuple[float, float] = (1.0, 1.0)  # from the units of the input to these degrees
+    question: str | None = None  # about those units
 
     def _normals(self, rows: np.ndarray | int, cols: np.ndarray | int) -> Floats:
         return unit_vectors(self.lon[rows, cols].astype(float), self.lat[rows, cols].astype(float))

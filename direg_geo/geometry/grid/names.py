@@ -10,6 +10,7 @@ from direg_geo.geometry.grid.crs import CRS_KEYS
 from direg_geo.geometry.grid.declared import crs_among, informal_crs
 from direg_geo.geometry.grid.units import dequantified
 from direg_geo.geometry.grid.wrf import place_wrf
+from direg_geo.geometry.place_units import LONLAT_NAMES, is_lonlat
 
 _DIM_NAMES = {
     "x": r"x|xc|x_?dim|x_?coord\w*|[xn]i|nx|i|cols?|columns?|east(ing)?s?|west_east(_stag)?"
@@ -21,12 +22,6 @@ _STANDARD_NAMES = {
     "x": r"grid_longitude|projection_x(_angular)?_coordinate",
     "y": r"grid_latitude|projection_y(_angular)?_coordinate",
 }
-_DEGREE_NAMES = {
-    "x": r"(nav_|geo|x|t)?(lon|long|longitude)s?(_?\d+d?|_rho|_m)?",
-    "y": r"(nav_|geo|x|t)?(lat|latitude)s?(_?\d+d?|_rho|_m)?",
-}
-_DEGREE_UNITS = {"x": r"deg(rees?)?[_ ]?e(ast)?", "y": r"deg(rees?)?[_ ]?n(orth)?"}
-_DEGREE_WORDS = {"x": "longitude", "y": "latitude"}
 _MAPPING_ATTRS = ("crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform")
 
 
@@ -41,15 +36,7 @@ def is_true_degrees(coord: xr.DataArray, axis: str) -> bool:
 
 def _is_true_degrees(name: Hashable, coord: xr.Variable, axis: str) -> bool:
     # Takes a bare Variable, since making a DataArray of each coordinate costs milliseconds.
-    standard_name, units = coord.attrs.get("standard_name"), coord.attrs.get("units", "")
-    if coord.dtype.kind not in "iuf" or _matches(_STANDARD_NAMES[axis], standard_name):
-        return False
-    if standard_name == _DEGREE_WORDS[axis] or _matches(_DEGREE_UNITS[axis], units):
-        return True
-    named = _matches(_DEGREE_NAMES[axis], name) or _matches(
-        _DEGREE_WORDS[axis], coord.attrs.get("long_name")
-    )
-    return named and _matches(r"|.*deg.*|°.*|rad.*", units)
+    return coord.dtype.kind in "iuf" and is_lonlat(name, coord.attrs, axis)
 
 
 def is_dates(variable: xr.Variable) -> bool:
@@ -74,7 +61,7 @@ def _evidence(da: xr.DataArray, dim: Hashable, axis: str) -> int:
             or _is_true_degrees(name, coord, axis)
         ):
             return 2 + (name == dim)
-    return int(_matches(_DIM_NAMES[axis], dim) or _matches(_DEGREE_NAMES[axis], dim))
+    return int(_matches(_DIM_NAMES[axis], dim) or _matches(LONLAT_NAMES[axis], dim))
 
 
 def _named_dim(da: xr.DataArray, axis: str, name: str | None) -> Hashable | None:

@@ -8,10 +8,10 @@ from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import coords, names
 from direg_geo.geometry.grid.axis import Axis, Floats, unwrap_longitudes
 from direg_geo.geometry.grid.coords import Dims, Pair
-from direg_geo.geometry.grid.crs import is_plain_degrees, read_crs, unit_scale
+from direg_geo.geometry.grid.crs import is_plain_degrees, read_crs
 from direg_geo.geometry.grid.declared import axis_metres, informal_crs
 from direg_geo.geometry.grid.layouts import Affine, Planar, Rectilinear
-from direg_geo.geometry.grid.units import metres_in
+from direg_geo.geometry.place_units import crs_scale, place_units
 
 
 def planar_layout(da: xr.DataArray, dims: Dims) -> Planar:
@@ -21,12 +21,12 @@ def planar_layout(da: xr.DataArray, dims: Dims) -> Planar:
     if planes is not None and (transform is not None or not has_lines):
         return _affine_from_planes(planes, crs, transform)
     if lonlat is not None and not _crs_overrules(crs, lonlat, dims):
-        plain = crs if crs is not None and is_plain_degrees(crs) else pyproj.CRS("EPSG:4326")
-        return _rectilinear(lonlat, plain)
+        plain = crs if crs is not None and is_plain_degrees(crs) else None
+        return _rectilinear(lonlat, plain, lonlat=True)
     if transform is not None and (is_turned(transform[:, 1:]) or not has_lines):
         return Affine(crs, (1.0, 1.0), transform @ [1, 0.5, 0.5], transform[:, 1:])
     if has_lines:
-        return _rectilinear((da[dims[1]], da[dims[0]]), crs)
+        return _rectilinear((da[dims[1]], da[dims[0]]), crs, lonlat=False)
     return Rectilinear(
         None, (1.0, 1.0), coords.plain_axis(da, dims[0]), coords.plain_axis(da, dims[1])
     )
@@ -59,23 +59,23 @@ def _crs_overrules(crs: pyproj.CRS | None, lonlat: Pair, dims: Dims) -> bool:
     return crs.is_geographic or bool(np.abs(coords.values_of(lonlat[1])).max() > 90.001)
 
 
-def _rectilinear(lines: Pair, crs: pyproj.CRS | None) -> Rectilinear:
-    x_name, y_name = (str(line.name) for line in lines)
-    x, y = (coords.values_of(line).astype(float) for line in lines)
-    if crs is None:
-        x_metres, y_metres = (metres_in(line.attrs.get("units")) for line in lines)
-        x_scale, y_scale = 1.0, y_metres / x_metres if x_metres and y_metres else 1.0
-    else:
-        x_scale, y_scale = (unit_scale(line, crs) for line in lines)
-    angular = crs is not None and crs.is_geographic and x_scale == y_scale == 1
-    if angular and np.abs(y).max() > 90.001:
+def _rectilinear(lines: Pair, crs: pyproj.CRS | None, lonlat: bool) -> Rectilinear:
+    given = coords.stated(lines[0]), coords.stated(lines[1])
+    units = place_units(*given, crs, lonlat=lonlat)
+    crs = pyproj.CRS("EPSG:4326") if crs is None and units.lonlat else crs
+    (x_name, x), (y_name, y) = ((one.name, one.values.astype(float)) for one in given)
+    angular = crs is not None and crs.is_geographic
+    x_turn, y_turn = (360 / abs(scale) for scale in units.scale)
+    if angular and np.abs(y * units.scale[1]).max() > 90.001:
         raise ValueError(
             f"{y_name!r} runs from {y.min():g} to {y.max():g}, but a latitude lies within ±90°. "
             "If the grid is projected, set its CRS with .rio.write_crs(...); if x and y are "
             f"swapped, name them with {arg('x')} and {arg('y')}."
         )
-    x_axis = Axis(x_name, unwrap_longitudes(x) if angular else x, is_longitude=angular)
-    return Rectilinear(crs, (x_scale, y_scale), Axis(y_name, y, is_latitude=angular), x_axis)
+    x = unwrap_longitudes(x, x_turn) if angular else x
+    x_axis = Axis(x_name, x, is_longitude=angular, turn=x_turn)
+    y_axis = Axis(y_name, y, is_latitude=angular, turn=y_turn)
+    return Rectilinear(crs, units.scale, y_axis, x_axis, question=units.question)
 
 
 def _affine_from_planes(planes: Pair, crs: pyproj.CRS | None, transform: Floats | None) -> Affine:
@@ -88,7 +88,7 @@ def _affine_from_planes(planes: Pair, crs: pyproj.CRS | None, transform: Floats 
     for side, (size, far) in enumerate(((nx, points[:, 0, -1]), (ny, points[:, -1, 0]))):
         if size > 1:
             matrix[:, side] = (far - first) / (size - 1)
-    scale = 1.0 if crs is None else unit_scale(planes[0], crs)
+    scale = 1.0 if crs is None else crs_scale(coords.stated(planes[0][rows, cols]), crs)
     layout = Affine(crs, (scale, scale), first, matrix)
     misfit = np.abs(layout.xy(rows[:, None] * 1.0, cols * 1.0) - points).max()
     if not misfit <= 0.25 * np.abs(matrix).max():

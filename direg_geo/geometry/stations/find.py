@@ -5,15 +5,17 @@ import warnings
 from collections.abc import Hashable
 
 import numpy as np
+import pyproj
 import xarray as xr
 
 from direg_geo.geometry.grid import names
 from direg_geo.geometry.grid.axis import Floats
-from direg_geo.geometry.grid.coords import Pair, values_of
-from direg_geo.geometry.grid.crs import read_crs, to_lonlat, unit_scale
+from direg_geo.geometry.grid.coords import Pair, stated
+from direg_geo.geometry.grid.crs import read_crs, to_lonlat
 from direg_geo.geometry.grid.declared import informal_crs
-from direg_geo.geometry.grid.units import metres_in
+from direg_geo.geometry.place_units import is_lonlat, place_units
 from direg_geo.geometry.stations.network import Network
+from direg_geo.geometry.unit_names import is_unstated, metres_in
 
 MOST_PLACES = 1_000_000
 FEWEST_PLACES = 10  # their 45 pairs are the least that can fill the bins of a fit
@@ -22,15 +24,10 @@ _PLANAR = {
     "x": r"(station_|utm_?)?x(c|_?coord\w*)?|east(ing)?s?|projection_x_coordinate|grid_longitude",
     "y": r"(station_|utm_?)?y(c|_?coord\w*)?|north(ing)?s?|projection_y_coordinate|grid_latitude",
 }
-_OF_MESHES = {  # ICON, MPAS, and the like
-    "x": r"[cv]lon|lon_?(cell|vertex)|(station|stn|site|node|face)_?lon(gitude)?",
-    "y": r"[cv]lat|lat_?(cell|vertex)|(station|stn|site|node|face)_?lat(itude)?",
-}
 
 
 def _is_degrees(coord: xr.DataArray, axis: str) -> bool:
-    named = re.fullmatch(_OF_MESHES[axis], str(coord.name).lower())
-    return bool(named) or names.is_true_degrees(coord, axis)
+    return is_lonlat(coord.name, coord.attrs, axis)
 
 
 def _is_planar(coord: xr.DataArray, axis: str) -> bool:
@@ -98,23 +95,30 @@ def find_network(da: xr.DataArray, coords: Pair) -> Network:
 
 
 def _network(da: xr.DataArray, dim: str, coords: Pair) -> Network:
-    x, y = (values_of(coord).astype(float) for coord in coords)
+    given = stated(coords[0]), stated(coords[1])
+    lonlat = _is_degrees(coords[0], "x") and _is_degrees(coords[1], "y")
+    crs = _declared_crs(da, metres_in(given[0].units), needed=not lonlat)
+    units = place_units(*given, crs, lonlat=lonlat)
+    units.ask()
+    x, y = units.convert(*(one.values.astype(float) for one in given))
     x, y = (np.where(np.isfinite(x) & np.isfinite(y), each, np.nan) for each in (x, y))
-    if _is_degrees(coords[0], "x") and _is_degrees(coords[1], "y"):
-        if str(coords[1].attrs.get("units")).startswith("rad"):
-            x, y = np.degrees(x), np.degrees(y)
+    if units.lonlat:
         return _on_globe(dim, x, y, coords)
-    units = [coord.attrs.get("units") for coord in coords]
-    x_metres, y_metres = map(metres_in, units)
+    if crs is not None:
+        return _on_globe(dim, *to_lonlat(crs, x, y), coords)
+    own = None if is_unstated(given[0].units) else given[0].units
+    return Network(dim, x, y, False, own, units.metres)
+
+
+def _declared_crs(da: xr.DataArray, metres: float | None, needed: bool) -> pyproj.CRS | None:
     mapping = names.mapping_name(da)
-    crs = None if mapping is None else read_crs(da[mapping].attrs, mapping, x_metres)
-    if (crs := crs or informal_crs(da)) is not None:
-        x, y = x * unit_scale(coords[0], crs), y * unit_scale(coords[1], crs)
-        lon, lat = to_lonlat(crs, x, y)
-        return _on_globe(dim, lon, lat, coords)
-    if x_metres and y_metres:
-        return Network(dim, x, y * y_metres / x_metres, False, units[0], x_metres)
-    return Network(dim, x, y, False, units[0], None)
+    try:
+        crs = None if mapping is None else read_crs(da[mapping].attrs, mapping, metres)
+    except ValueError:
+        if needed:
+            raise
+        return None
+    return crs or informal_crs(da)
 
 
 def _on_globe(dim: str, lon: Floats, lat: Floats, coords: Pair) -> Network:
