@@ -17,6 +17,8 @@ from direg_geo.io.placement import parse_crs, with_crs
 from direg_geo.io.read.bbox import BBox, pick_cells, relabelled
 from direg_geo.io.read.cells import chunked
 from direg_geo.io.read.fills import undeclared_fills, without_fills
+from direg_geo.io.read.finding.kinds import RASTER_SUFFIXES, describe_content
+from direg_geo.io.read.finding.ours import SAVED_BY, minding_copies
 from direg_geo.io.read.finding.sources import PathLike, Source, find_sources
 from direg_geo.io.read.grib.dataset import open_grib
 from direg_geo.io.read.joining.join import join
@@ -24,7 +26,7 @@ from direg_geo.io.read.joining.parts import Part, on_one_grid
 from direg_geo.io.read.netcdf.cf import open_cf
 from direg_geo.io.read.netcdf.sequence import open_sequence
 from direg_geo.io.read.raster.esri_ascii import is_ascii_grid, read_ascii_header
-from direg_geo.io.read.raster.gdal import read_header
+from direg_geo.io.read.raster.gdal import Raster, read_header
 from direg_geo.io.read.raster.stacking import stack_rasters
 
 
@@ -68,7 +70,9 @@ def open_stack(
     box = None if bbox is None else BBox.parse(bbox)
     given_crs = None if crs is None else parse_crs(crs)
     sources = find_sources(paths)
-    parts = on_one_grid(_open_parts(sources, given_crs, group))
+    files = list(dict.fromkeys(source.path for source in sources))
+    with minding_copies(files, warn=False):
+        parts = on_one_grid(_open_parts(sources, given_crs, group))
     whole = with_crs(parts[0].dataset, given_crs)
     picks = pick_cells(whole, box) if box else {}
     fills: dict[Hashable, list[float]] = {}
@@ -84,7 +88,9 @@ def open_stack(
         dataset = with_crs(part.dataset, given_crs) if box else part.dataset
         dataset = chunked(without_fills(dataset, fills), picks, f"{token}{number}")
         lazy.append(Part(part.source, dataset))
-    stack = with_crs(join(lazy), given_crs)
+    with minding_copies(files, warn=True):
+        stack = with_crs(join(lazy), given_crs)
+    stack.attrs.pop(SAVED_BY, None)
     return relabelled(stack, whole, box) if box else stack
 
 
@@ -107,9 +113,7 @@ def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None
         grib = [source for source in sources if source.kind == "grib"]
         parts = [Part(s, open_cf(s, group)) for s in sources if s.kind != "grib"]
         return [*parts, Part(grib[0], open_grib(*grib))] if grib else parts
-    rasters = [
-        (read_ascii_header if is_ascii_grid(source) else read_header)(source) for source in sources
-    ]
+    rasters = [_header(source) for source in sources]
     saved = [restore(raster) for raster in rasters]
     if all(dataset is not None for dataset in saved):
         return [Part(s, d) for s, d in zip(sources, saved, strict=True) if d is not None]
@@ -127,3 +131,20 @@ def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None
             stacklevel=3,
         )
     return [Part(sources[0], dataset)]
+
+
+def _header(source: Source) -> Raster:
+    if is_ascii_grid(source):
+        return read_ascii_header(source)
+    try:
+        return read_header(source)
+    except OSError as error:
+        if str(source).lower().endswith(RASTER_SUFFIXES):
+            raise
+        # Nothing says that it was meant to be a raster, so it may well be sound.
+        content = describe_content(source.path, otherwise="its format is not known")
+        raise OSError(
+            f"{source} cannot be read as a raster: {content}. A table of stations goes to "
+            "open_stations, as a file or a pandas DataFrame. Read a grid of another format with "
+            "a library that knows it, and call .direg on it as an xarray DataArray."
+        ) from error

@@ -1,4 +1,4 @@
-"""No output may replace an input, lie inside one or contain one."""
+"""No output may replace an input, lie inside a store that is read, or contain one."""
 
 import os
 import pickle
@@ -13,15 +13,20 @@ import xarray as xr
 from xarray.backends import CachingFileManager
 
 from direg_geo.io.read.finding.kinds import is_zarr
-from direg_geo.io.read.finding.sources import PathLike, find_files, find_matches
+from direg_geo.io.read.finding.ours import is_result, minding_copies
+from direg_geo.io.read.finding.sources import PathLike, find_files
 from direg_geo.io.write.side_files import companions, stale_beside
 
 
 def protect_inputs(output: PathLike, inputs: PathLike | Iterable[PathLike]) -> None:
-    """Refuse an output that touches the files, folders or patterns being read."""
+    """Refuse an output that touches the files being read. A new one may lie beside them."""
     entries = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    if named := [path for entry in entries for path in find_matches(os.fspath(entry))]:
-        _refuse_overlap(output, [*find_files(entries), *filter(Path.is_dir, named)])
+    if not entries:
+        return
+    # A search passes over results, but one that is named may be a model, or one to compare.
+    named = filter(is_result, (Path(entry).expanduser() for entry in entries))
+    with minding_copies(files := find_files(entries), warn=False):
+        _refuse_overlap(output, [*files, *named])
 
 
 def protect_lazy_inputs(output: PathLike, obj: xr.Dataset | xr.DataArray) -> None:
@@ -83,7 +88,7 @@ def _refuse_overlap(output: PathLike, inputs: list[Path]) -> None:
             continue
         raise ValueError(
             f"The output {output} {relation} one of the inputs, {path}, and inputs are never "
-            "changed. Choose another name, outside what is being read."
+            "changed. Choose another name."
         )
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 from dask.base import get_scheduler
 from dask.system import CPU_COUNT
 
+from direg_geo.io.read.finding.ours import SAVED_BY
 from direg_geo.io.read.finding.sources import PathLike
 from direg_geo.io.write.atomic import atomic_path, check_replaceable
 from direg_geo.io.write.encoding import ready_to_write
@@ -26,6 +27,7 @@ from direg_geo.io.write.legal_names import (
     with_legal_names,
 )
 from direg_geo.io.write.protection import protect_inputs, protect_lazy_inputs
+from direg_geo.labels.results import VERSION
 
 IN_MEMORY_BYTES = 32 * 2**20
 
@@ -46,6 +48,8 @@ def save(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     if rules := _NAME_RULES.get(write):
         check_field_names(dataset, rules)
         dataset = with_legal_names(dataset, rules)
+        if "direg_format" not in dataset.attrs:  # a GeoTIFF is known by its layout
+            dataset = dataset.assign_attrs({SAVED_BY: f"direg-geo {VERSION}"})
     with atomic_path(path) as scratch, _own_threads():
         if dataset.nbytes <= IN_MEMORY_BYTES:
             dataset = dataset.compute()

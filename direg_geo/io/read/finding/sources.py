@@ -16,7 +16,10 @@ from direg_geo.io.read.finding.kinds import (
     Kind,
     is_zarr,
     kind_of,
+    other_format,
+    own_kind,
 )
+from direg_geo.io.read.finding.ours import is_saved, without_results
 from direg_geo.io.read.finding.zips import is_unpacked, zipped_rasters
 
 PathLike = str | os.PathLike[str]
@@ -72,7 +75,7 @@ def find_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
     files = [file for entry in entries for file in _expand(os.fspath(entry))]
     if len(files) > 1:
         # A shell expands "folder/*" to headers and notes as well as rasters.
-        files = [file for file in files if not _is_side_file(file)] or files
+        files = without_results([file for file in files if not _is_side_file(file)] or files)
     return list(dict.fromkeys(file.absolute() for file in files))
 
 
@@ -101,11 +104,14 @@ def find_matches(entry: str) -> list[Path]:
 
 
 def _expand(entry: str) -> list[Path]:
-    files = [file for match in find_matches(entry) for file in _walk(match)]
+    matches = find_matches(entry)
+    files = [file for match in matches for file in _walk(match)]
     if not files:
+        held = (file for match in matches for file in _descendants(match) if _may_be_data(file))
+        remedy = next(filter(None, map(other_format, held)), None)
         raise FileNotFoundError(
             f"{entry} holds no GeoTIFF, BIL, ESRI ASCII, zip, NetCDF, HDF5, GRIB or Zarr data. "
-            "Check the folder, or name the files one by one."
+            + (remedy or "Check the folder, or name the files one by one.")
         )
     return files
 
@@ -115,11 +121,15 @@ def _walk(path: Path) -> list[Path]:
         return [path]
     files = list(_descendants(path))
     named = [file for file in files if file.is_dir() or file.suffix.lower() in _DATA_SUFFIXES]
-    if any(file.suffix.lower() != ".zip" for file in named):
+    if any(file.suffix.lower() != ".zip" and not is_saved(file) for file in named):
         return named
     # WRF and GRIB files often have no suffix. Beside files that have one, they count as strays.
     others = [file for file in files if _holds_fields(file)]
-    return others if all(is_unpacked(file, others) for file in named) else named
+    zips = [file for file in named if file.suffix.lower() == ".zip"]
+    if not all(is_unpacked(file, others) for file in zips):
+        return named
+    kept = {*others, *named} - {*zips}
+    return [file for file in files if file in kept]
 
 
 def _descendants(folder: Path) -> Iterator[Path]:
@@ -133,10 +143,14 @@ def _descendants(folder: Path) -> Iterator[Path]:
 
 
 def _holds_fields(path: Path) -> bool:
-    """Whether the content is data, in a file that is no spare or unfinished copy of another."""
+    return _may_be_data(path) and own_kind(path) != "raster"
+
+
+def _may_be_data(path: Path) -> bool:
+    """Whether this is a file that is no side file, nor a spare or unfinished copy of another."""
     if not path.is_file() or _is_side_file(path) or _SPARE.search(path.name):
         return False
-    return os.access(path, os.R_OK) and kind_of(path) != "raster"
+    return os.access(path, os.R_OK)
 
 
 def _is_side_file(path: Path) -> bool:
@@ -148,9 +162,8 @@ def _is_side_file(path: Path) -> bool:
 def _sources_in(path: Path, others: dict[str, Path]) -> list[Source]:
     if path.is_dir():
         return [Source(path, "zarr")]
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if path.suffix.lower() == ".zip" or magic == b"PK\x03\x04":
+    source = Source(path, kind_of(path))
+    if path.suffix.lower() == ".zip" or source.read(4) == b"PK\x03\x04":
         members = sorted(zipped_rasters(path, others), key=natural_order)
         return [Source(path, "raster", member) for member in members]
-    return [Source(path, kind_of(path))]
+    return [source]

@@ -27,7 +27,7 @@ def zipped_rasters(path: Path, others: dict[str, Path]) -> list[str]:
         held = ", ".join(member.filename for member in members[:5]) or "nothing"
         raise ValueError(
             f"{path} holds no raster ({', '.join(RASTER_SUFFIXES)}): it holds {held}. "
-            "Download it again, or unpack it if it holds NetCDF or other zips."
+            "For NetCDF, GRIB or other zips, unpack it. For tables, use open_stations."
         )
     return [m.filename for m in rasters if not _is_copy(others.get(Path(m.filename).name), m)]
 

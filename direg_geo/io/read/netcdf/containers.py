@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
-from direg_geo.io.read.finding.kinds import describe_content
+from direg_geo.io.read.finding.kinds import describe_content, other_format
 from direg_geo.io.read.finding.sources import Source
 
 
@@ -52,6 +52,8 @@ def open_groups(source: Source) -> Iterator[dict[str, xr.Dataset]]:
         except (OSError, ValueError, KeyError, RuntimeError) as error:
             kind, cause = "Zarr", str(error)
             if source.kind == "netcdf":
+                if words := other_format(source.path):
+                    raise ValueError(words) from None
                 kind, cause = "NetCDF", describe_content(source.path)
             raise OSError(
                 f"{source} cannot be read as {kind}: {cause}. Fetch it again, or leave it out."
