@@ -61,7 +61,7 @@ def map_(request: Request, output: Path | None, plot: Picture | None, **settings
     """Map the direction in moving windows, and test each."""
     if not (output or plot):
         raise click.UsageError("Say where the map goes: -o map.nc, --plot map.png, or both.")
-    _check_request(request, output, plot)
+    _check_outputs(output, plot, request.stations or request.files)
     _, field = request.open()
     if settings["window"] is None:
         coords = station_coords(field, request.arguments.get("x"), request.arguments.get("y"))
@@ -85,7 +85,7 @@ def angle(
     request: Request, as_json: bool, output: Path | None, plot: Picture | None, **settings: Any
 ) -> None:
     """Print one direction for the whole field, with its error and tests."""
-    _check_request(request, output, plot)
+    _check_outputs(output, plot, request.stations or request.files)
     _, field = request.open()
     result = _computed(field.direg.detect(**request.arguments, **settings), plot)
     click.echo(report.as_json(result) if as_json else report.as_text(result))
@@ -113,7 +113,7 @@ def length(
     whole = settings["window"] is None
     if as_json and not whole:
         raise click.UsageError("--json is for the whole field. Save a map with -o map.geojson.")
-    _check_request(request, output, plot)
+    _check_outputs(output, plot, request.stations or request.files)
     _, field = request.open()
     result = _computed(field.direg.correlation_length(**request.arguments, **settings), plot)
     if whole:
@@ -200,17 +200,6 @@ def prism(element: str, first: int, last: int, **settings: Any) -> None:
     """Download PRISM grids of ELEMENT (ppt, tmean, ...) for the years FIRST to LAST."""
     paths = io.fetch_prism(element, first, last, **settings)
     click.echo(f"{len(paths)} grids are in {settings['dest']}")
-
-
-def _check_request(request: Request, output: Path | None, plot: Picture | None) -> None:
-    _check_outputs(output, plot, request.stations or request.files)
-    for folder in filter(Path.is_dir, map(Path, request.files)):
-        # A result in a folder of stations would be read as one of them next time.
-        if output and output.expanduser().resolve().is_relative_to(folder.resolve()):
-            raise ValueError(
-                f"The output {output} lies inside one of the inputs, {folder}, and inputs are "
-                "never changed. Choose another name, outside what is being read."
-            )
 
 
 def _check_outputs(output: Path | None, drawn: Picture | None, inputs: Sequence[str]) -> None:

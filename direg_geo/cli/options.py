@@ -50,10 +50,10 @@ _SHARED = (
 )
 _OF_STATIONS = {
     "station": "The column of the stations' identifiers.",
-    "time": "The column of dates.",
+    "time": "The column of dates. Repeat it for the clock time, or for year, month and day.",
     "lon": "The column of longitudes.",
     "lat": "The column of latitudes.",
-    "date_format": "The form of a table's dates, such as %d/%m/%Y.",
+    "date_format": "The form of a table's dates, such as %d/%m/%Y or 'days since 1970-01-01'.",
     "decimal": "A table's decimal mark: a point or a comma.",
     "encoding": "A table's encoding, such as cp1251.",
 }
@@ -114,7 +114,10 @@ class Request:
         """The lazy stack, and the variable that was asked for."""
         if self.stations:
             dataset = open_stations(self.stations, var=self.var, **self.opening)
-            return dataset, _only_variable(dataset)
+            field = _only_variable(dataset)
+            if taken := dataset.attrs.get("source_columns"):
+                click.echo(f"Read {field.name!r}, with {taken}.", err=True)
+            return dataset, field
         dataset = open_stack(list(self.files), **self.opening)
         x, y = self.arguments.get("x"), self.arguments.get("y")
         field = choose_variable(dataset, self.var, x=x, y=y)
@@ -143,6 +146,8 @@ def _request(files: tuple[str, ...], var: str | None, options: dict[str, Any]) -
     given["dim"] = list(given["dim"])  # which a message spells as a repeated option
     arguments = {name: value for name, value in given.items() if value}
     columns = {name: value for name in _OF_STATIONS if (value := options.pop(name, None))}
+    if times := columns.get("time"):
+        columns["time"] = times[0] if len(times) == 1 else list(times)
     axes = {axis: given[axis] for axis in "xy"}
     if stations := find_stations(files, opening["group"], TableHints(**columns, **axes)):
         arguments = {name: value for name, value in arguments.items() if name not in axes}
@@ -159,7 +164,9 @@ def _request(files: tuple[str, ...], var: str | None, options: dict[str, Any]) -
 def of_stations(command: Command) -> Command:
     """Add the options that say how to read stations, for `reads_files` to take."""
     for name, text in reversed(_OF_STATIONS.items()):
-        command = click.option(f"--{name.replace('_', '-')}", help=text)(command)
+        command = click.option(f"--{name.replace('_', '-')}", help=text, multiple=name == "time")(
+            command
+        )
     return command
 
 

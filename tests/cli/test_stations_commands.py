@@ -1,6 +1,8 @@
 """The commands tell stations from grids, and read them as `open_stations` does."""
 
 import json
+import re
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -46,10 +48,44 @@ def test_a_folder_of_tables_with_odd_names_is_mapped(table, tmp_path):
     words = ["map", folder, "--window", "300km", "--station", "who", "--time", "when"]
     words += ["--lon", "a", "--lat", "b"]
     assert "Choose one, as in --var rain" in run(*words, "-o", tmp_path / "map.nc").output
-    assert "lies inside" in run(*words, "-o", folder / "map.nc").output
     done = run(*words, "--var", "rain", "-o", tmp_path / "map.nc")
     assert done.exit_code == 0, done.output
     assert open_result(tmp_path / "map.nc").attrs["stations"] == 80
+
+
+@pytest.mark.parametrize("name", ["axis.nc", "axis.zarr", "axis.tif"])
+def test_a_result_may_be_saved_among_the_tables(table, tmp_path, name):
+    table.to_csv(tmp_path / "rain.csv", index=False)
+    words = ["map", tmp_path, "--window", "300km", "-o", tmp_path / name]
+    first, second = run(*words), run(*words)
+    assert (first.exit_code, second.exit_code) == (0, 0), second.output
+    assert first.stdout == second.stdout
+    assert open_stations(tmp_path).rain.shape == (60, 80)
+
+
+def test_a_file_of_stations_in_a_folder_is_not_written_over(table, tmp_path):
+    open_stations(table).to_netcdf(tmp_path / "rain.nc")
+    assert "one of the inputs" in run("angle", tmp_path, "-o", tmp_path / "rain.nc").output
+
+
+def test_the_command_says_which_columns_it_took(table, tmp_path):
+    table.rename(columns={"date": "Dag"}).assign(Tijd="06:00").to_csv(tmp_path / "a.csv")
+    done = run("angle", tmp_path / "a.csv", "--time", "Dag", "--time", "Tijd", "--json")
+    assert json.loads(done.stdout)["variable"] == "rain"
+    assert (
+        "Read 'rain', with station from 'id', lon from 'lon', lat from 'lat', "
+        "time from 'Dag' + 'Tijd'." in done.stderr
+    )
+
+
+def test_a_table_of_another_format_is_named_with_the_way_in(tmp_path):
+    with zipfile.ZipFile(tmp_path / "rain.xlsx", "w") as archive:
+        archive.writestr("xl/workbook.xml", "<workbook/>")
+    words = "an Excel spreadsheet.*pandas.read_excel, and pass the DataFrame"
+    for path in (tmp_path, tmp_path / "rain.xlsx"):
+        assert re.search(words, run("angle", path).output)
+        with pytest.raises((ValueError, FileNotFoundError), match=words):
+            open_stations(path)
 
 
 def test_a_grid_listed_in_three_columns_stays_a_grid(tmp_path):

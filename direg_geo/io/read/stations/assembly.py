@@ -9,7 +9,7 @@ import xarray as xr
 
 from direg_geo.core.arguments import arg
 from direg_geo.io.read.stations.columns import plain, position
-from direg_geo.io.read.stations.records import Readings, StationFile, check_size
+from direg_geo.io.read.stations.records import Readings, StationFile, check_size, pass_over
 
 _SLAB_VALUES = 2**22  # placed at a time, which bounds the memory that their indices take
 
@@ -21,7 +21,7 @@ def common_times(files: Sequence[StationFile]) -> pd.Index | None:
         return None
     times = each[0].append(each[1:])
     try:
-        times = times.unique().sort_values()
+        times = times.unique().dropna().sort_values()
     except TypeError:
         raise ValueError(
             f"The files from {timed[0].source} to {timed[-1].source} count time in different "
@@ -62,7 +62,7 @@ def lay_out(
     size = f"{1 if times is None else len(times):,} times, {len(stations):,} stations"
     check_size(files[0].source, sum(map(math.prod, shapes.values())), size)
     arrays = {key: np.full(shapes[key], np.nan, one.values.dtype) for key, one in first.items()}
-    start = 0
+    start, clashes = 0, []
     for file in files:
         # An index of -1 picks the -1 that is appended.
         sites = np.append(station_of[start : start + len(file.sites)], -1)
@@ -74,13 +74,20 @@ def lay_out(
             if (key := _key(one, files)) in arrays:
                 _check_alike(file.source, one, first[key])
                 time = np.zeros_like(one.site) if one.time is None else steps.astype(int)[one.time]
-                if clash := _place(arrays[key], time, sites[one.site], one.values):
-                    when = "" if one.time is None or times is None else f" at {times[clash[0]]}"
-                    raise ValueError(
-                        f"{file.source} gives station {stations[clash[1]]!r} a second, different "
-                        f"value of {one.name!r}{when}. Remove one, or name the columns that tell "
-                        f"them apart with {arg('time')} and {arg('station')}."
+                at = _place(arrays[key], time, sites[one.site], one.values)
+                if at.size:
+                    when = "" if one.time is None or times is None else f" at {times[at[0, 0]]}"
+                    pass_over(
+                        at.shape[1],
+                        one.values.size if file.is_table else 0,
+                        f"{file.source} gives station {stations[at[1, 0]]!r} a second, different "
+                        f"value of {one.name!r}{when}",
+                        "Remove one, or name the columns that tell them apart with "
+                        f"{arg('time')} and {arg('station')}.",
                     )
+                    clashes.append((key, at))
+    for key, at in clashes:
+        arrays[key][tuple(at)] = np.nan
     fields = {}
     for key, one in first.items():
         dims, array = ("time", "station", *one.dims), arrays[key]
@@ -116,12 +123,13 @@ def _check_alike(source: str, one: Readings, first: Readings) -> None:
 
 def _place(
     array: np.ndarray, time: np.ndarray, station: np.ndarray, values: np.ndarray
-) -> tuple[int, int] | None:
-    """Write the values in place. Returns a time and station that have two different ones."""
+) -> np.ndarray:
+    """Write the values in place. Returns the times and stations that have two different ones."""
     lead = values.shape[: values.ndim - (array.ndim - 2)]
     time, station = (np.broadcast_to(index, lead).reshape(lead or 1) for index in (time, station))
     values = values if lead else values[np.newaxis]
     step = max(_SLAB_VALUES // max(math.prod(values.shape[1:]), 1), 1)
+    found = [np.empty((2, 0), int)]
     for start in range(0, len(values), step):
         t, s, new = (one[start : start + step] for one in (time, station, values))
         kept = (t >= 0) & (s >= 0) & ~np.isnan(new).all(axis=tuple(range(t.ndim, new.ndim)))
@@ -129,10 +137,9 @@ def _place(
         before = array[t, s]
         array[t, s] = new
         clashes = (np.abs(before - new) > 0) | (np.abs(array[t, s] - new) > 0)
-        if clashes.any():
-            at = np.argwhere(clashes)[0, 0]
-            return int(t[at]), int(s[at])
-    return None
+        at = clashes.any(axis=tuple(range(1, clashes.ndim)))
+        found.append(np.stack([t[at], s[at]]))
+    return np.hstack(found)
 
 
 def _with_descriptions(dataset: xr.Dataset, var: str | None, from_tables: bool) -> xr.Dataset:

@@ -31,6 +31,7 @@ _USUAL = {
     "elevation": "elevation elev elevm elevationm altitude alt height stationshoehe hohe altitud",
 }
 _UNITS = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+_IDENTIFIER = re.compile(r".*[\W_](id|identifier|code)", re.IGNORECASE)
 _FLAG = re.compile(r"(.*[\W_])?([mqs]?_?flags?|attributes|qc|quality)|qn?_.*", re.IGNORECASE)
 
 
@@ -40,7 +41,7 @@ class TableHints:
 
     var: str | None = None
     station: str | None = None
-    time: str | None = None
+    time: str | Sequence[str] | None = None
     lon: str | None = None
     lat: str | None = None
     x: str | None = None
@@ -54,8 +55,11 @@ class TableHints:
     @property
     def named(self) -> dict[str, str]:
         """The columns that the user named, by role."""
-        roles = ("station", "time", "lon", "lat", "x", "y")
-        return {role: name for role in roles if (name := getattr(self, role)) is not None}
+        roles = ("station", "lon", "lat", "x", "y")
+        named = {role: name for role in roles if (name := getattr(self, role)) is not None}
+        times = [self.time] if isinstance(self.time, str) else self.time or []
+        parts = ("time", "clock") if len(times) < 3 else ("year", "month", "day", "hour", "minute")
+        return named | dict(zip(parts, times, strict=False))
 
 
 def name_and_units(header: str) -> tuple[str, str | None]:
@@ -88,6 +92,10 @@ def is_flag(header: str) -> bool:
     return bool(_FLAG.fullmatch(header))
 
 
+def is_identifier(header: str) -> bool:
+    return plain(header) in _USUAL["station"].split() or bool(_IDENTIFIER.fullmatch(header))
+
+
 def find_roles(headers: Sequence[str], hints: TableHints) -> dict[str, int]:
     """The position of each column that places, dates or names a reading."""
     named = {role: position(name, headers) for role, name in hints.named.items()}
@@ -95,6 +103,8 @@ def find_roles(headers: Sequence[str], hints: TableHints) -> dict[str, int]:
     taken = {*roles.values(), position(hints.var, headers) if hints.var else None}
     spelt = [plain(header) for header in headers]
     for role, usual in _USUAL.items():
+        if role in ("time", "doy") and "year" in named:
+            continue
         free = {name: at for at, name in reversed(list(enumerate(spelt))) if at not in taken}
         found = next((free[name] for name in usual.split() if name in free), None)
         if role not in named and found is not None:
@@ -103,7 +113,7 @@ def find_roles(headers: Sequence[str], hints: TableHints) -> dict[str, int]:
     # "mm" and "dd" are also millimetres and the wind's direction, and "hr" is humidity.
     needs = {"month": "year", "day": "month", "doy": "year", "clock": "time", "minute": "hour"}
     for role, needed in needs.items():
-        if role in roles and needed not in roles and spelt[roles[role]] != role:
+        if role in roles.keys() - named and needed not in roles and spelt[roles[role]] != role:
             del roles[role]
     for role in ("month", "day", "hour"):
         if role in roles and "time" in roles and spelt[roles[role]] in ("mm", "dd", "hr"):

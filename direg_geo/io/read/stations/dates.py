@@ -10,10 +10,14 @@ import pandas as pd
 
 from direg_geo.core.arguments import arg
 from direg_geo.io.read.stations.columns import name_and_units
+from direg_geo.io.read.stations.records import are_few, pass_over
 
 _COMPACT = {4: "%Y", 6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _YEARS = (1600, 2500)  # outside them a number counts something else
-_SERIALS, _SERIAL_ORIGIN = (10_000, 80_000), "1899-12-30"  # a spreadsheet's days, 1927 to 2119
+_SINCE = re.compile(r"(day|hour|minute|second)s? since (.+)", re.IGNORECASE)
+_YEAR_FIRST = re.compile(
+    r"(1[6-9]|2[01])\d\d([-/.](0?[1-9]|1[0-2])[-/.]\d|-(0[1-9]|1[0-2])$|(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}$)"
+)
 _YEAR_LAST = re.compile(r"\d\d?([-/. ])(?:\d\d?|[A-Z][a-z]{2})\1(\d{4}|\d\d)(?!\d)[ T,]*(.*)")
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MONTH_NAME = rf"(?:{_MONTHS.replace(' ', '|')})[a-z]*"
@@ -25,18 +29,44 @@ _DATED_HEADER = re.compile(
 Cite = Callable[[str], str]
 
 
+def is_date(text: str) -> bool:
+    """Whether a text is a date beyond doubt, whatever its column is called.
+
+    >>> [is_date(text) for text in ("2020-01", "20200131", "31/01/2020 06:00", "2020", "2020.5")]
+    [True, True, True, False, False]
+    """
+    return bool(_YEAR_FIRST.match(text) or _YEAR_LAST.fullmatch(text))
+
+
+def counts_from_origin(units: str | None) -> bool:
+    return bool(_SINCE.fullmatch(units or ""))
+
+
 def parse_dates(texts: Sequence[str], date_format: str | None, cite: Cite) -> pd.Index:
     """Dates in UTC; or numbers or labels, where the texts only count the replicates.
 
+    A few texts that are none of these become NaT or NaN.
     ``cite`` says where a text stands, as the start of a sentence.
     """
     given = pd.Series(texts, dtype=object)
-    if date_format:
+    numbers = pd.to_numeric(given, errors="coerce")
+    found = [_YEAR_LAST.fullmatch(text) for text in texts]
+    dates: pd.Series
+    if since := _SINCE.fullmatch(date_format or ""):
+        origin = _as(pd.Series([since[2]]), "mixed")[0]
+        steps = pd.to_timedelta(
+            numbers.where(numbers.abs() < 1e15), since[1].lower(), errors="coerce"
+        )
+        dates = (steps.dt.round("s").dt.as_unit("s") + origin).astype("M8[us]")
+    elif date_format:
         dates = _as(given, date_format)
-    elif (numbers := pd.to_numeric(given, errors="coerce")).notna().all():
-        return _from_numbers(numbers)
-    elif all(found := [_YEAR_LAST.fullmatch(text) for text in texts]):
-        dates = _year_last(given, [match for match in found if match], cite)
+    elif are_few(numbers.isna().sum(), len(given)):
+        dates = _from_numbers(numbers)
+    elif are_few(found.count(None), len(given)):
+        fitting = given[[match is not None for match in found]]
+        matches = [match for match in found if match]
+        dates = _year_last(fitting.reset_index(drop=True), matches, cite)
+        dates = dates.set_axis(fitting.index).reindex(given.index)
     else:
         dates = _as(
             given.str.replace(r"^(\d{4})[/._](\d\d?)[/._]?", _dashed, regex=True), "ISO8601"
@@ -56,11 +86,13 @@ def parse_dates(texts: Sequence[str], date_format: str | None, cite: Cite) -> pd
         )
         text = given[dates.isna()].iloc[0]
         form = "%b-%y" if re.fullmatch(r"[A-Za-z]{3}-\d\d", text) else "%d/%m/%Y"  # Excel's Jan-20
-        raise ValueError(
-            f"{cite(text)}, which {rule}. Correct it, or give the dates' "
-            f"form, as in {arg('date_format', form)}."
+        pass_over(
+            int(dates.isna().sum()),
+            len(dates),
+            f"{cite(text)}, which {rule}",
+            f"Correct it, or give the dates' form, as in {arg('date_format', form)}.",
         )
-    return pd.DatetimeIndex(dates)
+    return pd.Index(dates)
 
 
 def _dashed(found: re.Match[str]) -> str:
@@ -73,18 +105,20 @@ def _as(texts: pd.Series, form: str) -> pd.Series:
     return dates.dt.tz_localize(None).dt.as_unit("us")
 
 
-def _from_numbers(numbers: pd.Series) -> pd.Index:
-    if (numbers % 1 == 0).all():
-        numbers = numbers.astype(np.int64)
-        digits = numbers.astype(str)
-        if form := _COMPACT.get(len(digits.iloc[0])):
-            dates = _as(digits, form)
-            if digits.str.len().nunique() == 1 and dates.dt.year.between(*_YEARS).all():
-                return pd.DatetimeIndex(dates)
-    if numbers.between(*_SERIALS).all():
-        days = pd.to_datetime(numbers, unit="D", origin=_SERIAL_ORIGIN)
-        return pd.DatetimeIndex(days.dt.round("s"))
-    return pd.Index(numbers)
+def _from_numbers(numbers: pd.Series) -> pd.Series:
+    """Dates, where the digits spell them as in 20200131."""
+    if (numbers % 1 > 0).any() or not (numbers.dropna().abs() < 1e15).all():
+        return numbers
+    digits = numbers.fillna(0).astype(np.int64).astype(str)
+    width = int(digits.str.len().median())
+    if form := _COMPACT.get(width):
+        dates = _as(digits, form)
+        dates = dates.where(dates.dt.year.between(*_YEARS) & (digits.str.len() == width))
+        # Of four digits, one that is no year shows that the others are none either.
+        faults = dates.isna() & numbers.notna() if width == 4 else dates.isna()
+        if not faults.any() or (width > 4 and are_few(faults.sum(), len(dates))):
+            return dates
+    return numbers if numbers.hasnans else numbers.astype(np.int64)
 
 
 def _year_last(texts: pd.Series, found: list[re.Match[str]], cite: Cite) -> pd.Series:
@@ -94,8 +128,8 @@ def _year_last(texts: pd.Series, found: list[re.Match[str]], cite: Cite) -> pd.S
     if re.search("[a-z]", days[0]):
         forms = [forms[0].replace("%m", "%b")] * 2
     day_first, month_first = (_as(days, form) for form in forms)
-    differ = day_first != month_first
-    both = day_first.notna().all() and month_first.notna().all()
+    differ = (day_first != month_first) & day_first.notna()
+    both = day_first.count() == month_first.count()
     if both and differ.any() and mark != ".":  # nobody writes the month first with points
         clock = " %H:%M:%S"[: 3 * found[0][3].count(":") + 3] if found[0][3] else ""
         raise ValueError(
@@ -104,7 +138,7 @@ def _year_last(texts: pd.Series, found: list[re.Match[str]], cite: Cite) -> pd.S
             f"{arg('date_format', forms[1] + clock)}."
         )
     dates = day_first if day_first.count() >= month_first.count() else month_first
-    if short and dates.notna().all():
+    if short and are_few(dates.isna().sum(), len(dates)):
         dates = dates.mask(dates > pd.Timestamp.now(), dates - pd.DateOffset(years=100))
         warnings.warn(
             f"{cite(texts.iloc[0])}, with a year of two digits. The dates are read as "

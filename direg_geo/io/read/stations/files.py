@@ -14,7 +14,14 @@ from typing import Any
 
 import rasterio
 
-from direg_geo.io.read.finding.kinds import NETCDF_SUFFIXES, RASTER_SUFFIXES, is_zarr, kind_of
+from direg_geo.io.read.finding.kinds import (
+    NETCDF_SUFFIXES,
+    RASTER_SUFFIXES,
+    is_zarr,
+    kind_of,
+    other_format,
+)
+from direg_geo.io.read.finding.ours import without_results
 from direg_geo.io.read.finding.sources import PathLike, Source, find_matches, natural_order
 from direg_geo.io.read.raster.esri_ascii import is_ascii_grid
 
@@ -22,14 +29,13 @@ from direg_geo.io.read.raster.esri_ascii import is_ascii_grid
 MAX_TABLE_BYTES = 2**30
 _SURE_SUFFIXES = (".csv", ".tsv", ".tab")
 _TEXT_SUFFIXES = (*_SURE_SUFFIXES, ".txt", ".dat")
-_SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods")
 _PACKED = (".gz", ".bz2", ".xz")
 # By content, since browsers unpack a download and leave its name.
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def station_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
-    """Every file that the paths, folders and patterns name, each once."""
+    """Every file that the paths, folders and patterns name, each once, but for our results."""
     entries = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not entries:
         raise ValueError("No files were given. Pass a path, a folder, a pattern or a list.")
@@ -40,20 +46,19 @@ def station_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
         elif inside := _in_folder(match):
             files += inside
         else:
-            raise FileNotFoundError(
-                f"{match} holds no table or NetCDF file. Check the folder, or name the files."
-            )
-    return list(dict.fromkeys(file.absolute() for file in files))
+            others = filter(None, map(other_format, filter(Path.is_file, sorted(match.iterdir()))))
+            remedy = next(others, "Check the folder, or name the files.")
+            raise FileNotFoundError(f"{match} holds no table or NetCDF file. {remedy}")
+    return without_results(list(dict.fromkeys(file.absolute() for file in files)))
 
 
 def sources_in(path: Path) -> list[Source]:
     """A table has the kind "raster", which stands for whatever is not recognised."""
     if path.is_dir():
         return [Source(path, "zarr")]
-    if path.suffix.lower() in _SPREADSHEETS:
-        raise ValueError(f"{path} is a spreadsheet. Save the sheet as CSV, and open that.")
+    kind = kind_of(path)
     if path.suffix.lower() != ".zip":
-        return [Source(path, "netcdf" if kind_of(path) == "netcdf" else "raster")]
+        return [Source(path, "netcdf" if kind == "netcdf" else "raster")]
     try:
         names = _zipped(path)
     except zipfile.BadZipFile:
@@ -93,7 +98,7 @@ def is_table(path: Path) -> bool:
             names = _zipped(path)
         has_raster = any(name.lower().endswith(RASTER_SUFFIXES) for name in names)
         return bool(_likeliest(names, _SURE_SUFFIXES)) and not has_raster
-    if not path.is_file() or _suffix(path.name) not in (*_TEXT_SUFFIXES, *_SPREADSHEETS):
+    if not path.is_file() or _suffix(path.name) not in _TEXT_SUFFIXES:
         return False
     source = Source(path, kind_of(path))
     return source.kind == "raster" and not is_ascii_grid(source) and not _is_gdal_grid(source)

@@ -11,6 +11,7 @@ import numpy as np
 
 from direg_geo.core.arguments import arg
 from direg_geo.core.nodata import as_written, extremes, holds, is_customary_fill
+from direg_geo.io.read.stations.records import pass_over
 from direg_geo.io.read.stations.text import TextColumn
 
 _MISSING = re.compile(
@@ -65,15 +66,28 @@ class NumberStyle:
         return 2 * len(numbers) > len(texts) - sum(text.lower() in _TRACES for text in texts)
 
     def numbers(self, column: TextColumn, degrees: bool = False) -> np.ndarray:
-        """For each distinct text. What is neither a number nor missing is refused."""
+        """For each distinct text. A few that are neither numbers nor missing become NaN."""
         values = np.full(column.texts.size, np.nan)
         own = decimal_marks(column.texts[:_GLANCE])
         mark = self._mark(own)
         left: Iterable[int] = range(values.size)
         if mark:
             left = self._quickly(column.texts, mark, values)
+        faults = []
         for at in left:
-            values[at] = self._slowly(column, column.texts[at], mark, degrees)
+            number = self._slowly(column, column.texts[at], mark, degrees)
+            if number is None:
+                faults.append(at)
+            else:
+                values[at] = number
+        if faults:
+            text = column.texts[faults[0]]
+            pass_over(
+                int(np.isin(column.codes, faults).sum()),
+                column.codes.size,
+                f"{self.source} has {column.cite(text)}, which is not a number",
+                f"Correct it, or pass {arg('nodata', text)} if it marks a missing value.",
+            )
         values[np.isinf(values)] = np.nan
         return values
 
@@ -94,7 +108,9 @@ class NumberStyle:
                 left.append(at)
         return left
 
-    def _slowly(self, column: TextColumn, text: str, mark: str | None, degrees: bool) -> float:
+    def _slowly(
+        self, column: TextColumn, text: str, mark: str | None, degrees: bool
+    ) -> float | None:
         if is_missing(text) or text in self.nodata:
             return np.nan
         if degrees and (angle := _angle(text)) is not None:
@@ -113,12 +129,7 @@ class NumberStyle:
         for trial in (mark or ".", ".", ","):
             if (number := _number(tidy, trial)) is not None:
                 return number
-        if text.lower() in _TRACES:
-            return 0.0
-        raise ValueError(
-            f"{self.source} has {column.cite(text)}, which is not a number. Correct it, or pass "
-            f"{arg('nodata', text)} if it marks a missing value."
-        )
+        return 0.0 if text.lower() in _TRACES else None
 
 
 def _tidy(text: str) -> str:

@@ -1,7 +1,8 @@
-"""Stations on disk, as one Dataset."""
+"""Stations in files or DataFrames, as one Dataset."""
 
-import warnings
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,17 +14,23 @@ import xarray as xr
 
 from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid.crs import is_plain_degrees
+from direg_geo.geometry.place_units import Stated, place_units
+from direg_geo.geometry.unit_names import metres_in, radians_in
 from direg_geo.io.placement import GRID_MAPPING, grid_mapping, parse_crs
 from direg_geo.io.read.bbox import BBox
 from direg_geo.io.read.finding.kinds import kind_of
+from direg_geo.io.read.finding.ours import is_result
 from direg_geo.io.read.finding.sources import PathLike, Source, find_files
 from direg_geo.io.read.stations.assembly import common_times, lay_out
 from direg_geo.io.read.stations.columns import TableHints
 from direg_geo.io.read.stations.files import is_table, sources_in, station_files
+from direg_geo.io.read.stations.frames import frame_cells
+from direg_geo.io.read.stations.keys import with_keys
 from direg_geo.io.read.stations.netcdf import holds_stations, read_netcdf
 from direg_geo.io.read.stations.records import StationFile
-from direg_geo.io.read.stations.sites import check_degrees, common_axes, in_box, list_stations
+from direg_geo.io.read.stations.sites import common_axes, in_box, list_stations
 from direg_geo.io.read.stations.table import read_table
+from direg_geo.io.read.stations.text import Table, read_cells
 
 _AXIS_ATTRS = {
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
@@ -31,15 +38,14 @@ _AXIS_ATTRS = {
     "x": {"standard_name": "projection_x_coordinate"},
     "y": {"standard_name": "projection_y_coordinate"},
 }
-_METRES = {"km": 1000.0, "m": 1.0}
 
 
 def open_stations(
-    paths: PathLike | Iterable[PathLike],
+    paths: PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame],
     *,
     var: str | None = None,
     station: str | None = None,
-    time: str | None = None,
+    time: str | Sequence[str] | None = None,
     lon: str | None = None,
     lat: str | None = None,
     x: str | None = None,
@@ -52,22 +58,25 @@ def open_stations(
     encoding: str | None = None,
     group: str | None = None,
 ) -> xr.Dataset:
-    """Open tables or CF NetCDF files of stations as one Dataset, in memory.
+    """Open tables, DataFrames or CF NetCDF files of stations as one Dataset, in memory.
 
     Each variable has the dimensions ``(time, station)``, or ``(station,)`` for a single field, and
     is NaN where there is no reading. Along ``station`` lie the identifiers, as text, and ``lon``
     and ``lat``, or ``x`` and ``y``. A table is long (a row for each station and date), wide (a
-    column for each date) or a single field.
+    column for each date, or for each station if a table of places comes with it) or a single field.
+    The attribute ``source_columns`` says which of its columns were taken for what.
 
     Parameters
     ----------
     paths
-        A file, a folder, a pattern, or a list of those. Files are joined by station and time, so
-        one table may hold the places and others the readings. Tables may be compressed or zipped.
+        A file, a folder, a pattern, a DataFrame or GeoDataFrame, or a list of those. They are
+        joined by station and time, so one table may hold the places and others the readings.
+        Tables may be compressed or zipped.
     var
         The one variable to read; by default all are. It also names a wide table's values.
     station, time, lon, lat, x, y
         The columns or variables that hold these, where their names are not the usual ones.
+        ``time`` may list the date and the clock time, or the year, month, day, hour and minute.
     bbox
         West, south, east and north in degrees. Stations outside are left out.
     crs
@@ -76,6 +85,7 @@ def open_stations(
         Numbers or texts that mark a missing value, besides NA, -9999 and their like.
     date_format
         Such as ``"%d/%m/%Y"``, where the dates do not tell whether day or month comes first.
+        For day numbers it gives their origin, as in ``"days since 1970-01-01"``.
     decimal
         ``"."`` or ``","``, where the numbers do not tell whether 1,234 is more than a thousand.
     encoding
@@ -101,22 +111,25 @@ def open_stations(
         raise ValueError(
             f"Give {arg('lon')} and {arg('lat')}, or {arg('x')} and {arg('y')}, not both."
         )
+    if not (time is None or isinstance(time, str) or 0 < len(time) <= 5):
+        raise ValueError(
+            f"{arg('time', time)} must name one column, or the date and the clock time, or the "
+            "year, month, day, hour and minute as far as they have columns."
+        )
     projected = given is not None and not is_plain_degrees(given)
     names = (var, station, time, lon, lat, x, y)
     hints = TableHints(*names, date_format, decimal, encoding, _fills(nodata), projected)
 
-    files = [
-        read_table(source, hints)
-        if source.kind == "raster"
-        else read_netcdf(source, hints, group, box)
-        for path in station_files(paths)
-        for source in sources_in(path)
-    ]
+    files = _read(paths, hints, group, box)
     found = given or _common_crs(files)
-    files = [_in_units_of(found, file) for file in files]
+    files = _in_units_of(found, files)
     axes = common_axes(files)
     stations, station_of = list_stations(files, axes)
-    _check_places(files[0].source, stations, axes, found, projected)
+    if projected and axes[0] == "lon":
+        raise ValueError(
+            f"{arg('crs')} names a projection, but {files[0].source} has longitude and latitude. "
+            f"Leave it out, or name the projected columns with {arg('x')} and {arg('y')}."
+        )
     if not (kept := in_box(stations, axes, found, box)).any():
         spans = " and ".join(f"{a} {stations[a].min():g} to {stations[a].max():g}" for a in axes)
         raise ValueError(
@@ -131,6 +144,52 @@ def open_stations(
     return _labelled(dataset, files, stations[kept], times, axes, found)
 
 
+def _sources(paths: Any) -> Iterator[tuple[str, Source | pd.DataFrame]]:
+    if isinstance(paths, xr.Dataset | xr.DataArray | pd.Series | np.ndarray) and (
+        not isinstance(paths, pd.Series | np.ndarray) or paths.dtype.kind in "fiu"
+    ):
+        raise TypeError(
+            f"open_stations takes paths and DataFrames, not a {type(paths).__name__}. Make a "
+            "DataFrame of it; or, if xarray holds it already, call its .direg methods directly."
+        )
+    entries = [paths] if isinstance(paths, str | os.PathLike | pd.DataFrame) else list(paths)
+    frames = [one for one in entries if isinstance(one, pd.DataFrame)]
+    for number, frame in enumerate(frames, 1):
+        yield f"DataFrame {number}" if len(frames) > 1 else "the DataFrame", frame
+    if not frames or len(frames) < len(entries):
+        for path in station_files(one for one in entries if not isinstance(one, pd.DataFrame)):
+            yield from ((str(source), source) for source in sources_in(path))
+
+
+def _read(paths: Any, hints: TableHints, group: str | None, box: BBox | None) -> list[StationFile]:
+    """A table's cells are kept until all are read only if it may need another for its keys."""
+    read: list[Table | StationFile] = []
+    for name, source in _sources(paths):
+        if isinstance(source, pd.DataFrame):
+            table = frame_cells(name, source, hints)
+        elif source.kind == "raster":
+            table = read_cells(source, hints)
+        elif hints.named.keys() & {"clock", "year"}:
+            raise ValueError(f"{name} is not a table, so {arg('time')} takes one variable's name.")
+        else:
+            read.append(read_netcdf(source, hints, group, box))
+            continue
+        is_whole = table.axes and table.roles.keys() & {"time", "year"}
+        read.append(read_table(table, hints) if is_whole else table)
+    waiting = [one for one in read if isinstance(one, Table)]
+    has_key = not hints.station or any("station" in table.roles for table in waiting)
+    keyed = iter(with_keys(waiting) if has_key else waiting)
+    return [read_table(next(keyed), hints) if isinstance(one, Table) else one for one in read]
+
+
+def _columns_in_words(files: Sequence[StationFile], axes: tuple[str, str]) -> str:
+    """Such as "station from 'ID', lon from 'X', lat from 'Y'"."""
+    taken: dict[str, dict[str, None]] = {}
+    for role, words in (one for file in files for one in file.columns.items()):
+        taken.setdefault(dict(zip("xy", axes, strict=True)).get(role, role), {})[words] = None
+    return ", ".join(f"{role} from {' and '.join(each)}" for role, each in taken.items())
+
+
 def find_stations(paths: Sequence[str], group: str | None, hints: TableHints) -> list[Path]:
     """The files, if they hold stations rather than grids; else none."""
     try:
@@ -140,6 +199,9 @@ def find_stations(paths: Sequence[str], group: str | None, hints: TableHints) ->
             first = station_files(paths)[0]
         except FileNotFoundError:
             raise error from None
+    if is_result(first):  # it may have been saved among tables
+        with suppress(FileNotFoundError):
+            first = station_files(paths)[0]
     source = Source(first, "zarr" if first.is_dir() else kind_of(first))
     if source.kind in ("netcdf", "zarr"):
         return station_files(paths) if holds_stations(source, group, hints) else []
@@ -167,42 +229,38 @@ def _common_crs(files: Sequence[StationFile]) -> pyproj.CRS | None:
     return declaring[0].crs if declaring else None
 
 
-def _in_units_of(crs: pyproj.CRS | None, file: StationFile) -> StationFile:
-    """With x and y as longitude and latitude if the CRS says so, or else in its units."""
-    if crs is None or file.axes != ("x", "y"):
-        return file
-    if is_plain_degrees(crs):
-        sites = file.sites.rename(columns={"x": "lon", "y": "lat"})
-        return replace(file, sites=sites, axes=("lon", "lat"))
-    sites, attrs = file.sites.copy(), dict(file.site_attrs)
-    for axis in file.axes if crs.is_projected else ():
-        unit = crs.axis_info[0].unit_conversion_factor
-        sites[axis] = sites[axis] * (_METRES.get(attrs.get(axis, {}).get("units", ""), unit) / unit)
-        attrs[axis] = {"units": "m" if unit == 1 else crs.axis_info[0].unit_name}
-    return replace(file, sites=sites, site_attrs=attrs)
-
-
-def _check_places(
-    source: str,
-    stations: pd.DataFrame,
-    axes: tuple[str, str],
-    crs: pyproj.CRS | None,
-    projected: bool,
-) -> None:
-    if axes[0] == "lon":
-        check_degrees(source, stations)
-        if projected:
-            raise ValueError(
-                f"{arg('crs')} names a projection, but {source} has longitude and latitude. "
-                f"Leave it out, or name the projected columns with {arg('x')} and {arg('y')}."
-            )
-    elif crs is None and stations["x"].abs().max() <= 360 and stations["y"].abs().max() <= 90:
-        warnings.warn(
-            f"{source} has no coordinate reference system, so directions are measured on its x "
-            "and y and not on the ground. If they are longitude and latitude, pass "
-            f"{arg('crs', 'EPSG:4326')}.",
-            stacklevel=3,
-        )
+def _in_units_of(crs: pyproj.CRS | None, files: list[StationFile]) -> list[StationFile]:
+    """With longitude and latitude in degrees, and x and y in the units of the CRS."""
+    converted, questions = [], []
+    for file in files:
+        if not file.axes:
+            converted.append(file)
+            continue
+        attrs, stated = dict(file.site_attrs), []
+        for axis in file.axes:
+            own = dict(attrs.get(axis, {}))
+            if crs is not None and axis in "xy":
+                # The brackets of a header such as "Easting (LV03)" hold no units.
+                known = metres_in(own.get("units")) or radians_in(own.get("units"))
+                own["units"] = own["units"] if known else None
+            name = file.columns.get(axis, axis).strip("'")
+            stated.append(Stated(name, file.sites[axis].to_numpy(float), own))
+        lonlat = file.axes[0] == "lon" or (crs is not None and is_plain_degrees(crs))
+        units = place_units(stated[0], stated[1], crs, lonlat=lonlat)
+        questions += [units] * bool(units.question)
+        axes = ("lon", "lat") if units.lonlat else ("x", "y")
+        unit = stated[0].units
+        if crs is not None:
+            unit = "m" if crs.axis_info[0].unit_name == "metre" else crs.axis_info[0].unit_name
+        places = units.convert(*(file.sites[axis] for axis in file.axes))
+        sites = file.sites.drop(columns=list(file.axes))
+        for old, new, values in zip(file.axes, axes, places, strict=True):
+            sites[new] = values
+            attrs[new] = attrs.pop(old, {}) | ({"units": unit} if unit else {})
+        converted.append(replace(file, sites=sites, axes=axes, site_attrs=attrs))
+    if questions:
+        questions[0].ask()
+    return converted
 
 
 def _labelled(
@@ -234,4 +292,5 @@ def _labelled(
         for field in dataset.data_vars.variables.values():
             field.encoding["grid_mapping"] = GRID_MAPPING
     feature = {"featureType": "timeSeries"} if "time" in dataset.dims else {}
-    return dataset.assign_coords(coords).assign_attrs(files[0].attrs | feature)
+    taken = {"source_columns": words} if (words := _columns_in_words(files, axes)) else {}
+    return dataset.assign_coords(coords).assign_attrs(files[0].attrs | feature | taken)

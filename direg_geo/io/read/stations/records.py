@@ -1,5 +1,6 @@
 """What one file says about stations, whatever its layout."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +14,7 @@ from direg_geo.core.arguments import arg
 
 # The result is dense and in memory: 2 GB in double precision.
 MAX_VALUES = 250_000_000
+_FEW = 0.1  # more faults than this share mean that the table is misunderstood
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,19 @@ class StationFile:
     attrs: dict[Any, Any] = field(default_factory=dict)
     crs: pyproj.CRS | None = None
     is_table: bool = True
+    columns: dict[str, str] = field(default_factory=dict)  # the header that was taken for each role
+
+
+def are_few(faults: int, total: int) -> bool:
+    return faults <= max(1, _FEW * total) and 2 * faults < total
+
+
+def pass_over(faults: int, total: int, first: str, remedy: str) -> None:
+    """Warn that a few faulty entries are left out, and refuse many. ``first`` describes one."""
+    if not are_few(faults, total):
+        raise ValueError(f"{first}. {remedy}")
+    which = "It is" if faults == 1 else f"All {faults:,} such entries are"
+    warnings.warn(f"{first}. {which} left out. {remedy}", stacklevel=3)
 
 
 def check_size(source: str, count: int, shape: str) -> None:

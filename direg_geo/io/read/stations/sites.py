@@ -9,11 +9,12 @@ import pyproj
 
 from direg_geo.core.arguments import arg
 from direg_geo.io.read.bbox import BBox
-from direg_geo.io.read.stations.records import StationFile
+from direg_geo.io.read.stations.records import StationFile, pass_over
 
 # Coordinates that are rounded anew, or surveyed again, shift by up to about a kilometre.
 _SAME_DEGREES = 0.01
 _SAME_SHARE = 1e-3  # of the network's width, where the units are not known
+_FEWEST_REPEATS = 3
 
 
 def common_axes(files: Sequence[StationFile]) -> tuple[str, str]:
@@ -38,7 +39,8 @@ def list_stations(
     """The stations in order of appearance, and the station of each site of the files, or -1."""
     sites = pd.concat([_named(file) for file in files], ignore_index=True)
     place = sites[list(axes)].astype(float)
-    place = place.where(place.notna().all(axis=1), axis=0)
+    beyond = _off_the_globe(files[0].source, sites["station"], place)
+    place = place.where(place.notna().all(axis=1) & ~beyond, axis=0)
     sites["station"] = _with_zeros(sites["station"], place[axes[0]].notna())
     home = place.groupby(sites["station"], sort=False).transform("first")
     place = place.fillna(home)
@@ -60,12 +62,13 @@ def list_stations(
     unplaced = home[axes[0]].isna()
     if unplaced.all():
         raise ValueError(f"No station of {files[0].source} has both coordinates. Check the file.")
-    if lost := [name for name in sites["station"][unplaced].unique() if name]:
+    if lost := [name for name in sites["station"][unplaced & ~beyond].unique() if name]:
         warnings.warn(
             f"Stations without coordinates are left out: {lost[:5]} ({len(lost)} in all).",
             stacklevel=3,
         )
     stations = sites[~unplaced].groupby("station", sort=False).first()
+    _check_repeats(files, stations[list(axes)])
     return stations, stations.index.get_indexer(sites["station"])
 
 
@@ -109,15 +112,35 @@ def _numbered(names: pd.Series, numbers: pd.Series) -> pd.Series:
     return pd.Series(spelt, names.index, dtype=object)
 
 
-def check_degrees(source: str, stations: pd.DataFrame) -> None:
-    for axis, limit in (("lat", 90), ("lon", 360)):
-        if (beyond := stations[axis].abs() > limit).any():
-            raise ValueError(
-                f"Station {beyond.idxmax()!r} of {source} has {axis} "
-                f"{stations[axis][beyond].iloc[0]:g}, beyond ±{limit}°. If the columns are "
-                f"swapped, name them with {arg('lon')} and {arg('lat')}; if they are projected, "
-                f"with {arg('x')}, {arg('y')} and {arg('crs')}."
-            )
+def _off_the_globe(source: str, names: pd.Series, place: pd.DataFrame) -> pd.Series:
+    """Which sites have a longitude or latitude that cannot be."""
+    limits = pd.Series({"lat": 90, "lon": 360}).reindex(place.columns)
+    faults = place.abs() > limits
+    if (beyond := faults.any(axis=1)).any():
+        at = beyond.idxmax()
+        axis = faults.loc[at].idxmax()
+        pass_over(
+            int(beyond.sum()),
+            int(place.notna().all(axis=1).sum()),
+            f"Station {names[at]!r} of {source} has {axis} {place[axis][at]:g}, beyond "
+            f"±{limits[axis]}°",
+            f"If the columns are swapped, name them with {arg('lon')} and {arg('lat')}; if they "
+            f"are projected, with {arg('x')}, {arg('y')} and {arg('crs')}.",
+        )
+    return beyond
+
+
+def _check_repeats(files: Sequence[StationFile], places: pd.DataFrame) -> None:
+    """Some stations share a place. Where many do, they are one station's times or levels."""
+    repeats = int(places.duplicated().sum())
+    if repeats >= max(_FEWEST_REPEATS, len(places) / 3):
+        warnings.warn(
+            f"{files[0].source} gives {len(places):,} stations at only {len(places) - repeats:,} "
+            "places, so a column of dates, levels or variables may have been missed. Name the "
+            f"dates with {arg('time')} and the identifiers with {arg('station')}, or keep one "
+            "level's rows.",
+            stacklevel=4,
+        )
 
 
 def in_box(

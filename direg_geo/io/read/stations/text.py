@@ -6,15 +6,17 @@ import io
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import pyproj
 
 from direg_geo.core.arguments import arg
 from direg_geo.io.read.finding.sources import Source
 from direg_geo.io.read.stations.columns import TableHints, find_roles, place_roles
 from direg_geo.io.read.stations.files import table_bytes
+from direg_geo.io.read.stations.records import pass_over
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEADER_LINES = 200  # the longest preambles, such as ECA&D's and the USGS's, have some tens
@@ -58,8 +60,20 @@ class TextColumn:
         return f"{text!r} in row {row}" + (f", column {self.header!r}" if self.header else "")
 
 
-def read_cells(source: Source, hints: TableHints) -> tuple[list[TextColumn], dict[str, int]]:
-    """Every column below the header, and the roles of those that have one."""
+@dataclass(frozen=True)
+class Table:
+    """Every column below the header, and the position of each that has a role."""
+
+    source: str
+    columns: list[TextColumn]
+    roles: dict[str, int]
+    axes: tuple[str, str] | None
+    crs: pyproj.CRS | None = None
+    is_list: bool = False  # of the places of another table's stations
+    station_columns: dict[int, str] = field(default_factory=dict)  # where each station has one
+
+
+def read_cells(source: Source, hints: TableHints) -> Table:
     data = _as_utf8(source, table_bytes(source), hints.encoding)
     *lines, rest = data.split(b"\n", _HEADER_LINES)
     lines = [*lines, rest] if len(lines) < _HEADER_LINES else lines
@@ -67,18 +81,30 @@ def read_cells(source: Source, hints: TableHints) -> tuple[list[TextColumn], dic
     head = [line.decode() for line in lines]
     at, separator = _find_header(source, head, hints)
     headers = _split(head[at].lstrip("#"), separator)
+    separator = _separator_of_rows(head[at + 1 :], separator, len(headers))
     tail = data[-_TAIL_BYTES:].decode(errors="ignore").split("\n")
     widths = [len(_split(line, separator)) for line in (*head[at + 1 :], *tail[1:])]
     first = _split(head[at + 1], separator) if at + 1 < len(head) else []
     if len(first) == len(headers) + 1 and re.match(r'"1"', head[at + 1]):
         headers.insert(0, "")  # R's write.table gives its row names no header
     width = max(len(headers), *widths, 1)
-    # A header of the full width makes pandas pad the shorter rows.
-    start = sum(len(line) + 1 for line in lines[: at + 1])
-    data = separator.join(map(str, range(width))).encode() + b"\n" + data[start:]
+    data = data[sum(len(line) + 1 for line in lines[: at + 1]) :]
+    frame = _parse(source, data, separator, width, at)
+    del data
+    rows = np.arange(len(frame), dtype=np.int32) + at + 2
+    columns = [TextColumn.of("", cells.to_numpy(), rows) for _, cells in frame.items()]
+    del frame
+    columns = _unshifted(source, columns, len(headers), separator)
+    named = [replace(one, header=header) for one, header in zip(columns, headers, strict=False)]
+    roles = find_roles(headers, hints)
+    return Table(str(source), named, roles, place_roles(list(roles), hints))
+
+
+def _parse(source: Source, data: bytes, separator: str, width: int, skipped: int) -> pd.DataFrame:
     try:
-        frame = pd.read_csv(
-            io.BytesIO(data),
+        # A header of the full width makes pandas pad the shorter rows.
+        return pd.read_csv(
+            io.BytesIO(separator.join(map(str, range(width))).encode() + b"\n" + data),
             sep=r"\s+" if separator == " " else separator,
             dtype=object,
             na_filter=False,
@@ -86,18 +112,23 @@ def read_cells(source: Source, hints: TableHints) -> tuple[list[TextColumn], dic
             skipinitialspace=True,
         )
     except pd.errors.ParserError as error:
-        cause = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + at), str(error))
-        raise ValueError(
-            f"{source} has a row that does not fit its header ({cause.split('error: ')[-1].strip()}"
-            f"). Close every quote, and quote the cells that hold {separator!r}."
-        ) from None
-    del data
-    rows = np.arange(len(frame), dtype=np.int32) + at + 2
-    columns = [TextColumn.of("", frame.pop(name).to_numpy(), rows) for name in list(frame)]
-    named = [replace(one, header=header) for one, header in zip(columns, headers, strict=False)]
-    roles = find_roles(headers, hints)
-    _check_widths(source, columns, len(headers), separator)
-    return named, roles
+        cause = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + skipped), str(error))
+    # Two rows that ran together are twice as wide. Padding to any width could exhaust the memory.
+    if (wider := re.search(r"saw (\d+)", cause)) and width < int(wider[1]) <= max(2 * width, 20):
+        return _parse(source, data, separator, int(wider[1]), skipped)
+    raise ValueError(
+        f"{source} has a row that does not fit its header ({cause.split('error: ')[-1].strip()}"
+        f"). Close every quote, and quote the cells that hold {separator!r}."
+    )
+
+
+def _separator_of_rows(lines: Sequence[str], of_header: str, width: int) -> str:
+    """A header that was typed, as for numpy.savetxt, may be separated unlike its rows."""
+    rows = [line for line in lines[:20] if line.strip() and not line.startswith("#")]
+    if any(len(_split(row, of_header)) > 1 + (of_header == " ") * (width - 2) for row in rows):
+        return of_header
+    fitting = (s for s in _SEPARATORS if all(len(_split(row, s)) == width for row in rows))
+    return next(fitting, of_header)
 
 
 def _as_utf8(source: Source, data: bytes, encoding: str | None) -> bytes:
@@ -151,7 +182,16 @@ def _find_header(source: Source, lines: Sequence[str], hints: TableHints) -> tup
     if first is None:
         raise ValueError(f"{source} is empty. Export or download it again.")
     if not first.replace("\t", " ").isprintable():
-        raise ValueError(f"{source} is neither a table nor NetCDF. Open grids with open_stack().")
+        raise ValueError(
+            f"{source} is neither text nor NetCDF. Open a grid with open_stack(). Read a table of "
+            "another format with pandas, and pass the DataFrame to open_stations()."
+        )
+    # With no usual name in it, a header is the first line that is as wide as the rows.
+    for separator in _SEPARATORS[:-1]:
+        widths = [len(_split(line, separator)) for line in lines]
+        at = widths.index(width := max(widths))
+        if width > 1 and (re.search(r"[^\W\d]", lines[at]) or lines[at].startswith(separator)):
+            return at, separator
     raise ValueError(
         f"{source} has no header that names the stations' coordinates; it begins {first[:100]!r}. "
         f"Add one, or name the columns with {arg('lon')} and {arg('lat')}, or {arg('x')} and "
@@ -159,17 +199,24 @@ def _find_header(source: Source, lines: Sequence[str], hints: TableHints) -> tup
     )
 
 
-def _check_widths(source: Source, columns: list[TextColumn], width: int, separator: str) -> None:
+def _unshifted(
+    source: Source, columns: list[TextColumn], width: int, separator: str
+) -> list[TextColumn]:
     """A row of data with a cell too many, or too few between spaces, has its cells shifted."""
     uneven = [column.where(bool) for column in columns[width:]]
     if separator == " ":
         uneven.append(~columns[width - 1].where(bool))
     if not np.any(uneven):
-        return
-    numeric = sum(column.where(re.compile(r"[-+]?\d[-\d.,/]*$").match) for column in columns)
+        return columns
+    numeric = np.sum([one.where(re.compile(r"[-+]?\d[-\d.,/]*$").match) for one in columns], 0)
     if (shifted := np.any(uneven, axis=0) & (numeric >= 2)).any():
         remedy = "Write NA in empty cells, and quote" if separator == " " else "Quote"
-        raise ValueError(
+        pass_over(
+            int(shifted.sum()),
+            int((numeric >= 2).sum()),
             f"Row {columns[0].rows[shifted][0]} of {source} does not have the {width} cells of "
-            f"its header. {remedy} the names and numbers that hold {separator!r}."
+            "its header",
+            f"{remedy} the names and numbers that hold {separator!r}.",
         )
+        return [column.take(~shifted) for column in columns]
+    return columns
