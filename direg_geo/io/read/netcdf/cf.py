@@ -18,9 +18,10 @@ from direg_geo.io.read.netcdf.containers import netcdf_file, open_groups
 from direg_geo.io.read.netcdf.groups import choose_group, field_names, is_degrees, with_inherited
 from direg_geo.io.read.netcdf.radar import as_cf
 
-_FILL_ATTRS = ("_FillValue", "missing_value")
+FILL_ATTRS = ("_FillValue", "missing_value")
+SCALING_ATTRS = ("scale_factor", "add_offset", "_Unsigned")
 _PACKING_ATTRS = (
-    *(*_FILL_ATTRS, "scale_factor", "add_offset", "_Unsigned"),
+    *(*FILL_ATTRS, *SCALING_ATTRS),
     *("valid_min", "valid_max", "valid_range", "_ChunkSizes"),
 )
 
@@ -99,7 +100,7 @@ def _field(source: Source, group: xr.Dataset, path: str, name: Hashable) -> xr.V
     for key in ("coordinates", "dtype"):
         attrs.pop(key, None)
     encoding = {key: attrs.pop(key) for key in ("grid_mapping",) if key in attrs}
-    declared = [fill for key in _FILL_ATTRS for fill in numbers_in(stored.attrs.get(key))]
+    declared = [fill for key in FILL_ATTRS for fill in numbers_in(stored.attrs.get(key))]
     encoding["declares_fill"] = bool(np.isfinite(declared).any())
     block = stored.encoding.get("chunks") or stored.encoding.get("chunksizes") or [1] * stored.ndim
     if source.kind == "zarr":
@@ -112,7 +113,7 @@ def _field(source: Source, group: xr.Dataset, path: str, name: Hashable) -> xr.V
 
 def _packing(stored: xr.Variable, is_netcdf: bool) -> Packing:
     attrs, dtype = stored.attrs, stored.dtype.newbyteorder("=")
-    fills = [fill for key in _FILL_ATTRS for fill in numbers_in(attrs.get(key))]
+    fills = [fill for key in FILL_ATTRS for fill in numbers_in(attrs.get(key))]
     if is_netcdf and "_FillValue" not in attrs and dtype.itemsize > 1:
         fills += numbers_in(netCDF4.default_fillvals[dtype.str[1:]])  # cells never written
     scale = (numbers_in(attrs.get("scale_factor")) or [1.0])[0]

@@ -1,31 +1,42 @@
 """Many NetCDF files that differ only in their dates and fields, joined without decoding each.
 
-The first is opened in full, and the others' headers are compared with its own. Files that differ in
-any other way are left to `joining`, which also words every error.
+The first is opened in full, and stands for the others: every variable must have the same
+attributes, and all but the fields and dates the same bytes. Only the dates' units may differ, so
+each file's dates go through xarray's own decoder. Files that differ in any other way, or whose
+dates need more than that decoder, are left to `joining`, which also words every error.
 """
 
 import re
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-import cftime
 import netCDF4
 import numpy as np
 import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
+from xarray.coding.times import decode_cf_datetime
 
 from direg_geo.geometry.grid import gridded_variables
+from direg_geo.geometry.grid.crs import CRS_KEYS
 from direg_geo.geometry.grid.names import is_dates
-from direg_geo.io.read.cells import Box, LazyCells
+from direg_geo.io.read.cells import Box, LazyCells, numbers_in
+from direg_geo.io.read.fills import undeclared_fills
 from direg_geo.io.read.finding.sources import Source
+from direg_geo.io.read.joining.parts import Part
 from direg_geo.io.read.joining.spelling import time_dim
-from direg_geo.io.read.netcdf.cf import NetcdfCells, decoded, open_cf
+from direg_geo.io.read.netcdf.cf import FILL_ATTRS, SCALING_ATTRS, NetcdfCells, open_cf
 from direg_geo.io.read.netcdf.containers import check_length, netcdf_file
 
 _FEWEST_FILES = 8  # fewer open quickly enough one by one
-_PLACING = re.compile("crs|proj|grid|coordinates", re.IGNORECASE)
+# Global attributes that may place the cells: a CRS, CF's parameters of one, or WRF's.
+_PLACING = re.compile(
+    f"^({'|'.join(CRS_KEYS)}|d[xy])$|crs|proj|grid|coordinates|^(cen|stand)_l|truelat"
+    "|_origin|_parallel|_meridian|false_|earth_radius|_axis$|_flattening",
+    re.IGNORECASE,
+)
 
 
 class _Unlike(Exception):
@@ -37,7 +48,7 @@ class _Header:
     source: Source
     layout: list[Any]  # all that must be the same in every file
     attrs: dict[str, Any]
-    dated: dict[Hashable, tuple[np.ndarray, str]]  # the dates and their bounds, with units
+    dated: dict[Hashable, np.ndarray]  # the dates and their bounds
 
 
 class SequenceCells(LazyCells):
@@ -69,8 +80,11 @@ def open_sequence(sources: Sequence[Source]) -> xr.Dataset | None:
     if len(sources) < _FEWEST_FILES or any(source.kind != "netcdf" for source in sources):
         return None
     try:
-        return _joined(sources, open_cf(sources[0]))
-    except (_Unlike, OSError, RuntimeError, ValueError, OverflowError):
+        first = open_cf(sources[0])
+        # xarray remarks on dates beyond 2262, and `open_stack` will on undeclared fills.
+        with warnings.catch_warnings(action="ignore"):
+            return _joined(sources, first)
+    except (_Unlike, OSError, RuntimeError, ValueError, OverflowError, KeyError):
         return None
 
 
@@ -82,7 +96,7 @@ def _require(condition: object) -> None:
 def _joined(sources: Sequence[Source], first: xr.Dataset) -> xr.Dataset:
     time, variables = time_dim(first) or "time", first.variables
     _require(time in first.coords and is_dates(variables[time]))
-    fields = [name for name, field in variables.items() if "preferred_chunks" in field.encoding]
+    fields = [name for name, field in variables.items() if "declares_fill" in field.encoding]
     dated = [name for name in (time, variables[time].encoding.get("bounds")) if name in variables]
     _require(fields and set(fields) == set(gridded_variables(first)))
     if time in first.dims:
@@ -92,8 +106,20 @@ def _joined(sources: Sequence[Source], first: xr.Dataset) -> xr.Dataset:
     for source in sources[1:]:
         headers.append(_header(source, fields, dated))
         _require(headers[-1].layout == headers[0].layout)
-    headers, dates = _in_order(headers, first, dated)
-    starts = np.cumsum([0, *(header.dated[time][0].size for header in headers)])
+    headers = _in_order(headers, time)
+    if headers[0].source != sources[0]:
+        # The general way takes attributes from the earliest file, but looks for fills in the first.
+        earliest = open_cf(headers[0].source)
+        _require(not any(undeclared_fills(Part(sources[0], d), {}) for d in (first, earliest)))
+        first, variables = earliest, earliest.variables
+    dates = {}
+    for name in dated:
+        like, each = variables[name], [header.dated[name] for header in headers]
+        _require(all(own.dtype == like.dtype for own in each) and np.array_equal(each[0], like))
+        values = np.concatenate(each) if time in first.dims else np.stack(each)
+        dims = tuple(dict.fromkeys((time, *like.dims)))
+        dates[name] = xr.Variable(dims, values, like.attrs, like.encoding)
+    starts = np.cumsum([0, *(header.dated[time].size for header in headers)])
     joined = first.drop_vars([*fields, *dated]).assign_coords(dates)
     for name in fields:
         field = variables[name]
@@ -108,7 +134,7 @@ def _joined(sources: Sequence[Source], first: xr.Dataset) -> xr.Dataset:
 
 def _header(source: Source, fields: list[Hashable], dated: list[Hashable]) -> _Header:
     layout: list[Any] = []
-    found: dict[Hashable, tuple[np.ndarray, str]] = {}
+    found: dict[Hashable, tuple[np.ndarray, dict[str, Any]]] = {}
     sizes = {}
     with netcdf_file(source.path, apart=True) as file, HDF5_LOCK:
         _require(not file.groups)
@@ -121,7 +147,8 @@ def _header(source: Source, fields: list[Hashable], dated: list[Hashable]) -> _H
             sides = zip(dims, variable.shape, strict=True)
             own: list[Any] = [n for dim, n in sides if dim != dated[0]]
             if name in dated:
-                found[name] = np.asarray(variable[...]), attrs.pop("units", "")
+                found[name] = np.asarray(variable[...]), dict(attrs)
+                attrs.pop("units", None)
             elif name in fields:
                 own.append(variable.dtype)
             else:
@@ -129,51 +156,46 @@ def _header(source: Source, fields: list[Hashable], dated: list[Hashable]) -> _H
             layout.append((name, dims, own, {key: _plain(value) for key, value in attrs.items()}))
         stored = SimpleNamespace(attrs=file.__dict__, dims=list(file.dimensions), variables=sizes)
     check_length(source, stored)
-    return _Header(source, layout, stored.attrs, found)
+    # Bounds count as their dates do, unless they say otherwise.
+    inherited = {key: v for key, v in found[dated[0]][1].items() if key in ("units", "calendar")}
+    dates = {name: _dates(numbers, inherited | own) for name, (numbers, own) in found.items()}
+    return _Header(source, layout, stored.attrs, dates)
+
+
+def _dates(numbers: np.ndarray, attrs: dict[str, Any]) -> np.ndarray:
+    """Only of numbers that xarray would neither unpack nor mask first."""
+    fills = [fill for key in FILL_ATTRS for fill in numbers_in(attrs.get(key))]
+    _require(numbers.size and attrs.keys().isdisjoint(SCALING_ATTRS))
+    _require(np.isfinite(numbers).all() and not any((numbers == fill).any() for fill in fills))
+    return decode_cf_datetime(numbers, attrs["units"], attrs.get("calendar"))
 
 
 def _plain(value: object) -> object:
-    return value if isinstance(value, str) else np.asarray(value).tobytes()
+    return value if isinstance(value, str) else ((a := np.asarray(value)).dtype, a.tobytes())
 
 
-def _in_order(
-    headers: list[_Header], first: xr.Dataset, dated: list[Hashable]
-) -> tuple[list[_Header], dict[Hashable, xr.Variable]]:
-    """The headers by date, and all their dates. Each file may count from its own start."""
-    time = dated[0]
-    calendar = first[time].encoding.get("calendar", "standard")
-    common = f"microseconds since {headers[0].dated[time][1].partition(' since ')[2]}"
-
-    def counted(header: _Header, name: Hashable) -> np.ndarray:
-        values, units = header.dated[name]
-        _require(values.size and np.isfinite(values).all())
-        dates = cftime.num2date(values.ravel(), units or header.dated[time][1], calendar)
-        shape = values.shape if time in first.dims else (1, *values.shape)
-        return np.reshape(cftime.date2num(dates, common, calendar), shape)
-
-    counts = {name: [counted(header, name) for header in headers] for name in dated}
-    order = np.argsort([each[0] for each in counts[time]])
-    steps = [np.diff(each).min() for each in counts[time] if len(each) > 1]
+def _in_order(headers: list[_Header], time: Hashable) -> list[_Header]:
+    """By date, if the files follow one another with steps of one kind."""
+    _require(len({header.dated[time].dtype for header in headers}) == 1)
+    headers = sorted(headers, key=lambda header: header.dated[time].flat[0])
+    each = [header.dated[time].ravel() for header in headers]
+    dates = np.concatenate(each)
+    _require((dates[1:] > dates[:-1]).all())
+    steps = [np.diff(own).min() for own in each if own.size > 1]
     _require(not steps or max(steps) <= 2 * min(steps))
-    stored = xr.Dataset()
-    for name in dated:
-        dims = tuple(dict.fromkeys((time, *first[name].dims)))
-        values = np.concatenate([counts[name][at] for at in order])
-        stored[name] = dims, values, {"units": common, "calendar": calendar}
-    _require((np.diff(stored[time]) > 0).all())
-    dates = {}
-    for name, variable in decoded(stored).variables.items():
-        like = first.variables[name]
-        dates[name] = xr.Variable(variable.dims, variable.values, like.attrs, like.encoding)
-    return [headers[at] for at in order], dates
+    return headers
 
 
 def _agreed(each: list[dict[str, Any]]) -> dict[str, Any]:
     """The attributes on which no two files differ."""
-    agreed = {key: value for attrs in each for key, value in attrs.items()}
+    agreed = {key: value for attrs in reversed(each) for key, value in attrs.items()}
     for key in list(agreed):
-        if len({_plain(attrs[key]) for attrs in each if key in attrs}) > 1:
-            _require(not _PLACING.search(key))
+        versions = {_plain(attrs[key]): attrs[key] for attrs in each if key in attrs}
+        if _PLACING.search(key):
+            _require(len(versions) == 1 and all(key in attrs for attrs in each))
+        elif len(versions) > 1 and not all(
+            np.array_equal(agreed[key], v) for v in versions.values()
+        ):
             del agreed[key]
     agreed.pop("coordinates", None)
     return agreed
