@@ -1,16 +1,19 @@
 """Where the fields of a GRIB file lie, found without unpacking any.
 
 GDAL unpacks every message when it opens a file, puts them all on the grid of the first, and has
-no tag for a member in edition 1. So it is handed single messages, or only their headers.
+no tag for a member in edition 1. So it is handed single messages, or only their headers,
+with edits wherever it would misread them. The files themselves are never changed.
 """
 
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import IO
 
 from direg_geo.io.read.finding.sources import Source
+from direg_geo.io.read.grib.dates import STAND_IN_STEP, Dates, dates_1, dates_2, stand_in_dates
+from direg_geo.io.read.grib.grids import GridSection
 
 # The sections of a field of 2 x 2 zeros, which stands in for the grid and the values.
 _SMALL_FIELD_1 = bytes.fromhex(
@@ -25,19 +28,35 @@ _END = b"7777"
 _ECMWF, _NCEP = 98, 7
 # ECMWF's local definitions with the member in one octet, and in two.
 _SHORT_MEMBER, _LONG_MEMBER = (1, 2, 13, 18, 26, 30, 36), (4, 12, 15, 16)
+# Packings of edition 2: simple, JPEG 2000, PNG and CCSDS; then complex, and plain floats.
+_SCALED, _COMPLEX, _FLOATS = (0, 40, 41, 42, 40000, 40010), (2, 3), 4
+
+
+@dataclass(frozen=True)
+class Field:
+    """``header`` is the field without its cells, and ``tags`` what GDAL does not make of that."""
+
+    quantity: bytes
+    grid: GridSection
+    grid_at: int
+    header: bytes
+    tags: dict[str, str]
+    obstacle: str | None  # why it cannot be read
+    gaps: int = 0  # how many cells its bitmap leaves out, in edition 2
+    scale_at: int = 0
 
 
 @dataclass(frozen=True)
 class Record:
-    """Field ``number`` of ``count`` in a message; ``header`` is that field without its cells."""
+    """Field ``number`` of ``count`` in a message, whose ``edits`` are by offset."""
 
     source: Source
     offset: int
     length: int
+    edits: dict[int, bytes]
     number: int
     count: int
-    grid: bytes
-    header: bytes
+    field: Field
 
     def message(self) -> bytes:
         with self.source.path.open("rb") as file:
@@ -45,17 +64,16 @@ class Record:
             content = file.read(self.length)
         if len(content) < self.length or not content.startswith(b"GRIB"):
             raise _damaged(self.source, self.offset)
-        return content
+        return _edited(content, self.edits)
 
-    @property
-    def tags(self) -> dict[str, str]:
-        """What edition 1 says and GDAL does not pass on."""
-        if self.header[7] != 1:
-            return {}
-        product = self.header[8 : -len(_SMALL_FIELD_1 + _END)]
-        tags = {"PARAMETER": f"{product[3]}_{product[8]}", "TIME_RANGE": str(product[20])}
-        member = _member(product)
-        return tags if member is None else tags | {"MEMBER": str(member)}
+    def rescaled(self) -> bytes:
+        """The message with another decimal scale, which changes every cell but the missing."""
+        content, at = self.message(), self.field.scale_at + 1
+        return _edited(content, {at: bytes([content[at] ^ 1])})
+
+    def from_southwest(self) -> bytes:
+        """The message as GDAL must see it to place its grid."""
+        return _edited(self.message(), _moved(self.field.grid.from_southwest, self.field.grid_at))
 
 
 def scan(source: Source, file: IO[bytes]) -> Iterator[Record]:
@@ -65,14 +83,25 @@ def scan(source: Source, file: IO[bytes]) -> Iterator[Record]:
             start = _take(file, 4)
             if start[3] not in (1, 2):
                 continue
-            length, fields = (_edition_1 if start[3] == 1 else _edition_2)(file, start)
+            length, edits, fields = (_edition_1 if start[3] == 1 else _edition_2)(file, start)
             file.seek(offset + length - len(_END))
             if _take(file, len(_END)) != _END:
                 raise EOFError
-        except (EOFError, KeyError, IndexError, OverflowError):
+        except (EOFError, KeyError, IndexError, OverflowError, struct.error):
             raise _damaged(source, offset) from None
-        for number, (grid, header) in enumerate(fields, 1):
-            yield Record(source, offset, length, number, len(fields), grid, header)
+        for number, field in enumerate(fields, 1):
+            yield Record(source, offset, length, edits, number, len(fields), field)
+
+
+def _edited(content: bytes, edits: Mapping[int, bytes]) -> bytes:
+    edited = bytearray(content)
+    for at, octets in edits.items():
+        edited[at : at + len(octets)] = octets
+    return bytes(edited)
+
+
+def _moved(edits: Mapping[int, bytes], by: int) -> dict[int, bytes]:
+    return {at + by: octets for at, octets in edits.items()}
 
 
 def _damaged(source: Source, offset: int) -> OSError:
@@ -95,39 +124,96 @@ def _take(file: IO[bytes], size: int) -> bytes:
     return content
 
 
-_Fields = tuple[int, list[tuple[bytes, bytes]]]
+_Message = tuple[int, dict[int, bytes], list[Field]]
+# In a constant field ecCodes and NCEP store the value itself, whatever the decimal scale says.
+_UNSCALED = bytes(2)
+_DECIMAL_SCALE = 17  # its offset in section 5
 
 
-def _edition_1(file: IO[bytes], start: bytes) -> _Fields:
+def _edition_1(file: IO[bytes], start: bytes) -> _Message:
+    def size() -> int:
+        return int.from_bytes(_take(file, 3), "big")
+
     def section() -> bytes:
-        size = _take(file, 3)
-        return size + _take(file, int.from_bytes(size, "big") - 3)
+        return (length := size()).to_bytes(3, "big") + _take(file, length - 3)
 
     product = section()
-    has_grid = product[7] & 0x80
-    grid = section() if has_grid else product[6:7]
-    body = product[:7] + b"\x80" + product[8:] + _SMALL_FIELD_1 + _END
+    grid = GridSection(1, section() if product[7] & 0x80 else product[6:7])
+    if product[7] & 0x40:  # a bitmap
+        file.seek(size() - 3, os.SEEK_CUR)
+    length, values_length = int.from_bytes(start[:3], "big"), size()
+    flags, bits = struct.unpack(">B6xB", _take(file, 8))
+    obstacle = "its values have spectral, second-order or float packing" if flags & 0xD0 else None
+    if length >= 2**23 and values_length < 120:  # ECMWF counts a long message in units of 120
+        length = (length - 2**23) * 120 - values_length + 4
+        obstacle = "its messages are longer than edition 1 allows"
+    body = _edited(product, STAND_IN_STEP | {7: b"\x80"}) + _SMALL_FIELD_1 + _END
     header = b"GRIB" + (len(body) + 8).to_bytes(3, "big") + b"\x01" + body
-    return int.from_bytes(start[:3], "big"), [(grid, header)]
+    tags, undated = _dated(dates_1, product)
+    tags |= {"PARAMETER": f"{product[3]}_{product[8]}", "TIME_RANGE": str(product[20])}
+    if (member := _member(product)) is not None:
+        tags["MEMBER"] = str(member)
+    grid_at = 8 + len(product)
+    edits = _moved(STAND_IN_STEP | ({} if bits else {26: _UNSCALED}), 8)
+    edits |= _moved(grid.edits, grid_at)
+    obstacle = grid.obstacle or obstacle or undated
+    quantity = bytes(product[at] for at in (3, 8, 9))
+    return length, edits, [Field(quantity, grid, grid_at, header, tags, obstacle)]
 
 
-def _edition_2(file: IO[bytes], start: bytes) -> _Fields:
+def _edition_2(file: IO[bytes], start: bytes) -> _Message:
     length = int.from_bytes(_take(file, 8), "big")
-    end = file.tell() - 16 + length - len(_END)
-    sections, fields = {}, []
-    while file.tell() < end:
+    origin = file.tell() - 16
+    sections, edited, fields = {}, {}, []
+    edits: dict[int, bytes] = {}
+    starts = {}
+    while (at := file.tell() - origin) < length - len(_END):
         size, kind = struct.unpack(">IB", opening := _take(file, 5))
         if not 5 <= size <= length:
             raise EOFError
-        if kind in (1, 3, 4):
-            sections[kind] = opening + _take(file, size - 5)
+        if kind in (1, 3, 4, 5):
+            sections[kind] = section = opening + _take(file, size - 5)
+            starts[kind], own = at, stand_in_dates(kind, section)
+            if kind == 3:
+                own = GridSection(2, section).edits
+            elif kind == 5 and _packing(section) in _SCALED and not section[19]:
+                own = {_DECIMAL_SCALE: _UNSCALED}
+            edited[kind] = _edited(section, own)
+            edits |= _moved(own, at)
         else:
             file.seek(size - 5, os.SEEK_CUR)
         if kind == 7:
-            body = sections[1] + _SMALL_GRID_2 + sections[4] + _SMALL_VALUES_2 + _END
+            body = edited[1] + _SMALL_GRID_2 + edited[4] + _SMALL_VALUES_2 + _END
             header = b"GRIB" + start + (len(body) + 16).to_bytes(8, "big") + body
-            fields.append((sections[3], header))
-    return length, fields
+            grid = GridSection(2, sections[3])
+            tags, undated = _dated(dates_2, sections[1], sections[4])
+            obstacle = grid.obstacle or _unknown_packing(sections[5]) or undated
+            quantity = start[2:3] + sections[4][9:11]
+            gaps = int.from_bytes(sections[3][6:10], "big") - int.from_bytes(
+                sections[5][5:9], "big"
+            )
+            scale_at = starts[5] + _DECIMAL_SCALE
+            fields.append(Field(quantity, grid, starts[3], header, tags, obstacle, gaps, scale_at))
+    return length, edits, fields
+
+
+def _dated(read: Callable[..., Dates], *sections: bytes) -> tuple[dict[str, str], str | None]:
+    try:
+        return read(*sections).tags, None
+    except (ValueError, OverflowError) as error:
+        return {}, f"its date cannot be told ({error})"
+
+
+def _packing(section: bytes) -> int:
+    return int.from_bytes(section[9:11], "big")
+
+
+def _unknown_packing(section: bytes) -> str | None:
+    if (packing := _packing(section)) not in (*_SCALED, *_COMPLEX, _FLOATS):
+        return f"its values have the packing of template 5.{packing}"
+    if packing != _FLOATS and section[19] > 31:  # GDAL unpacks into signed integers
+        return f"its values are packed in {section[19]} bits"
+    return None
 
 
 def _member(product: bytes) -> int | None:

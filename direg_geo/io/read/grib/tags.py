@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from direg_geo.io.read.raster.hypercube import Meaning
+from direg_geo.io.read.raster.periods import Period
 
 _NAMES = {
     **{"2T": "t2m", "2D": "d2m", "10U": "u10", "10V": "v10", "100U": "u100", "100V": "v100"},
@@ -35,6 +36,7 @@ _AXES = {
 }
 _PRESSURE = {"standard_name": "air_pressure", "units": "hPa", "positive": "down"}
 _STATISTICS_1 = {"2": "range", "3": "avg", "4": "accum", "5": "diff"}
+_STATISTICS_1 |= {"51": "avg", "113": "avg", "114": "accum", "123": "avg", "124": "accum"}
 _STATISTICS_2 = {0: "avg", 1: "accum", 2: "max", 3: "min", 4: "diff", 5: "rms", 6: "sd"}
 
 # Product templates of edition 2 share 15 values. Some put a constituent after the first two,
@@ -84,12 +86,14 @@ def grib_meaning(tags: Mapping[str, str], description: str) -> Meaning:
         "GRIB_typeOfLevel": kind,
         "GRIB_stepType": statistic or "instant",
     }
+    begins = _seconds(tags.get("GRIB_FORECAST_SECONDS", "0"))
     return Meaning(
         name,
         (kind, statistic, product or ("" if member is None else "members"), parameter),
         place,
         {key: value for key, value in attrs.items() if value},
         _AXES | {kind: axis},
+        Period(begins, end - start - begins) if statistic else None,
     )
 
 

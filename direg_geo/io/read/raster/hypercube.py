@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from direg_geo.io.read.raster.periods import Period, describe, series_of
+
 REPEAT = "repeat"
 _SHARED = ("number", "time", "step")
 _TIME_ATTRS = {"standard_name": "time"}
@@ -27,6 +29,7 @@ class Meaning:
     place: dict[str, Any]
     attrs: dict[str, str]
     axes: dict[str, dict[str, str]] = field(default_factory=dict)
+    period: Period | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ def arrange(meanings: Sequence[Meaning]) -> tuple[dict[str, Hypercube], dict[str
     ``time`` is a dimension even if it has one value, so that levels or members are never the
     only dimension, which would make them the replicates.
     """
+    origins, meanings = zip(*_by_period(meanings), strict=True)
     axes = {dim: attrs for meaning in meanings for dim, attrs in meaning.axes.items()}
     names = _names(meanings)
     places: dict[str, dict[int, dict[str, Any]]] = {name: {} for name in names}
@@ -72,15 +76,20 @@ def arrange(meanings: Sequence[Meaning]) -> tuple[dict[str, Hypercube], dict[str
                 scalar = xr.Variable((), _labels(list(values))[0], axes.get(dim))
                 coords[f"{dim}_{name}" if varies else dim] = scalar
     if "step" in coords and coords["step"].dtype.kind == "m":
-        coords["valid_time"] = coords["time"] + coords["step"]
-        coords["valid_time"].attrs = _TIME_ATTRS
+        # In seconds, because nanoseconds overflow outside the years 1678 to 2261.
+        time, step = (coords[k].astype(f"{coords[k].dtype.kind}8[s]") for k in ("time", "step"))
+        valid = time + step
+        coords["valid_time"] = xr.Variable(valid.dims, _finest(valid.to_numpy()), _TIME_ATTRS)
     elif "time" in coords and coords["time"].dtype.kind in "MO":
         coords["time"].attrs = _TIME_ATTRS
     cubes = {}
     for name, group in places.items():
-        found = {tuple(place[dim] for dim in dims[name]): index for index, place in group.items()}
+        found = {tuple(place[dim] for dim in dims[name]): origins[i] for i, place in group.items()}
         bands = [found.get(at) for at in itertools.product(*(ticks[dim] for dim in dims[name]))]
-        cubes[name] = Hypercube(tuple(dims[name]), bands, meanings[min(group)].attrs)
+        attrs = meanings[min(group)].attrs
+        if periods := describe([period for i in group if (period := meanings[i].period)]):
+            attrs = attrs | {"GRIB_period": periods}
+        cubes[name] = Hypercube(tuple(dims[name]), bands, attrs)
     if "valid_time" in coords and coords["time"].size == 1 < coords["step"].size:
         # The steps of a lone forecast are a series, as they are when each has a NetCDF file.
         for key in ("step", "valid_time"):
@@ -90,6 +99,23 @@ def arrange(meanings: Sequence[Meaning]) -> tuple[dict[str, Hypercube], dict[str
             own = ("valid_time" if dim == "step" else dim for dim in cube.dims if dim != "time")
             cubes[name] = replace(cube, dims=tuple(own))
     return cubes, coords
+
+
+def _by_period(meanings: Sequence[Meaning]) -> list[tuple[int, Meaning]]:
+    """Each band's index and meaning, once for each series of periods that it belongs to."""
+    variables: dict[object, dict[int, tuple[object, Period]]] = {}
+    for index, each in enumerate(meanings):
+        if each.period:
+            held = variables.setdefault((each.name, each.qualifiers), {})
+            held[index] = tuple(each.place.items()), each.period
+    series: dict[int, list[str]] = {}
+    for held in variables.values():
+        series.update(zip(held, series_of(list(held.values())), strict=True))
+    return [
+        (index, replace(each, qualifiers=(*each.qualifiers, label)))
+        for index, each in enumerate(meanings)
+        for label in series.get(index, [""])
+    ]
 
 
 def _names(meanings: Sequence[Meaning]) -> list[str]:
@@ -135,12 +161,14 @@ def _number_repeats(places: list[dict[str, Any]]) -> None:
         place[REPEAT] = repeat
 
 
+def _finest(times: np.ndarray) -> np.ndarray:
+    fine = times.astype(f"{times.dtype.kind}8[ns]")
+    return fine if (fine.astype(times.dtype) == times).all() else times
+
+
 def _labels(values: list[Any]) -> np.ndarray:
     if not isinstance(values[0], tuple):
         labels = np.array(values)
-        if labels.dtype.kind not in "mM":
-            return labels
-        fine = labels.astype(f"{labels.dtype.kind}8[ns]")
-        return fine if (fine.astype(labels.dtype) == labels).all() else labels
+        return _finest(labels) if labels.dtype.kind in "mM" else labels
     tops = [top for top, _ in values]
     return np.array(tops if len(set(tops)) == len(tops) else [f"{a:g}-{b:g}" for a, b in values])
