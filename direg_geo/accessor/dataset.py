@@ -13,7 +13,7 @@ from direg_geo.accessor.array import DataArrayAccessor
 from direg_geo.accessor.checks import checked_level
 from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import find_grid
-from direg_geo.geometry.stations.find import station_coords
+from direg_geo.geometry.stations.tabled import holds_stations
 from direg_geo.io.placement import with_storable_crs
 from direg_geo.labels.field import MEMBER, choose_variable
 from direg_geo.methods.compare.comparison import compare
@@ -218,7 +218,7 @@ class DatasetAccessor:
         if isinstance(grid, xr.Dataset):
             named = self._dataset.attrs.get("variable")
             grid = choose_variable(grid, named if named in grid.data_vars else None)
-        if grid is not None and station_coords(grid) is not None:
+        if grid is not None and holds_stations(grid):
             raise ValueError(
                 "grid holds stations, and must be a raster, such as the one to krige on. Leave it "
                 "out for a model in metres east and north, or in the stations' own x and y."

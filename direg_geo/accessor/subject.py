@@ -10,7 +10,7 @@ from direg_geo.accessor.checks import DEFAULT_SPACE
 from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid.names import describe
 from direg_geo.geometry.scales import Scale, Scales, to_scales
-from direg_geo.geometry.stations.find import station_coords
+from direg_geo.geometry.stations.tabled import as_stations
 from direg_geo.geometry.windows import Size, Windows
 from direg_geo.labels.field import Field, prepare
 from direg_geo.labels.replicates import Dims
@@ -75,10 +75,10 @@ class Subject:
 
     def for_fit(self, space: str | None, least: int = 1) -> Gridded | Stations:
         """With anomalies, each group of replicates must keep `least` degrees of freedom."""
-        coords = station_coords(self.array, self.x, self.y)
-        if coords is None or space not in (None, "ground"):
+        stations = as_stations(self.array, self.x, self.y) if space in (None, "ground") else None
+        if stations is None:
             return self._gridded("fit", space, arg("space", space), _PAIRS_INSTEAD, least)
-        field, network = prepare_stations(self.array, coords, self.dim)
+        field, network = prepare_stations(*stations, self.dim)
         replicates = sample(field, self.anomalies, self.by, least)
         return Stations(field, network, replicates, self.window, self.step)
 
@@ -93,10 +93,10 @@ class Subject:
     ) -> Gridded:
         if space not in (None, "ground", "unit"):
             raise ValueError(f"{arg('space', space)} is not known. Use 'ground' or 'unit'.")
-        if (coords := station_coords(self.array, self.x, self.y)) is not None:
+        if (stations := as_stations(self.array, self.x, self.y)) is not None:
             raise ValueError(
                 f"{asked} needs a regular grid, and {describe(self.array)} is of stations along "
-                f"{coords[0].dims[0]!r}. {instead}"
+                f"{stations[1][0].dims[0]!r}. {instead}"
             )
         field = prepare(self.array, dim=self.dim, x=self.x, y=self.y)
         replicates = sample(field, self.anomalies, self.by, least)

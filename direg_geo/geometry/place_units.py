@@ -32,8 +32,9 @@ _SHORT = {"x": "lon", "y": "lat"}
 _LONG = {"x": "longitude", "y": "latitude"}
 _WORDS = {"x": {"lon", "long", "lng", "longitude"}, "y": {"lat", "latitude"}}
 _COMPASS_UNITS = {"x": r"deg(rees?)?[_ ]?e(ast)?", "y": r"deg(rees?)?[_ ]?n(orth)?"}
-_BACKWARDS = r"(deg(rees?)?|°)?[_ ]?(w|west|s|south)"
+_BACKWARDS = r"(deg(rees?)?|°)?[_ ]?(w|west|south)|(deg(rees?)?[_ ]|° ?)?s"  # not "degrees" itself
 _OF_A_MAP = r"grid_l(ong|at)itude|projection_[xy].*|.*rotated.*|(r|rot_?)l(on|at).*"
+_CONFIRM = "give their CRS: .assign_attrs(crs='EPSG:4326') on the data, or crs= (--crs) for a file"
 _WIDEST_SCAN = 0.16  # radians from a geostationary imager's nadir to the limb
 _DISTORTED = 20  # the latitude from which a degree east is 6% shorter than a degree north
 
@@ -107,6 +108,13 @@ def is_lonlat(name: Hashable, attrs: Mapping[Any, Any], axis: str) -> bool:
     return named and bool(is_unstated(units) or radians_in(units) or _matches(".*deg.*", units))
 
 
+def mentions_lonlat(name: Hashable, attrs: Mapping[Any, Any], axis: str) -> bool:
+    """As `is_lonlat`, or with such a word in a longer name, as in dec_long_va or GaugeLat."""
+    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))}
+    words |= {_LONG[axis]} & set(re.findall("[a-z]+", str(attrs.get("long_name")).lower()))
+    return bool(words & _WORDS[axis]) or is_lonlat(name, attrs, axis)
+
+
 def crs_scale(coord: Stated, crs: pyproj.CRS) -> float:
     """What to multiply a coordinate by to have it in the units of the CRS."""
     radians, metres = radians_in(coord.units), metres_in(coord.units)
@@ -149,8 +157,8 @@ def _angles(x: Stated, y: Stated, declared: bool) -> PlaceUnits:
     return PlaceUnits(
         True,
         question=f"Are {_both(x, y)} radians? They have no units and are read as degrees, which "
-        "puts every place in the sea off West Africa. Set attrs['units'] of both to 'radian' or "
-        f"to 'degrees'; in a file, {arg('crs', 'EPSG:4326')} also confirms degrees.",
+        "puts every place in the sea off West Africa. If they are, set attrs['units'] of both to "
+        f"'radian'. If not, {_CONFIRM}.",
     )
 
 
@@ -197,9 +205,8 @@ def _plane_question(x: Stated, y: Stated) -> str | None:
         return None
     return (
         f"Are {_both(x, y)} longitude and latitude? Nothing says so, and they are read as a plane, "
-        "in which directions are not bearings. If they are, rename them 'lon' and 'lat', or open "
-        f"the file with {arg('crs', 'EPSG:4326')}. If not, give their CRS, or set attrs['units'] "
-        "of both to '1'."
+        f"in which directions are not bearings. If they are, {_CONFIRM}. If not, give their CRS "
+        "in that way, or for a plane set attrs['units'] of both to '1'."
     )
 
 
@@ -242,9 +249,7 @@ def _mostly_beyond(x: Stated, y: Stated, east: float, north: float) -> bool:
 
 
 def _mentions(coord: Stated, axis: str) -> bool:
-    text = f"{coord.name} {coord.attrs.get('long_name', '')}"
-    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", text)}
-    return bool(words & _WORDS[axis]) or is_lonlat(coord.name, coord.attrs, axis)
+    return mentions_lonlat(coord.name, coord.attrs, axis)
 
 
 def _are_swapped(x: Stated, y: Stated) -> bool:

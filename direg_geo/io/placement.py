@@ -54,7 +54,9 @@ def with_crs(dataset: xr.Dataset, crs: pyproj.CRS | None) -> xr.Dataset:
             axes = attach_georeference(given, name).coords.variables
             dataset.coords.update({d: axes[d] for d in given.dims if d in axes and d not in given})
         try:
-            found = find_grid(field).crs
+            grid = find_grid(field)
+            # A grid mapping would settle a question about the units that nobody has answered.
+            found = None if grid.layout.question else grid.crs
         except ValueError:  # reported by whatever needs the grid; the values can still be used
             found = None
         if (crs is not None or mapping is None) and (wanted := crs or found) is not None:

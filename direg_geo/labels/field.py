@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from direg_geo.core.arguments import arg
 from direg_geo.core.nodata import Coding
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, gridded_variables
-from direg_geo.geometry.grid.doubts import warn_if_unplaced
-from direg_geo.geometry.grid.names import auxiliary_names
+from direg_geo.geometry.grid.doubts import check_axes
+from direg_geo.geometry.grid.names import auxiliary_names, is_dates, names_a_raster
 from direg_geo.geometry.grid.units import dequantified
 from direg_geo.geometry.scales import central_metric
-from direg_geo.geometry.stations.find import locates, station_coords
+from direg_geo.geometry.stations.find import locates
+from direg_geo.geometry.stations.tabled import holds_shapes, holds_stations
 from direg_geo.geometry.unit_names import metres_in
 from direg_geo.geometry.windows import Size, Windows, place
 from direg_geo.graphs.stack import Stack
@@ -151,22 +152,44 @@ def choose_variable(
 
 
 def _placed(dataset: xr.Dataset, name: Hashable, x: str | None, y: str | None) -> xr.DataArray:
-    """The x and y of stations may be data variables, as a table leaves them."""
+    """The places and dates of stations may be data variables, as a table leaves them."""
     array = attach_georeference(dataset, name)
-    others = (dataset[key] for key in dataset.data_vars if key != name and key not in array.coords)
-    places = {v.name: v.variable for v in others if locates(v, x, y) and v.dims[0] in array.dims}
-    located = array.assign_coords(places) if places else array
-    return located if places and station_coords(located, x, y) is not None else array
+    if names_a_raster(array) and not (x or y):
+        return array
+    others = {
+        key: variable
+        for key, variable in dataset.data_vars.variables.items()
+        if key != name and key not in array.coords and set(variable.dims) <= set(array.dims)
+    }
+    # The surest are tried first, so that a wind called "east" is not taken for a place.
+    for most_dims, loosely in ((1, False), (array.ndim, False), (array.ndim, True)):
+        places = {
+            key: one
+            for key, one in others.items()
+            if one.ndim <= most_dims
+            if locates(dataset[key], x, y, loosely) or holds_shapes(one) or _dates_rows(one, array)
+        }
+        if holds_stations(located := array.assign_coords(places), x, y):
+            return located
+    return array
+
+
+def _dates_rows(variable: xr.Variable, array: xr.DataArray) -> bool:
+    return variable.ndim == array.ndim == 1 and is_dates(variable)
 
 
 def _station_variables(dataset: xr.Dataset, x: str | None, y: str | None) -> list[str]:
     """Beside records, what has one value for each station only describes it, as a height does."""
-    found = {}
+    found, describing = {}, auxiliary_names(dataset)
     for name, variable in dataset.data_vars.items():
-        if variable.dtype.kind in "iufb" and not locates(variable, x, y):
-            describes = name in auxiliary_names(dataset) or str(name).endswith(("_bnds", "_bounds"))
-            if not describes and station_coords(_placed(dataset, name, x, y), x, y) is not None:
+        if variable.dtype.kind in "iufb" and not str(name).endswith(("_bnds", "_bounds")):
+            placed = _placed(dataset, name, x, y)
+            if holds_stations(placed, x, y) and not (
+                variable.ndim == 1 and locates(variable, x, y)
+            ):
                 found[str(name)] = variable.ndim
+                describing |= set(map(str, placed.coords))
+    found = {name: ndim for name, ndim in found.items() if name not in describing}
     return [name for name, ndim in found.items() if ndim > 1] or list(found)
 
 
@@ -177,8 +200,8 @@ def prepare(
     source = dequantified(source)
     name = checked_name(source)
     grid = find_grid(source, x=x, y=y)
+    check_axes(source, grid)
     grid.require_even()
-    warn_if_unplaced(source, grid)
     flipped = tuple(d for d, down in zip((grid.y, grid.x), grid.descending, strict=True) if down)
     array = source.isel(_flips(flipped))
     if flipped:

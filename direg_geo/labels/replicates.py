@@ -31,7 +31,7 @@ def replicate_dims(
         return asked
     if "time" in others:
         return ("time",)
-    others = [d for d in others if not _holds_levels(source, d)]
+    others = [d for d in others if not holds_levels(source, d)]
     candidates = [d for d in others if source.sizes[d] > 1]
     dated = [d for d in candidates if _holds_dates(source, d)]
     if len(dated) == 1:
@@ -52,7 +52,7 @@ def _is_called(dim: Hashable, pattern: str) -> bool:
     return re.fullmatch(pattern, str(dim).lower()) is not None
 
 
-def _holds_levels(source: xr.DataArray, dim: Hashable) -> bool:
+def holds_levels(source: xr.DataArray | xr.Dataset, dim: Hashable) -> bool:
     attrs = source[dim].attrs
     marked = attrs.get("axis") == "Z" or "positive" in attrs
     pressure = str(attrs.get("units")) in ("Pa", "hPa", "mbar", "millibar", "millibars")

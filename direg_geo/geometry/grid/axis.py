@@ -119,7 +119,8 @@ class Axis:
                 f"The spacing of {self.name!r} is too uneven: its steps run from {steps.min():.4g} "
                 f"to {steps.max():.4g}. A step may differ from the next by 10% and from any other "
                 "by a factor of 2. Select an evenly spaced part, or regrid to even spacing, as in "
-                f".interp({self.name}=np.linspace(...))."
+                f".interp({self.name}=np.linspace(...)). If these are stations from a table, give "
+                "the table to open_stations()."
             )
 
 

@@ -41,7 +41,7 @@ def find_grid(da: xr.DataArray, x: str | None = None, y: str | None = None) -> G
             raise
         layout = _curvilinear(degrees, None)
     if degrees is not None and isinstance(layout, Planar) and not _agrees(layout, degrees):
-        layout = _curvilinear(degrees, layout.crs)
+        layout = _curvilinear(degrees, layout.crs or informal_crs(da))
     if isinstance(layout, Planar) and layout.crs is None:
         _warn_of_lost_mapping(da)
     axes, descending = _orientation(da, dims, layout)

@@ -93,6 +93,12 @@ def _implied_pair(da: xr.DataArray) -> tuple[Hashable, ...]:
     return unnamed[-2:] if len(unnamed) >= 2 else ()
 
 
+def names_a_raster(da: xr.DataArray) -> bool:
+    """Whether names or attributes mark one dimension as x and another as y."""
+    x_dim = _likeliest_dim(da, "x", None)
+    return x_dim is not None and _likeliest_dim(da, "y", x_dim) is not None
+
+
 def describe(da: xr.DataArray) -> str:
     """How an error message refers to the array."""
     return "the array" if da.name is None else repr(da.name)
@@ -114,7 +120,8 @@ def spatial_dims(da: xr.DataArray, x: str | None = None, y: str | None = None) -
             x_dim = spare[-1] if x_dim is None else x_dim
     if x_dim is None or y_dim is None:
         remedy = (
-            f"Name them with {arg('x')} and {arg('y')}."
+            f"Name them with {arg('x')} and {arg('y')}. Stations need their places as coordinates: "
+            "if those are variables of a Dataset, call .direg on that."
             if da.ndim >= 2
             else "A raster needs two; put points or a mesh on a regular grid first."
         )

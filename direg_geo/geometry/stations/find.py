@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import pyproj
@@ -13,12 +13,14 @@ from direg_geo.geometry.grid.axis import Floats
 from direg_geo.geometry.grid.coords import Pair, stated
 from direg_geo.geometry.grid.crs import read_crs, to_lonlat
 from direg_geo.geometry.grid.declared import informal_crs
-from direg_geo.geometry.place_units import is_lonlat, place_units
+from direg_geo.geometry.grid.doubts import require_no_dates
+from direg_geo.geometry.place_units import is_lonlat, mentions_lonlat, place_units
 from direg_geo.geometry.stations.network import Network
 from direg_geo.geometry.unit_names import is_unstated, metres_in
 
 MOST_PLACES = 1_000_000
 FEWEST_PLACES = 10  # their 45 pairs are the least that can fill the bins of a fit
+_MOST_AT_A_PLACE = 3  # on average; twin gauges are common, triplets everywhere are not
 
 _PLANAR = {
     "x": r"(station_|utm_?)?x(c|_?coord\w*)?|east(ing)?s?|projection_x_coordinate|grid_longitude",
@@ -35,12 +37,21 @@ def _is_planar(coord: xr.DataArray, axis: str) -> bool:
     return any(re.fullmatch(_PLANAR[axis], str(word).lower()) for word in words)
 
 
-def locates(variable: xr.DataArray, x: str | None = None, y: str | None = None) -> bool:
-    """Whether this may be one of the two coordinates of stations."""
-    if variable.ndim != 1 or variable.dtype.kind not in "iuf":
+def _is_worded(coord: xr.DataArray, axis: str) -> bool:
+    return mentions_lonlat(coord.name, coord.attrs, axis)
+
+
+_TESTS = (_is_degrees, _is_planar, _is_worded)  # the surest first
+
+
+def locates(
+    variable: xr.DataArray, x: str | None = None, y: str | None = None, loosely: bool = False
+) -> bool:
+    """Whether this may be one of the two coordinates of stations. `loosely`, by a word alone."""
+    if not variable.ndim or variable.dtype.kind not in "iuf":
         return False
-    tests = (test(variable, axis) for test in (_is_degrees, _is_planar) for axis in "xy")
-    return variable.name in (x, y) or any(tests)
+    tests = _TESTS if loosely else (_is_degrees, _is_planar)
+    return variable.name in (x, y) or any(test(variable, axis) for test in tests for axis in "xy")
 
 
 def station_coords(da: xr.DataArray, x: str | None = None, y: str | None = None) -> Pair | None:
@@ -49,20 +60,37 @@ def station_coords(da: xr.DataArray, x: str | None = None, y: str | None = None)
     for name, coord in da.coords.variables.items():
         if coord.ndim == 1 and coord.dtype.kind in "iuf":
             lines.setdefault(coord.dims[0], []).append(name)
-    for test in (_is_degrees, _is_planar):
+    for test in _TESTS:
         for dim, along in lines.items():
-            if len(along) < 2:
-                continue
-            xs, ys = (
-                [n for n in along if (n == given if given else test(da[n], axis))]
-                for axis, given in (("x", x), ("y", y))
-            )
-            if xs and ys and xs[0] != ys[0] and not _is_raster_without(da, dim):
-                return da[xs[0]], da[ys[0]]
+            if (pair := _pair(da, along, x, y, test)) and not is_raster_without(da, dim):
+                return pair
     return None
 
 
-def _is_raster_without(da: xr.DataArray, dim: Hashable) -> bool:
+def place_pair(
+    da: xr.DataArray, among: list[Hashable], x: str | None, y: str | None
+) -> Pair | None:
+    """The likeliest x and y among these coordinates."""
+    return next(filter(None, (_pair(da, among, x, y, test) for test in _TESTS)), None)
+
+
+def _pair(
+    da: xr.DataArray,
+    among: list[Hashable],
+    x: str | None,
+    y: str | None,
+    test: Callable[[xr.DataArray, str], bool],
+) -> Pair | None:
+    if len(among) < 2:
+        return None
+    xs, ys = (
+        [n for n in among if (n == given if given else test(da[n], axis))]
+        for axis, given in (("x", x), ("y", y))
+    )
+    return (da[xs[0]], da[ys[0]]) if xs and ys and xs[0] != ys[0] else None
+
+
+def is_raster_without(da: xr.DataArray, dim: Hashable) -> bool:
     """As of rasters that follow a storm, whose track runs along time."""
     try:
         return dim not in names.spatial_dims(da.isel({dim: 0}, drop=True))
@@ -78,12 +106,21 @@ def find_network(da: xr.DataArray, coords: Pair) -> Network:
             f"{name} has {da.sizes[dim]:,} places along {dim!r}, and at most {MOST_PLACES:,} are "
             f"taken. Select a region, or thin them with .thin({dim}=...)."
         )
+    for coord in coords:
+        require_no_dates(coord)
     network = _network(da, dim, coords)
     if len(network.distinct) < FEWEST_PLACES:
         raise ValueError(
             f"{name} has {len(network.distinct)} distinct places along {dim!r}, and a direction "
             f"needs at least {FEWEST_PLACES}. Check the selection, and the coordinates "
             f"{coords[0].name!r} and {coords[1].name!r}."
+        )
+    if (count := int(network.placed.sum())) >= _MOST_AT_A_PLACE * len(network.distinct):
+        warnings.warn(
+            f"The {count:,} stations of {name} lie at only {len(network.distinct):,} places, so "
+            f"{dim!r} seems to hold another dimension too, such as time. Unstack it, or give the "
+            "table to open_stations().",
+            stacklevel=2,
         )
     if lost := int((~network.placed).sum()):
         warnings.warn(

@@ -103,3 +103,39 @@ def test_real_networks(real_data, name):
     assert gauges.station.dtype.kind == "U"
     for variable in (*plain.data_vars, "lon", "lat", "time"):
         np.testing.assert_array_equal(gauges[variable], plain[variable])
+
+
+@pytest.mark.parametrize("attrs", [DAYS, DAYS | {"standard_name": "time"}])
+def test_files_of_one_date_each_join(tmp_path, attrs):
+    opened = {"built": ("n", [5, 6, 7], {"units": "days since 1900-01-01"})}
+    for day, rain in enumerate(RAIN):
+        one = PLACES | opened | {"when": ((), day, attrs), "rain": ("n", rain)}
+        xr.Dataset(one).to_netcdf(tmp_path / f"{day}.nc")
+    gauges = open_stations(tmp_path)
+    assert list(gauges.data_vars) == ["rain"]
+    np.testing.assert_array_equal(gauges.rain, RAIN)
+    assert gauges.time.dt.day.values.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("name", ["built", "date"])
+def test_other_dates_are_not_taken_for_time(tmp_path, layout, name):
+    given = xr.Dataset(LAYOUTS[layout])
+    given["t"].attrs["standard_name"] = "time"
+    given[name] = given["a"].dims, given["a"].values, {"units": "days since 1900-01-01"}
+    given["analysis"] = (), 0, DAYS | {"standard_name": "forecast_reference_time"}
+    given.to_netcdf(tmp_path / "in.nc")
+    np.testing.assert_array_equal(open_stations(tmp_path / "in.nc").rain, RAIN)
+
+
+def test_one_date_does_not_displace_the_members(tmp_path):
+    given = PLACES | {"time": ((), 0, DAYS), "rain": (("member", "n"), RAIN)}
+    xr.Dataset(given).to_netcdf(tmp_path / "in.nc")
+    assert open_stations(tmp_path / "in.nc").rain.dims == ("member", "station")
+
+
+def test_lengths_are_not_relabelled_as_degrees(tmp_path):
+    places = {name: ("n", [100.0, 200, 300], {"units": "km"}) for name in ("lon", "lat")}
+    xr.Dataset(places | {"rain": ("n", RAIN[0])}).to_netcdf(tmp_path / "in.nc")
+    gauges = open_stations(tmp_path / "in.nc")
+    assert gauges.x.units == "km" and gauges.y.values.tolist() == [100, 200, 300]

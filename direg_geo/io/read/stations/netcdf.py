@@ -1,7 +1,7 @@
 """CF's discrete sampling geometries: orthogonal, incomplete and ragged time series, and points."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,6 +12,7 @@ import pyproj
 import xarray as xr
 
 from direg_geo.core.arguments import arg
+from direg_geo.geometry.place_units import Stated, is_lonlat, place_units
 from direg_geo.io.read.bbox import BBox
 from direg_geo.io.read.finding.sources import Source
 from direg_geo.io.read.netcdf.cf import _packing, decoded
@@ -22,15 +23,11 @@ from direg_geo.io.read.stations.numbers import blank_fills
 from direg_geo.io.read.stations.records import Readings, StationFile, check_size
 from direg_geo.io.read.stations.sites import in_box
 from direg_geo.io.read.stations.stored import POINTERS, descriptive_attrs, is_chars, stored_values
+from direg_geo.labels.replicates import holds_levels
 
-_STANDARD_NAMES = {
-    "longitude": "lon",
-    "latitude": "lat",
-    "projection_x_coordinate": "x",
-    "projection_y_coordinate": "y",
-    "time": "time",
-}
-_UNITS = {r"degrees?_?e(ast)?": "lon", r"degrees?_?n(orth)?": "lat", r"\w+ since .*": "time"}
+_PLANAR = {"projection_x_coordinate": "x", "projection_y_coordinate": "y"}
+_LONLAT = {"x": "lon", "y": "lat"}
+_DEGREES = {"lon": "degrees_east", "lat": "degrees_north"}
 
 
 def holds_stations(source: Source, group: str | None, hints: TableHints) -> bool:
@@ -87,18 +84,52 @@ def _roles(stored: xr.Dataset, hints: TableHints) -> dict[str, str]:
     usual = {role: names[at] for role, at in find_roles(names, hints).items()}
     bounds = {variable.attrs.get("bounds") for variable in stored.variables.values()}
     declared: dict[str, str] = {}
-    for name in sorted(set(names) - bounds, key=lambda n: (n not in usual.values(), n)):
-        attrs = stored.variables[name].attrs
-        units = str(attrs.get("units", "")).lower()
-        role = _STANDARD_NAMES.get(str(attrs.get("standard_name"))) or next(
-            (role for form, role in _UNITS.items() if re.fullmatch(form, units)), None
-        )
-        if role := "station" if str(attrs.get("cf_role")).endswith("_id") else role:
-            declared.setdefault(role, name)
+    candidates = sorted(set(names) - bounds, key=lambda n: (n not in usual.values(), n))
+    # CF's attributes count for more than a name.
+    for by_name in (False, True):
+        for name in candidates:
+            role = _declared_role(name if by_name else "", stored.variables[name].attrs)
+            if role and not (by_name and role in usual):
+                declared.setdefault(role, name)
+    place = next(
+        (found[r] for r in ("lon", "x") for found in (declared, usual) if r in found), None
+    )
+    along = stored.variables[place].dims if place else ()
+    if time := _time_name(stored, candidates, usual.get("time"), along):
+        declared["time"] = time
     usual = {
         r: name for r, name in usual.items() if r in hints.named or name not in declared.values()
     }
     return usual | declared | {role: usual[role] for role in hints.named if role in usual}
+
+
+def _declared_role(name: str, attrs: Mapping[Any, Any]) -> str | None:
+    if str(attrs.get("cf_role")).endswith("_id"):
+        return "station"
+    angular = (role for axis, role in _LONLAT.items() if is_lonlat(name, attrs, axis))
+    return _PLANAR.get(str(attrs.get("standard_name"))) or next(angular, None)
+
+
+def _counts_dates(variable: xr.Variable) -> bool:
+    return bool(re.fullmatch(r"\w+ since .*", str(variable.attrs.get("units", "")).lower()))
+
+
+def _time_name(
+    stored: xr.Dataset, names: list[str], usual: str | None, along: tuple[Hashable, ...]
+) -> str | None:
+    """The time of the readings, among other dates such as that on which each station opened."""
+    has_records = any(
+        set(along) < set(one.dims) and one.dtype.kind in "fiu" for one in stored.data_vars.values()
+    )
+    ranks = {}
+    for name in names:
+        one = stored.variables[name]
+        marked = one.attrs.get("standard_name") == "time" or one.attrs.get("axis") == "T"
+        of_sites = one.dims == along and not marked and name != usual
+        if (marked or name == usual or _counts_dates(one)) and not (of_sites and has_records):
+            dated = _counts_dates(one)
+            ranks[name] = (marked, not of_sites, dated, name in stored.dims, one.ndim > 0)
+    return max(ranks, key=ranks.__getitem__, default=None)
 
 
 def _read(
@@ -125,10 +156,15 @@ def _read(
         if name not in used
     ]
     chosen = position(hints.var, list(map(str, numeric))) if hints.var else None
-    fields = [name for name in numeric if name not in pointed]
+    fields = [n for n in numeric if n not in pointed and not _counts_dates(stored.variables[n])]
     if chosen is not None:
         fields = [numeric[chosen]]
     time, times = _time_index(stored, roles.get("time"))
+    if time is not None and not time.ndim and not hints.time:
+        # Beside members or forecast steps, one date only describes the file.
+        others = {dim for name in fields for dim in stored[name].dims} - set(site.dims)
+        if not all(holds_levels(stored, dim) or stored.sizes[dim] == 1 for dim in others):
+            time, times = None, None
     if any(set(stored[name].dims) - set(along) for name in fields):
         fields = [name for name in fields if set(stored[name].dims) - set(along)]
     elif chosen is None and len(fields) > 1:
@@ -143,6 +179,9 @@ def _read(
             sites[name] = np.atleast_1d(stored_values(variable, along, as_text=name == "station"))
             site_attrs[name] = descriptive_attrs(variable)
     crs = _declared_crs(stored, fields)
+    sites, axes = _in_true_units(
+        sites, site_attrs, axes, [roles[axis] for axis in axes], crs, hints
+    )
     wanted = in_box(sites, axes, crs, box if axes[0] == "lon" else None)
     if site.dims == along and along and not wanted.all():
         rows = {along[0]: np.flatnonzero(wanted)}
@@ -168,6 +207,38 @@ def _read(
         }
     attrs = {k: v for k, v in stored.attrs.items() if k not in ("coordinates", "featureType")}
     return StationFile(source, sites, axes, times, readings, site_attrs, coords, attrs, crs, False)
+
+
+def _in_true_units(
+    sites: pd.DataFrame,
+    attrs: dict[str, dict[Any, Any]],
+    axes: tuple[str, str],
+    names: list[str],
+    crs: pyproj.CRS | None,
+    hints: TableHints,
+) -> tuple[pd.DataFrame, tuple[str, str]]:
+    """Angles as lon and lat in degrees, and anything else as x and y. `attrs` is updated."""
+    x, y = (
+        Stated(name, sites[axis].to_numpy(float), attrs[axis])
+        for name, axis in zip(names, axes, strict=True)
+    )
+    if axes[0] == "x" and (crs is not None or hints.projected):
+        return sites, axes
+    units = place_units(x, y, crs, lonlat=axes[0] == "lon")
+    true = ("lon", "lat") if units.lonlat else ("x", "y")
+    if true != axes:
+        sites = sites.drop(columns=list(true), errors="ignore")
+        sites = sites.rename(columns=dict(zip(axes, true, strict=True)))
+    for axis, role in zip(axes, true, strict=True):
+        attrs[role] = attrs.pop(axis)
+    if units.lonlat:
+        units.ask()  # about a plane, the methods ask
+        if units.scale != (1, 1):
+            sites["lon"], sites["lat"] = units.convert(x.values, y.values)
+        for role in true:
+            attrs[role] = {k: v for k, v in attrs[role].items() if k != "actual_range"}
+            attrs[role]["units"] = _DEGREES[role]
+    return sites, true
 
 
 def _site_index(
@@ -200,10 +271,12 @@ def _site_index(
 
 
 def _time_index(stored: xr.Dataset, name: str | None) -> tuple[xr.Variable | None, pd.Index | None]:
-    if name is None or stored[name].ndim == 0:
+    if name is None:
         return None, None
     variable = stored.variables[name]
     values = stored_values(variable, ())
+    if not variable.ndim and not (_counts_dates(variable) and pd.notna(values)):
+        return None, None
     codes, distinct = pd.factorize(values.ravel())  # padding is NaN, which gets -1
     attrs = {key: variable.attrs[key] for key in ("units", "calendar") if key in variable.attrs}
     times = decoded(xr.Dataset(coords={"time": ("time", distinct, attrs)})).indexes["time"]
