@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.plateau import is_cut_off
+from direg_geo.core.plateau import cut_off_levels
 
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 _USUAL_FILLS = (
@@ -33,28 +33,33 @@ class Coding:
         if np.isinf(lows).any() or np.isinf(highs).any():
             values[np.isinf(values)] = np.nan
             return self.decode(values)
-        for extreme in set(extremes(np.append(lows, highs))):
-            holders = np.flatnonzero(((lows == extreme) | (highs == extreme)) & (lows < highs))
-            if is_customary_fill(extreme, values):
-                blank(values, [extreme])
-                warnings.warn(
-                    f"{self.name!r} holds {as_written(extreme)}, which looks like a fill value but "
-                    "is not declared as one; those cells are treated as missing. To declare it, "
-                    f"set attrs['_FillValue'] = {as_written(extreme)}.",
-                    stacklevel=1,
-                )
-            elif holders.size and is_cut_off(extreme, values[holders[0]]):
-                warnings.warn(
-                    f"{self.name!r} holds {as_written(extreme)} all over a large area, far from "
-                    "the values beside it. It is treated as data, so the edge of that area counts "
-                    "as a direction. If it marks missing cells, pass "
-                    f"nodata={as_written(extreme)} (--nodata) when opening the files, or mask it "
-                    "with .where().",
-                    stacklevel=1,
-                )
+        fills = {x for x in extremes(np.append(lows, highs)) if is_customary_fill(x, values)}
+        for fill in fills:
+            blank(values, [fill])
+            warnings.warn(
+                f"{self.name!r} holds {as_written(fill)}, which looks like a fill value but is "
+                "not declared as one; those cells are treated as missing. To declare it, set "
+                f"attrs['_FillValue'] = {as_written(fill)}.",
+                stacklevel=1,
+            )
+        if fills:  # another may have lain behind them
+            return self.decode(values)
+        if (varied := np.flatnonzero(lows < highs)).size:
+            # An area that marks an outage is likeliest to show where the extremes are.
+            self._point_out(values, {varied[lows[varied].argmin()], varied[highs[varied].argmax()]})
         if (self.scale, self.offset) != (1.0, 0.0):
             values *= self.scale
             values += self.offset
+
+    def _point_out(self, values: NDArray[np.floating], steps: Iterable[int]) -> None:
+        for level in {level for step in steps for level in cut_off_levels(values, step, self.name)}:
+            warnings.warn(
+                f"{self.name!r} holds {as_written(level)} all over a large area, far from the "
+                "values beside it. It is treated as data, so the edge of that area counts as a "
+                f"direction. If it marks missing cells, pass nodata={as_written(level)} (--nodata) "
+                "when opening the files, or mask it with .where().",
+                stacklevel=1,
+            )
 
 
 def blank(values: NDArray[np.floating], fills: Iterable[float]) -> None:

@@ -1,6 +1,8 @@
 """No-data is never read as data, nor data as no-data, and a smoother with nothing says so."""
 
 import os
+import re
+import warnings
 from pathlib import Path
 
 import netCDF4
@@ -10,8 +12,10 @@ import rasterio
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from raster_files import TRANSFORM
+from scipy.ndimage import gaussian_filter
 
 from direg_geo import open_stack, simulate
+from direg_geo.core.plateau import cut_off_levels
 from direg_geo.methods.smooth import NoModelWarning
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -101,17 +105,71 @@ def test_an_area_of_one_far_value_is_pointed_out(field, mean, spread, fill):
         covered.direg.angle()
 
 
-def test_floors_and_ceilings_are_data(field):
-    for bounded in (
-        (10 * field).clip(min=0),
-        (10 + field / 4).where(field.x < 0.7, 0),
-        (90 + 30 * field).clip(max=100),
-        (3 * field).clip(min=-1.8),
-        (200 + 90 * field).clip(max=255),
-        (5 + 2 * field).round().clip(3, 6),
-        field > 0,
-    ):
-        bounded.direg.angle()
+@pytest.fixture(scope="module")
+def weather(field):
+    """Smooth, as an analysis is, with a standard deviation of one."""
+    cells = gaussian_filter(np.random.default_rng(0).normal(size=(5, 40, 48)), (0, 2.5, 2.5))
+    return xr.DataArray(cells / cells.std(), field[0].drop_vars("time").coords, field.dims, "v")
+
+
+def remarks(call):
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        call().compute()
+    return {m[1] for one in seen if (m := re.search(r"holds (\S+) all over", str(one.message)))}
+
+
+def marked(field, *codes):
+    for number, code in enumerate(codes):
+        field = field.where(field.x < 0.75 - 0.15 * (len(codes) - 1 - number), code)
+    return field
+
+
+FLAT_AREAS = {
+    "no coverage beside heavy rain": (lambda w: marked((30 * w).clip(0), -3), {"-3"}),
+    "no coverage beside dry land": (lambda w: marked((30 * w).clip(0), 0, -3), {"-3"}),
+    "a code like freezing water": (lambda w: marked((30 * w).clip(0), -2), {"-2"}),
+    "two codes": (lambda w: marked((30 * w).clip(0), -1, -3), {"-1", "-3"}),
+    "zeros beside mild air": (lambda w: marked(12 + 2 * w, 0), {"0"}),
+    "zeros amid frost and thaw": (lambda w: marked(6 + 4 * w, 0), {"0"}),
+    "a sea of zeros": (lambda w: marked(800 * np.exp(w / 3), 0).rename("rain"), {"0"}),
+    "land beside sea ice": (lambda w: marked((60 + 80 * w).clip(0, 100), 110), {"110"}),
+    "an outage of one step": (lambda w: marked(12 + w, 0).where(w.time == 3, 12 + w), {"0"}),
+    "dry rain": (lambda w: (10 * w).clip(0), set()),
+    "rain without drizzle": (lambda w: (3 + w).where(w > 0, 0), set()),
+    "satellite rain": (lambda w: (8 + w).where(w.roll(x=20) > 0, 0).rename("precip"), set()),
+    "overcast": (lambda w: (90 + 30 * w).clip(max=100), set()),
+    "sea ice": (lambda w: (0.5 + 2 * w).clip(0, 1), set()),
+    "freezing water": (lambda w: (3 * w).clip(-1.8), set()),
+    "no echo": (lambda w: (10 + 10 * w).where(w > 0, -32), set()),
+    "a saturated sensor": (lambda w: (200 + 90 * w).clip(max=255), set()),
+    "whole degrees": (lambda w: (w - 1).round().clip(-2, 1), set()),
+    "classes": (lambda w: (5 + 2 * w).round().clip(3, 6), set()),
+    "a mask": (lambda w: w > 0, set()),
+}
+
+
+@pytest.mark.parametrize("case", FLAT_AREAS)
+def test_only_a_flat_area_that_no_field_would_have_is_pointed_out(weather, case):
+    make, expected = FLAT_AREAS[case]
+    assert remarks(make(weather).direg.angle) == expected
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("case", ["no coverage beside dry land", "zeros beside mild air"])
+def test_every_estimate_points_it_out(weather, case, lazy):
+    make, expected = FLAT_AREAS[case]
+    of = (make(weather).chunk(time=1, x=12) if lazy else make(weather)).direg
+    assert remarks(lambda: of.detect(window=12, anomalies=True)) == expected
+    assert remarks(lambda: of.angle(scale=4)) == expected
+    assert remarks(of.correlation_length) == expected
+
+
+def test_real_rain_draws_no_remark(real_data):
+    for name in ("others/CHIRPS5km.tif", "radar/brisbane.nc", "others/test_stageiv_xyt.nc"):
+        (rain,) = open_stack(real_data / name).data_vars.values()
+        days = rain.to_numpy()
+        assert not [step for step in range(len(days)) if cut_off_levels(days, step, "v")]
 
 
 def test_the_finnish_radar_is_pointed_out():

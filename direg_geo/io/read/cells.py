@@ -29,6 +29,7 @@ class Packing:
     scale: float = 1.0
     offset: float = 0.0
     valid: tuple[float, float] = (-math.inf, math.inf)
+    undetected: tuple[float, float] | None = None  # a stored code, and the value that it stands for
 
     @property
     def dtype(self) -> np.dtype:
@@ -41,12 +42,15 @@ class Packing:
     def unpack(self, stored: np.ndarray) -> np.ndarray:
         stored = stored.astype(self.stored, copy=False)
         missing = self._missing(stored)
+        coded = holds(stored, self.undetected[0]) & ~missing if self.undetected else False
         with np.errstate(invalid="ignore"):  # casting a signalling NaN
             values = stored.astype(self.dtype, copy=not stored.flags.writeable)
         np.putmask(values, missing, np.nan)
         if (self.scale, self.offset) != (1.0, 0.0):
             values *= self.scale
             values += self.offset
+        if self.undetected:
+            np.putmask(values, coded, self.undetected[1])
         return values
 
     def _missing(self, stored: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ from direg_geo.io.read.grib.dataset import open_grib
 from direg_geo.io.read.joining.join import join
 from direg_geo.io.read.joining.parts import Part, on_one_grid
 from direg_geo.io.read.netcdf.cf import open_cf
+from direg_geo.io.read.netcdf.radar import with_undetected
 from direg_geo.io.read.netcdf.sequence import open_sequence
 from direg_geo.io.read.raster.esri_ascii import is_ascii_grid, read_ascii_header
 from direg_geo.io.read.raster.gdal import Raster, read_header
@@ -111,7 +112,7 @@ def _open_parts(sources: list[Source], crs: pyproj.CRS | None, group: str | None
         return [Part(sources[0], sequence)]
     if False in is_raster:
         grib = [source for source in sources if source.kind == "grib"]
-        parts = [Part(s, open_cf(s, group)) for s in sources if s.kind != "grib"]
+        parts = [Part(s, with_undetected(open_cf(s, group))) for s in sources if s.kind != "grib"]
         return [*parts, Part(grib[0], open_grib(*grib))] if grib else parts
     rasters = [_header(source) for source in sources]
     saved = [restore(raster) for raster in rasters]

@@ -110,6 +110,38 @@ def test_odim_composites_are_unpacked_placed_and_dated(tmp_path):
     assert stack.rio.bounds() == pytest.approx((0, -3000, 8000, 0), abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("quantity", "dtype", "gain", "offset", "undetect", "meaning"),
+    [
+        ("RATE", "f8", 1, 0, -8888000, 0),
+        ("ACRR", "u2", 0.01, -0.01, 0, 0),
+        ("RATE", "u1", 0.5, 0, 254, 0),
+        ("RATE", "u1", 0.5, 0, 255, np.nan),  # the same code as for no data
+        ("DBZH", "f4", 1, 0, -8888000, -32),
+        ("DBZH", "u1", 0.5, -31.5, 0, -31.5),
+        ("TH", "u2", 0.01, -327.68, 0, -32),
+        ("VRADH", "u1", 0.5, -64, 0, np.nan),
+    ],
+)
+def test_odim_s_undetect_is_what_no_echo_means(
+    tmp_path, quantity, dtype, gain, offset, undetect, meaning
+):
+    what = {"quantity": quantity, "gain": gain, "offset": offset, "undetect": undetect}
+    stored = np.array([[undetect, 255, 100]] * 2, dtype)
+    for minute in range(8):  # as many as are joined from their headers
+        groups = {
+            "what": xr.Dataset(attrs={"date": "20200101", "time": f"120{minute}00"}),
+            "dataset1/data1": xr.Dataset({"data": (("phony_dim_0", "phony_dim_1"), stored)}),
+            "dataset1/data1/what": xr.Dataset(attrs=what | {"nodata": 255}),
+        }
+        write_tree(tmp_path / f"{minute}.h5", groups)
+    for nodata in (None, 7):
+        field = open_stack(tmp_path, nodata=nodata)["data"]
+        expected = [[meaning, np.nan, 100 * gain + offset]] * 8
+        np.testing.assert_allclose(field[:, 0], expected, rtol=1e-6)
+        assert field.attrs == {"long_name": quantity}
+
+
 def test_a_knmi_composite_lies_on_the_corners_that_it_states(real_data):
     image = open_stack(real_data / "others" / "RAD_NL25_RAP_5min_201008260405.h5").image_data
     assert image.max() == pytest.approx(1.59)

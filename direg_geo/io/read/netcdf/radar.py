@@ -3,6 +3,7 @@
 import posixpath
 import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -17,6 +18,12 @@ from direg_geo.io.read.netcdf.groups import Groups
 # A file that lacks an attribute, or spells it otherwise, is read without what it would have told.
 _UNSTATED = (KeyError, ValueError, TypeError, pyproj.exceptions.ProjError)
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
+_UNDETECTED = "direg_undetected"
+# ODIM's amounts of rain, water and hail, which are zero where there is no echo.
+_AMOUNTS = ("RATE", "URATE", "ACRR", "VIL", "POR", "HI", "HP", "POH", "POSH", "MESH")
+_REFLECTIVITY = re.compile(r"U?DBZ[HV]?|T[HV]")
+_NO_ECHO = -32.0  # dBZ, the floor of the usual one-byte scale
+_LOWEST_ECHOES = (-40.0, 10.0)  # dBZ, the range in which a file's own floor is believed
 
 
 def as_cf(groups: Groups, path: str, group: xr.Dataset) -> xr.Dataset:
@@ -26,6 +33,15 @@ def as_cf(groups: Groups, path: str, group: xr.Dataset) -> xr.Dataset:
     if "data" in group and "/what" in groups:
         return _odim(groups, path, group.copy())
     return group
+
+
+def with_undetected(dataset: xr.Dataset) -> xr.Dataset:
+    """Have the cells, still on disk, read ODIM's code for no echo as the value that it means."""
+    for field in dataset.data_vars.variables.values():
+        if (undetected := field.attrs.pop(_UNDETECTED, None)) is not None:
+            lazy: Any = field._data
+            lazy.array.packing = replace(lazy.array.packing, undetected=undetected)
+    return dataset
 
 
 def _knmi(groups: Groups, path: str, group: xr.Dataset) -> xr.Dataset:
@@ -60,6 +76,8 @@ def _odim(groups: Groups, path: str, group: xr.Dataset) -> xr.Dataset:
     words |= {"quantity": "long_name"}
     group.variables["data"].attrs |= {words[key]: what[key] for key in words if key in what}
     with suppress(*_UNSTATED):
+        group.variables["data"].attrs[_UNDETECTED] = float(what["undetect"]), _no_echo(what)
+    with suppress(*_UNSTATED):
         group.coords["time"] = datetime.strptime(what["date"] + what["time"], "%Y%m%d%H%M%S")
     with suppress(*_UNSTATED):
         crs = pyproj.CRS(where["projdef"])
@@ -69,6 +87,17 @@ def _odim(groups: Groups, path: str, group: xr.Dataset) -> xr.Dataset:
             size = [where["xscale"] / metres, -where["yscale"] / metres]
             return _placed(group, "data", crs, list(corner), size)
     return group
+
+
+def _no_echo(what: dict[Any, Any]) -> float:
+    """What a cell is worth that the radar saw, and found empty."""
+    quantity = str(what.get("quantity", "")).strip().upper()
+    if quantity in _AMOUNTS:
+        return 0.0
+    if not _REFLECTIVITY.fullmatch(quantity):
+        return np.nan  # clear air has no velocity, echo top or polarisation
+    own = float(what["undetect"]) * float(what.get("gain", 1)) + float(what.get("offset", 0))
+    return own if _LOWEST_ECHOES[0] <= own <= _LOWEST_ECHOES[1] else _NO_ECHO
 
 
 def _nearest(groups: Groups, path: str, name: str) -> dict[Any, Any]:
