@@ -1,6 +1,8 @@
 """Tell an area of undeclared no-data from a floor or a ceiling that the quantity really has."""
 
 import re
+from itertools import count
+from math import gcd
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,8 @@ _NATURAL_BOUNDS = ((1, 1), (100, 100), (-2, -1.6), (271.1, 271.6), (273.1, 273.2
 _COLDEST = 150  # kelvin
 _RAIN = re.compile(r"rain|prec|prcp|ppt|snow|(?<![a-z])(pr|tp|rr)(?![a-z])", re.IGNORECASE)
 _LEAST_CELLS, _LEAST_SHARE, _ALWAYS_LARGE = 36, 0.02, 1024
-_STRIDE = 3  # between the cells that are sampled for flat areas
+_SAMPLES = 16  # cells that are looked at in an area of the least size
+_TRANSECTS, _WIDEST_GAP = 48, 16  # rows and columns that are sampled, and the cells between them
 _MOST_CODES = 4  # a raster with more flat levels than this is of classes, or is rounded or refined
 _CLIFF = 4.0  # increments; a field that is clipped meets its bound in less than one
 # Beside a true bound some cells come close to it: here, a tenth of them within 15% of the range.
@@ -39,29 +42,42 @@ def cut_off_levels(stack: NDArray[np.floating], step: int, name: str) -> list[fl
     """The values that cover a large area of one raster, and that the field does not run into."""
     raster = stack[step]
     large = min(max(_LEAST_CELLS, _LEAST_SHARE * raster.size), _ALWAYS_LARGE)
-    sample = raster[:-1:_STRIDE, :-1:_STRIDE]
-    same = (sample == raster[1::_STRIDE, :-1:_STRIDE]) & (sample == raster[:-1:_STRIDE, 1::_STRIDE])
+    levels = _flat_levels(raster, large)
+    return [
+        level
+        for level in (levels if len(levels) <= _MOST_CODES else [levels[0], levels[-1]])
+        if (edge := _edge(level, raster))
+        and _is_odd(level, edge, stack, step, name)
+        and _largest_area(raster == level) >= large
+    ]
+
+
+def _flat_levels(raster: NDArray, large: float) -> list[float]:
+    """In ascending order, the values that may be flat over so many cells, judged by a sample."""
+    cells, width = raster.ravel(), raster.shape[1]
+    # A stride that shares no factor with the width visits every column.
+    stride = next(n for n in count(int(large) // _SAMPLES) if gcd(n, width) == 1)
+    sample, right, below = cells[:-width:stride], cells[1::stride], cells[width::stride]
+    same = (sample == right[: sample.size]) & (sample == below)
     levels, counts = np.unique(sample[same], return_counts=True)
-    levels = levels[counts * _STRIDE**2 >= large / 2]
-    found = []
-    for level in (levels if len(levels) <= _MOST_CODES else levels[[0, -1]]).tolist():
-        flat = raster == level
-        if (
-            (edge := _edge(level, raster, flat))
-            and _is_odd(level, edge, stack, step, name)
-            and np.bincount(label(flat)[0][flat]).max() >= large
-        ):
-            found.append(level)
-    return found
+    return levels[counts * stride >= large / 2].tolist()
 
 
-def _edge(level: float, raster: NDArray, flat: NDArray[np.bool_]) -> _Edge | None:
-    """From each row or column that has two cells within the area and then two of other data."""
+def _largest_area(flat: NDArray[np.bool_]) -> int:
+    return int(np.bincount(label(flat)[0][flat]).max())
+
+
+def _transects(raster: NDArray) -> NDArray:
+    return raster[:: min(-(-len(raster) // _TRANSECTS), _WIDEST_GAP)]
+
+
+def _edge(level: float, raster: NDArray) -> _Edge | None:
+    """From where a row or column has two cells within the area and then two of other data."""
     pairs = []
-    for cells, inside, axis in ((raster, flat, 0), (raster.T, flat.T, 1)):
-        crossings = inside[:, 1:-2] != inside[:, 2:-1]
-        where = np.nonzero(crossings.T)[::-1] if axis else np.nonzero(crossings)  # as stored
-        lines = cells[where[0][:, None], where[1][:, None] + np.arange(4)].astype(float)
+    for cells in map(_transects, (raster, raster.T)):
+        inside = cells == level
+        rows, cols = np.nonzero(inside[:, 1:-2] != inside[:, 2:-1])
+        lines = cells[rows[:, None], cols[:, None] + np.arange(4)].astype(float)
         lines = np.where(lines[:, 1:2] == level, lines, lines[:, ::-1])
         leaves = (lines[:, 0] == level) & (lines[:, 3] != level) & ~np.isnan(lines).any(axis=1)
         pairs.append(lines[leaves, 2:])
@@ -75,8 +91,10 @@ def _edge(level: float, raster: NDArray, flat: NDArray[np.bool_]) -> _Edge | Non
 def _is_odd(level: float, edge: _Edge, stack: NDArray, step: int, name: str) -> bool:
     if level == 0 and not edge.is_cliff and edge.closest < _COLDEST:
         return False  # dry rain, the commonest flat area, is settled without a further pass
-    raster = stack[step]
-    others = raster[(raster != level) & ~np.isnan(raster)]
+    rows = _transects(stack[step])
+    others = rows[(rows != level) & ~np.isnan(rows)]
+    if not others.size:
+        return False
     low, high = others.min(), others.max()
     if level < low == 0 and np.mean(others == 0) > _HEAP:
         return True
@@ -120,5 +138,5 @@ def _is_false_floor(edge: _Edge, sizes: NDArray, stack: NDArray, step: int, name
     # Where light rain is set to zero, the edge is the contour of the least value that is kept.
     if edge.jump - least < 2 * edge.increment or _RAIN.search(name):
         return False
-    is_wide = sizes.size >= _WIDE * (sizes.size + np.count_nonzero(zeros))
+    is_wide = sizes.size >= _WIDE * (sizes.size + np.count_nonzero(_transects(zeros)))
     return bool(is_wide and edge.closest > _DEVIATIONS * sizes.std())
