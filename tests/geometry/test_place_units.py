@@ -92,6 +92,16 @@ def test_named_axes_in_degrees_lie_on_the_globe(names, attrs):
     assert find_grid(raster(LON, LAT, names, **attrs), *names).lonlat(0, 0) == (8, 52)
 
 
+def test_loosely_named_degrees_place_a_grid_of_cells():
+    names, wanted = ("dec_long_va", "dec_lat_va"), raster(LON, LAT).direg.angle()
+    planes = raster(LON, LAT, names, planes=True)
+    lines = raster(LON, LAT, names).swap_dims(dec_long_va="i", dec_lat_va="j")
+    same(planes.direg.angle(), wanted)
+    same(planes.reset_coords().direg.angle("rain"), wanted)
+    same(lines.direg.angle(x=names[0], y=names[1]), wanted)
+    assert not find_grid(raster(LON * 1e3, LAT * 1e3, names, planes=True)).georeferenced
+
+
 def test_degrees_west_count_backwards(rain):
     west = rain.assign_coords(lon=("station", 360 - rain.lon.values, {"units": "degrees_west"}))
     same(west.direg.angle(), rain.direg.angle())
@@ -118,6 +128,7 @@ def test_opening_a_file_does_not_answer_the_question(rain, tmp_path):
     with pytest.warns(UserWarning, match="radians"):
         open_stations(tmp_path / "sites.nc").direg.angle()
     assert open_stack(tmp_path / "grid.nc", crs="EPSG:4326").direg.angle().ratio > 1
+    assert open_stations(tmp_path / "sites.nc", crs="EPSG:4326").lat.max() < 1.1
 
 
 def test_degrees_under_a_stale_label_are_read_with_a_warning(rain):

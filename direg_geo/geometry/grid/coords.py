@@ -6,7 +6,8 @@ from dask.local import get_sync
 
 from direg_geo.geometry.grid import names
 from direg_geo.geometry.grid.axis import Axis
-from direg_geo.geometry.place_units import Stated
+from direg_geo.geometry.grid.declared import informal_crs
+from direg_geo.geometry.place_units import Stated, place_units
 
 Dims = tuple[str, str]  # y, x
 Pair = tuple[xr.DataArray, xr.DataArray]  # x, y
@@ -36,10 +37,19 @@ def plain_axis(da: xr.DataArray, dim: str) -> Axis:
     return Axis(dim, values.astype(float))
 
 
+def _degree_coords(da: xr.DataArray) -> list[list[xr.DataArray]]:
+    """Longitudes and latitudes. Where nothing else places the array, loosely named ones count."""
+    found = [names.degree_coords(da, axis) for axis in "xy"]
+    worded = [] if any(found) else [da[name] for name in names.worded_pair(da.coords.variables)]
+    if not worded or names.mapping_name(da) or informal_crs(da):
+        return found
+    return [[one] for one in worded] if place_units(*map(stated, worded)).lonlat else found
+
+
 def degree_lines(da: xr.DataArray, dims: Dims) -> Pair | None:
     found = []
-    for axis, dim in zip("xy", dims[::-1], strict=True):
-        along = [coord for coord in names.degree_coords(da, axis) if coord.dims == (dim,)]
+    for candidates, dim in zip(_degree_coords(da), dims[::-1], strict=True):
+        along = [coord for coord in candidates if coord.dims == (dim,)]
         found += [coord for coord in along if coord.name == dim] or along[:1]
     return (found[0], found[1]) if len(found) == 2 else None
 
@@ -51,8 +61,8 @@ def _plane(coord: xr.DataArray, dims: Dims) -> xr.DataArray:
 
 def degree_planes(da: xr.DataArray, dims: Dims) -> Pair | None:
     lon, lat = (
-        [coord for coord in names.degree_coords(da, axis) if set(dims) <= set(coord.dims)]
-        for axis in "xy"
+        [coord for coord in candidates if set(dims) <= set(coord.dims)]
+        for candidates in _degree_coords(da)
     )
     return (_plane(lon[0], dims), _plane(lat[0], dims)) if lon and lat else None
 

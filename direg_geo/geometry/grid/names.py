@@ -1,7 +1,7 @@
 """Tell dimensions and coordinates apart by their CF attributes and their usual names."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import xarray as xr
 
@@ -10,7 +10,7 @@ from direg_geo.geometry.grid.crs import CRS_KEYS
 from direg_geo.geometry.grid.declared import crs_among, informal_crs
 from direg_geo.geometry.grid.units import dequantified
 from direg_geo.geometry.grid.wrf import place_wrf
-from direg_geo.geometry.place_units import LONLAT_NAMES, is_lonlat
+from direg_geo.geometry.place_units import LONLAT_NAMES, is_lonlat, mentions_lonlat
 
 _DIM_NAMES = {
     "x": r"x|xc|x_?dim|x_?coord\w*|[xn]i|nx|i|cols?|columns?|east(ing)?s?|west_east(_stag)?"
@@ -50,6 +50,13 @@ def degree_coords(da: xr.DataArray, axis: str) -> list[xr.DataArray]:
     """The longitudes or latitudes among the coordinates, scalars left out."""
     coords = da.coords.variables.items()
     return [da[name] for name, c in coords if c.ndim and _is_true_degrees(name, c, axis)]
+
+
+def worded_pair(variables: Mapping[Hashable, xr.Variable]) -> list[Hashable]:
+    """The only two with names such as dec_long_va and dec_lat_va, or none."""
+    numeric = {name: one for name, one in variables.items() if one.ndim and one.dtype.kind in "iuf"}
+    xs, ys = ([n for n, one in numeric.items() if mentions_lonlat(n, one.attrs, a)] for a in "xy")
+    return xs + ys if len(xs) == len(ys) == 1 and xs != ys else []
 
 
 def _evidence(da: xr.DataArray, dim: Hashable, axis: str) -> int:
@@ -186,8 +193,9 @@ def attach_georeference(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
 def _with_coordinates(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
     da = ds[name]
     extra: dict[Hashable, xr.Variable] = {}
+    worded = worded_pair(ds.variables)
     for key, variable in ds.variables.items():
-        if key == name or key in da.coords or not _locates(key, variable):
+        if key == name or key in da.coords or not (key in worded or _locates(key, variable)):
             continue
         foreign = [dim for dim in variable.dims if dim not in da.dims]
         if len(foreign) < variable.ndim and all(

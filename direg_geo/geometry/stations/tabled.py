@@ -54,8 +54,8 @@ def _with_xy(da: xr.DataArray, name: Hashable) -> xr.DataArray:
     import shapely
 
     coord = da[name]
-    given = np.asarray(coord.to_numpy(), object)
-    shapes = np.where(shapely.is_geometry(given), given, None)
+    shapes = np.array(coord.to_numpy(), object)
+    shapes[~shapely.is_geometry(shapes)] = None
     shapes[shapely.is_empty(shapes)] = None
     if (shapely.get_dimensions(shapes) > 0).any():
         warnings.warn(

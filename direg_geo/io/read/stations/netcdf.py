@@ -12,7 +12,7 @@ import pyproj
 import xarray as xr
 
 from direg_geo.core.arguments import arg
-from direg_geo.geometry.place_units import Stated, is_lonlat, place_units
+from direg_geo.geometry.place_units import PlaceUnits, Stated, is_lonlat, place_units
 from direg_geo.io.read.bbox import BBox
 from direg_geo.io.read.finding.sources import Source
 from direg_geo.io.read.netcdf.cf import _packing, decoded
@@ -179,10 +179,13 @@ def _read(
             sites[name] = np.atleast_1d(stored_values(variable, along, as_text=name == "station"))
             site_attrs[name] = descriptive_attrs(variable)
     crs = _declared_crs(stored, fields)
-    sites, axes = _in_true_units(
-        sites, site_attrs, axes, [roles[axis] for axis in axes], crs, hints
-    )
-    wanted = in_box(sites, axes, crs, box if axes[0] == "lon" else None)
+    x, y = (Stated(roles[a], sites[a].to_numpy(float), site_attrs[a]) for a in axes)
+    units = PlaceUnits(lonlat=False)
+    if axes[0] == "lon" or (crs is None and not hints.projected):
+        units = place_units(x, y, crs, lonlat=axes[0] == "lon")
+    if units.lonlat and not units.question:  # else `open_stations` asks, once for all files
+        sites, axes = _in_degrees(sites, site_attrs, axes, units), ("lon", "lat")
+    wanted = in_box(sites, axes, crs, box if units.lonlat and not units.question else None)
     if site.dims == along and along and not wanted.all():
         rows = {along[0]: np.flatnonzero(wanted)}
         stored, site = stored.isel(rows), site.isel(rows)
@@ -209,36 +212,20 @@ def _read(
     return StationFile(source, sites, axes, times, readings, site_attrs, coords, attrs, crs, False)
 
 
-def _in_true_units(
+def _in_degrees(
     sites: pd.DataFrame,
     attrs: dict[str, dict[Any, Any]],
     axes: tuple[str, str],
-    names: list[str],
-    crs: pyproj.CRS | None,
-    hints: TableHints,
-) -> tuple[pd.DataFrame, tuple[str, str]]:
-    """Angles as lon and lat in degrees, and anything else as x and y. `attrs` is updated."""
-    x, y = (
-        Stated(name, sites[axis].to_numpy(float), attrs[axis])
-        for name, axis in zip(names, axes, strict=True)
-    )
-    if axes[0] == "x" and (crs is not None or hints.projected):
-        return sites, axes
-    units = place_units(x, y, crs, lonlat=axes[0] == "lon")
-    true = ("lon", "lat") if units.lonlat else ("x", "y")
-    if true != axes:
-        sites = sites.drop(columns=list(true), errors="ignore")
-        sites = sites.rename(columns=dict(zip(axes, true, strict=True)))
-    for axis, role in zip(axes, true, strict=True):
-        attrs[role] = attrs.pop(axis)
-    if units.lonlat:
-        units.ask()  # about a plane, the methods ask
+    units: PlaceUnits,
+) -> pd.DataFrame:
+    """The sites with `axes` as lon and lat in degrees. `attrs` is updated to match."""
+    places = units.convert(*(sites[axis] for axis in axes))
+    sites = sites.drop(columns=list(axes))
+    for axis, (role, unit), values in zip(axes, _DEGREES.items(), places, strict=True):
+        sites[role], attrs[role] = values, attrs.pop(axis) | {"units": unit}
         if units.scale != (1, 1):
-            sites["lon"], sites["lat"] = units.convert(x.values, y.values)
-        for role in true:
-            attrs[role] = {k: v for k, v in attrs[role].items() if k != "actual_range"}
-            attrs[role]["units"] = _DEGREES[role]
-    return sites, true
+            attrs[role].pop("actual_range", None)
+    return sites
 
 
 def _site_index(
