@@ -71,6 +71,12 @@ def stationary_field(
     return _draw(rng, n, root, lambda z: _crop(fft.fft2(z * root), lattice))
 
 
+def embedding_bytes(lattice: Lattice, texture: Texture) -> int:
+    """The least that a stationary field's filter takes to find: four arrays over its torus."""
+    rows, cols = _least_torus(lattice, texture)
+    return 4 * 8 * rows * cols
+
+
 def turning_field(
     rng: np.random.Generator, n: int, lattice: Lattice, texture: Texture, angles: Array
 ) -> Array:
@@ -167,16 +173,18 @@ def _root(periodic_covariance: Array) -> NDArray[np.float32]:
 
 
 def _torus(lattice: Lattice, texture: Texture) -> tuple[int, int]:
+    rows, cols = map(fft.next_fast_len, _least_torus(lattice, texture))
+    return rows, cols
+
+
+def _least_torus(lattice: Lattice, texture: Texture) -> tuple[int, int]:
     decay = -np.log(_NEGLIGIBLE)
     reach = max(
         texture.length_along * decay ** (0.5 / texture.h_along),
         texture.length_across * decay ** (0.5 / texture.h_across),
     )
     reach = min(reach, 6 * max(lattice.ny * lattice.dy, lattice.nx * lattice.dx))
-    return (
-        fft.next_fast_len(lattice.ny + int(reach / lattice.dy)),
-        fft.next_fast_len(lattice.nx + int(reach / lattice.dx)),
-    )
+    return lattice.ny + int(reach / lattice.dy), lattice.nx + int(reach / lattice.dx)
 
 
 @lru_cache(maxsize=16)

@@ -18,6 +18,7 @@ from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.methods.direction import tested
 from direg_geo.methods.long_lags import RingJob, RingSums, on_rings
+from direg_geo.methods.sizes import check_map_fits
 
 LEAST_FREEDOM = 3
 """Replicates beyond the means taken. With two replicates every correlation is 1 or −1."""
@@ -37,6 +38,7 @@ def correlation_length(field: Field, windows: Windows, sample: Sample, level: fl
     outputs: dict[str, tuple[int, ...]] = dict.fromkeys(correlation.OUTPUTS, ())
     if windows.whole:
         outputs |= dict.fromkeys(_LAGS, (rings.slots,))
+    check_map_fits(field, windows, sample, outputs)
     means = float(np.median([*map(len, sample.sampling.groups)] - sample.freedom()))
     estimate = partial(
         _estimate, sides.max(), 1e-3 if on_globe else 1.0, means, sample.sampling.free

@@ -20,6 +20,7 @@ from direg_geo.labels import results
 from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.methods.short_lags import short_job
+from direg_geo.methods.sizes import check_map_fits
 from direg_geo.methods.variogram import SURFACE, surfaces, with_lags
 
 _TESTS = {"p_value": "anisotropic", "p_regularity": "regularity_differs"}
@@ -34,12 +35,14 @@ def angle(
     level: float | None = None,
 ) -> xr.Dataset:
     """The estimates and their errors; with a `level`, the tests too."""
-    metrics, lags = window_metrics(field.grid, windows, space), short_lags(windows.size)
+    lags = short_lags(windows.size)
     outputs: dict[str, tuple[int, ...]] = dict.fromkeys((*regularity.OUTPUTS, "cell_size"), ())
     if windows.whole:
         outputs["variogram"] = SURFACE
     else:
         lags = lags[is_fitted(lags)]
+    check_map_fits(field, windows, sample, outputs)
+    metrics = window_metrics(field.grid, windows, space)
     estimate = partial(_estimate, lags, windows, sample.sampling.free)
     job = short_job(field.grid, windows, metrics, lags, BLOCKS_A_SIDE, estimate, outputs, True)
     found = per_window(field.stacks, sample.sampling, job)

@@ -26,6 +26,7 @@ from direg_geo.graphs.windowed import Job, Tile, per_window
 from direg_geo.labels import results
 from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
+from direg_geo.methods.sizes import check_fields_fit, check_map_fits
 
 Spacings = int | Sequence[float] | NDArray | None
 
@@ -102,6 +103,7 @@ def smooth(
     isotropic: bool = False,
 ) -> xr.DataArray:
     """The paper's kernel smoother, learnt from `field` itself unless there is a `model`."""
+    check_fields_fit(field, None, False)
     given = model is not None
     if model is None:
         settings = _settings(field, windows, spacing, spacings, correction)
@@ -125,6 +127,7 @@ def smooth(
 def _estimate(
     field: Field, windows: Windows, space: str, sample: Sample, settings: algorithms.PaperSettings
 ) -> xr.Dataset:
+    check_map_fits(field, windows, sample, dict.fromkeys(settings.names, ()))
     metrics = _domain_metrics(field, windows, space)
     found = per_window(field.stacks, sample.sampling, _job(windows, metrics, settings))
     found["branch"] = np.where(np.isnan(found["branch"]), _NO_BRANCH, found["branch"])

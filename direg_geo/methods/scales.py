@@ -19,6 +19,7 @@ from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.methods.direction import tested
 from direg_geo.methods.long_lags import RingJob, RingSums, on_rings
+from direg_geo.methods.sizes import check_map_fits
 
 _LAGS = ("variogram", "lag_east", "lag_north")
 
@@ -37,6 +38,7 @@ def angle(
     outputs: dict[str, tuple[int, ...]] = dict.fromkeys(at_scale.OUTPUTS, (count,))
     if windows.whole:
         outputs |= dict.fromkeys(_LAGS, (count, LAGS_A_SCALE))
+    check_map_fits(field, windows, sample, outputs)
     estimate = partial(_estimate, scales.distances, sample.sampling.free)
     job = RingJob(Rings.around(scales.distances), estimate, outputs)
     found = scales_first(on_rings(field, windows, space, sample.sampling, job))
@@ -53,6 +55,7 @@ def variogram(
 ) -> xr.Dataset:
     """The mean squared increment round the rings of each scale, from all the pairs."""
     outputs = dict.fromkeys((*_LAGS, "pairs"), (len(scales.distances), LAGS_A_SCALE))
+    check_map_fits(field, windows, sample, outputs)
     job = RingJob(Rings.around(scales.distances), _measured, outputs, exact=True)
     found = scales_first(on_rings(field, windows, space, sample.sampling, job))
     found["pairs"] = found["pairs"].round().astype(np.int64)

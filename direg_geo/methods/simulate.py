@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from direg_geo.core import simulation as core
+from direg_geo.core.memory import require_memory
 
 _PROCESSES = (
     "sum",
@@ -107,6 +108,12 @@ def simulate(
     exponents = _exponents(process, h_along, h_across)
     texture = core.Texture(float(angle) % np.pi, *exponents, length, length / ratio)
 
+    require_memory(
+        _least_bytes(process, int(n or 1), lattice, texture),
+        f"n={n} with shape={shape}",
+        "Use a smaller n or shape, or draw the replicates in batches with different seeds.",
+    )
+
     rng = np.random.default_rng(seed)
     values, truth = _draw(process, rng, n or 1, lattice, texture, turn, drift)
     if correlation:
@@ -131,6 +138,15 @@ def simulate(
     }
     field = xr.DataArray(values, coords, ("time", "y", "x"), "field", attrs)
     return field.isel(time=0, drop=True) if n is None else field
+
+
+def _least_bytes(process: str, n: int, lattice: core.Lattice, texture: core.Texture) -> int:
+    fields = 8 * n * lattice.ny * lattice.nx
+    if process.endswith(("sum", "product")):
+        return 2 * fields  # one along the axis and one across it
+    if process == "multifractional":
+        return fields
+    return max(fields, core.embedding_bytes(lattice, texture))
 
 
 def _draw(

@@ -22,6 +22,7 @@ from direg_geo.methods.direction import angle
 from direg_geo.methods.filling import fill_gaps
 from direg_geo.methods.model_matching import match
 from direg_geo.methods.quantity import limits
+from direg_geo.methods.sizes import check_fields_fit
 
 __all__ = ["DEFAULT_GAP", "NoModelWarning", "smooth"]
 
@@ -51,6 +52,7 @@ def smooth(
     """
     _check_numbers(sigma, minimum)
     _check_members(field, members, seed)
+    check_fields_fit(field, members, error)
     reach = _reach(field, fill, max_gap)
     if model is not None and not windows.whole:
         raise ValueError(

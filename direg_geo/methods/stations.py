@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from direg_geo.core.arguments import arg
 from direg_geo.core.fit import at_scale, correlation
 from direg_geo.geometry.rings import LAGS_A_SCALE, Rings
 from direg_geo.geometry.scales import Scale, Scales
@@ -25,6 +26,7 @@ from direg_geo.labels.stations import label
 from direg_geo.methods.correlation_length import LEAST_FREEDOM
 from direg_geo.methods.direction import tested
 from direg_geo.methods.scales import scales_first
+from direg_geo.methods.sizes import check_map_fits
 from direg_geo.methods.station_bins import WindowBins, window_bins
 
 _VECTORS = ("lag_east", "lag_north")
@@ -95,6 +97,9 @@ class Stations:
         outputs: Outputs,
         standardised: bool = False,
     ) -> dict[str, Any]:
+        if binning.lattice is not None:
+            step = arg("window", self.window) if self.step is None else arg("step", self.step)
+            check_map_fits(self.field, binning.lattice.windows, self.sample, outputs, step)
         sampling = replace(self.sample.sampling, standardised=standardised)
         return over_pairs(self.field.stacks, sampling, binning, estimate, outputs)
 

@@ -17,6 +17,7 @@ from direg_geo.labels import results
 from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.methods.short_lags import short_job
+from direg_geo.methods.sizes import check_map_fits
 
 _STEPS = np.arange(-REACH, REACH + 1)
 SURFACE = (_STEPS.size, _STEPS.size)
@@ -24,8 +25,9 @@ SURFACE = (_STEPS.size, _STEPS.size)
 
 def variogram(field: Field, windows: Windows, *, space: str, sample: Sample) -> xr.Dataset:
     """The mean squared increment at every lag, with the number of pairs behind it."""
-    metrics, lags = window_metrics(field.grid, windows, space), short_lags(windows.size)
     outputs = {"variogram": SURFACE, "pairs": SURFACE}
+    check_map_fits(field, windows, sample, outputs)
+    metrics, lags = window_metrics(field.grid, windows, space), short_lags(windows.size)
     job = short_job(field.grid, windows, metrics, lags, 1, partial(surfaces, lags), outputs)
     found = per_window(field.stacks, sample.sampling, job)
     found["pairs"] = found["pairs"].astype(np.int64)
