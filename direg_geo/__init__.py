@@ -28,16 +28,28 @@ if _TYPE_CHECKING:
     from direg_geo.methods.simulate import simulate
 
 
+def _load(module: str) -> _Any:
+    try:
+        return _import_module(module)
+    except AttributeError as error:
+        # Python and xarray would take it to mean that the name asked for does not exist.
+        raise ImportError(
+            f"{module} could not be imported ({type(error).__name__}: {error}). A library that it "
+            "needs may have changed: the traceback shows which. Upgrade direg-geo, or install an "
+            "earlier release of that library."
+        ) from error
+
+
 def __getattr__(name: str) -> _Any:
     if name == "__version__":
         return _import_module("importlib.metadata").version("direg-geo")
     if name in __all__:
         home = "methods.simulate" if name == "simulate" else "io"
-        return globals().setdefault(name, getattr(_import_module(f"{__name__}.{home}"), name))
+        return globals().setdefault(name, getattr(_load(f"{__name__}.{home}"), name))
     if name == "methods":  # where NoModelWarning is found
-        _import_module(f"{__name__}.methods.smooth")
+        _load(f"{__name__}.methods.smooth")
     if name.isidentifier() and name[0] != "_" and _find_spec(f"{__name__}.{name}"):
-        return _import_module(f"{__name__}.{name}")
+        return _load(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
@@ -52,7 +64,7 @@ class _Deferred:
         self._owner, self._name, self._module = owner, name, module
 
     def __get__(self, instance: object, kind: type) -> _Any:
-        _import_module(self._module)
+        _load(self._module)
         if vars(self._owner)[self._name] is self:  # that module is asking if the name is free
             raise AttributeError(self._name)
         return getattr(kind if instance is None else instance, self._name)

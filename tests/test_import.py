@@ -31,3 +31,26 @@ warnings.simplefilter("error", xr.core.extensions.AccessorRegistrationWarning)
 assert xr.DataArray([1]).rio.crs is None
 assert xr.Dataset().direg.angle.__doc__ and xr.DataArray.direg.smooth.__doc__
 """)
+
+
+@pytest.mark.parametrize(
+    "use", ["xr.DataArray([1]).direg", "xr.Dataset().direg", "direg_geo.simulate"]
+)
+@pytest.mark.parametrize("kind", ["AttributeError", "ImportError", "TypeError"])
+def test_a_failure_to_import_shows_its_cause(use, kind):
+    run(f"""
+import sys, xarray as xr, direg_geo
+
+class Broken:
+    def find_spec(self, name, *_):
+        if name == "direg_geo.core":
+            raise {kind}("a library has lost a name")
+
+sys.meta_path.insert(0, Broken())
+try:
+    {use}
+except (ImportError, TypeError) as error:
+    assert "a library has lost a name" in str(error)
+else:
+    sys.exit("no error")
+""")
