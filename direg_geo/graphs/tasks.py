@@ -1,5 +1,6 @@
 """Single tasks, and trees of them."""
 
+import sys
 from collections.abc import Callable
 from operator import add
 from typing import Any
@@ -8,14 +9,27 @@ from uuid import uuid4
 import dask
 import dask.array as da
 import numpy as np
+from dask.callbacks import Callback
+from dask.core import flatten
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import DataNode, List, Task, TaskRef
+from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 from numpy.typing import NDArray
 
+from direg_geo.core.interruption import interrupt, interruptible
 from direg_geo.graphs.forks import survive_forks
 
 _LARGE_BYTES = 2**24  # below this, storing in place only adds a millisecond
+
+
+def _end_running_tasks(graph: Any, state: Any, failed: bool) -> None:
+    """On Ctrl-C or an exit dask stops waiting for its threads, but they would work on."""
+    if failed and isinstance(sys.exc_info()[1], (KeyboardInterrupt, SystemExit)):
+        interrupt()
+
+
+# For the whole process, since it is the user who computes a lazy result.
+_ON_INTERRUPTION = Callback(finish=_end_running_tasks)
 
 survive_forks()
 
@@ -26,6 +40,7 @@ def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> 
     `dask.delayed` would cull the whole graph for each item of a list, which is quadratic in the
     number of files. The name is random, so that no large argument is hashed.
     """
+    _ON_INTERRUPTION.register()  # each time: computations that overlap can make dask forget it
     graphs: dict[Any, Any] = {}
 
     def refer(value: Any) -> Any:
@@ -39,7 +54,7 @@ def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> 
         return TaskRef(delayed.key)
 
     name = f"{label or function.__name__}-{uuid4().hex}"
-    layer: dict[Any, Task] = {name: Task(name, function, *map(refer, args))}
+    layer: dict[Any, Task] = {name: Task(name, interruptible, *map(refer, (function, *args)))}
     return Delayed(name, HighLevelGraph.from_collections(name, layer, list(graphs.values())))
 
 
@@ -58,6 +73,21 @@ def total(parts: list[Delayed]) -> Delayed:
         pairs = [parts[at : at + 2] for at in range(0, len(parts), 2)]
         parts = [task(add, *pair) if len(pair) > 1 else pair[0] for pair in pairs]
     return parts[0]
+
+
+def sealed(values: Any) -> Any:
+    """A variable of a result, under keys that dask's optimiser leaves alone.
+
+    Given a whole Dataset, `dask.compute` fuses a blockwise variable into another that is derived
+    from it, and then misses the first. It does not fuse a layer of aliases.
+    """
+    if not isinstance(values, da.Array):
+        return values
+    name = f"result-{values.name}"
+    keys: Any = flatten(values.__dask_keys__())
+    layer: dict[Any, Any] = {(name, *key[1:]): Alias((name, *key[1:]), key) for key in keys}
+    graph = HighLevelGraph.from_collections(name, layer, [values])
+    return da.Array(graph, name, values.chunks, meta=values)
 
 
 def finish(array: da.Array, lazy: bool) -> NDArray | da.Array:

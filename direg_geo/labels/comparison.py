@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from direg_geo.graphs.tasks import sealed
 from direg_geo.labels.results import FORMAT, VERSION
 
 _VARIABLES = {
@@ -52,6 +53,7 @@ def label_comparison(
             variables[prefix + name] = xr.Variable(tuple(sizes), values, attrs)
     mapping = first["azimuth"].encoding.get("grid_mapping")
     for variable in variables.values():
+        variable.data = sealed(variable.data)
         variable.attrs.pop("grid_mapping", None)
         variable.encoding = {"grid_mapping": mapping} if mapping in first.coords else {}
     settings = _provenance(first_attrs, second_attrs) | {"level": level}

@@ -13,6 +13,7 @@ from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.declared import CRS_COORDS
 from direg_geo.geometry.scales import Scales
 from direg_geo.geometry.windows import Windows
+from direg_geo.graphs.tasks import sealed
 from direg_geo.labels.field import Field
 from direg_geo.labels.period import time_coverage
 from direg_geo.labels.sampling import Sample
@@ -115,12 +116,14 @@ def label(
         if len(lags) == 1 and "lag" not in field.kept:
             coords.pop("lag", None)  # the data's own, such as a forecast's
         variable = xr.Variable(dims, values.reshape((*sizes.values(), *lags)), attrs)
+        variable = field.unflip(variable)
+        variable.data = sealed(variable.data)
         if name.startswith("lag_"):
-            coords[name] = field.unflip(variable)
+            coords[name] = variable
             continue
         if not windows.whole and field.grid.grid_mapping in coords:
             variable.encoding["grid_mapping"] = field.grid.grid_mapping
-        labelled[name] = field.unflip(variable)
+        labelled[name] = variable
     anomalies = sample.anomalies if isinstance(sample.anomalies, str) else int(sample.anomalies)
     settings = {"method": method, "space": space, "anomalies": anomalies, **settings}
     title = f"{_TITLES.get(method, 'Directional regularity')} of {field.name}"

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from direg_geo.core.compiled import kernel
 from direg_geo.core.filling.weights import Weights
+from direg_geo.core.interruption import checkpoint
 from direg_geo.core.kriging.members import Layers
 
 _BATCH, _BATCHES = 32, 4  # 128 draws give a standard error to 6%, or better beside data
@@ -34,6 +35,7 @@ class Scatter:
         seed, *key = self.layers.key
         white = np.empty((len(cells), len(self.layers.members)), np.float32)
         for column, member in zip(white.T, self.layers.members, strict=True):
+            checkpoint()
             stream = np.random.SeedSequence(seed, spawn_key=(*key, self._live[replicate], member))
             column[:] = _normal_at(self._numbers[cells], stream.generate_state(1, np.uint64)[0])
         out = np.zeros((white.shape[1], len(self._numbers)), np.float32)
@@ -46,6 +48,7 @@ class Scatter:
         cells = np.concatenate([stage.weights.cells for stage in stages])
         inherited = np.zeros(len(cells))
         for batch in range(_BATCHES):
+            checkpoint()
             at = np.arange(len(cells)) + batch * len(self._pool) // _BATCHES
             inherited += self._propagate(stages, self._pool.take(at, axis=0, mode="wrap"))
         own, out = np.concatenate([stage.spread for stage in stages]), np.zeros(len(self._numbers))

@@ -8,6 +8,7 @@ from direg_geo.core.filling import neighbours, weights
 from direg_geo.core.filling.likelihood import Trials, score
 from direg_geo.core.filling.neighbours import NEVER, STEPS, Frames, Pyramid
 from direg_geo.core.filling.nested import COS, LENGTH, PARTS, SIN, SIZE, VARIANCE
+from direg_geo.core.interruption import checkpoint
 
 _TRIALS_A_LEVEL, _MOST_RASTERS = 1000, 12  # more hardly change the kriging
 # Neighbours from a cell's own level and the next coarser. A very smooth field, whose kriging takes
@@ -68,6 +69,7 @@ def _descend(
 
     cost, gradient, information = scored(model)
     for _ in range(_MOST_STEPS):
+        checkpoint()
         free[LENGTH::4] = (model[LENGTH::4] < longest) | (gradient[LENGTH::4] > 0)
         free[LENGTH::4] &= (model[LENGTH::4] > np.log(_SHORTEST)) | (gradient[LENGTH::4] < 0)
         damped = information + damping * (np.diag(np.diag(information)) / 100 + np.eye(SIZE) * 100)
@@ -114,6 +116,7 @@ def _trials(fields: NDArray, frames: Frames, counts: tuple[int, ...]) -> Trials:
     quotas = sum(quota * np.eye(levels, k=k, dtype=int) for k, quota in enumerate(counts))
     rng, parts = np.random.default_rng(0), []
     for field in chosen:
+        checkpoint()
         data = neighbours.pyramid(np.isfinite(field))
         level = np.zeros(field.size, np.int8)
         for number in range(levels):

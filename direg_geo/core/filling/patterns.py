@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
 from direg_geo.core.filling.nested import factorise
+from direg_geo.core.interruption import checkpoint
 
 _SAMPLES, _ROUNDS = 3000, 12  # more of either hardly change the filling
 _FREEDOM = 4.0  # of Student's t, so that a front or a cloud's edge does not decide the patterns
@@ -26,6 +27,7 @@ def learn_precision(fields: NDArray, lags: tuple[int, ...]) -> NDArray:
     covariance += 0.1 * np.diag(covariance).mean() * np.eye(count) + _JITTER * np.eye(count)
     ridge = np.minimum(_RIDGE * count / (independent * known.mean(axis=0) + 1), 0.5)
     for _ in range(_ROUNDS):
+        checkpoint()
         precision, doubt = np.linalg.inv(covariance), np.zeros((count, count))
         guess = np.where(known, changes, 0)
         _expect(precision, known, guess, doubt)

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from direg_geo.core.filling.baseline import standardise
 from direg_geo.core.filling.patterns import learn_precision, regression
+from direg_geo.core.interruption import checkpoint
 from direg_geo.core.kriging.gaps import interpolate
 
 _LAG_SETS = ((1, 2), (3, 6), (8, 16), (20, 40))  # the patterns across a cloud may not be a cell's
@@ -89,6 +90,7 @@ def solve(
     gaps = np.flatnonzero(~seen & seen.any(axis=0))
 
     def step(fields: NDArray) -> NDArray:
+        checkpoint()
         patterns = weights @ fields
         residuals = fields - patterns
         fill(residuals)

@@ -11,6 +11,7 @@ from direg_geo.core.filling.baseline import Planes, local_strength, standardise
 from direg_geo.core.filling.draws import Scatter, Stage
 from direg_geo.core.filling.learning import learn
 from direg_geo.core.filling.neighbours import Frames
+from direg_geo.core.interruption import checkpoint
 
 TOLERANCE = 1e-5
 """The relative residual to which the replicates are made to agree."""
@@ -58,6 +59,7 @@ def krige(
         model, frame = learn(observed, frames, noise, settings.isotropic)
     last: NDArray | None = None
     for i, rest in enumerate(shared.fields - trend):
+        checkpoint()
         stages = shared.stages[i]
         if wanted[i].any():
             if last is None or not np.array_equal(last, [known[i], wanted[i]]):
@@ -111,6 +113,7 @@ def _share(
     doubt = patterns.inflation(precision, (seen | ~ever).reshape(len(seen), -1))
     usual, stages = local_strength(first), []
     for i, own in enumerate(found):
+        checkpoint()
         strength = (scale[i] * size[i] * local_strength(first[i], usual)).ravel() * doubt[i]
         stages.append([Stage(own, own.spread * strength[own.cells])])
     borrowed = (regression**2).sum(axis=1)

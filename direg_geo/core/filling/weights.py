@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from direg_geo.core.compiled import kernel
 from direg_geo.core.filling import neighbours, nested
 from direg_geo.core.filling.neighbours import NEVER, STEPS, Frames, Pyramid
+from direg_geo.core.interruption import checkpoint
 
 # How many neighbours a cell takes from its own level and the three coarser. Coarse cells are few
 # and decide the middle of a hole, so they take more. Set by exact kriging's errors.
 _FINEST, _OTHERS = (18, 6, 3, 0), (24, 12, 6, 4)
 # From each finer level. The smoother the field, the more the cells behind a gap's edge tell.
 _FINER, _OFFSHORE, _CLOSE = (16, 36, 64, 100), 3, 1.2
+_CELLS_A_CALL = 5000  # a kernel cannot be interrupted
 
 
 class Weights(NamedTuple):
@@ -41,7 +43,11 @@ def solve(model: NDArray, seen: NDArray, wanted: NDArray, frames: Frames) -> Wei
     starts, spread = np.zeros(len(cells) + 1, int), np.empty(len(cells))
     found = Weights(cells, starts, np.empty(room, np.int32), np.empty(room), spread)
     steps = _most_alike_first(model, frames.typical, len(quotas))
-    _solve(model, level, quotas, rank, data, steps, frames, found)
+    for first in range(0, len(cells), _CELLS_A_CALL):
+        checkpoint()
+        _solve(
+            model, first, level[first:][:_CELLS_A_CALL], quotas, rank, data, steps, frames, found
+        )
     return found
 
 
@@ -79,6 +85,7 @@ def _most_alike_first(model: NDArray, frame: NDArray, levels: int) -> NDArray:
 @kernel
 def _solve(
     model: NDArray,
+    first: int,
     level: NDArray,
     quotas: NDArray,
     rank: NDArray,
@@ -87,16 +94,17 @@ def _solve(
     frames: Frames,
     out: Weights,
 ) -> None:
+    """Find the weights of the cells from `first` on, one for each entry of `level`."""
     most = 1
     for row in quotas:
         most = max(most, row.sum() + 1)
     x, y, room = np.empty(most), np.empty(most), most * (most + 1) // 2
     dx, dy, packed = np.empty(room), np.empty(room), np.empty(room)
     nugget, least = np.exp(model[-1]), nested.jitter(model)
-    for t in range(len(out.cells)):
+    for t in range(first, first + len(level)):
         cell, at = out.cells[t], out.starts[t]
         found = out.neighbours[at:]
-        n = neighbours.search(cell, rank, data, steps, quotas[level[t]], found)
+        n = neighbours.search(cell, rank, data, steps, quotas[level[t - first]], found)
         neighbours.place(cell, found, n, frames, x, y)
         pairs = nested.differences(x, y, n + 1, dx, dy)
         nested.covariances(model, dx[:pairs], dy[:pairs], packed)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
+from direg_geo.core.interruption import checkpoint
 from direg_geo.core.kriging.block_tiles import BlockTiles
 from direg_geo.core.kriging.gaps import MOST_STEPS
 from direg_geo.core.kriging.learn import Filter, Prior
@@ -33,6 +34,7 @@ def denoise(
     variances = np.zeros((2, *out.shape)) if layers.error or layers.members else None
     draws = result[: len(layers.members)]
     for batch in layout.batches(piece, first):
+        checkpoint()
         corners = layout.corners[batch]
         tiles = cut(piece, corners + first, size)
         model, noise, variance, scale = _filter(tiles, taper, layout.prior(batch))
@@ -42,6 +44,7 @@ def denoise(
             ones = np.ones_like(noise)
             paste(variances[1], corners, ones, taper**2, scale**2 * model.noise[:, None])
         for member, total in zip(layers.members, draws, strict=True):
+            checkpoint()
             unit = draw(model, size, corners + layout.origin, (*layers.key, member))
             paste(total, corners, unit, taper, np.ones_like(scale))
     cover = layout.tiling.cover(layout.corners, given.shape[1:])
