@@ -6,15 +6,16 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import cache
 from typing import Any
 
 import click
-from numba.core import event
 from tqdm import tqdm
 from tqdm.dask import TqdmCallback
 
 from direg_geo.core.arguments import spelt_as_options
 from direg_geo.core.interpreted import one_off
+from direg_geo.core.jit.fallback import dispensable
 
 _CONNECT_SECONDS = 10
 _COLLECTIONS_A_FULL_ONE = 200
@@ -44,25 +45,35 @@ def _seldom_collecting() -> Iterator[None]:
     """Imports make many lasting objects, which Python would search for cycles again and again."""
     young, older, _ = thresholds = gc.get_threshold()
     gc.set_threshold(young, older, _COLLECTIONS_A_FULL_ONE)
-    atexit.register(gc.freeze)  # and once more as it exits
+    _skip_last_collection()
     try:
         yield
     finally:
         gc.set_threshold(*thresholds)
 
 
-class _CompileNotice(event.Listener):
-    """Says once why the progress bar stands still."""
+@cache
+def _skip_last_collection() -> None:
+    """Once for each process, however many commands it runs."""
+    atexit.register(gc.freeze)
 
-    said = False
 
-    def on_start(self, started: event.Event) -> None:
-        if not self.said:
-            self.said = True
-            tqdm.write(_COMPILING, file=sys.stderr)
+def _compile_notice() -> Any:
+    """A context that says once why the progress bar stands still."""
+    from numba.core import event
 
-    def on_end(self, ended: event.Event) -> None:
-        pass
+    class CompileNotice(event.Listener):
+        said = False
+
+        def on_start(self, started: event.Event) -> None:
+            if not self.said:
+                self.said = True
+                tqdm.write(_COMPILING, file=sys.stderr)
+
+        def on_end(self, ended: event.Event) -> None:
+            pass
+
+    return event.install_listener("numba:compile", CompileNotice())
 
 
 @contextmanager
@@ -74,7 +85,8 @@ def running(scheduler: str | None, quiet: bool) -> Iterator[None]:
             pause = 0.2 if sys.stderr.isatty() else 5
             bar = {"unit": " tasks", "delay": 2, "mininterval": pause, "leave": False}
             stack.enter_context(TqdmCallback(tqdm_class=tqdm, **bar))
-            stack.enter_context(event.install_listener("numba:compile", _CompileNotice()))
+            with dispensable():
+                stack.enter_context(_compile_notice())
         yield
 
 

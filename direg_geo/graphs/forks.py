@@ -7,7 +7,8 @@ import time
 from typing import Any
 
 import dask.threaded
-from numba.core.compiler_lock import global_compiler_lock
+
+from direg_geo.core.jit.fallback import dispensable
 
 _LOCK_TYPES = ("lock", "RLock", "SerializableLock")
 _MODULES = ("direg_geo.", "xarray.backends.locks", "dask.threaded", "dask.config", "dask.tokenize")
@@ -29,8 +30,12 @@ def _shared_locks() -> set[Any]:
 
 
 def _hold() -> None:
-    _forking.held = [global_compiler_lock]
-    global_compiler_lock.acquire()
+    _forking.held = []
+    with dispensable():
+        from numba.core.compiler_lock import global_compiler_lock
+
+        global_compiler_lock.acquire()
+        _forking.held.append(global_compiler_lock)
     deadline = time.monotonic() + _PATIENCE_SECONDS
     locks = _shared_locks()
     while time.monotonic() < deadline:

@@ -3,7 +3,7 @@
 import numba
 import pytest
 
-from direg_geo.cli.running import running
+from direg_geo.cli.running import _seldom_collecting, _skip_last_collection, running
 
 
 @pytest.mark.parametrize(("quiet", "notices"), [(False, 1), (True, 0)])
@@ -15,3 +15,13 @@ def test_compiling_is_announced_once(quiet, notices, capsys):
     said = capsys.readouterr()
     assert said.err.count("Compiling for this machine") == notices
     assert not said.out
+
+
+def test_many_commands_in_one_process_leave_one_exit_hook(monkeypatch):
+    hooks = []
+    monkeypatch.setattr("atexit.register", hooks.append)
+    _skip_last_collection.cache_clear()
+    for _ in range(3):
+        with _seldom_collecting():
+            pass
+    assert len(hooks) == 1

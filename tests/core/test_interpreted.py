@@ -7,6 +7,7 @@ import xarray as xr
 from direg_geo import simulate
 from direg_geo.core import interpreted
 from direg_geo.core.compiled import kernel
+from direg_geo.core.jit.kernels import Kernel
 
 FIELDS = {
     "noisy": lambda field: field,
@@ -22,11 +23,15 @@ FIELDS = {
 def test_a_fit_in_python_agrees_with_the_compiled_one(name, monkeypatch):
     field = FIELDS[name](simulate(n=6, shape=(30, 30), sigma=0.1, seed=0))
     compiled = field.direg.detect()
-    monkeypatch.setattr(interpreted, "is_ready", lambda *_: False)
-    interpreted._plain.cache_clear()
+    monkeypatch.setattr(Kernel, "is_ready", lambda *_: False)
+    called, call = [], Kernel.__call__
+    monkeypatch.setattr(
+        Kernel, "__call__", lambda k, *a: called.append(k.__module__) or call(k, *a)
+    )
     with interpreted.one_off():
         plain = field.direg.detect()
-    assert interpreted._plain.cache_info().currsize > 10
+        assert interpreted._calls_left < interpreted._MOST_CALLS
+    assert called and not [name for name in called if ".fit." in name]
     xr.testing.assert_allclose(plain, compiled, rtol=1e-6, atol=1e-9)
 
 
@@ -36,7 +41,7 @@ def invert(x, out):
 
 @pytest.fixture
 def uncached(monkeypatch):
-    monkeypatch.setattr("direg_geo.core.compiled._KernelCache.load_overload", lambda *_: None)
+    monkeypatch.setattr("direg_geo.core.jit.cache.KernelCache._read", lambda *_: None)
     return kernel(invert)
 
 
@@ -45,9 +50,9 @@ def test_only_a_few_calls_are_spared_compiling(uncached):
         for _ in range(12):
             interpreted.run_small(uncached, 2.0, out := np.zeros(1))
         assert out[0] == 0.5
-        assert not uncached.signatures
+        assert uncached.dispatcher is None
         interpreted.run_small(uncached, 2.0, out)
-        assert uncached.signatures
+        assert uncached.dispatcher.signatures
 
 
 def test_division_by_zero_gives_what_the_kernel_gives(uncached):

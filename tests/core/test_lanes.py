@@ -5,6 +5,7 @@ import pytest
 
 from direg_geo.core import lanes
 from direg_geo.core.compiled import borrowing
+from direg_geo.core.jit.kernels import Build, built
 
 
 def mixed(values, out):
@@ -17,8 +18,9 @@ def mixed(values, out):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("run", [mixed, borrowing(mixed)], ids=["plain", "compiled"])
-def test_arithmetic_on_lanes(run, dtype):
+@pytest.mark.parametrize("build", Build)
+def test_arithmetic_on_lanes(build, dtype):
+    run = built(borrowing(mixed), build)
     values = np.array([[0, 5, np.nan, 1, 9], [0, 2, 1, 4, 8]], dtype)
     out = np.full(7, 7, dtype)
     assert run(values, out) == 21

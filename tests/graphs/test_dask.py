@@ -109,9 +109,10 @@ def run_python(code, **environment):
 
 def test_import_compiles_nothing_and_loads_no_graphics():
     code = """
-import gc, sys, numba, direg_geo.accessor
-kernels = [k for k in gc.get_objects() if issubclass(type(k), numba.core.registry.CPUDispatcher)]
-print(len(kernels) > 0, any(k.signatures for k in kernels))
+import gc, sys, direg_geo.accessor
+from direg_geo.core.jit.kernels import Kernel
+kernels = [k for k in gc.get_objects() if type(k) is Kernel]
+print(len(kernels) > 0, any(k.dispatcher for k in kernels))
 print("matplotlib" in sys.modules, "cartopy" in sys.modules)
 """
     assert run_python(code) == ["True", "False", "False", "False"]
@@ -123,7 +124,7 @@ import numba.core.caching, numpy
 def refuse(self): raise PermissionError
 numba.core.caching._CacheLocator.ensure_cache_path = refuse
 from direg_geo.core.fit.linear import dot
-print(dot(numpy.ones(3), numpy.ones(3)), dot.stats.cache_path)
+print(dot(numpy.ones(3), numpy.ones(3)), dot.dispatcher.stats.cache_path)
 """
     assert run_python(code) == ["3.0", "None"]
 
