@@ -10,6 +10,7 @@ import rasterio.shutil
 import xarray as xr
 from grib_files import (
     COLS,
+    GAUSSIAN,
     ROWS,
     degrees,
     gaussian,
@@ -256,7 +257,36 @@ def test_what_gdal_would_misread_is_refused_and_cfgrib_reads_it(opened, tmp_path
             assert np.isfinite(dataset.direg.angle().azimuth)
 
 
+def test_a_reduced_grid_from_cfgrib_is_analysed_as_points(tmp_path):
+    (tmp_path / "a.grib").write_bytes(sample("reduced_gg_pl_32_grib2"))
+    with xr.open_dataset(tmp_path / "a.grib", engine="cfgrib", indexpath="") as dataset:
+        noise = np.random.default_rng(0).normal(0, 0.1, dataset.t.shape)
+        zonal = dataset.t + np.sin(dataset.latitude / 5) + noise
+        assert abs(zonal.direg.angle().azimuth - 90) < 5
+
+
+def test_rows_that_are_not_the_gaussian_ones_are_refused(opened):
+    with pytest.raises(OSError, match="its 12 rows are not those of the Gaussian grid N48"):
+        opened(message(2, gaussian(N=48)))
+
+
 def test_a_quantity_that_cannot_be_read_does_not_shut_out_the_others(opened):
     packed = [message(1, shortName="msl", step=6, packing="grid_second_order")]
     with pytest.warns(UserWarning, match='2 fields .* left out.*second-order.*engine="cfgrib"'):
         assert list(opened(message(1, shortName="msl"), *packed, message(1))) == ["t2m"]
+
+
+def test_two_fields_in_one_message(opened):
+    keys = {"dataDate": 18500101, "stepType": "avg", "stepRange": "0-6"}
+    both = [message(2, degrees(128), HOLES + n, parameterNumber=n, **keys) for n in (0, 2)]
+    (product_at,) = get(both[1], "offsetSection4")
+    body = both[0][16:-4] + both[1][product_at:]
+    dataset = opened(both[0][:8] + (16 + len(body)).to_bytes(8, "big") + body)
+    for name, content in zip(("t", "pt"), both, strict=True):
+        assert_holds(dataset[[name]], *points(content))
+
+
+def test_gaussian_latitudes_are_exact_and_serve_the_analysis(opened):
+    dataset = opened(message(2, gaussian(first=5)))
+    np.testing.assert_allclose(dataset.y, GAUSSIAN[5 : 5 + ROWS], atol=1e-9)
+    assert np.isfinite(dataset.direg.angle().azimuth)

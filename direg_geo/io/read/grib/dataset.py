@@ -95,7 +95,11 @@ def open_grib(*sources: Source) -> xr.Dataset:
             fixed_dims=tuple(dim for dim in cube.dims if dim not in ("time", "step", "valid_time")),
         )
     coords |= raster_coords(grid)
-    if (latitudes := records[0].field.grid.gaussian_latitudes()) is not None:
+    try:
+        latitudes = records[0].field.grid.gaussian_latitudes()
+    except ValueError as error:
+        raise _unreadable(grid.source, str(error)) from None
+    if latitudes is not None:
         coords["y"] = xr.Variable("y", latitudes, coords["y"].attrs)
         del coords[GRID_MAPPING].attrs["GeoTransform"]
     return xr.Dataset(variables, coords)
@@ -197,5 +201,5 @@ def _remedy(source: Source) -> str:
     return (
         f"Install cfgrib, and call .direg on xarray.open_dataset({str(source.path)!r}, "
         'engine="cfgrib"). '
-        "Put a reduced, spectral or unstructured grid on a regular one first, as with cdo remapbil."
+        "Put a spectral or unstructured grid on a regular one first, as with cdo remapbil."
     )

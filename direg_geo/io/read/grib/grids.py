@@ -11,6 +11,7 @@ from affine import Affine
 from scipy.special import roots_legendre
 
 _WESTWARD, _NORTHWARD = 0x80, 0x40
+_MOST_PARALLELS = 2**14  # rows 600 m apart
 
 
 @dataclass(frozen=True)
@@ -102,13 +103,13 @@ class GridSection:
         if self._template != octets.gaussian:
             return None
         rows, parallels = self._number(octets.size[1]), self._number(octets.parallels)
-        north, south = sorted(map(self._number, octets.latitudes), reverse=True)
-        north, south = north / octets.per_degree, south / octets.per_degree
-        if not rows / 2 <= parallels <= 2**14:  # left blank, so take it from the spacing
-            parallels = round(90 * (rows - 1) / max(north - south, rows / 100) - 0.25)
-        every = np.degrees(np.arcsin(roots_legendre(max(2 * parallels, rows))[0]))[::-1]
-        first = min(int(np.abs(every - north).argmin()), every.size - rows)
-        return every[first : first + rows]
+        south, north = sorted(self._number(at) / octets.per_degree for at in octets.latitudes)
+        if 0 < parallels <= _MOST_PARALLELS:
+            every = np.degrees(np.arcsin(roots_legendre(2 * parallels)[0]))[::-1]
+            margin = 45 / parallels  # half a row
+            if (own := every[(south - margin < every) & (every < north + margin)]).size == rows:
+                return own
+        raise ValueError(f"its {rows} rows are not those of the Gaussian grid N{parallels}")
 
     def _number(self, at: slice) -> int:
         """The first bit is the sign."""

@@ -33,7 +33,7 @@ _SCALED, _COMPLEX, _FLOATS = (0, 40, 41, 42, 40000, 40010), (2, 3), 4
 
 
 @dataclass(frozen=True)
-class Field:
+class GribField:
     """``header`` is the field without its cells, and ``tags`` what GDAL does not make of that."""
 
     quantity: bytes
@@ -56,7 +56,7 @@ class Record:
     edits: dict[int, bytes]
     number: int
     count: int
-    field: Field
+    field: GribField
 
     def message(self) -> bytes:
         with self.source.path.open("rb") as file:
@@ -124,7 +124,7 @@ def _take(file: IO[bytes], size: int) -> bytes:
     return content
 
 
-_Message = tuple[int, dict[int, bytes], list[Field]]
+_Message = tuple[int, dict[int, bytes], list[GribField]]
 # In a constant field ecCodes and NCEP store the value itself, whatever the decimal scale says.
 _UNSCALED = bytes(2)
 _DECIMAL_SCALE = 17  # its offset in section 5
@@ -158,7 +158,7 @@ def _edition_1(file: IO[bytes], start: bytes) -> _Message:
     edits |= _moved(grid.edits, grid_at)
     obstacle = grid.obstacle or obstacle or undated
     quantity = bytes(product[at] for at in (3, 8, 9))
-    return length, edits, [Field(quantity, grid, grid_at, header, tags, obstacle)]
+    return length, edits, [GribField(quantity, grid, grid_at, header, tags, obstacle)]
 
 
 def _edition_2(file: IO[bytes], start: bytes) -> _Message:
@@ -193,7 +193,9 @@ def _edition_2(file: IO[bytes], start: bytes) -> _Message:
                 sections[5][5:9], "big"
             )
             scale_at = starts[5] + _DECIMAL_SCALE
-            fields.append(Field(quantity, grid, starts[3], header, tags, obstacle, gaps, scale_at))
+            fields.append(
+                GribField(quantity, grid, starts[3], header, tags, obstacle, gaps, scale_at)
+            )
     return length, edits, fields
 
 
