@@ -279,7 +279,7 @@ def test_a_column_that_nobody_asked_for_does_not_stop_the_read(opened, frame):
     assert field.other_id.values.tolist() == ["010", "011", "BLUE"]
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M:%S", "%d/%m/%Y", "%Y%m%d"])
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M:%S", "%d/%m/%Y", "%Y%m%d", "%d %B %Y"])
 def test_dates_are_found_under_any_header(opened, frame, form):
     text = dated(form)(LONG).replace("date", "sampled_on")
     assert_clean(gauges := opened(text))
@@ -417,6 +417,8 @@ def test_a_geodataframe_gives_its_points_and_its_crs(frame):
     gauges = open_stations(projected := placed.to_crs(3035))
     assert gauges.rain.rio.crs.to_epsg() == 3035
     np.testing.assert_array_equal(gauges.x, projected.geometry.x[::3])
+    with pytest.raises(ValueError, match="differs from the CRS that the DataFrame states"):
+        open_stations(placed, crs=3035)
     with pytest.raises(ValueError, match="holds a Polygon, but a station is a point"):
         open_stations(projected.set_geometry(projected.buffer(1)))
 
@@ -443,6 +445,7 @@ def test_a_wide_table_takes_time_in_proportion_to_its_columns(opened):
         (LONG, {"date_format": "%Y-%d-%m %H"}, "'2020-01-01' in row 2.*does not fit"),
         (LONG.replace("01-13", "01-32").replace("02-01", "02-30"), {}, "in row 3.*not a date"),
         (LONG, {"time": ["date", "when"]}, "time='when' is not a column"),
+        (LONG, {"date_format": "days since then"}, "does not fit date_format='days since then'"),
         (LONG, {"time": []}, "must name one column"),
         (LONG.replace("47.37", "147.37"), {}, "lat 147.37, beyond ±90°"),
         (LONG, {"var": "snow"}, r"no variable 'snow'. Choose one of \['rain'\]"),

@@ -56,7 +56,7 @@ class TableHints:
     def named(self) -> dict[str, str]:
         """The columns that the user named, by role."""
         roles = ("station", "lon", "lat", "x", "y")
-        named = {role: name for role in roles if (name := getattr(self, role)) is not None}
+        named = {role: str(name) for role in roles if (name := getattr(self, role)) is not None}
         times = [self.time] if isinstance(self.time, str) else self.time or []
         parts = ("time", "clock") if len(times) < 3 else ("year", "month", "day", "hour", "minute")
         return named | dict(zip(parts, times, strict=False))

@@ -21,6 +21,7 @@ _YEAR_FIRST = re.compile(
 _YEAR_LAST = re.compile(r"\d\d?([-/. ])(?:\d\d?|[A-Z][a-z]{2})\1(\d{4}|\d\d)(?!\d)[ T,]*(.*)")
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MONTH_NAME = rf"(?:{_MONTHS.replace(' ', '|')})[a-z]*"
+_SPELT = re.compile(rf"(\d\d?\W*)?{_MONTH_NAME}\W*(\d\d?\W+)?\d{{4}}\b", re.IGNORECASE)
 _DATED_HEADER = re.compile(
     rf"(?P<name>.*?)[_. ]?(?P<date>(?<![a-z]){_MONTH_NAME}[-_. ]*\d.*|\d{{4}}([-/._ T:\dZ+]|"
     rf"{_MONTH_NAME})*|\d\d?[-/. ](\d|{_MONTH_NAME}).*\d\d)",
@@ -35,7 +36,7 @@ def is_date(text: str) -> bool:
     >>> [is_date(text) for text in ("2020-01", "20200131", "31/01/2020 06:00", "2020", "2020.5")]
     [True, True, True, False, False]
     """
-    return bool(_YEAR_FIRST.match(text) or _YEAR_LAST.fullmatch(text))
+    return bool(_YEAR_FIRST.match(text) or _YEAR_LAST.fullmatch(text) or _SPELT.match(text))
 
 
 def counts_from_origin(units: str | None) -> bool:
@@ -53,7 +54,7 @@ def parse_dates(texts: Sequence[str], date_format: str | None, cite: Cite) -> pd
     found = [_YEAR_LAST.fullmatch(text) for text in texts]
     dates: pd.Series
     if since := _SINCE.fullmatch(date_format or ""):
-        origin = _as(pd.Series([since[2]]), "mixed")[0]
+        origin = _as(pd.Series([since[2]]), "mixed").to_numpy()[0]
         steps = pd.to_timedelta(
             numbers.where(numbers.abs() < 1e15), since[1].lower(), errors="coerce"
         )

@@ -121,7 +121,7 @@ def open_stations(
     hints = TableHints(*names, date_format, decimal, encoding, _fills(nodata), projected)
 
     files = _read(paths, hints, group, box)
-    found = given or _common_crs(files)
+    found = _common_crs(files, given)
     files = _in_units_of(found, files)
     axes = common_axes(files)
     stations, station_of = list_stations(files, axes)
@@ -218,8 +218,15 @@ def _fills(nodata: Any) -> tuple[float | str, ...]:
     return tuple(fills)
 
 
-def _common_crs(files: Sequence[StationFile]) -> pyproj.CRS | None:
+def _common_crs(files: Sequence[StationFile], given: pyproj.CRS | None) -> pyproj.CRS | None:
     declaring = [file for file in files if file.crs is not None]
+    if given is not None:
+        if other := next((f for f in declaring if f.is_table and f.crs != given), None):
+            raise ValueError(
+                f"{arg('crs')} differs from the CRS that {other.source} states. Leave it out, or "
+                "convert the points with .to_crs() first."
+            )
+        return given
     for file in declaring:
         if file.crs != declaring[0].crs and file.axes == ("x", "y"):
             raise ValueError(
@@ -247,7 +254,9 @@ def _in_units_of(crs: pyproj.CRS | None, files: list[StationFile]) -> list[Stati
             stated.append(Stated(name, file.sites[axis].to_numpy(float), own))
         lonlat = file.axes[0] == "lon" or (crs is not None and is_plain_degrees(crs))
         units = place_units(stated[0], stated[1], crs, lonlat=lonlat)
-        questions += [units] * bool(units.question)
+        if units.question:
+            in_table = " A table's units go in its header, as in 'lon (rad)'." * file.is_table
+            questions.append(replace(units, question=units.question + in_table))
         axes = ("lon", "lat") if units.lonlat else ("x", "y")
         unit = stated[0].units
         if crs is not None:
