@@ -354,6 +354,16 @@ def test_tables_join_on_keys_of_different_names(tmp_path, frame, key, listed, na
         open_stations(tmp_path, station="other")
 
 
+def test_the_number_of_a_row_is_not_its_key():
+    places = pd.DataFrame({"id": [1, 2], "lon": [7, 8], "lat": [46, 47]})
+    days = {"poste": [2, 1, 2, 1], "date": DATES[:2].repeat(2), "t": [0.5, 1.5, 2.5, 3.5]}
+    gauges = open_stations([pd.DataFrame({"id": [1, 2, 3, 4], **days}), places], var="t")
+    assert gauges.t.sel(station="1").values.tolist() == [1.5, 3.5]
+    field = pd.DataFrame({"id": [2, 1, 3], "octas": [1, 2, 2]})
+    with pytest.warns(UserWarning, match=r"left out: \['3'\]"):
+        assert open_stations([field, places]).octas.sel(station="1") == 2
+
+
 @pytest.mark.parametrize("header", ["date,007,Genève", ",7,Genève", "Tag der Messung,X007,Genève"])
 def test_a_column_for_each_station_needs_a_table_of_places(tmp_path, header):
     rows = "\n2020-01-01,1.5,2.5\n2020-01-13,1200.25,\n2020-02-01,0,13.75\n"

@@ -9,15 +9,17 @@ import numpy as np
 
 from direg_geo.io.read.stations.columns import name_and_units
 from direg_geo.io.read.stations.numbers import is_missing
+from direg_geo.io.read.stations.rows import may_number_rows
 from direg_geo.io.read.stations.text import Table
 
 _HEADER = -1  # in place of a column, where each station has a column of its own
 
 
-def with_keys(tables: Sequence[Table]) -> list[Table]:
+def with_keys(tables: Sequence[Table], station: str | None) -> list[Table]:
     """The tables, with the role "station" given to the columns on which they join."""
     tables = list(tables)
-    if all(table.axes for table in tables):
+    is_absent = station and not any("station" in table.roles for table in tables)
+    if is_absent or all(table.axes for table in tables):
         return tables
     lists = {
         (at, key): names
@@ -30,6 +32,8 @@ def with_keys(tables: Sequence[Table]) -> list[Table]:
         if table.axes or not lists:
             continue
         named = table.roles.get("station")
+        if named is not None and not station and "time" in table.roles:
+            named = None if may_number_rows(table.columns[named]) else named
         if named is None:
             own = {_HEADER: _names(_headers(table))} | _free_columns(table)
         else:
@@ -39,7 +43,7 @@ def with_keys(tables: Sequence[Table]) -> list[Table]:
             shared, is_usual = len(names & listed), column == tables[listing].roles.get("station")
             both_named = bool(shared) and is_usual and named is not None
             if both_named or 2 * shared > min(len(names), len(listed)):
-                pairs[key, listing, column] = (both_named, shared, is_usual)
+                pairs[key, listing, column] = (both_named, shared, -len(names), is_usual)
         if not pairs:
             continue
         key, listing, column = max(pairs, key=pairs.__getitem__)

@@ -177,8 +177,7 @@ def _read(paths: Any, hints: TableHints, group: str | None, box: BBox | None) ->
         is_whole = table.axes and table.roles.keys() & {"time", "year"}
         read.append(read_table(table, hints) if is_whole else table)
     waiting = [one for one in read if isinstance(one, Table)]
-    has_key = not hints.station or any("station" in table.roles for table in waiting)
-    keyed = iter(with_keys(waiting) if has_key else waiting)
+    keyed = iter(with_keys(waiting, hints.station))
     return [read_table(next(keyed), hints) if isinstance(one, Table) else one for one in read]
 
 

@@ -42,10 +42,15 @@ def combined(columns: Iterable[TextColumn], size: int) -> np.ndarray:
     return codes
 
 
+def may_number_rows(station: TextColumn) -> bool:
+    """Whether it is a bare "id" that does not recur, but for the empty cells of a few notes."""
+    return plain(station.header) in ("id", "") and station.texts.size >= 0.9 * station.codes.size
+
+
 def numbers_rows(station: TextColumn, places: list[TextColumn]) -> bool:
     """Whether an "id" belongs to the row, since places recur and it never does."""
     rows = station.codes.size
-    if plain(station.header) not in ("id", "") or station.texts.size < 0.9 * rows:
+    if not may_number_rows(station):
         return False
     return bool(places) and 2 * (combined(places, rows).max() + 1) <= rows
 
