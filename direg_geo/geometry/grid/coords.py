@@ -43,7 +43,8 @@ def _degree_coords(da: xr.DataArray) -> list[list[xr.DataArray]]:
     worded = [] if any(found) else [da[name] for name in names.worded_pair(da.coords.variables)]
     if not worded or names.mapping_name(da) or informal_crs(da):
         return found
-    return [[one] for one in worded] if place_units(*map(stated, worded)).lonlat else found
+    x, y = worded
+    return [[x], [y]] if place_units(stated(x), stated(y)).lonlat else found
 
 
 def degree_lines(da: xr.DataArray, dims: Dims) -> Pair | None:
