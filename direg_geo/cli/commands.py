@@ -12,6 +12,7 @@ from direg_geo.cli import comparison, options, report
 from direg_geo.cli.options import PATH, FilesCommand, Request, reads_files
 from direg_geo.cli.pictures import Picture, draws
 from direg_geo.cli.running import PlainGroup, running
+from direg_geo.core.memory import require_memory
 from direg_geo.geometry.grid import spatial_dims
 from direg_geo.geometry.stations.find import find_network, station_coords
 from direg_geo.geometry.stations.lengths import usual_window
@@ -235,6 +236,8 @@ def _require_data(field: xr.DataArray) -> None:
 def _computed(result: xr.Dataset, plot: Picture | None) -> xr.Dataset:
     if plot:
         plot.check(result)
+    remedy = "Use a larger --step or a smaller --bbox."
+    require_memory(result.nbytes, "The map at this --step", remedy)
     return result.compute()
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from direg_geo.core.interruption import checkpoint
 from direg_geo.core.paper.algorithms import LEAST_EXPONENT
 
 _BATCH_VALUES = 1 << 19
@@ -75,6 +76,7 @@ def smooth_piece(
     """
     total, weight = np.zeros((2, *values.shape), values.dtype)
     for row, col in product(rows, cols):
+        checkpoint()
         kernel = kernels.weights((row.window, col.window))
         if kernel is not None:
             local = nadaraya_watson(values, kernel, row.cells, col.cells)
