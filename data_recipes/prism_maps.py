@@ -30,8 +30,10 @@ WINDOW = 32
 def sierra_nevada(files: Path | Sequence[Path], out: Path) -> None:
     """The paper's estimate on the paper's box, then the default one on the range."""
     box = rainfall(files, PAPER_BOX).compute()
-    spacing = np.exp(-(np.log(box.sizes["y"] * box.sizes["x"]) ** 0.4))
-    paper = box.direg.angle(method="paper", spacing=spacing, spacings=21)
+    spacing = np.exp(-(np.log(box.sizes["x"]) ** 0.4))
+    paper = box.direg.angle(
+        method="paper", variant="authors", spacing=spacing, spacings=21, correction=False
+    )
     paper.direg.save(out / "sierra_paper.nc")
     years = box.time.dt.year
     print(f"{years.size} years, {int(years[0])} to {int(years[-1])}")

@@ -20,6 +20,7 @@ SAVED = {  # the number of variables, and the azimuth of the middle window
     "1/map.zarr.zip": (19, 82.1776),
     "1/whole.nc": (20, 103.0437),
     "1/paper.nc": (13, 179.8761),
+    "1/paper_authors.nc": (17, 162.9667),
 }
 OTHER_KINDS = {  # the number of variables, and one's name, dimensions and last value
     "1/scale.nc": (16, "azimuth", (), 94.5073),

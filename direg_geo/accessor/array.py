@@ -22,6 +22,7 @@ from direg_geo.methods.correlation_length import LEAST_FREEDOM
 from direg_geo.methods.smooth import smooth
 
 Method = Literal["fit", "paper"]
+Variant = Literal["text", "authors"]
 Space = Literal["ground", "unit"]
 Spacings = int | Sequence[float]
 
@@ -49,6 +50,7 @@ class DataArrayAccessor:
         spacing: float | None = None,
         spacings: Spacings | None = None,
         correction: bool | None = None,
+        variant: Variant | None = None,
     ) -> xr.Dataset:
         """Find the axis along which the field changes least, with its standard error.
 
@@ -85,6 +87,9 @@ class DataArrayAccessor:
         spacing, spacings, correction
             ``"paper"`` only: the spacing Δ in unit coordinates, the grid of spacings or its
             length, and whether to correct for the remainder. The defaults are the paper's.
+        variant
+            ``"paper"`` only: ``"text"``, the default, for the algorithms as the paper states them,
+            or ``"authors"`` for what their code computes, which gives the published tables.
 
         Returns
         -------
@@ -101,7 +106,12 @@ class DataArrayAccessor:
         1.0
         """
         options = only_for(
-            method, "paper", spacing=spacing, spacings=spacings, correction=correction
+            method,
+            "paper",
+            spacing=spacing,
+            spacings=spacings,
+            correction=correction,
+            variant=variant,
         )
         only_for(method, "fit", scale=scale)
         subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
@@ -126,7 +136,10 @@ class DataArrayAccessor:
         spacing: float | None = None,
         spacings: Spacings | None = None,
         correction: bool | None = None,
+        variant: Variant | None = None,
         seed: int | None = None,
+        xi: float | None = None,
+        n_angles: int | None = None,
     ) -> xr.Dataset:
         """As `angle`, and test whether there is an axis and whether the regularity differs.
 
@@ -137,6 +150,9 @@ class DataArrayAccessor:
             paper's detector is a threshold and has no level.
         seed
             ``"paper"`` only: seeds the random angles of its detector. 0 by default.
+        xi, n_angles
+            ``"paper"`` only: ξ in the margin exp(−log(M₀)^ξ) of its threshold, 1/3 by default,
+            and the number J of its random angles.
 
         Returns
         -------
@@ -153,8 +169,14 @@ class DataArrayAccessor:
         """
         level = checked_level(level)
         options = only_for(
-            method, "paper", spacing=spacing, spacings=spacings, correction=correction, seed=seed
+            method,
+            "paper",
+            spacing=spacing,
+            spacings=spacings,
+            correction=correction,
+            variant=variant,
         )
+        options |= only_for(method, "paper", seed=seed, xi=xi, n_angles=n_angles)
         only_for(method, "fit", scale=scale)
         subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
         if method == "paper":
@@ -226,6 +248,7 @@ class DataArrayAccessor:
         spacing: float | None = None,
         spacings: Spacings | None = None,
         correction: bool | None = None,
+        variant: Variant | None = None,
         isotropic: bool = False,
     ) -> xr.DataArray:
         """Remove noise, with weights that follow the field's own structure.
@@ -255,6 +278,7 @@ class DataArrayAccessor:
             A whole number that makes the members repeatable, whatever their count or the chunks.
         isotropic
             ``"paper"`` only: the smoother without a change of basis, which it is compared with.
+            In the authors' ``variant`` each axis of the grid has a bandwidth of its own.
 
         Returns
         -------
@@ -269,7 +293,12 @@ class DataArrayAccessor:
         True
         """
         options = only_for(
-            method, "paper", spacing=spacing, spacings=spacings, correction=correction
+            method,
+            "paper",
+            spacing=spacing,
+            spacings=spacings,
+            correction=correction,
+            variant=variant,
         )
         options |= only_for(method, "paper", isotropic=isotropic or None)
         options |= only_for(

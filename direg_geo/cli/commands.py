@@ -49,6 +49,7 @@ def demo(output: Path | None, plot: Picture) -> None:
 @main.command("map", cls=FilesCommand)
 @reads_files
 @options.method
+@options.variant
 @options.space
 @click.option("--window", help="Cells, or a length: 150km.  [default: 32, or about 60 stations]")
 @options.step
@@ -74,6 +75,7 @@ def map_(request: Request, output: Path | None, plot: Picture | None, **settings
 @main.command(cls=FilesCommand)
 @reads_files
 @options.method
+@options.variant
 @options.space
 @options.scale
 @options.by
@@ -150,6 +152,7 @@ def compare(
 @main.command(cls=FilesCommand)
 @reads_files
 @options.method
+@options.variant
 @options.space
 @click.option("-o", "--output", type=PATH, required=True, help="A .nc, .zarr or .tif file.")
 @click.option("--window", help="Let the direction follow a map of such windows.")

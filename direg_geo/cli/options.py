@@ -57,8 +57,13 @@ _OF_STATIONS = {
     "decimal": "A table's decimal mark: a point or a comma.",
     "encoding": "A table's encoding, such as cp1251.",
 }
-_ARGUMENTS = ("dim", "x", "y", "method", "space", "anomalies")
+_ARGUMENTS = ("dim", "x", "y", "method", "variant", "space", "anomalies")
 method = click.option("--method", type=click.Choice(["fit", "paper"]), help="[default: fit]")
+variant = click.option(
+    "--variant",
+    type=click.Choice(["text", "authors"]),
+    help="With --method paper: follow the text, or its authors' code.  [default: text]",
+)
 space = click.option(
     "--space", type=click.Choice(["ground", "unit"]), help="How distance is measured."
 )

@@ -18,8 +18,10 @@ REASONS = {
     Status.AXIS_DEPENDS_ON_SCALE: "the axis depends on the scale",
     Status.LENGTH_BEYOND_DATA: "the correlation does not fall far enough within the data",
     Status.UNCORRELATED: "places are not correlated at this distance",
+    Status.LEVELLED_OFF: "the increments level off within the paper's spacings",
 }
 REMEDIES = {
+    Status.LEVELLED_OFF: "use --method fit",
     Status.UNEVEN_CELLS: "use a map",
     Status.AXIS_DEPENDS_ON_SCALE: "compare several with --scale",
     Status.LENGTH_BEYOND_DATA: (

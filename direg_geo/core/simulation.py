@@ -49,14 +49,20 @@ class Texture:
 
 
 def line_processes(
-    rng: np.random.Generator, n: int, lattice: Lattice, texture: Texture, *, stationary: bool
+    rng: np.random.Generator,
+    n: int,
+    lattice: Lattice,
+    texture: Texture,
+    *,
+    stationary: bool,
+    mirror: bool = False,
 ) -> tuple[Array, Array]:
     """Two independent processes, one of the coordinate along the axis and one across it.
 
     They are two-sided fractional Brownian motions, or fractional Ornstein-Uhlenbeck processes
-    if ``stationary``.
+    if ``stationary``. With ``mirror`` a motion has B(−s) = −B(s), as in Kassi and Wang's simulator.
     """
-    draw = _ornstein_uhlenbeck if stationary else _brownian
+    draw = _ornstein_uhlenbeck if stationary else _mirrored_brownian if mirror else _brownian
     along, step = _project(lattice, texture.angle)
     first = draw(rng, n, along, step / texture.length_along, texture.h_along)
     across, step = _project(lattice, texture.angle + np.pi / 2)
@@ -143,6 +149,12 @@ def _brownian(rng: np.random.Generator, n: int, index: NDArray, step: float, h: 
         return np.take(line, shifted, axis=1) * step**h
 
     return _draw(rng, n, root, path)
+
+
+def _mirrored_brownian(
+    rng: np.random.Generator, n: int, index: NDArray, step: float, h: float
+) -> Array:
+    return _brownian(rng, n, np.abs(index), step, h) * np.sign(index)
 
 
 def _ornstein_uhlenbeck(

@@ -15,3 +15,4 @@ class Status(IntEnum):
     AXIS_DEPENDS_ON_SCALE = 6
     LENGTH_BEYOND_DATA = 7
     UNCORRELATED = 8
+    LEVELLED_OFF = 9

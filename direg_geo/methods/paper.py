@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import product
-from math import isqrt, prod
+from math import prod
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,26 +12,23 @@ from numpy.typing import NDArray
 
 from direg_geo.core.arguments import arg
 from direg_geo.core.paper import algorithms
-from direg_geo.core.paper.lag_table import LagTable, TableExtent, lag_table
-from direg_geo.core.paper.variation import Variation
+from direg_geo.core.paper.variants import VARIANTS
 from direg_geo.core.status import Status
 from direg_geo.geometry.metrics import WindowMetrics, azimuth, window_metrics
 from direg_geo.geometry.windows import SMALLEST, Windows
 from direg_geo.graphs import paper_smoother
 from direg_geo.graphs.no_model import watch_data, watch_model
-from direg_geo.graphs.summing import Patch
-from direg_geo.graphs.windowed import Job, Tile, per_window
+from direg_geo.graphs.windowed import per_window
 from direg_geo.labels import results
 from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
+from direg_geo.methods.paper_jobs import paper_job
 from direg_geo.methods.sizes import check_fields_fit, check_map_fits
 
 Spacings = int | Sequence[float] | NDArray | None
 
 _STEPS, _LAST_SPACING = 15, 0.4
-_TABLE_VALUES = 1 << 21  # lags times windows in one tile
-_TILE_CELLS = 1024
-_WINDOWS_A_TASK = 128
+_MOST_ANGLES = 1000
 _NO_BRANCH = len(algorithms.BRANCHES)
 _DESCRIBED: dict[str, dict[str, Any]] = {
     "ratio": {
@@ -42,6 +37,10 @@ _DESCRIBED: dict[str, dict[str, Any]] = {
     },
     "angle_uncorrected": {"long_name": "angle before the remainder correction", "units": "radian"},
     "h_min": {"long_name": "least regularity along the two axes of the domain", "units": "1"},
+    "h_x": {"long_name": "regularity along the first axis of the domain", "units": "1"},
+    "h_y": {"long_name": "regularity along the second axis of the domain", "units": "1"},
+    "g": {"long_name": "estimate of the absolute tangent or cotangent of the angle", "units": "1"},
+    "h_gap": {"long_name": "difference in regularity along and across the angle", "units": "1"},
     "threshold": {"long_name": "difference in regularity that counts as anisotropy", "units": "1"},
     "branch": {
         "long_name": "function of the angle that the ratio g estimates",
@@ -60,9 +59,10 @@ def angle(
     spacing: float | None = None,
     spacings: Spacings = None,
     correction: bool = True,
+    variant: str = "text",
 ) -> xr.Dataset:
     """Algorithm 1, and the correction for its remainder term."""
-    settings = _settings(field, windows, spacing, spacings, correction)
+    settings = _settings(field, windows, spacing, spacings, correction, variant)
     return _estimate(field, windows, space, sample, settings)
 
 
@@ -75,18 +75,32 @@ def detect(
     spacing: float | None = None,
     spacings: Spacings = None,
     correction: bool = True,
+    variant: str = "text",
     seed: int = 0,
+    xi: float = 1 / 3,
+    n_angles: int | None = None,
 ) -> xr.Dataset:
     """Algorithm 1, then Algorithm 2 with the same random angles in every window."""
     if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
         raise ValueError(f"seed={seed!r} is not a seed. Give a whole number, 0 or more.")
+    if not (isinstance(xi, Real) and 0 < xi < 1):
+        raise ValueError(f"{arg('xi', xi)} is not between 0 and 1. The paper's is 1/3.")
+    settings = _settings(field, windows, spacing, spacings, correction, variant)
     cells = prod(windows.size)
+    if n_angles is None:
+        n_angles = VARIANTS[variant].angle_count(field.n_replicates, cells)
+    elif not (isinstance(n_angles, Integral) and 1 <= n_angles <= _MOST_ANGLES):
+        raise ValueError(
+            f"{arg('n_angles', n_angles)} is not a number of angles. Give a whole number from 1 "
+            f"to {_MOST_ANGLES}, or leave it out."
+        )
     settings = replace(
-        _settings(field, windows, spacing, spacings, correction),
-        offsets=algorithms.random_offsets(field.n_replicates, cells, seed),
-        margin=algorithms.threshold_margin(cells),
+        settings,
+        offsets=algorithms.random_offsets(n_angles, seed),
+        margin=algorithms.threshold_margin(cells, xi),
     )
-    return _estimate(field, windows, space, sample, settings).assign_attrs(seed=int(seed))
+    result = _estimate(field, windows, space, sample, settings)
+    return result.assign_attrs(seed=int(seed), xi=float(xi), n_angles=int(n_angles))
 
 
 def smooth(
@@ -98,6 +112,7 @@ def smooth(
     spacing: float | None = None,
     spacings: Spacings = None,
     correction: bool = True,
+    variant: str | None = None,
     model: xr.Dataset | None = None,
     fill: bool = False,
     isotropic: bool = False,
@@ -106,17 +121,22 @@ def smooth(
     check_fields_fit(field, None, False)
     given = model is not None
     if model is None:
-        settings = _settings(field, windows, spacing, spacings, correction)
+        settings = _settings(field, windows, spacing, spacings, correction, variant or "text")
         model = _estimate(field, windows, space, sample, settings)
     else:
         _check_size(field)
         space, windows = _model_layout(field, windows, model)
-    axis, h_along, h_min = (
-        _per_window(field, windows, model[name]) for name in ("angle", "h_along", "h_min")
-    )
+    baseline = _variant(variant or model.attrs.get("variant", "text")).BASELINE
+    names = ("angle", *(baseline if isotropic else ("h_along", "h_min")))
+    if not set(names) <= set(model):
+        raise ValueError(
+            f"{arg('model')} lacks {' and '.join(baseline)}, which set the bandwidths of the "
+            "authors' isotropic smoother. Make it again with .direg.angle(method='paper')."
+        )
+    axis, *exponents = (_per_window(field, windows, model[name]) for name in names)
     tables = axis.reshape(len(axis), -1, 1)
     axis = watch_model(tables, field.name, "any data come back unsmoothed").reshape(axis.shape)
-    learnt = (0 * axis, h_min, h_min) if isotropic else (axis, h_along, h_min)
+    learnt = (0 * axis if isotropic else axis, *exponents)
     metric = _domain_metrics(field, windows, space).metric
     smoothed = paper_smoother.smooth(
         field.stacks, windows, metric, learnt, wraps=field.grid.wraps, fill=fill
@@ -129,14 +149,15 @@ def _estimate(
 ) -> xr.Dataset:
     check_map_fits(field, windows, sample, dict.fromkeys(settings.names, ()))
     metrics = _domain_metrics(field, windows, space)
-    found = per_window(field.stacks, sample.sampling, _job(windows, metrics, settings))
+    job = paper_job(field, windows, metrics, sample.sampling, settings)
+    found = per_window(field.stacks, sample.sampling, job)
     found["branch"] = np.where(np.isnan(found["branch"]), _NO_BRANCH, found["branch"])
     uneven = metrics.uneven & ~np.isnan(found["angle"])
     found["status"] = np.where(uneven, int(Status.UNEVEN_CELLS), found["status"])
     bearing = azimuth(found["angle"], field.grid, windows, space, metrics)
     variables = {"angle": found["angle"], "azimuth": bearing} | found
     if "threshold" in found:
-        differs = abs(found["h_along"] - found["h_across"]) > found["threshold"]
+        differs = found["h_gap"] > found["threshold"]
         variables |= {"anisotropic": differs, "regularity_differs": differs}
     return results.label(
         field,
@@ -149,41 +170,20 @@ def _estimate(
         spacing=settings.spacing,
         spacings=settings.spacings.tolist(),
         correction=int(settings.correction),
+        variant=settings.variant,
     )
 
 
-def _job(windows: Windows, metrics: WindowMetrics, settings: algorithms.PaperSettings) -> Job:
-    """A window's table of lags is as large as the window, so tiles are small and take turns."""
-    extent = TableExtent.covering(windows.size, metrics.metric.reshape(-1, 2, 2), settings.longest)
-    side = max(isqrt(_TABLE_VALUES // prod(extent.shape)), 1)
-    rows, cols = (enumerate(run.split(min(side, _TILE_CELLS // run.step))) for run in windows.runs)
-    tiles = {}
-    for (i, down), (j, across) in product(rows, cols):
-        tile = Windows(down, across)
-        source = Patch(down.cells, across.cells, partial(_table, tile, extent))
-        figures = partial(_figures, extent, settings, metrics[tile.within(windows)])
-        tiles[i, j] = Tile(tile.shape, source, figures)
-    return Job(tiles, dict.fromkeys(settings.names, ()), _WINDOWS_A_TASK, bulky=True)
-
-
-def _table(tile: Windows, extent: TableExtent, piece: NDArray, runs: NDArray) -> LagTable:
-    return lag_table(piece, tile.size, tile.step, extent)
-
-
-def _figures(
-    extent: TableExtent,
-    settings: algorithms.PaperSettings,
-    metrics: WindowMetrics,
-    table: LagTable,
-    windows: slice,
-) -> dict[str, NDArray]:
-    return algorithms.estimate(Variation(table[windows], extent, metrics[windows].metric), settings)
-
-
 def _settings(
-    field: Field, windows: Windows, spacing: float | None, spacings: Spacings, correction: bool
+    field: Field,
+    windows: Windows,
+    spacing: float | None,
+    spacings: Spacings,
+    correction: bool,
+    variant: str,
 ) -> algorithms.PaperSettings:
     _check_size(field)
+    _variant(variant)
     # Below one cell, t − Δ/2 and t + Δ/2 have the same nearest neighbour.
     cell = prod(side - 1 for side in windows.size) ** -0.5
     rule = f"above one cell ({cell:.3g}) and at most 0.5, as a share of the domain's side"
@@ -202,7 +202,16 @@ def _settings(
             f"spacings={spacings!r} is out of range. Give a count from 1 to 1000, or a list of "
             f"numbers {rule}."
         )
-    return algorithms.PaperSettings(float(spacing), grid.astype(float), bool(correction))
+    return algorithms.PaperSettings(float(spacing), grid.astype(float), bool(correction), variant)
+
+
+def _variant(name: str) -> Any:
+    if not isinstance(name, str) or name not in VARIANTS:
+        raise ValueError(
+            f"{arg('variant', name)} is not known. Use 'text' for the algorithms as the paper "
+            "states them, or 'authors' for what their code computes."
+        )
+    return VARIANTS[name]
 
 
 def _check_size(field: Field) -> None:

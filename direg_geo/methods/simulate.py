@@ -39,6 +39,7 @@ def simulate(
     correlation: float = 0.0,
     turn: float = np.pi / 2,
     drift: float = 0.2,
+    mirror: bool = False,
 ) -> xr.DataArray:
     """Draw replicates of a random field with a known smooth axis.
 
@@ -79,6 +80,10 @@ def simulate(
         ``"turning"`` only: radians by which the axis turns from the first column to the last.
     drift
         ``"multifractional"`` only: rise of both exponents from the first column to the last.
+    mirror
+        ``"sum"`` and ``"product"`` only: continue each Brownian motion past the first cell as
+        B(−s) = −B(s), as the paper's authors do. Its two sides are then copies of each other,
+        which makes the field smoother across the axis than ``h_across`` says.
 
     Returns
     -------
@@ -98,6 +103,8 @@ def simulate(
     _require(abs(correlation) < 1, "correlation", correlation, "a number between -1 and 1")
     _require(bool(np.isfinite(angle)), "angle", angle, "a number of radians")
     _require(abs(turn) <= 2 * np.pi, "turn", turn, "a number of radians between -2π and 2π")
+    mirrors = not mirror or process in ("sum", "product")
+    _require(mirrors, "mirror", mirror, "it with 'sum' or 'product', which have Brownian motions")
     lattice = _lattice(shape, extent)
     ratio = _STRETCH.get(process, 1.0) if ratio is None else float(ratio)
     _require(1 <= ratio < np.inf, "ratio", ratio, "1 or more, and turn the axis with angle=")
@@ -115,7 +122,7 @@ def simulate(
     )
 
     rng = np.random.default_rng(seed)
-    values, truth = _draw(process, rng, n or 1, lattice, texture, turn, drift)
+    values, truth = _draw(process, rng, n or 1, lattice, texture, turn, drift, bool(mirror))
     if correlation:
         core.correlate_in_time(values, correlation)
     if sigma:
@@ -135,6 +142,7 @@ def simulate(
         "length": float(length),
         "sigma": float(sigma),
         "correlation": float(correlation),
+        "mirror": int(mirror),
     }
     field = xr.DataArray(values, coords, ("time", "y", "x"), "field", attrs)
     return field.isel(time=0, drop=True) if n is None else field
@@ -157,6 +165,7 @@ def _draw(
     texture: core.Texture,
     turn: float,
     drift: float,
+    mirror: bool,
 ) -> tuple[core.Array, dict[str, core.Array]]:
     """The noise-free values, and the true settings that vary from column to column."""
     from_centre = np.linspace(-0.5, 0.5, lattice.nx)
@@ -176,7 +185,9 @@ def _draw(
     if process in ("elliptic", "stationary"):
         return core.stationary_field(rng, n, lattice, texture, elliptic=process == "elliptic"), {}
     stationary = process not in _SELF_SIMILAR
-    along, across = core.line_processes(rng, n, lattice, texture, stationary=stationary)
+    along, across = core.line_processes(
+        rng, n, lattice, texture, stationary=stationary, mirror=mirror
+    )
     combine = np.add if process.endswith("sum") else np.multiply
     return combine(along, across, out=along), {}
 

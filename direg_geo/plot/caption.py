@@ -88,7 +88,8 @@ def settings_of(
     if "window" in attrs:
         parts.append(f"windows of {_window(attrs, grid, cell)}")
     if attrs.get("method") == "paper":
-        parts.append("method of Kassi and Wang")
+        coded = ", as their code computes it" * (attrs.get("variant") == "authors")
+        parts.append(f"method of Kassi and Wang{coded}")
     elif np.isfinite(cell) and "scale" not in result.coords:
         parts.append(f"scale {text.rounded(cell, 2)} km (one cell)")
     if attrs.get("method") != "paper" and "level" in attrs and "window" in attrs:

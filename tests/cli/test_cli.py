@@ -47,6 +47,9 @@ def test_angle_prints_the_bearing_as_text_or_json():
     assert (found["anisotropic"], found["status_meaning"]) == (True, "ok")
     assert f"azimuth    {found['azimuth']:.1f} ±" in direg("angle", "rain.nc").stdout
     assert "azimuth" in direg("angle", "rain.nc", "--method", "paper").stdout
+    paper = ("angle", "rain.nc", "--json", "--method", "paper")
+    text, authors = (json.loads(direg(*paper, "--variant", v).stdout) for v in ("text", "authors"))
+    assert authors["sigma"] < text["sigma"]  # a mean of roots is below the root of the mean
 
 
 def test_kept_dimensions_become_a_list():

@@ -10,7 +10,7 @@ from direg_geo.graphs import paper_smoother as graphs
 from direg_geo.graphs import summing
 from direg_geo.labels.field import prepare
 from direg_geo.labels.sampling import sample
-from direg_geo.methods import paper
+from direg_geo.methods import paper, paper_jobs
 from direg_geo.methods.simulate import simulate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -193,7 +193,7 @@ def small_tasks(monkeypatch):
 
     def shrink():
         monkeypatch.setattr(summing, "_PIECE_BYTES", 10_000)
-        monkeypatch.setattr(paper, "_TABLE_VALUES", 5000)
+        monkeypatch.setattr(paper_jobs, "_TABLE_VALUES", 5000)
         monkeypatch.setattr(graphs, "_TASK_VALUES", 5000)
         monkeypatch.setattr(graphs, "_TILE_SIDE", 32)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from direg_geo.core.interruption import checkpoint
-from direg_geo.core.paper.algorithms import LEAST_EXPONENT
+from direg_geo.core.paper.variants import LEAST_EXPONENT
 
 _BATCH_VALUES = 1 << 19
 
