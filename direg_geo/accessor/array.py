@@ -18,8 +18,10 @@ from direg_geo.labels.field import with_members
 from direg_geo.labels.replicates import Dims
 from direg_geo.labels.sampling import Anomalies
 from direg_geo.methods import paper
-from direg_geo.methods.correlation_length import LEAST_FREEDOM
+from direg_geo.methods.angle import angle
+from direg_geo.methods.correlation_length import LEAST_FREEDOM, correlation_length
 from direg_geo.methods.smooth import smooth
+from direg_geo.methods.variogram import variogram
 
 Method = Literal["fit", "paper"]
 Variant = Literal["text", "authors"]
@@ -116,8 +118,8 @@ class DataArrayAccessor:
         only_for(method, "fit", scale=scale)
         subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
         if method == "paper":
-            return subject.for_paper(space).paper(paper.angle, options)
-        return subject.for_fit(space).angle(scale)
+            return paper.angle(subject.for_paper(space), **options)
+        return angle(subject.for_fit(space), scale)
 
     def detect(
         self,
@@ -180,8 +182,8 @@ class DataArrayAccessor:
         only_for(method, "fit", scale=scale)
         subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
         if method == "paper":
-            return subject.for_paper(space).paper(paper.detect, options)
-        return subject.for_fit(space).angle(scale, level)
+            return paper.detect(subject.for_paper(space), **options)
+        return angle(subject.for_fit(space), scale, level)
 
     def correlation_length(
         self,
@@ -224,7 +226,7 @@ class DataArrayAccessor:
         True
         """
         subject = Subject(self._array, dim, x, y, window, step, anomalies or True, by)
-        return subject.for_fit(None, LEAST_FREEDOM).correlation_length(checked_level(level))
+        return correlation_length(subject.for_fit(None, LEAST_FREEDOM), checked_level(level))
 
     def smooth(
         self,
@@ -309,13 +311,12 @@ class DataArrayAccessor:
             space = model.attrs.get("space")
         subject = Subject(self._array, dim, x, y, window, step, model is None and anomalies)
         raster = subject.for_smoothing(method, space)
-        field, options = raster.field, options | {"space": raster.space, "sample": raster.sample}
         if isinstance(model, xr.Dataset) and is_quantity_in(
             self._array, model.attrs.get("variable_units")
         ):
-            model = model.assign_attrs(variable_units=field.source.attrs["units"])
+            model = model.assign_attrs(variable_units=raster.field.source.attrs["units"])
         run = paper.smooth if method == "paper" else smooth
-        clean = run(field, raster.windows, model=model, fill=fill, **options)
+        clean = run(raster, model=model, fill=fill, **options)
         like = self._array if members is None else with_members(self._array, members)
         return requantified(clean, like)
 
@@ -350,7 +351,7 @@ class DataArrayAccessor:
         5800
         """
         subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
-        return subject.for_fit(space).variogram(scale)
+        return variogram(subject.for_fit(space), scale)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write to NetCDF, Zarr or GeoTIFF by the suffix, atomically and in bounded memory."""

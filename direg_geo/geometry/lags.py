@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from direg_geo.geometry.rings import Rings
+
 REACH = 8
 """The longest lag of the finest scale, in cells."""
 
@@ -27,16 +29,21 @@ def is_fitted(lags: NDArray) -> NDArray:
 
 
 def well_measured(lags: NDArray, pairs: NDArray) -> NDArray:
-    """The lags that each window of (window, lag) can use: none if they lie along one line."""
-    used = _enough_pairs(pairs, _LEAST_SHARE)
+    """The short lags that each window of (window, lag) can use: none if they lie along one line."""
+    used = _enough_pairs(pairs * (is_fitted(lags) & lags.any(axis=1)), _LEAST_SHARE)
     yy, xy, xx = (used @ (lags[:, [0, 0, 1]] * lags[:, [0, 1, 1]]).astype(float)).T
     narrowest = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)
     return used & (narrowest >= _LEAST_WIDTH * used.sum(axis=1))[:, None]
 
 
-def all_round(vectors: NDArray, pairs: NDArray, share: float = _LEAST_SHARE) -> NDArray:
-    """The same for long lags, as (east and north, window, lag): none if they point one way."""
-    return unless_one_way(vectors, _enough_pairs(pairs, share))
+def well_measured_rings(rings: Rings, vectors: NDArray, pairs: NDArray) -> NDArray:
+    """The same for each fit of some rings, whose lags are (east and north, window, slot)."""
+    return np.hstack(
+        [
+            unless_one_way(vectors[..., slots], _enough_pairs(pairs[:, slots], rings.least_share))
+            for slots in rings.fits
+        ]
+    )
 
 
 def unless_one_way(vectors: NDArray, used: NDArray) -> NDArray:

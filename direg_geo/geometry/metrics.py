@@ -10,7 +10,7 @@ from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.windows import Windows
 
 _UNEVEN = 0.2  # the spread beyond which no one metric describes a window
-_ROUNDED_COORDINATES = 5e-4  # the anisotropy that coordinates stored in float32 can cause
+ROUNDED_COORDINATES = 5e-4  # the anisotropy that coordinates stored in float32 can cause
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,12 @@ class WindowMetrics:
 
     metric: NDArray[np.float64]
     spread: NDArray[np.float64]
+
+    @classmethod
+    def joined(cls, rows: list["WindowMetrics"]) -> "WindowMetrics":
+        return cls(
+            *(np.concatenate([getattr(row, name) for row in rows]) for name in ("metric", "spread"))
+        )
 
     def __getitem__(self, index: slice | tuple[slice, slice]) -> "WindowMetrics":
         """Some of the windows, in one row."""
@@ -37,7 +43,7 @@ class WindowMetrics:
     def floor(self) -> NDArray:
         """The anisotropy, as a share, that taking one metric for all the cells could cause."""
         # By a pole the spread has no bound, and one such patch would veto a whole globe's test.
-        return np.hypot(_ROUNDED_COORDINATES, np.minimum(self.spread, 1) ** 2 / 4)
+        return np.hypot(ROUNDED_COORDINATES, np.minimum(self.spread, 1) ** 2 / 4)
 
     @property
     def oblong(self) -> NDArray:
@@ -70,4 +76,9 @@ def azimuth(angle: Any, grid: Grid, windows: Windows, space: str, found_in: Wind
     if space != "ground":
         change = window_metrics(grid, windows, "ground").metric @ np.linalg.inv(found_in.metric)
         east, north = (east * change[..., i, 0] + north * change[..., i, 1] for i in (0, 1))
+    return bearing(east, north)
+
+
+def bearing(east: Any, north: Any) -> Any:
+    """Of an axis, in degrees clockwise from north. A tiny negative number modulo 180 is 180."""
     return np.degrees(np.arctan2(east, north)) % 180 % 180

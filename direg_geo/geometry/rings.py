@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 _AROUND = np.array([2 / 3, 1, 3 / 2])
 _LEAST_RADII = np.array([1, 1.5, 2.2])  # in cells, so that the three rings never share all lags
 _SCALE_DIRECTIONS = 12
-_LADDER_STEP, _LADDER_DIRECTIONS = 2**0.5, 6
+_LADDER_STEP, _LADDER_DIRECTIONS, _LADDER_REACH = 2**0.5, 6, 0.9
+QUARTER_GLOBE = 1e7  # metres; beyond it an ellipse on the sphere has no meaning
 LAGS_A_SCALE = len(_AROUND) * _SCALE_DIRECTIONS
 
 
@@ -21,23 +22,40 @@ class Rings:
     least: NDArray  # the same in cells, which holds where the cells are large
     staggered: NDArray  # whether a ring's slots lie between those of the others
     directions: int
+    together: int  # so many rings in turn make one fit
+    least_share: float  # of the best measured lag's pairs, below which a fit leaves a lag out
 
     @classmethod
     def around(cls, scales: NDArray) -> "Rings":
         """Three rings for each scale."""
         least, staggered = (np.tile(each, len(scales)) for each in (_LEAST_RADII, [0, 1, 0]))
-        return cls(np.outer(scales, _AROUND).ravel(), least, staggered, _SCALE_DIRECTIONS)
+        return cls(
+            np.outer(scales, _AROUND).ravel(),
+            least,
+            staggered,
+            _SCALE_DIRECTIONS,
+            len(_AROUND),
+            0.1,
+        )
 
     @classmethod
-    def ladder(cls, shortest: float, longest: float) -> "Rings":
-        """Rings at equal steps of the logarithm of distance."""
+    def ladder(cls, shortest: float, span: float, on_globe: bool) -> "Rings":
+        """Rings at equal steps of the logarithm of distance, nearly across a field's `span`."""
+        longest = min(_LADDER_REACH * span, QUARTER_GLOBE if on_globe else np.inf)
         steps = np.arange(int(np.log(longest / shortest) / np.log(_LADDER_STEP)) + 1)
         radii = shortest * _LADDER_STEP**steps
-        return cls(radii, np.ones(len(steps)), steps % 2, _LADDER_DIRECTIONS)
+        # Only the edges of a field span its longest lags, so they have few pairs.
+        return cls(radii, np.ones(len(steps)), steps % 2, _LADDER_DIRECTIONS, len(steps), 0.02)
 
     @property
     def slots(self) -> int:
         return len(self.radii) * self.directions
+
+    @property
+    def fits(self) -> list[slice]:
+        """The slots of each fit."""
+        each = self.together * self.directions
+        return [slice(start, start + each) for start in range(0, self.slots, each)]
 
     @property
     def turns(self) -> NDArray:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,17 +22,22 @@ _NODES = 5  # a side. The globe's curve changes a lag slowly, so it is interpola
 
 @dataclass(frozen=True, eq=False)
 class Zone:
-    """Some windows and their lags, of which the first is (0, 0)."""
+    """Some windows and their lags, of which the first is (0, 0).
+
+    Short lags need no more. Those of rings also fill slots, and bend with the globe.
+    """
 
     windows: Windows
     lags: NDArray
-    slots: NDArray  # (side, slot): the lag that fills it, forwards and perhaps backwards; or 0
-    radii: NDArray  # of the rings, here
-    nodes: tuple[NDArray, NDArray]  # rows and columns
-    bent: NDArray  # (node row, node column, 2, lag): the (x, y) steps that a flat metric needs
+    slots: Any = None  # (side, slot): the lag that fills it, forwards and perhaps backwards; or 0
+    radii: Any = None  # of the rings, here
+    nodes: tuple[NDArray, ...] = ()  # rows and columns
+    bent: Any = None  # (node row, node column, 2, lag): the (x, y) steps that a flat metric needs
 
     def vectors(self, rows: NDArray, cols: NDArray, metrics: WindowMetrics) -> NDArray:
         """East and north (2, window, lag), for windows with these centres and metrics."""
+        if self.bent is None:
+            return metrics.vectors(self.lags)
         down, across = (
             np.transpose([np.interp(at, nodes, one) for one in np.eye(len(nodes))])
             for at, nodes in zip((rows, cols), self.nodes, strict=True)

@@ -1,21 +1,25 @@
 """The graph of an estimate from stations: who has data, then their pairs, then the sums."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from direg_geo.core.variogram.groups import Group
 from direg_geo.core.variogram.listed_pairs import BinSums, bin_sums
 from direg_geo.geometry.stations.bins import Binned, Binning, bin_pairs
 from direg_geo.graphs.stack import Stack
-from direg_geo.graphs.summing import Patch, Sampling
+from direg_geo.graphs.summing import Sampling, Source
 from direg_geo.graphs.tasks import task, total
 from direg_geo.graphs.windowed import Figures, Job, Outputs, Tile, by_name, map_rasters
 
 _WINDOWS_A_TASK = 256
+_SUMMERS: WeakValueDictionary[tuple, Callable[..., "NetworkSums"]] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -34,31 +38,36 @@ def over_pairs(
     stacks: Sequence[Stack],
     sampling: Sampling,
     binning: Binning,
-    estimate: Callable[[NetworkSums, slice], Figures],
+    estimate: Callable[[NetworkSums, Group, slice], Figures],
     outputs: Outputs,
 ) -> dict[str, Any]:
     """As `per_window`, for stacks of (replicate, 1, station)."""
     shape = (1, 1) if binning.lattice is None else binning.lattice.windows.shape
     rasters = []
-    for stack in stacks:
+    for stack, group in product(stacks, sampling.groups):
         replicates, _, places = stack.shape
-        boxes = stack.pieces(slice(0, replicates))
-        present = total([stack.map(_present, box, box[2], places) for box in boxes])
+        own = np.isin(np.arange(replicates), group.members)
+        boxes = (box for box in stack.pieces(slice(0, replicates)) if own[box[0]].any())
+        present = total([stack.map(_present, box, own[box[0]], box[2], places) for box in boxes])
         summed = task(_summer, binning, present, sampling.standardised, label="pairs")
-        tile = Tile(shape, Patch(slice(0, 1), slice(0, places), summed), estimate)
+        tile = Tile(shape, Source(slice(0, 1), slice(0, places), summed), estimate)
         job = Job({(0, 0): tile}, outputs, _WINDOWS_A_TASK)
-        rasters += map_rasters(stack.again(summed), sampling, job)
+        rasters += map_rasters(stack.again(summed), replace(sampling, groups=(group,)), job)
     return by_name(rasters, stacks[0].lazy)
 
 
-def _present(piece: NDArray, span: slice, places: int) -> NDArray:
+def _present(piece: NDArray, own: NDArray, span: slice, places: int) -> NDArray:
     present = np.zeros(places, bool)
-    present[span] = ~np.isnan(piece).all(axis=(0, 1))
+    present[span] = ~np.isnan(piece[own]).all(axis=(0, 1))
     return present
 
 
 def _summer(binning: Binning, present: NDArray, by_variance: bool) -> Callable[..., NetworkSums]:
-    return partial(_sums, bin_pairs(binning, present), by_variance)
+    """Groups in which the same stations hold data share one list of pairs."""
+    key = binning, present.tobytes()
+    if (summer := _SUMMERS.get(key)) is None:
+        summer = _SUMMERS[key] = partial(_sums, bin_pairs(binning, present), by_variance)
+    return summer
 
 
 def _sums(binned: Binned, by_variance: bool, piece: NDArray, runs: NDArray) -> NetworkSums:

@@ -9,7 +9,7 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.core.variogram.anomalies import Centring, cell_sums, centring
-from direg_geo.core.variogram.groups import run_numbers
+from direg_geo.core.variogram.groups import Group, run_numbers
 from direg_geo.graphs.regions import regions
 from direg_geo.graphs.stack import Selection, Stack
 from direg_geo.graphs.tasks import task, total
@@ -33,34 +33,24 @@ TileSums = dict[Place, list[Delayed]]
 class Sampling:
     """Which replicates make each answer, and whether they are first turned into anomalies."""
 
-    groups: tuple[NDArray, ...]  # of ascending indices
-    classes: NDArray | None = None  # those of a group that share a number here share a mean
-    standardised: bool = False
-
-    @property
-    def free(self) -> float:
-        """The share of a typical group's degrees of freedom that its means leave."""
-        if self.classes is None:
-            return 1.0
-        sizes = (np.unique(self.classes[group], return_counts=True)[1] for group in self.groups)
-        # A replicate that is alone in its class has no anomaly, and is left out.
-        return float(np.median([(n - 1).sum() / max(n[n > 1].sum(), 1) for n in sizes]))
+    groups: tuple[Group, ...]
+    standardised: bool = False  # whether each place's anomalies are scaled to a variance of 1
 
 
-class Patch(NamedTuple):
+class Source(NamedTuple):
     """The cells that a tile reads, and `sum(piece, run of each replicate)`, whose results add."""
 
     rows: slice
     cols: slice
     sum: Callable[[NDArray, NDArray], Any]
 
-    def moved(self, rows: int, cols: int) -> "Patch":
+    def moved(self, rows: int, cols: int) -> "Source":
         down = slice(self.rows.start + rows, self.rows.stop + rows)
-        return Patch(down, slice(self.cols.start + cols, self.cols.stop + cols), self.sum)
+        return Source(down, slice(self.cols.start + cols, self.cols.stop + cols), self.sum)
 
 
 def tile_sums(
-    stack: Stack, tiles: Mapping[Place, Patch], sampling: Sampling, bulky: bool
+    stack: Stack, tiles: Mapping[Place, Source], sampling: Sampling, bulky: bool
 ) -> TileSums:
     """For each tile, by its row and column, the sums of each group of replicates.
 
@@ -85,7 +75,7 @@ def tile_sums(
     return sums
 
 
-def _hulls(tiles: Mapping[Place, Patch], axis: int) -> list[slice]:
+def _hulls(tiles: Mapping[Place, Source], axis: int) -> list[slice]:
     """The cells that each row or column of tiles reads."""
     lines: dict[int, list[slice]] = {}
     for at, tile in tiles.items():
@@ -93,14 +83,14 @@ def _hulls(tiles: Mapping[Place, Patch], axis: int) -> list[slice]:
     return [slice(min(s.start for s in line), max(s.stop for s in line)) for line in lines.values()]
 
 
-def _region_sums(stack: Stack, tiles: Mapping[Place, Patch], sampling: Sampling) -> TileSums:
+def _region_sums(stack: Stack, tiles: Mapping[Place, Source], sampling: Sampling) -> TileSums:
     most = _batch_size(stack, tiles)
-    centres = [_centres(stack, tiles, members, sampling, most) for members in sampling.groups]
-    if sampling.classes is not None and (stack.shape[0] > most or len(tiles) > 1):
+    centres = [_centres(stack, tiles, g, sampling.standardised, most) for g in sampling.groups]
+    if sampling.groups[0].classes is not None and (stack.shape[0] > most or len(tiles) > 1):
         stack = stack.again([centre for of_tiles, _ in centres for centre in of_tiles.values()])
     sums: TileSums = {at: [] for at in tiles}
-    for members, (of_tiles, classes) in zip(sampling.groups, centres, strict=True):
-        runs = run_numbers(len(members))
+    for group, (of_tiles, classes) in zip(sampling.groups, centres, strict=True):
+        members, runs = group.members, run_numbers(len(group.members))
         batches = list(_batches(stack, members, runs, most, len(tiles)))
         for at, tile in tiles.items():
             # The tile's sum may itself be a task, which dask resolves only as an argument.
@@ -114,18 +104,19 @@ def _region_sums(stack: Stack, tiles: Mapping[Place, Patch], sampling: Sampling)
 
 
 def _centres(
-    stack: Stack, tiles: Mapping[Place, Patch], members: NDArray, sampling: Sampling, most: int
+    stack: Stack, tiles: Mapping[Place, Source], group: Group, standardised: bool, most: int
 ) -> tuple[dict[Place, Delayed], NDArray]:
     """A first pass for each tile's `Centring`, and the class that it gives each member."""
-    if sampling.classes is None:
-        return {}, np.zeros(len(members), int)
-    _, classes, sizes = np.unique(sampling.classes[members], False, True, True)
+    if group.classes is None:
+        return {}, np.zeros(len(group.members), int)
+    _, classes, sizes = np.unique(group.classes, False, True, True)
     sums: TileSums = {at: [] for at in tiles}
-    for alike in (members[classes == number] for number in range(len(sizes))):
+    for alike in (group.members[classes == number] for number in range(len(sizes))):
         batches = list(_batches(stack, alike, np.zeros(len(alike)), most, len(tiles)))
         for at, tile in tiles.items():
-            args = (sampling.standardised,)
-            steps = [((alike[some], *tile[:2]), loaded, args) for some, loaded in batches]
+            steps = [
+                ((alike[some], *tile[:2]), loaded, (standardised,)) for some, loaded in batches
+            ]
             sums[at].append(_streamed(stack, cell_sums, steps, len(tiles)))
     return {at: task(centring, sums[at], sizes.tolist(), stack.dtype) for at in tiles}, classes
 
@@ -174,7 +165,7 @@ def _thickness(stack: Stack) -> int:
     return int(np.diff(stack.edges[0]).max())
 
 
-def _batch_size(stack: Stack, tiles: Mapping[Place, Patch]) -> int:
+def _batch_size(stack: Stack, tiles: Mapping[Place, Source]) -> int:
     shapes = [(r.stop - r.start, c.stop - c.start) for r, c, _ in tiles.values()]
     cells = max(rows * max(cols, _SHORTEST_ROW) for rows, cols in shapes)
     raster = stack.shape[1] * stack.shape[2] * stack.values.dtype.itemsize

@@ -11,8 +11,9 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.core.fit.inference import discoveries
+from direg_geo.core.variogram.groups import Group
 from direg_geo.graphs.stack import Stack
-from direg_geo.graphs.summing import Patch, Place, Sampling, tile_sums
+from direg_geo.graphs.summing import Place, Sampling, Source, tile_sums
 from direg_geo.graphs.tasks import finish, task
 
 Figures = Mapping[str, NDArray]
@@ -20,11 +21,11 @@ Outputs = Mapping[str, tuple[int, ...]]  # names, each with its shape in one win
 
 
 class Tile(NamedTuple):
-    """Some rows and columns of windows: their source, and `estimate(its sums, some windows)`."""
+    """Rows and columns of windows: their source, and `estimate(its sums, group, some windows)`."""
 
     shape: tuple[int, int]
-    source: Patch
-    estimate: Callable[[Any, slice], Figures]
+    source: Source
+    estimate: Callable[[Any, Group, slice], Figures]
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ def map_rasters(stack: Stack, sampling: Sampling, job: Job) -> list[da.Array]:
     sources = {at: tile.source for at, tile in job.tiles.items()}
     rows, cols = (range(last + 1) for last in max(job.tiles))
     sums, rasters = tile_sums(stack, sources, sampling, job.bulky), []
-    for group in range(len(sampling.groups)):
-        tiles = {at: _estimated(tile, sums[at][group], job) for at, tile in job.tiles.items()}
+    for number, group in enumerate(sampling.groups):
+        tiles = {at: _estimated(t, sums[at][number], group, job) for at, t in job.tiles.items()}
         lines = [da.concatenate([tiles[i, j] for j in cols], axis=1) for i in rows]
         rasters.append(da.concatenate(lines))
     return rasters
@@ -58,16 +59,16 @@ def map_rasters(stack: Stack, sampling: Sampling, job: Job) -> list[da.Array]:
 def pooled(
     stacks: Sequence[Stack],
     sampling: Sampling,
-    sources: Mapping[Place, Patch],
-    estimate: Callable[[list[Any]], Figures],
+    sources: Mapping[Place, Source],
+    estimate: Callable[[list[Any], Group], Figures],
     outputs: Outputs,
 ) -> dict[str, Any]:
     """As `per_window`, for the one window that `estimate` makes of all the sources' sums."""
     rasters = []
     for stack in stacks:
         sums = tile_sums(stack, sources, sampling, bulky=False)
-        for group in range(len(sampling.groups)):
-            figures = task(estimate, [sums[at][group] for at in sources], label="estimate")
+        for number, group in enumerate(sampling.groups):
+            figures = task(estimate, [sums[at][number] for at in sources], group, label="estimate")
             rasters.append(_raster([figures], (1, 1), outputs))
     return by_name(rasters, stacks[0].lazy)
 
@@ -80,10 +81,10 @@ def flags(p_values: NDArray | da.Array, level: float) -> NDArray | da.Array:
     return discoveries(p_values, level)
 
 
-def _estimated(tile: Tile, sums: Delayed, job: Job) -> da.Array:
+def _estimated(tile: Tile, sums: Delayed, group: Group, job: Job) -> da.Array:
     count, most = prod(tile.shape), job.windows_a_task
     spans = [slice(start, min(start + most, count)) for start in range(0, count, most)]
-    parts = [task(tile.estimate, sums, span, label="estimate") for span in spans]
+    parts = [task(tile.estimate, sums, group, span, label="estimate") for span in spans]
     return _raster(parts, tile.shape, job.outputs)
 
 

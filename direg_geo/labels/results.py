@@ -90,7 +90,7 @@ def label(
     coords, labelled = _coords(field, windows), {}
     sizes = dict(zip(field.kept, field.kept_shape, strict=True))
     if sample.labels is not None:
-        (by,), counts = sample.labels.dims, [len(group) for group in sample.sampling.groups]
+        (by,), counts = sample.labels.dims, [len(g.members) for g in sample.sampling.groups]
         if by in _RESERVED or by in variables:
             raise ValueError(
                 f"{arg('by', by)} is a name that results keep for themselves. "

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from direg_geo.core.arguments import arg
+from direg_geo.core.variogram.groups import Group
 from direg_geo.geometry.grid.names import is_dates
 from direg_geo.graphs.summing import Sampling
 from direg_geo.labels.field import Field
@@ -31,9 +32,7 @@ class Sample:
 
     def freedom(self) -> NDArray:
         """The replicates in each group, less the means that are taken from them."""
-        classes = self.sampling.classes
-        groups = self.sampling.groups
-        return np.array([len(g) - (0 if classes is None else len(set(classes[g]))) for g in groups])
+        return np.array([len(group.members) - group.means for group in self.sampling.groups])
 
 
 def sample(field: Field, anomalies: object, by: Hashable | None = None, least: int = 1) -> Sample:
@@ -47,11 +46,9 @@ def sample(field: Field, anomalies: object, by: Hashable | None = None, least: i
     classes = np.zeros(field.n_replicates, int) if kind else None
     if kind == "month":
         classes = _flat(field, _part_of_dates(field, "month", arg("anomalies", kind)))
-    if by is None:
-        found = Sample(kind, Sampling((np.arange(field.n_replicates),), classes))
-    else:
-        labels, groups = _groups(field, by)
-        found = Sample(kind, Sampling(groups, classes), labels)
+    labels, members = (None, (np.arange(field.n_replicates),)) if by is None else _groups(field, by)
+    groups = tuple(Group(each, None if classes is None else classes[each]) for each in members)
+    found = Sample(kind, Sampling(groups), labels)
     if kind and found.freedom().min() < least:
         raise ValueError(_too_few(field, found, by, least))
     return found
@@ -59,7 +56,7 @@ def sample(field: Field, anomalies: object, by: Hashable | None = None, least: i
 
 def _too_few(field: Field, found: Sample, by: Hashable | None, least: int) -> str:
     worst = int(found.freedom().argmin())
-    n = len(found.sampling.groups[worst])
+    n = len(found.sampling.groups[worst].members)
     job = arg("anomalies", found.anomalies) if least == 1 else "A correlation"
     needs = f"{job} needs at least {'two' if least == 1 else least + 1} replicates"
     if found.anomalies == "month":

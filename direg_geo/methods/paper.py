@@ -19,9 +19,8 @@ from direg_geo.geometry.windows import SMALLEST, Windows
 from direg_geo.graphs import paper_smoother
 from direg_geo.graphs.no_model import watch_data, watch_model
 from direg_geo.graphs.windowed import per_window
-from direg_geo.labels import results
 from direg_geo.labels.field import Field
-from direg_geo.labels.sampling import Sample
+from direg_geo.methods.domains.grid import GridDomain
 from direg_geo.methods.paper_jobs import paper_job
 from direg_geo.methods.sizes import check_fields_fit, check_map_fits
 
@@ -51,27 +50,21 @@ _DESCRIBED: dict[str, dict[str, Any]] = {
 
 
 def angle(
-    field: Field,
-    windows: Windows,
+    grid: GridDomain,
     *,
-    space: str,
-    sample: Sample,
     spacing: float | None = None,
     spacings: Spacings = None,
     correction: bool = True,
     variant: str = "text",
 ) -> xr.Dataset:
     """Algorithm 1, and the correction for its remainder term."""
-    settings = _settings(field, windows, spacing, spacings, correction, variant)
-    return _estimate(field, windows, space, sample, settings)
+    settings = _settings(grid, spacing, spacings, correction, variant)
+    return _estimate(grid, settings)
 
 
 def detect(
-    field: Field,
-    windows: Windows,
+    grid: GridDomain,
     *,
-    space: str,
-    sample: Sample,
     spacing: float | None = None,
     spacings: Spacings = None,
     correction: bool = True,
@@ -85,30 +78,24 @@ def detect(
         raise ValueError(f"seed={seed!r} is not a seed. Give a whole number, 0 or more.")
     if not (isinstance(xi, Real) and 0 < xi < 1):
         raise ValueError(f"{arg('xi', xi)} is not between 0 and 1. The paper's is 1/3.")
-    settings = _settings(field, windows, spacing, spacings, correction, variant)
-    cells = prod(windows.size)
-    if n_angles is None:
-        n_angles = VARIANTS[variant].angle_count(field.n_replicates, cells)
-    elif not (isinstance(n_angles, Integral) and 1 <= n_angles <= _MOST_ANGLES):
+    if not (n_angles is None or (isinstance(n_angles, Integral) and 1 <= n_angles <= _MOST_ANGLES)):
         raise ValueError(
             f"{arg('n_angles', n_angles)} is not a number of angles. Give a whole number from 1 "
             f"to {_MOST_ANGLES}, or leave it out."
         )
-    settings = replace(
-        settings,
-        offsets=algorithms.random_offsets(n_angles, seed),
-        margin=algorithms.threshold_margin(cells, xi),
-    )
-    result = _estimate(field, windows, space, sample, settings)
-    return result.assign_attrs(seed=int(seed), xi=float(xi), n_angles=int(n_angles))
+    detector = algorithms.Detector(prod(grid.windows.size), float(xi), n_angles, int(seed))
+    settings = _settings(grid, spacing, spacings, correction, variant)
+    result = _estimate(grid, replace(settings, detector=detector))
+    counts = [
+        detector.count(VARIANTS[variant], len(g.members)) for g in grid.sample.sampling.groups
+    ]
+    drawn = counts if len(set(counts)) > 1 else counts[0]
+    return result.assign_attrs(seed=detector.seed, xi=detector.xi, n_angles=drawn)
 
 
 def smooth(
-    field: Field,
-    windows: Windows,
+    grid: GridDomain,
     *,
-    space: str,
-    sample: Sample,
     spacing: float | None = None,
     spacings: Spacings = None,
     correction: bool = True,
@@ -118,11 +105,11 @@ def smooth(
     isotropic: bool = False,
 ) -> xr.DataArray:
     """The paper's kernel smoother, learnt from `field` itself unless there is a `model`."""
+    field, windows, space, given = grid.field, grid.windows, grid.space, model is not None
     check_fields_fit(field, None, False)
-    given = model is not None
     if model is None:
-        settings = _settings(field, windows, spacing, spacings, correction, variant or "text")
-        model = _estimate(field, windows, space, sample, settings)
+        settings = _settings(grid, spacing, spacings, correction, variant or "text")
+        model = _estimate(grid, settings)
     else:
         _check_size(field)
         space, windows = _model_layout(field, windows, model)
@@ -144,9 +131,8 @@ def smooth(
     return field.restore(watch_data(smoothed, field.name) if given else smoothed)
 
 
-def _estimate(
-    field: Field, windows: Windows, space: str, sample: Sample, settings: algorithms.PaperSettings
-) -> xr.Dataset:
+def _estimate(grid: GridDomain, settings: algorithms.PaperSettings) -> xr.Dataset:
+    field, windows, space, sample = grid.field, grid.windows, grid.space, grid.sample
     check_map_fits(field, windows, sample, dict.fromkeys(settings.names, ()))
     metrics = _domain_metrics(field, windows, space)
     job = paper_job(field, windows, metrics, sample.sampling, settings)
@@ -159,13 +145,10 @@ def _estimate(
     if "threshold" in found:
         differs = found["h_gap"] > found["threshold"]
         variables |= {"anisotropic": differs, "regularity_differs": differs}
-    return results.label(
-        field,
-        windows,
+    return grid.label(
         variables,
-        sample,
+        None,
         method="paper",
-        space=space,
         described=_DESCRIBED,
         spacing=settings.spacing,
         spacings=settings.spacings.tolist(),
@@ -175,14 +158,14 @@ def _estimate(
 
 
 def _settings(
-    field: Field,
-    windows: Windows,
+    grid: GridDomain,
     spacing: float | None,
     spacings: Spacings,
     correction: bool,
     variant: str,
 ) -> algorithms.PaperSettings:
-    _check_size(field)
+    windows = grid.windows
+    _check_size(grid.field)
     _variant(variant)
     # Below one cell, t − Δ/2 and t + Δ/2 have the same nearest neighbour.
     cell = prod(side - 1 for side in windows.size) ** -0.5
@@ -195,14 +178,14 @@ def _settings(
     if isinstance(steps, Integral):
         count = int(steps) if 1 <= int(steps) <= 1000 else 0
         steps = np.linspace(float(spacing), max(float(spacing), _LAST_SPACING), count)
-    grid = np.asarray(steps)
-    listed = grid.dtype.kind == "f" and grid.ndim == 1 and 1 <= grid.size <= 1000
-    if not listed or not ((cell < grid) & (grid <= 0.5)).all():
+    each = np.asarray(steps)
+    listed = each.dtype.kind == "f" and each.ndim == 1 and 1 <= each.size <= 1000
+    if not listed or not ((cell < each) & (each <= 0.5)).all():
         raise ValueError(
             f"spacings={spacings!r} is out of range. Give a count from 1 to 1000, or a list of "
             f"numbers {rule}."
         )
-    return algorithms.PaperSettings(float(spacing), grid.astype(float), bool(correction), variant)
+    return algorithms.PaperSettings(float(spacing), each.astype(float), bool(correction), variant)
 
 
 def _variant(name: str) -> Any:

@@ -15,9 +15,10 @@ from direg_geo.core.paper.clamped import HeldRasters, Surfaces
 from direg_geo.core.paper.lag_table import LagTable, TableExtent, lag_table
 from direg_geo.core.paper.variants import AuthorsVariation, TextVariation
 from direg_geo.core.paper.variation import Variation
+from direg_geo.core.variogram.groups import Group
 from direg_geo.geometry.metrics import WindowMetrics
 from direg_geo.geometry.windows import Windows
-from direg_geo.graphs.summing import Patch, Sampling
+from direg_geo.graphs.summing import Sampling, Source
 from direg_geo.graphs.windowed import Figures, Job, Tile
 from direg_geo.labels.field import Field
 
@@ -44,7 +45,7 @@ def paper_job(
         side = isqrt(_TABLE_VALUES // prod(extent.shape))
         gather, read = partial(_table, extent), partial(_from_table, extent)
     else:
-        replicates = max(map(len, sampling.groups))
+        replicates = max(len(group.members) for group in sampling.groups)
         _check_held(field, windows, replicates)
         side = (isqrt(_HELD_VALUES // replicates) - max(windows.size)) // max(windows.step)
         gather, read = _hold, _from_rasters
@@ -54,7 +55,7 @@ def paper_job(
     tiles = {}
     for (i, down), (j, across) in product(rows, cols):
         tile = Windows(down, across)
-        source = Patch(down.cells, across.cells, partial(gather, tile))
+        source = Source(down.cells, across.cells, partial(gather, tile))
         figures = partial(_figures, partial(read, tile), settings, metrics[tile.within(windows)])
         tiles[i, j] = Tile(tile.shape, source, figures)
     return Job(tiles, dict.fromkeys(settings.names, ()), _WINDOWS_A_TASK, bulky=True)
@@ -65,10 +66,13 @@ def _figures(
     settings: PaperSettings,
     metrics: WindowMetrics,
     gathered: LagTable | HeldRasters,
+    group: Group,
     windows: slice,
 ) -> Figures:
     with np.errstate(all="ignore"):
-        return estimate(read(gathered, windows, metrics[windows].metric), settings)
+        return estimate(
+            read(gathered, windows, metrics[windows].metric), settings, len(group.members)
+        )
 
 
 def _table(extent: TableExtent, tile: Windows, piece: NDArray, runs: NDArray) -> LagTable:

@@ -10,15 +10,15 @@ import xarray as xr
 from direg_geo.core.arguments import arg
 from direg_geo.core.filling.stages import Settings
 from direg_geo.core.kriging.block import SmootherSettings
-from direg_geo.geometry.windows import Size, Windows, to_cells
+from direg_geo.geometry.windows import Size, to_cells
 from direg_geo.graphs.bounds import bounded
 from direg_geo.graphs.filling import merged
 from direg_geo.graphs.no_model import NoModelWarning, watch_data, watch_model
 from direg_geo.graphs.smoothing import smooth_stacks
 from direg_geo.graphs.tasks import finish
 from direg_geo.labels.field import MEMBER, Field
-from direg_geo.labels.sampling import Sample
-from direg_geo.methods.direction import angle
+from direg_geo.methods.angle import angle
+from direg_geo.methods.domains.grid import GridDomain
 from direg_geo.methods.filling import fill_gaps
 from direg_geo.methods.model_matching import match
 from direg_geo.methods.quantity import limits
@@ -31,11 +31,8 @@ DEFAULT_GAP = 8
 
 
 def smooth(
-    field: Field,
-    windows: Windows,
+    grid: GridDomain,
     *,
-    space: str,
-    sample: Sample,
     model: xr.Dataset | None = None,
     sigma: float | None = None,
     fill: bool = False,
@@ -45,21 +42,22 @@ def smooth(
     members: int | None = None,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """Estimate the noise-free field. `windows`, `space` and `sample` say how to learn a model.
+    """Estimate the noise-free field. The windows and replicates of `grid` say how to learn a model.
 
     With `error`, the standard error comes back as the coordinate `<name>_error`.
     With `members`, conditional simulations lie along a new first dimension, `member`.
     """
+    field = grid.field
     _check_numbers(sigma, minimum)
     _check_members(field, members, seed)
     check_fields_fit(field, members, error)
     reach = _reach(field, fill, max_gap)
-    if model is not None and not windows.whole:
+    if model is not None and not grid.whole:
         raise ValueError(
             f"{arg('window')} and {arg('model')} cannot be used together: a model has its own "
             "windows. Leave one out, or learn the model with angle(window=...)."
         )
-    learnt = angle(field, windows, space=space, sample=sample) if model is None else model
+    learnt = angle(grid) if model is None else model
     guide = match(learnt, field)
     if model is not None and isinstance(guide.tables, np.ndarray):
         _check_fitted(guide.tables)

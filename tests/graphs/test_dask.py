@@ -2,7 +2,6 @@ import os
 import subprocess
 import sys
 from collections import Counter
-from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -13,8 +12,7 @@ import xarray as xr
 from direg_geo import simulate
 from direg_geo.graphs import paper_smoother as paper
 from direg_geo.graphs import regions, smoothing, summing
-from direg_geo.graphs import windowed as graph
-from direg_geo.methods import short_lags, tiling
+from direg_geo.methods.domains import grid, tiling
 
 CHUNKINGS = [
     {"time": 1},
@@ -51,7 +49,7 @@ def test_any_chunking_is_lazy_and_gives_the_same_answer(field, chunks, options, 
 def test_tiles_and_batches_leave_no_trace(field, monkeypatch, lazy):
     expected = field.direg.detect(window=20, step=3, anomalies=True)
     monkeypatch.setattr(tiling, "_TILE_WINDOWS", (4, 5))
-    monkeypatch.setattr(short_lags, "Job", partial(graph.Job, windows_a_task=7))
+    monkeypatch.setattr(grid, "_WINDOWS_A_TASK", 7)
     monkeypatch.setattr(summing, "_PIECE_BYTES", 1)
     monkeypatch.setattr(summing, "_REGION_BYTES", 20_000)
     monkeypatch.setattr(regions, "_SMALL_BYTES", 0)

@@ -11,6 +11,7 @@ from direg_geo.graphs import summing
 from direg_geo.labels.field import prepare
 from direg_geo.labels.sampling import sample
 from direg_geo.methods import paper, paper_jobs
+from direg_geo.methods.domains.grid import GridDomain
 from direg_geo.methods.simulate import simulate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -18,8 +19,8 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 def run(function, data, window=None, step=None, dim=None, **options):
     field = prepare(data, dim=dim)
-    options = {"space": "unit", "sample": sample(field, options.pop("anomalies", False))} | options
-    return function(field, field.windows(window, step), **options)
+    space, replicates = options.pop("space", "unit"), sample(field, options.pop("anomalies", False))
+    return function(GridDomain(field, field.windows(window, step), space, replicates), **options)
 
 
 def gap(first, second, period=np.pi):

@@ -23,37 +23,39 @@ _FIGURES = (
 
 
 @dataclass(frozen=True)
+class Detector:
+    """The tuning of Algorithm 2, for windows of so many `cells`."""
+
+    cells: int
+    xi: float
+    n_angles: int | None  # J, or None for the variant's own rule
+    seed: int
+
+    def count(self, variant: Variation | type[Variation], replicates: int) -> int:
+        return self.n_angles or variant.angle_count(replicates, self.cells)
+
+
+@dataclass(frozen=True)
 class PaperSettings:
-    """The tuning of both algorithms. `offsets` are Algorithm 2's angles, from the axis."""
+    """The tuning of Algorithm 1, and of Algorithm 2 if that is to follow."""
 
     spacing: float
     spacings: NDArray
     correction: bool = True
     variant: str = "text"
-    offsets: NDArray | None = None
-    margin: float = 0.0
+    detector: Detector | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
         """The figures that `estimate` returns."""
-        return _FIGURES if self.offsets is None else (*_FIGURES, "h_gap", "threshold")
+        return _FIGURES if self.detector is None else (*_FIGURES, "h_gap", "threshold")
 
     @property
     def longest(self) -> float:
         return 2 * max(self.spacing, float(self.spacings.max()))
 
 
-def random_offsets(count: int, seed: int | None) -> NDArray:
-    """J angles, uniform between π/4 and 3π/4."""
-    return np.random.default_rng(seed).uniform(np.pi / 4, 3 * np.pi / 4, count)
-
-
-def threshold_margin(cells: int, xi: float) -> float:
-    """exp(−log(M₀)^ξ)."""
-    return float(np.exp(-(np.log(cells) ** xi)))
-
-
-def estimate(variation: Variation, settings: PaperSettings) -> dict[str, NDArray]:
+def estimate(variation: Variation, settings: PaperSettings, replicates: int) -> dict[str, NDArray]:
     """Every figure of a result but the azimuth, one value for each window."""
     measured = variation.theta_on_axes(settings.spacing)
     theta = variation.usable(measured)
@@ -70,11 +72,13 @@ def estimate(variation: Variation, settings: PaperSettings) -> dict[str, NDArray
     complete = np.isfinite([*result.values(), h_max]).all(axis=0)
     result |= {"angle_uncorrected": first % np.pi, "branch": branch, "g": g}
     result |= {"h_min": h_min, "h_x": h_x, "h_y": h_y}
-    if settings.offsets is not None:
+    if settings.detector is not None:
         along, across = variation.mean_regularity(_and_across(angle), settings.spacings).T
         result |= {
             "h_gap": np.abs(along - across),
-            "threshold": threshold(variation, angle, settings),
+            "threshold": threshold(
+                variation, angle, settings.spacings, settings.detector, replicates
+            ),
         }
     _, pairs = variation.pooled(variation.axes, [settings.spacing, 2 * settings.spacing])
     status = np.select(
@@ -151,12 +155,16 @@ def remainder(
     return np.where((along > 0) & (across > 0) & (factor > 0) & np.isfinite(factor), factor, 1.0)
 
 
-def threshold(variation: Variation, angle: NDArray, settings: PaperSettings) -> NDArray:
-    """τ: how much Ȟ differs between random orthogonal directions, plus a margin."""
-    betas, increments = angle[:, None] + settings.offsets, variation.for_threshold()
-    first = increments.mean_regularity(betas, settings.spacings)
-    second = increments.mean_regularity(betas + np.pi / 2, settings.spacings)
-    return mean_of_measured(np.abs(first - second)) + settings.margin
+def threshold(
+    variation: Variation, angle: NDArray, spacings: NDArray, detector: Detector, replicates: int
+) -> NDArray:
+    """τ: how much Ȟ differs between J random pairs of directions, plus exp(−log(M₀)^ξ)."""
+    count, rng = detector.count(variation, replicates), np.random.default_rng(detector.seed)
+    betas = angle[:, None] + rng.uniform(np.pi / 4, 3 * np.pi / 4, count)
+    increments = variation.for_threshold()
+    first, second = (increments.mean_regularity(b, spacings) for b in (betas, betas + np.pi / 2))
+    margin = np.exp(-(np.log(detector.cells) ** detector.xi))
+    return mean_of_measured(np.abs(first - second)) + margin
 
 
 def _describe(

@@ -1,5 +1,6 @@
 """The groups of data whose spread gives the errors, and their sums as a fit takes them."""
 
+from dataclasses import dataclass
 from functools import reduce
 from operator import iadd
 from typing import NamedTuple
@@ -11,6 +12,28 @@ from direg_geo.core.variogram.sums import GroupedSums
 
 _MOST_RUNS = 16  # more would cost time and memory, and add little
 BLOCKS_A_SIDE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The replicates that make one answer."""
+
+    members: NDArray  # their ascending indices in the stack
+    classes: NDArray | None = None  # for anomalies: members that share a number share a mean
+
+    @property
+    def means(self) -> int:
+        """How many means the anomalies take from each place."""
+        return 0 if self.classes is None else len(np.unique(self.classes))
+
+    @property
+    def free(self) -> float:
+        """The share of the degrees of freedom that those means leave."""
+        if self.classes is None:
+            return 1.0
+        n = np.unique(self.classes, return_counts=True)[1]
+        # A replicate that is alone in its class has no anomaly, and is left out.
+        return float((n - 1).sum() / max(n[n > 1].sum(), 1))
 
 
 class GroupTable(NamedTuple):
@@ -26,8 +49,8 @@ class GroupTable(NamedTuple):
         return self.counts[: self.runs].sum(axis=0, dtype=float)
 
     @property
-    def change(self) -> NDArray:
-        """The mean squared increment of (window, lag); NaN where there is no pair."""
+    def mean_squared_increment(self) -> NDArray:
+        """Of (window, lag); NaN where there is no pair."""
         pairs, total = self.pairs, self.sums[: self.runs].sum(axis=0, dtype=float)
         return self.unit * total / np.where(pairs, pairs, np.nan)
 

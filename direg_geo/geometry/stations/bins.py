@@ -1,6 +1,7 @@
 """Sort pairs of stations into bins: by ring and direction, and by patch of ground."""
 
 from dataclasses import dataclass
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +18,14 @@ from direg_geo.geometry.stations.pairs import Ring, in_fixed_order, ring_pairs
 BLOCKS = BLOCKS_A_SIDE**2
 MOST_PAIRS = 8_000_000  # of all rings together; each takes 28 bytes
 _PAIRS_A_PLACE, _PAIRS_A_RING = 3, 50_000  # more than the greater of these add little
+_MOST_BINS = 1_500_000  # of a map; each takes 300 bytes
 _OFF_MESH = 1e-3  # moves the bins' edges off the lags of a regular mesh
 _PROBES = 4000  # pairs, from which the blocks and their area are found
 
 
 @dataclass(frozen=True, eq=False)
 class Binning:
-    """The bins that are wanted. Each `together` rings in turn make one fit.
+    """The bins that are wanted.
 
     A pair lies in the patch of its midpoint, or `by_ends` in that of each end. With no lattice
     the patches are blocks of the whole field.
@@ -31,15 +33,24 @@ class Binning:
 
     network: Network
     rings: Rings
-    together: int
     lattice: PatchMap | None
     by_ends: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of patches and of slots."""
-        patches = BLOCKS if self.lattice is None else int(np.prod(self.lattice.shape))
+        patches = BLOCKS if self.lattice is None else prod(self.lattice.shape)
         return patches, self.rings.slots
+
+
+def check_bins(binning: Binning, asked: str, name: str) -> None:
+    if binning.lattice is not None and np.prod(binning.shape, dtype=float) > _MOST_BINS:
+        rows, cols = binning.lattice.windows.shape
+        raise ValueError(
+            f"{asked} makes a map of {name!r} with {rows} x {cols} windows, whose sums "
+            "would not fit in memory. Use a larger window with its default step, fewer scales, or "
+            "a part of the network."
+        )
 
 
 class Binned(NamedTuple):
@@ -57,14 +68,14 @@ def bin_pairs(binning: Binning, present: NDArray) -> Binned:
     most = min(max(_PAIRS_A_PLACE * len(used), _PAIRS_A_RING), MOST_PAIRS // len(rings.radii))
     half = np.sqrt(rings.radii[1] / rings.radii[0])
     parts, extents = [], []
-    for start in range(0, len(rings.radii), binning.together):
+    for start in range(0, len(rings.radii), rings.together):
         found = []
-        for at in range(start, start + binning.together):
+        for at in range(start, start + rings.together):
             radius = rings.radii[at] * (1 + _OFF_MESH)
             ring = ring_pairs(network, used, radius / half, radius * half, most)
             found.append(_in_slots(ring, rings, at))
         if binning.lattice is None:
-            reach = np.median(rings.radii[start : start + binning.together])
+            reach = np.median(rings.radii[start : start + rings.together])
             found, extent = _in_blocks(binning, found, reach)
             extents.append(extent)
         else:

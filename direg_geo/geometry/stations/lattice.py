@@ -17,7 +17,6 @@ from direg_geo.geometry.windows import Run, Windows
 
 _PATCHES = 4  # a side of a window, at least: its blocks, and its default step
 _FINEST_STEP = 16  # to a window
-_MOST_BINS = 1_500_000  # of a map; each takes 300 bytes
 
 
 @dataclass(frozen=True)
@@ -64,9 +63,7 @@ def bounds(network: Network) -> tuple[Floats, Floats]:
     return places.min(axis=1), places.max(axis=1)
 
 
-def lay_windows(
-    network: Network, window: object, step: object, slots: int, name: str
-) -> PatchMap | None:
+def lay_windows(network: Network, window: object, step: object, name: str) -> PatchMap | None:
     """Windows that cover the network; None for the whole field."""
     if window is None:
         if step is not None:
@@ -90,14 +87,7 @@ def lay_windows(
         )
     stride, size = Fraction(share).limit_denominator(_FINEST_STEP).as_integer_ratio()
     finer = ceil(_PATCHES / size)
-    lattice = _cover(network, length, size * finer, stride * finer)
-    if np.prod(lattice.shape, dtype=float) * slots > _MOST_BINS:
-        raise ValueError(
-            f"{arg('window', window)} makes a map of {name!r} with {lattice.windows.shape[0]} x "
-            f"{lattice.windows.shape[1]} windows, whose sums would not fit in memory. Use a larger "
-            "window with its default step, fewer scales, or a part of the network."
-        )
-    return lattice
+    return _cover(network, length, size * finer, stride * finer)
 
 
 def _cover(network: Network, length: float, size: int, stride: int) -> PatchMap:

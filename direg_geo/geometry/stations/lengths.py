@@ -3,12 +3,12 @@
 import numpy as np
 
 from direg_geo.core.arguments import arg
+from direg_geo.geometry.rings import QUARTER_GLOBE
 from direg_geo.geometry.scales import Scale, Scales, listed_scales, require_distinct
 from direg_geo.geometry.stations.network import Network
 from direg_geo.geometry.windows import read_size
 
 _LONGEST = 0.75  # of the span; beyond it only the farthest stations make pairs
-_QUARTER_GLOBE = 1e7  # metres; beyond it an ellipse on the sphere has no meaning
 _SCALES_A_WINDOW = 4  # which then holds about 60 stations
 
 
@@ -38,11 +38,6 @@ def spelt(length: float, network: Network) -> str:
     return np.format_float_positional(number, trim="-") + ("km" if network.metres else "")
 
 
-def longest_lag(network: Network, share: float) -> float:
-    """That share of the network's span, but at most a quarter of the globe."""
-    return min(share * network.span, _QUARTER_GLOBE if network.on_globe else np.inf)
-
-
 def usual_window(network: Network) -> str:
     """A window that holds enough stations for a map."""
     return spelt(_SCALES_A_WINDOW * network.spacing, network)
@@ -50,7 +45,7 @@ def usual_window(network: Network) -> str:
 
 def station_scales(scale: Scale | None, network: Network, name: str) -> Scales:
     """Check what was asked. By default it is the spacing, rounded so that it can be typed."""
-    longest = longest_lag(network, _LONGEST)
+    longest = min(_LONGEST * network.span, QUARTER_GLOBE if network.on_globe else np.inf)
     default = spelt(min(network.spacing, longest / 2), network)
     given, listed = listed_scales(default if scale is None else scale)
     distances = np.array([to_length(one, network, "scale") for one in given])

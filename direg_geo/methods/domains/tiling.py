@@ -9,7 +9,7 @@ from direg_geo.core.variogram.pairing import Line, Pairing, Rule, as_tuples
 from direg_geo.core.variogram.sums import lag_sums
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.windows import Run, Windows
-from direg_geo.graphs.summing import Patch
+from direg_geo.graphs.summing import Source
 
 # Rows of a tile are long, since the kernel's speed comes from running along them.
 _TILE_CELLS = (256, 1536)
@@ -39,7 +39,7 @@ def source(
     thinning: tuple[float, ...] | float = 1.0,
     by_variance: bool = False,
     despiked: bool = False,
-) -> Patch:
+) -> Source:
     """The cells that a tile's pairs reach, and their sums. See `Pairing` and `lag_sums`."""
     spans, lines = [], []
     for axis, (run, margin) in enumerate(zip(tile.runs, margins(lags, rule).tolist(), strict=True)):
@@ -53,4 +53,4 @@ def source(
         lines.append(Line(run.first - start, run.size, run.step, run.count, end - start))
     pairing = Pairing(as_tuples(lags), lines[0], lines[1], rule, parts, thinning, spans[0].start)
     summed = partial(lag_sums, pairing=pairing, by_variance=by_variance, despiked=despiked)
-    return Patch(spans[0], spans[1], summed)
+    return Source(spans[0], spans[1], summed)

@@ -1,0 +1,57 @@
+"""The empirical variogram of some windows, as every method takes it from a grid or stations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.fit.records import Variograms
+from direg_geo.core.variogram.groups import Group, GroupTable
+
+
+@dataclass(frozen=True, eq=False)
+class EmpiricalVariogram:
+    """Matheron's estimator at some lags, with the partial sums from which its errors follow.
+
+    Arrays are (window, lag) unless noted, and lengths are in the units of the ground metric.
+    """
+
+    table: GroupTable
+    vectors: NDArray  # (east and north, window, lag); NaN for a lag with no pair
+    pairs: NDArray  # the number of increments, not weighted by area or variance
+    used: NDArray  # whether a fit may rest on the lag
+    floor: NDArray  # as in `Variograms`, for each lag
+    extent: NDArray  # the same
+    oblong: NDArray  # (window, 2), as in `Variograms`
+    cell_size: NDArray  # (window,); NaN for stations
+    uneven: NDArray  # (window,): whether the cells vary too much in shape for one metric
+    replicates: float  # that a typical pair has data in
+    group: Group
+    lag_weight: NDArray | None = None  # where each lag rests on a few sites
+    log_bias: NDArray | None = None  # how far the logarithm of a mean of few squares falls short
+
+    @property
+    def mean_squared_increment(self) -> NDArray:
+        return np.where(self.pairs > 0, self.table.mean_squared_increment, np.nan)
+
+    def for_fit(
+        self, unit: float | NDArray, lags: slice = slice(None), logarithms: bool = False
+    ) -> Variograms:
+        """Some lags as a fit takes them, with lengths in multiples of each window's `unit`."""
+        unit, table = np.reshape(unit, (-1, 1)), self.table.take(lags)
+        if logarithms and self.log_bias is not None:
+            table = table._replace(sums=table.sums * np.exp(self.log_bias[:, lags]).astype("f4"))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            vectors = np.where(self.used[:, lags], self.vectors[..., lags] / unit, np.nan)
+            extent, oblong = self.extent[:, lags][:, 0] / unit[:, 0], self.oblong / unit**2
+        weight = np.empty((0, 0)) if self.lag_weight is None else self.lag_weight[:, lags]
+        return Variograms(
+            east=np.ascontiguousarray(vectors[0]),
+            north=np.ascontiguousarray(vectors[1]),
+            **table._asdict(),
+            floor=self.floor[:, lags].max(axis=1),
+            extent=extent,
+            oblong=oblong,
+            free=self.group.free,
+            trust=np.ascontiguousarray(weight),
+        )

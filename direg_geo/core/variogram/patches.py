@@ -1,0 +1,96 @@
+"""Pool the sums of small patches of ground into those of a window or a whole field."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from direg_geo.core.variogram.groups import BLOCKS_A_SIDE, GroupTable
+
+
+@dataclass(frozen=True, eq=False)
+class PatchSets:
+    """Sets of patches, which may overlap. Each is split into spatial blocks for its errors."""
+
+    weights: sparse.csr_array  # (set, patch)
+    blocks: NDArray  # the spatial block of each stored weight
+
+    @classmethod
+    def listed(cls, members: NDArray, blocks: NDArray, patches: int) -> "PatchSets":
+        """From the patches of each set, as (set, member), and the block of each such column."""
+        starts = np.arange(len(members) + 1) * members.shape[1]
+        entries = np.ones(members.size), members.ravel(), starts
+        return cls(
+            sparse.csr_array(entries, (len(members), patches)), np.tile(blocks, len(members))
+        )
+
+    @classmethod
+    def balanced(cls, weights: NDArray, centres: NDArray, cells: NDArray) -> "PatchSets":
+        """From weights of (set, patch), with blocks that hold about equal shares of the `cells`."""
+        stored = sparse.csr_array(weights)
+        blocks = np.zeros(stored.nnz, int)
+        for start, stop in zip(stored.indptr, stored.indptr[1:], strict=False):
+            own = stored.indices[start:stop]
+            held = cells[own] * stored.data[start:stop]
+            blocks[start:stop] = _balanced_blocks(centres[0, own], centres[1, own], held)
+        return cls(stored, blocks)
+
+    def total(self, values: NDArray) -> NDArray:
+        """The weighted sums of (patch, ...), as (set, ...)."""
+        return (self.weights @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+    def table(
+        self, sums: list[NDArray], counts: list[NDArray], unit: float, blocks: bool
+    ) -> GroupTable:
+        """From each time block's sums and counts of (patch, lag), with spatial blocks if asked."""
+        groups = [[self.total(one) for one in each] for each in (sums, counts)]
+        for pooled, each in zip(groups, (sums, counts), strict=True) if blocks else ():
+            everything = np.sum(each, axis=0, dtype=float)
+            pooled += [self._block(number) @ everything for number in range(BLOCKS_A_SIDE**2)]
+        squares, pairs = np.array(groups)
+        largest = float(squares.max(initial=0)) or 1.0  # which keeps float32 in range
+        table = (squares / largest).astype(np.float32), pairs.astype(np.float32)
+        return GroupTable(*table, unit * largest, len(sums))
+
+    def _block(self, number: int) -> sparse.csr_array:
+        own = self.weights.copy()
+        own.data *= self.blocks == number
+        own.eliminate_zeros()
+        return own
+
+
+def mean_vectors(
+    vectors: NDArray, weights: NDArray, total: Callable[[NDArray], NDArray]
+) -> tuple[NDArray, NDArray]:
+    """The mean (2, ...) of lags (2, member, ...), and the variance of their log lengths.
+
+    `total` adds over the members. A lag and its opposite are the same, so directions are averaged
+    with the angle doubled.
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):
+        east, north = np.where(weights > 0, vectors, 1.0)
+        squares, weight = east * east + north * north, total(weights)
+        length = total(weights * np.sqrt(squares)) / weight
+        spread = total(weights * squares) / weight / length**2 - 1
+        cos, sin = (total(weights / squares * t) for t in (east**2 - north**2, 2 * east * north))
+        cos = cos / np.sqrt(cos * cos + sin * sin)
+        turned = np.array([np.sqrt((1 + cos) / 2), np.copysign(np.sqrt((1 - cos) / 2), sin)])
+    return length * turned, spread
+
+
+def _balanced_blocks(rows: NDArray, cols: NDArray, cells: NDArray) -> NDArray:
+    """Bands of rows, each cut across, so that every block has about as many cells of data."""
+    band = _quantiles(rows, cells)
+    block = band * BLOCKS_A_SIDE
+    for number in range(BLOCKS_A_SIDE):
+        block[band == number] += _quantiles(cols[band == number], cells[band == number])
+    return block
+
+
+def _quantiles(places: NDArray, cells: NDArray) -> NDArray:
+    _, line = np.unique(places, return_inverse=True)
+    held = np.bincount(line, cells)
+    below = (np.cumsum(held) - held / 2) / (held.sum() or 1)
+    return np.minimum(below * BLOCKS_A_SIDE, BLOCKS_A_SIDE - 1).astype(int)[line]

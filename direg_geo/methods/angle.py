@@ -1,0 +1,89 @@
+"""`angle` and `detect`: the axis of least change, at the finest scale or at those asked for."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from direg_geo.core.fit import at_scale, regularity
+from direg_geo.core.status import Status
+from direg_geo.core.variogram.empirical import EmpiricalVariogram
+from direg_geo.geometry.lags import is_fitted, short_lags
+from direg_geo.geometry.rings import LAGS_A_SCALE, Rings
+from direg_geo.geometry.scales import Scale
+from direg_geo.graphs.windowed import flags
+from direg_geo.methods.domains import Domain, Request
+from direg_geo.methods.domains.grid import GridDomain
+from direg_geo.methods.variogram import (
+    ON_RINGS,
+    SURFACE,
+    on_rings,
+    scales_first,
+    surfaces,
+    with_lags,
+)
+
+_TESTS = {"p_value": "anisotropic", "p_regularity": "regularity_differs"}
+
+
+def angle(domain: Domain, scale: Scale | None = None, level: float | None = None) -> xr.Dataset:
+    """The estimates and their errors; with a `level`, the tests too."""
+    if scale is None and isinstance(domain, GridDomain):
+        return _finest(domain, level)
+    scales = domain.scales(scale)
+    rings, count = Rings.around(scales.distances), len(scales.distances)
+    outputs: dict[str, tuple[int, ...]] = dict.fromkeys(at_scale.OUTPUTS, (count,))
+    if domain.whole:
+        outputs |= dict.fromkeys(ON_RINGS, (count, LAGS_A_SCALE))
+    estimate = partial(_fit_scales, rings, scales.distances, domain.whole)
+    found = scales_first(domain.estimate(Request(rings, estimate, outputs)))
+    return labelled(domain, found, ["angle"], level, scales=scales, method="fit")
+
+
+def labelled(
+    domain: Domain, found: dict[str, Any], first: list[str], level: float | None, **settings: Any
+) -> xr.Dataset:
+    """A fit's result, with its tests and their flags only if there is a `level` to record."""
+    variables = {name: found[name] for name in first} | {"azimuth": domain.azimuth(found["angle"])}
+    variables |= {name: values for name, values in found.items() if name not in _TESTS}
+    if level is not None:
+        settings["level"] = level
+        for test in filter(found.__contains__, _TESTS):
+            variables |= {test: found[test], _TESTS[test]: flags(found[test], level)}
+    return domain.label(variables, settings.pop("scales", None), **settings)
+
+
+def flag_uneven(found: dict[str, NDArray], variogram: EmpiricalVariogram) -> dict[str, NDArray]:
+    """No estimate is to be trusted in a window that one metric does not describe."""
+    found["status"][variogram.uneven & np.isfinite(found["angle"])] = Status.UNEVEN_CELLS
+    return found
+
+
+def _finest(grid: GridDomain, level: float | None) -> xr.Dataset:
+    lags = short_lags(grid.windows.size)
+    outputs: dict[str, tuple[int, ...]] = dict.fromkeys((*regularity.OUTPUTS, "cell_size"), ())
+    if grid.whole:
+        outputs["variogram"] = SURFACE
+    else:
+        lags = lags[is_fitted(lags)]
+    found = grid.estimate(Request(lags, partial(_fit_finest, lags, grid.whole), outputs))
+    result = labelled(grid, found, ["angle"], level, method="fit")
+    return with_lags(result, grid) if grid.whole else result
+
+
+def _fit_finest(lags: NDArray, whole: bool, variogram: EmpiricalVariogram) -> dict[str, NDArray]:
+    found = flag_uneven(regularity.estimate(variogram.for_fit(variogram.cell_size)), variogram)
+    return found | {"cell_size": variogram.cell_size} | (surfaces(lags, variogram) if whole else {})
+
+
+def _fit_scales(
+    rings: Rings, distances: NDArray, whole: bool, variogram: EmpiricalVariogram
+) -> dict[str, NDArray]:
+    each = [
+        flag_uneven(at_scale.estimate(variogram.for_fit(distance, lags, True)), variogram)
+        for distance, lags in zip(distances, rings.fits, strict=True)
+    ]
+    found = {name: np.stack([one[name] for one in each], axis=1) for name in at_scale.OUTPUTS}
+    return found | (on_rings(variogram) if whole else {})

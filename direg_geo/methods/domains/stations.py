@@ -1,0 +1,140 @@
+"""The empirical variograms of stations: pairs in bins and patches, which are then pooled."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from direg_geo.core.variogram import listed_pairs as at
+from direg_geo.core.variogram.empirical import EmpiricalVariogram
+from direg_geo.core.variogram.groups import Group
+from direg_geo.core.variogram.patches import PatchSets
+from direg_geo.geometry.lags import unless_one_way
+from direg_geo.geometry.metrics import ROUNDED_COORDINATES, bearing
+from direg_geo.geometry.rings import Rings
+from direg_geo.geometry.scales import Scale, Scales
+from direg_geo.geometry.stations.bins import BLOCKS, Binning, check_bins
+from direg_geo.geometry.stations.lattice import PatchMap
+from direg_geo.geometry.stations.lengths import station_scales
+from direg_geo.geometry.stations.network import Network
+from direg_geo.graphs.stations import NetworkSums, over_pairs
+from direg_geo.graphs.windowed import Figures
+from direg_geo.labels.field import Field
+from direg_geo.labels.sampling import Sample
+from direg_geo.labels.stations import label
+from direg_geo.methods.domains import Request
+from direg_geo.methods.sizes import check_map_fits
+
+_DIRECTIONS = 12  # of a ladder. Bins 15° wide round an ellipse by 1%, and 30° by 4.5%
+_CLOSEST = 0.5  # of the resolution: the few pairs below it still tell the nugget
+
+# A lone pair says more of its two sites than of the field, and the logarithm of a mean of very few
+# squares is wild. These were set by the false alarms in `benchmarks.stations`.
+_FEWEST_PAIRS, _FEWEST_INCREMENTS = 2, 4.0
+_HALF_WEIGHT = 20  # pairs, at which a bin counts half as much as a full one
+_ENOUGH_TIME_BLOCKS = 8  # for errors. Spatial blocks, whose pairs share stations, are then left out
+
+
+@dataclass(frozen=True, eq=False)
+class StationDomain:
+    """A `Domain` of scattered places. `lattice` holds the windows of a map."""
+
+    field: Field
+    network: Network
+    lattice: PatchMap | None
+    sample: Sample
+    spaced_by: str  # the argument that set how many windows there are
+
+    @property
+    def whole(self) -> bool:
+        return self.lattice is None
+
+    @property
+    def on_globe(self) -> bool:
+        return self.network.on_globe
+
+    def scales(self, scale: Scale | None) -> Scales:
+        return station_scales(scale, self.network, self.field.name)
+
+    def ladder(self) -> tuple[Rings, float]:
+        close = self.network.resolution
+        rings = Rings.ladder(_CLOSEST * close, self.network.span, self.on_globe)
+        return replace(rings, directions=_DIRECTIONS), close
+
+    def estimate(self, request: Request) -> dict[str, Any]:
+        assert isinstance(request.lags, Rings)
+        by_ends = request.correlation and not self.whole
+        binning = Binning(self.network, request.lags, self.lattice, by_ends)
+        if self.lattice is not None:
+            check_bins(binning, self.spaced_by, self.field.name)
+            windows = self.lattice.windows
+            check_map_fits(self.field, windows, self.sample, request.outputs, self.spaced_by)
+        estimate, sampling = partial(_in_windows, binning, request), request.sampling(self.sample)
+        return over_pairs(self.field.stacks, sampling, binning, estimate, request.outputs)
+
+    def azimuth(self, angle: Any) -> Any:
+        return bearing(np.cos(angle), np.sin(angle))
+
+    def label(
+        self, variables: dict[str, Any], scales: Scales | None, **settings: Any
+    ) -> xr.Dataset:
+        where = self.field, self.network, self.lattice
+        return label(*where, variables, self.sample, scales, **settings)
+
+
+def _in_windows(
+    binning: Binning, request: Request, sums: NetworkSums, group: Group, span: slice
+) -> Figures:
+    return request.estimate(_variograms(binning, sums, group, span))
+
+
+def _variograms(
+    binning: Binning, sums: NetworkSums, group: Group, span: slice
+) -> EmpiricalVariogram:
+    lattice, shape, rings = binning.lattice, binning.shape, binning.rings
+    if lattice is None:
+        members, block, extents = np.arange(BLOCKS)[None], np.arange(BLOCKS), sums.extents[None]
+    else:
+        members, block = lattice.members(span)
+        filled = sums.counts.reshape(shape[0], len(rings.fits), -1).sum(axis=2) > 0
+        extents = lattice.length * np.sqrt(filled[members].mean(axis=1))
+    sets = PatchSets.listed(members, block, shape[0])
+    in_time = [sums.bins.runs[run].reshape(2, *shape) for run in sorted(sums.bins.runs)]
+    squares, counts = ([each[i] for each in in_time] for i in (0, 1))
+    # Blocks of a window that is far smaller than the lags would all say the same.
+    blocks = not binning.by_ends and sum(each.any() for each in counts) < _ENOUGH_TIME_BLOCKS
+    moments = np.array([sets.total(each.reshape(shape)) for each in sums.bins.moments])
+    # Kish's count: how many increments of equal weight a bin's are worth.
+    effective = moments[at.WEIGHT] ** 2 / np.maximum(moments[at.WEIGHT_SQUARED], 1e-300)
+    vectors, pairs = _mean_lags(rings, moments), sets.total(sums.counts)
+    enough = (pairs >= _FEWEST_PAIRS) & (effective >= _FEWEST_INCREMENTS)
+    shared = moments[at.INCREMENTS].sum() / max(pairs.sum(), 1)
+    return EmpiricalVariogram(
+        table=sets.table(squares, counts, 1.0, blocks),
+        vectors=vectors,
+        pairs=moments[at.INCREMENTS],
+        used=np.hstack([unless_one_way(vectors[..., s], enough[:, s]) for s in rings.fits]),
+        floor=np.broadcast_to(ROUNDED_COORDINATES, pairs.shape),
+        extent=np.repeat(extents, rings.slots // len(rings.fits), axis=1),
+        oblong=np.zeros((len(pairs), 2)),
+        cell_size=np.full(len(pairs), np.nan),
+        uneven=np.zeros(len(pairs), bool),
+        replicates=min(sums.bins.replicates, shared),
+        group=group,
+        lag_weight=np.sqrt(pairs / (pairs + _HALF_WEIGHT)),
+        log_bias=1 / np.maximum(effective, 1),
+    )
+
+
+def _mean_lags(rings: Rings, moments: NDArray) -> NDArray:
+    """Where the pairs of each bin really lie: at its edge, perhaps, in a strip or on a mesh.
+
+    The fits are nearly linear in the logarithm of length, so that is what is averaged.
+    """
+    weight = np.where(moments[at.WEIGHT] > 0, moments[at.WEIGHT], np.nan)
+    radii = np.repeat(rings.radii, rings.directions)
+    direction = np.arctan2(moments[at.SIN], moments[at.COS]) / 2 % np.pi
+    return radii * np.exp(moments[at.LOG_LENGTH] / weight) * [np.cos(direction), np.sin(direction)]
