@@ -14,6 +14,10 @@ from direg_geo.methods.domains import Domain, Request
 LEAST_FREEDOM = 3
 """Replicates beyond the means taken. With two replicates every correlation is 1 or −1."""
 
+_LENGTH_POWERS = {
+    **{f"length_{axis}{error}": 1 for axis in ("along", "across") for error in ("", "_se")},
+    **{"angle_length_along_cov": 1, "angle_length_across_cov": 1, "length_along_across_cov": 2},
+}
 _LAGS = ("correlation", "lag_east", "lag_north")
 
 
@@ -34,7 +38,7 @@ def _fit(
     """Fit in multiples of the distance of `close` places, and report lengths times `unit`."""
     freedom = max(variogram.replicates - variogram.group.means, LEAST_FREEDOM)
     found = flag_uneven(correlation.estimate(variogram.for_fit(close), freedom), variogram)
-    found |= {name: found[name] * close * unit for name in found if name.startswith("length")}
+    found |= {name: found[name] * (close * unit) ** power for name, power in _LENGTH_POWERS.items()}
     if whole:
         measured = np.where(variogram.used, variogram.mean_squared_increment, np.nan)
         lags = correlation.unbiased(measured, freedom), *variogram.vectors

@@ -7,7 +7,7 @@ With x the logarithm of a lag's length in radii of that ellipse, and φ its dire
 Noise and a sill bend the curve but move no contour, so they need no terms of their own.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +19,13 @@ from direg_geo.core.fit.ellipse import COS, LONGEST_SHAPE, SIN, Shape, polar, st
 from direg_geo.core.fit.harmonic import SIZE, Harmonic, measure_harmonic
 from direg_geo.core.fit.linearise import MISFIT_TERMS, linearise, project
 from direg_geo.core.fit.measure import measure, trusted
-from direg_geo.core.fit.records import Fit, Variograms
+from direg_geo.core.fit.records import AXIS_COVARIANCES, Fit, Variograms
 from direg_geo.core.status import Status
 
 OUTPUTS = (
     *("angle", "h_along", "h_across", "ratio", "change"),
     *("angle_se", "h_along_se", "h_across_se", "ratio_se", "status", "p_value", "p_regularity"),
+    *("degrees_of_freedom", *AXIS_COVARIANCES),
 )
 
 LEVEL, SLOPE, CURVE, TILT_COS, TILT_SIN = range(2, 7)
@@ -66,12 +67,15 @@ def estimate(variograms: Variograms) -> dict[str, NDArray]:
     tilt = p[TILT_COS] * shape.cos + p[TILT_SIN] * shape.sin
     swing = (p[TILT_SIN] * shape.cos - p[TILT_COS] * shape.sin) / shape.size
     by = {TILT_COS: shape.cos, TILT_SIN: shape.sin, COS: -shape.sin * swing, SIN: shape.cos * swing}
+    gradients: dict[str, Any] = {"angle": shape.angle_by, "ratio": shape.log_ratio_by(1)}
     for name, sign in (("h_along", 1), ("h_across", -1)):
         figures[name] = (p[SLOPE] + sign * tilt) / 2
-        error = found.error({SLOPE: 0.5} | {i: sign * each / 2 for i, each in by.items()})
+        gradients[name] = {SLOPE: 0.5} | {i: sign * each / 2 for i, each in by.items()}
+        error = found.error(gradients[name])
         figures[f"{name}_se"] = np.minimum(error, inference.LARGEST_H_ERROR)
     shortfall = _SHORTFALL * np.maximum(shape.log_ratio - np.log(_WITHIN_RINGS), 0) / p[SLOPE]
     figures["ratio_se"] = np.hypot(figures["ratio_se"], figures["ratio"] * shortfall)
+    figures |= found.covariances(figures, gradients, AXIS_COVARIANCES)
     p_tilt = inference.student_p(tilt, found.variance(by), found.groups)
     status = np.where(found.misfit > _POOR_FIT, Status.POOR_FIT, found.status)
     return figures | {

@@ -8,7 +8,7 @@ With equal slopes `near` and `far` this is the powered exponential. Unequal ones
 Matérn or a long tail, and g is zero on the ellipse whatever they are.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,12 +20,13 @@ from direg_geo.core.fit.elementary import exp
 from direg_geo.core.fit.ellipse import COS, LONGEST_SHAPE, SIN, Shape, polar, stretch
 from direg_geo.core.fit.linearise import MISFIT_TERMS, linearise, project
 from direg_geo.core.fit.measure import ABSOLUTE, Measured, measure, trusted
-from direg_geo.core.fit.records import Fit, Variograms
+from direg_geo.core.fit.records import LENGTH_COVARIANCES, Fit, Variograms
 from direg_geo.core.status import Status
 
 OUTPUTS = (
     *("length_along", "length_across", "angle", "ratio", "nugget"),
     *("length_along_se", "length_across_se", "angle_se", "ratio_se", "status", "p_value", "power"),
+    *("degrees_of_freedom", *LENGTH_COVARIANCES),
 )
 
 LOG_LENGTH, NEAR, FAR, LIMIT = range(2, 6)
@@ -79,10 +80,12 @@ def estimate(variograms: Variograms, freedom: float) -> dict[str, NDArray]:
     of_cells = variograms.oblong / (6 * np.exp(p[LOG_LENGTH, :, None]))
     t_squared = inference.least_t_squared(found.parameters[:, :2], spread, of_cells, (0, 1))
     figures = shape.figures(inference.hotelling_p(t_squared, found.groups))
+    gradients: dict[str, Any] = {"angle": shape.angle_by}
     for name, sign in (("length_along", 0.5), ("length_across", -0.5)):
         figures[name] = np.exp(p[LOG_LENGTH] + sign * shape.log_ratio)
-        error = found.error({LOG_LENGTH: 1} | shape.log_ratio_by(sign))
-        figures[f"{name}_se"] = figures[name] * error
+        gradients[name] = {LOG_LENGTH: 1} | shape.log_ratio_by(sign)
+        figures[f"{name}_se"] = figures[name] * found.error(gradients[name])
+    figures |= found.covariances(figures, gradients, LENGTH_COVARIANCES)
     status = np.where(found.misfit > _POOR_FIT, Status.POOR_FIT, found.status)
     status = np.where(_beyond(variograms, figures), Status.LENGTH_BEYOND_DATA, status)
     status = np.where(p[LOG_LENGTH] < 0, Status.UNCORRELATED, status)

@@ -46,6 +46,7 @@ class Shape:
         self.found, self.size = found, np.maximum(np.hypot(a, b), 1e-12)
         self.cos, self.sin = a / self.size, b / self.size
         self.log_ratio = np.arcsinh(self.size)
+        self.angle_by = {COS: -self.sin / (2 * self.size), SIN: self.cos / (2 * self.size)}
 
     def log_ratio_by(self, factor: float) -> dict[int, NDArray]:
         scale = factor / np.hypot(1, self.size)
@@ -54,8 +55,7 @@ class Shape:
     def figures(self, p_value: NDArray) -> dict[str, NDArray]:
         """The angle and the ratio with their errors, given the test against a circle."""
         found, ratio = self.found, np.exp(self.log_ratio)
-        turn = {COS: -self.sin / (2 * self.size), SIN: self.cos / (2 * self.size)}
-        angle_se = inference.angle_error(found.error(turn), p_value)
+        angle_se = inference.angle_error(found.error(self.angle_by), p_value)
         return {
             # Twice, because a tiny negative number modulo π rounds to π.
             "angle": np.arctan2(self.sin, self.cos) / 2 % np.pi % np.pi,

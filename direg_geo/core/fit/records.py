@@ -9,6 +9,16 @@ from numpy.typing import ArrayLike, NDArray
 from direg_geo.core.fit.inference import standard_error
 from direg_geo.core.status import Status
 
+AXIS_COVARIANCES = {
+    "angle_ratio_cov": ("angle", "ratio"),
+    "h_along_across_cov": ("h_along", "h_across"),
+}
+LENGTH_COVARIANCES = {
+    "angle_length_along_cov": ("angle", "length_along"),
+    "angle_length_across_cov": ("angle", "length_across"),
+    "length_along_across_cov": ("length_along", "length_across"),
+}
+
 
 class Variograms(NamedTuple):
     """Lags on the ground, in units near the shortest, and what was summed at each."""
@@ -46,15 +56,34 @@ class Fit(NamedTuple):
         numbers = [np.full((windows, *shape), np.nan) for shape in shapes]
         return cls._make([*numbers, np.full(windows, Status.TOO_FEW_CELLS, np.int8)])
 
-    def variance(self, gradient: Mapping[int, ArrayLike]) -> NDArray:
-        """Of a quantity, given its derivative by each parameter that it depends on."""
+    def between(self, first: Mapping[int, ArrayLike], second: Mapping[int, ArrayLike]) -> NDArray:
+        """The covariance of two quantities, given their derivatives by the parameters."""
         terms = [
             self.covariance[:, i, j] * by_i * by_j
-            for i, by_i in gradient.items()
-            for j, by_j in gradient.items()
+            for i, by_i in first.items()
+            for j, by_j in second.items()
         ]
-        return np.maximum(np.sum(terms, axis=0), 0)
+        return np.sum(terms, axis=0)
+
+    def variance(self, gradient: Mapping[int, ArrayLike]) -> NDArray:
+        return np.maximum(self.between(gradient, gradient), 0)
+
+    def covariances(
+        self,
+        figures: Mapping[str, NDArray],
+        gradients: Mapping[str, Mapping[int, ArrayLike]],
+        wanted: Mapping[str, tuple[str, str]],
+    ) -> dict[str, NDArray]:
+        """Of pairs of figures, widened as their standard errors were; and their freedom."""
+        found = {"degrees_of_freedom": self.groups - 1}
+        for name, (a, b) in wanted.items():
+            spread = np.sqrt(self.variance(gradients[a]) * self.variance(gradients[b]))
+            correlation = np.clip(
+                self.between(gradients[a], gradients[b]) / (spread + 1e-300), -1, 1
+            )
+            found[name] = correlation * figures[f"{a}_se"] * figures[f"{b}_se"]
+        return found
 
     def error(self, gradient: Mapping[int, ArrayLike]) -> NDArray:
-        """The standard error of such a quantity."""
+        """The standard error of a quantity, given its derivatives by the parameters."""
         return standard_error(self.variance(gradient), self.groups)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from direg_geo.core.fit import inference
 from direg_geo.core.fit import objective as at
 from direg_geo.core.fit.harmonic import Harmonic
-from direg_geo.core.fit.records import Fit, Variograms
+from direg_geo.core.fit.records import AXIS_COVARIANCES, Fit, Variograms
 from direg_geo.core.fit.search import fit
 from direg_geo.core.status import Status
 
@@ -14,6 +14,7 @@ OUTPUTS = (
     *("angle", "h_along", "h_across", "ratio", "sigma"),
     *("angle_se", "h_along_se", "h_across_se", "ratio_se", "status", "p_value", "p_regularity"),
     *("change_along", "change_across", "blend", "saturation"),
+    *("degrees_of_freedom", *AXIS_COVARIANCES),
 )
 
 _LARGEST_RATIO = 100.0  # stripes have no finite one
@@ -86,7 +87,7 @@ def _uncertainties(
     tie = inference.student_p(1 - share, contrast, groups) / 2
     doubt = np.maximum(p_value, np.minimum(tie, fine.agreement(p[at.ANGLE], groups)))
     angle = np.hypot(angle, _DRIFT * np.minimum(turn, _TURN))
-    return {
+    errors = {
         "angle_se": np.where(np.isnan(p[at.ANGLE]), np.nan, inference.angle_error(angle, doubt)),
         "h_along_se": np.minimum(along, inference.LARGEST_H_ERROR),
         "h_across_se": np.minimum(across, inference.LARGEST_H_ERROR),
@@ -96,3 +97,5 @@ def _uncertainties(
         # raises false alarms. Differing exponents imply an axis, so ask for both.
         "p_regularity": np.maximum(p_exponents, p_value),
     }
+    gradients = {"angle": {at.ANGLE: 1}, "h_along": {at.H_ALONG: 1}, "h_across": {at.H_ACROSS: 1}}
+    return errors | found.covariances(errors, {"ratio": of_ratio, **gradients}, AXIS_COVARIANCES)
