@@ -7,8 +7,8 @@ from direg_geo.core.compiled import kernel
 from direg_geo.core.filling import neighbours, weights
 from direg_geo.core.filling.likelihood import Trials, score
 from direg_geo.core.filling.neighbours import NEVER, STEPS, Frames, Pyramid
-from direg_geo.core.filling.nested import COS, LENGTH, PARTS, SIN, SIZE, VARIANCE
 from direg_geo.core.interruption import checkpoint
+from direg_geo.core.models.nested import COS, LENGTH, PARTS, SIN, SIZE, VARIANCE
 
 _TRIALS_A_LEVEL, _MOST_RASTERS = 1000, 12  # more hardly change the kriging
 # Neighbours from a cell's own level and the next coarser. A very smooth field, whose kriging takes

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.filling import nested
-from direg_geo.core.filling.nested import COS, KINDS, PARTS, SIN, SIZE
+from direg_geo.core.models import nested
+from direg_geo.core.models.nested import COS, KINDS, PARTS, SIN, SIZE
 
 
 class Trials(NamedTuple):

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.filling.nested import factorise
 from direg_geo.core.interruption import checkpoint
+from direg_geo.core.models.nested import factorise
 
 _SAMPLES, _ROUNDS = 3000, 12  # more of either hardly change the filling
 _FREEDOM = 4.0  # of Student's t, so that a front or a cloud's edge does not decide the patterns

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.filling import neighbours, nested
+from direg_geo.core.filling import neighbours
 from direg_geo.core.filling.neighbours import NEVER, STEPS, Frames, Pyramid
 from direg_geo.core.interruption import checkpoint
+from direg_geo.core.models import nested
 
 # How many neighbours a cell takes from its own level and the three coarser. Coarse cells are few
 # and decide the middle of a hole, so they take more. Set by exact kriging's errors.
