@@ -19,7 +19,7 @@ from scipy.optimize import minimize_scalar
 
 from benchmarks.fields import print_table
 from direg_geo import simulate
-from direg_geo.core.fit.model import Structure
+from direg_geo.core.models.power import Structure
 
 ANGLES = {
     "π/30": np.pi / 30,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from direg_geo.core.fit.model import Structure
+from direg_geo.core.models.power import Structure
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.lags import REACH
 

@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import NullLocator
 
-from direg_geo.core.fit.model import Structure
+from direg_geo.core.models.power import Structure
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.plot import key, panels, text
 from direg_geo.plot.colouring import Colouring

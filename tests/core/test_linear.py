@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from direg_geo.core.fit import linear
+from direg_geo.core import linear
 from direg_geo.core.fit.linearise import hold, linearise, project
 
 

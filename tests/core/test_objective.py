@@ -3,11 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from direg_geo.core.fit import elementary
+from direg_geo.core import elementary
 from direg_geo.core.fit.measure import Measured
-from direg_geo.core.fit.model import Structure
-from direg_geo.core.fit.objective import PARAMETERS, RESIDUAL, evaluate
 from direg_geo.core.fit.search import weigh
+from direg_geo.core.models.power import PARAMETERS, RESIDUAL, Structure, evaluate
 
 
 @given(st.floats(-300, 300))

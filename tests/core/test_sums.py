@@ -19,10 +19,12 @@ def increments(values, dy, dx):
 
 def totals(grouped):
     table = by_group(grouped, slice(None))
-    by_run, by_block = (table.sums[half] for half in (slice(table.runs), slice(table.runs, None)))
+    by_run, by_block = (
+        table.sums[half] for half in (slice(table.time_blocks), slice(table.time_blocks, None))
+    )
     if len(by_block):
         np.testing.assert_allclose(by_block.sum(0), by_run.sum(0), 1e-4, 1e-6)
-        np.testing.assert_array_equal(table.counts[table.runs :].sum(0), table.pairs)
+        np.testing.assert_array_equal(table.counts[table.time_blocks :].sum(0), table.pairs)
     return table.unit * by_run.sum(0, dtype=float), table.pairs
 
 
@@ -84,7 +86,7 @@ def test_a_long_pair_counts_where_its_midpoint_or_first_cell_lies(lag, rule, ste
         y, x = top + i * step, left + j * step
         a, b = (wide[:, y + dy : y + dy + 7, x + dx : x + dx + 9] for dy, dx in ((0, 0), lag))
         counted = np.nansum((a * a + b * b) / 2) if by_variance else np.isfinite(a - b).sum()
-        for groups in (slice(table.runs), slice(table.runs, None)):
+        for groups in (slice(table.time_blocks), slice(table.time_blocks, None)):
             found = (
                 table.unit * table.sums[groups, window].sum(),
                 table.counts[groups, window].sum(),

@@ -121,7 +121,7 @@ def test_kernels_work_where_no_cache_can_be_written():
 import numba.core.caching, numpy
 def refuse(self): raise PermissionError
 numba.core.caching._CacheLocator.ensure_cache_path = refuse
-from direg_geo.core.fit.linear import dot
+from direg_geo.core.linear import dot
 print(dot(numpy.ones(3), numpy.ones(3)), dot.dispatcher.stats.cache_path)
 """
     assert run_python(code) == ["3.0", "None"]

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from benchmarks.fields import angle_error
 from direg_geo import open_stack, simulate
-from direg_geo.core.fit.model import Structure
+from direg_geo.core.models.power import Structure
 
 ESTIMATES = ["angle", "h_along", "h_across", "ratio", "sigma", "angle_se", "h_along_se", "status"]
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.filling.neighbours import Frames
-from direg_geo.core.fit.model import Structure
 from direg_geo.core.kriging.model_map import ModelMap
+from direg_geo.core.models.power import Structure
 
 _ZONE = 12  # cells that share a frame, along each side
 _ACROSS, _LONGEST = 2.0, 8.0  # the lag at which a map's ratio is read, in cells, and its limit

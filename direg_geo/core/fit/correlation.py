@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
+from direg_geo.core.elementary import exp
 from direg_geo.core.fit import inference
 from direg_geo.core.fit.descent import descend
-from direg_geo.core.fit.elementary import exp
 from direg_geo.core.fit.ellipse import COS, LONGEST_SHAPE, SIN, Shape, polar, stretch
 from direg_geo.core.fit.linearise import MISFIT_TERMS, linearise, project
 from direg_geo.core.fit.measure import ABSOLUTE, Measured, measure, trusted

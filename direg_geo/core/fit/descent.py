@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, template
-from direg_geo.core.fit.linear import WIDTH, eliminate, multiply
 from direg_geo.core.lanes import load, store
+from direg_geo.core.linear import WIDTH, eliminate, multiply
 
 # The starts are good, so the first step is nearly Gauss-Newton's. The damping falls more slowly
 # than it rises, which keeps it from swinging, and beyond the most a step is lost in rounding.

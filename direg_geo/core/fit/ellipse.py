@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import inlined, kernel
+from direg_geo.core.elementary import log
 from direg_geo.core.fit import inference
-from direg_geo.core.fit.elementary import log
 from direg_geo.core.fit.records import Fit
 
 COS, SIN = 0, 1

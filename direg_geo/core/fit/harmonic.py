@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
+from direg_geo.core.elementary import log
 from direg_geo.core.fit import inference
-from direg_geo.core.fit.elementary import log
-from direg_geo.core.fit.linear import dot, products, pseudo_inverse
 from direg_geo.core.fit.measure import Measured
 from direg_geo.core.fit.records import Variograms
+from direg_geo.core.linear import dot, products, pseudo_inverse
 
 SIZE = 7
 """How many numbers `measure_harmonic` writes."""

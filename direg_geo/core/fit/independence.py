@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, kernel
-from direg_geo.core.fit.elementary import exp, log
-from direg_geo.core.fit.linear import add_multiple, gram, least_squares, products, pseudo_inverse
+from direg_geo.core.elementary import exp, log
+from direg_geo.core.linear import add_multiple, gram, least_squares, products, pseudo_inverse
 
 _FARTHEST = 4  # runs apart; beyond, a short record has too few pairs
 _CAUTION = 1.2  # a short record understates its own persistence by about this

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.fit.linear import dot, gram, inverse, products
+from direg_geo.core.linear import dot, gram, inverse, products
 
 # Misfit is smooth from lag to lag, so it weighs as fewer independent residuals than there are.
 MISFIT_TERMS = 40.0  # set by the coverage in `benchmarks.calibration`

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, kernel
+from direg_geo.core.elementary import exp, log
 from direg_geo.core.fit import independence
-from direg_geo.core.fit.elementary import exp, log
-from direg_geo.core.fit.linear import dot
 from direg_geo.core.fit.records import Variograms
+from direg_geo.core.linear import dot
 
 ABSOLUTE = -1.0
 """The `focus` that weighs each lag by its change.
@@ -69,7 +69,7 @@ def measure(variograms: Variograms, w: int, lag: float, focus: float) -> Measure
         log_r[i] = log(east[i] ** 2 + north[i] ** 2) / 2
         weight[i] = exp(-focus * log_r[i])
     sums, counts = np.empty((len(variograms.sums), n)), np.empty((len(variograms.sums), n))
-    total, pairs, runs = np.zeros(n), np.zeros(n), variograms.runs
+    total, pairs, runs = np.zeros(n), np.zeros(n), variograms.time_blocks
     for g in range(len(sums)):
         _gather(variograms.sums[g, w], used, sums[g])
         _gather(variograms.counts[g, w], used, counts[g])

@@ -28,7 +28,7 @@ class Variograms(NamedTuple):
     sums: NDArray  # (group, window, lag), of squared increments, in multiples of `unit`
     counts: NDArray
     unit: float
-    runs: int  # the first groups are runs of replicates; any others split the same pairs by place
+    time_blocks: int
     floor: NDArray  # (window,): the anisotropy, as a share, that errors in the lags could cause
     extent: NDArray  # (window,): the side of a square as large as the ground that holds data
     oblong: NDArray  # (window, 2): a cell's sides squared, long less short, at twice its angle

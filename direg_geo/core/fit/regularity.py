@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.fit import inference
-from direg_geo.core.fit import objective as at
 from direg_geo.core.fit.harmonic import Harmonic
 from direg_geo.core.fit.records import AXIS_COVARIANCES, Fit, Variograms
 from direg_geo.core.fit.search import fit
+from direg_geo.core.models import power as at
 from direg_geo.core.status import Status
 
 OUTPUTS = (

@@ -1,19 +1,19 @@
-"""Search for the parameters of `core.fit.objective` in every window."""
+"""Search for the parameters of `core.models.power` in every window."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.fit import objective as at
+from direg_geo.core.elementary import exp, log
 from direg_geo.core.fit.descent import descend
-from direg_geo.core.fit.elementary import exp, log
 from direg_geo.core.fit.harmonic import SIZE, measure_harmonic
-from direg_geo.core.fit.linear import dot, gram, least_squares
 from direg_geo.core.fit.linearise import MISFIT_TERMS, hold, linearise, project
 from direg_geo.core.fit.measure import Measured, measure
-from direg_geo.core.fit.objective import BOUNDS, PARAMETERS, WeightedLags, evaluate, room_for
 from direg_geo.core.fit.records import Fit, Variograms
 from direg_geo.core.interpreted import run_small
+from direg_geo.core.linear import dot, gram, least_squares
+from direg_geo.core.models import power as at
+from direg_geo.core.models.power import BOUNDS, PARAMETERS, WeightedLags, evaluate, room_for
 from direg_geo.core.status import Status
 
 # Each lag near the axis is a cusp that could trap the angle, so the search first rounds them

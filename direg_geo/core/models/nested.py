@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import inlined, kernel
-from direg_geo.core.fit.elementary import exp
+from direg_geo.core.elementary import exp
 
 # A part is (1 + a·s + b·s²)·exp(−s^power) at s lengths.
 KINDS = np.array(

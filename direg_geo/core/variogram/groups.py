@@ -37,21 +37,21 @@ class Group:
 
 
 class GroupTable(NamedTuple):
-    """Sums and counts of (group, window, lag). The first groups are runs, the rest blocks."""
+    """Sums and counts of (block, window, lag). Time blocks come first, then spatial ones."""
 
     sums: NDArray
     counts: NDArray
     unit: float
-    runs: int
+    time_blocks: int
 
     @property
     def pairs(self) -> NDArray:
-        return self.counts[: self.runs].sum(axis=0, dtype=float)
+        return self.counts[: self.time_blocks].sum(axis=0, dtype=float)
 
     @property
     def mean_squared_increment(self) -> NDArray:
         """Of (window, lag); NaN where there is no pair."""
-        pairs, total = self.pairs, self.sums[: self.runs].sum(axis=0, dtype=float)
+        pairs, total = self.pairs, self.sums[: self.time_blocks].sum(axis=0, dtype=float)
         return self.unit * total / np.where(pairs, pairs, np.nan)
 
     def take(self, lags: NDArray | slice) -> "GroupTable":
