@@ -24,7 +24,7 @@ from scipy.stats import norm
 from benchmarks import climate, fill_rivals
 from benchmarks.smoothing import Row, show
 from direg_geo import open_stack
-from direg_geo.core.filling.stages import Settings
+from direg_geo.core.kriging.vecchia.stages import Settings
 
 PARTS = ("matern", "clouds", "heaton")
 

@@ -15,13 +15,13 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from direg_geo.core.filling.block import Block, fill_block
-from direg_geo.core.filling.neighbours import Frames
-from direg_geo.core.filling.orientation import lean
-from direg_geo.core.filling.stages import Settings
 from direg_geo.core.kriging.members import Layers
+from direg_geo.core.kriging.vecchia.fill import Block, fill_block
+from direg_geo.core.kriging.vecchia.neighbours import Frames
+from direg_geo.core.kriging.vecchia.orientation import lean
+from direg_geo.core.kriging.vecchia.stages import Settings
 from direg_geo.graphs.blocks import assemble, even_size, layer_groups, size, spans, within
-from direg_geo.graphs.regions import regions
+from direg_geo.graphs.sections import sections
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.tasks import gate, total
 from direg_geo.graphs.threads import one_blas_thread
@@ -66,7 +66,7 @@ def fill_stacks(
             (i, j): framing(number, (y, x)) for (i, y), (j, x) in product(*map(enumerate, outer))
         }
         ready = gate([moments, *frames.values()])
-        for region in regions(stack.again(ready), (read, *outer), _REGION_BYTES, ready):
+        for region in sections(stack.again(ready), (read, *outer), _REGION_BYTES, ready):
             for (run, i, j), box in region.boxes.items():
                 block = Block(
                     (outer[0][i], outer[1][j]),

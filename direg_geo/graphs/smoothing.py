@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.kriging.block import SmootherSettings, smooth_block
-from direg_geo.core.kriging.block_tiles import BlockTiles, lay_out
 from direg_geo.core.kriging.bounds import Limits
 from direg_geo.core.kriging.model_map import ModelMap
-from direg_geo.core.kriging.tiles import Tiling
+from direg_geo.core.kriging.spectral.block_tiles import BlockTiles, lay_out
+from direg_geo.core.kriging.spectral.tiles import Tiling
 from direg_geo.graphs.blocks import assemble, even_size, layer_groups, size, spans, within
 from direg_geo.graphs.bounds import as_array, run_bounds
-from direg_geo.graphs.regions import regions
+from direg_geo.graphs.sections import sections
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.tasks import gate, task
 from direg_geo.graphs.threads import one_blas_thread
@@ -78,7 +78,7 @@ def smooth_stacks(
         # Reading waits for every layout: chunks read sooner would pile up unused.
         ready = gate([*layouts.values(), *(bounds[-1] if again else [])])
         source = stack.again(ready) if again else stack
-        for region in regions(source, (read, *outer), _REGION_BYTES, ready):
+        for region in sections(source, (read, *outer), _REGION_BYTES, ready):
             for (run, i, j), box in region.boxes.items():
                 inner = within(cuts[0][i], outer[0][i]), within(cuts[1][j], outer[1][j])
                 own = within(runs[run], read[run])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.variogram.anomalies import Centring, cell_sums, centring
 from direg_geo.core.variogram.groups import Group, run_numbers
-from direg_geo.graphs.regions import regions
+from direg_geo.graphs.sections import sections
 from direg_geo.graphs.stack import Selection, Stack
 from direg_geo.graphs.tasks import task, total
 
@@ -23,7 +23,7 @@ _FEWEST_HELD, _MOST_HELD_BYTES = 10, 896 * 2**20
 # before. Every chain holds a tile's sums, which for a large map come to gigabytes in all.
 _CHAINS = 96
 _WORTH_HALVING = 500_000  # values in memory, which one task would sum while other cores idle
-_REGION_BYTES = 192 * 2**20  # of a region, as thick as one chunk
+_SECTION_BYTES = 192 * 2**20  # of a section, as thick as one chunk
 
 Place = tuple[int, int]
 TileSums = dict[Place, list[Delayed]]
@@ -61,17 +61,17 @@ def tile_sums(
     if bulky:
         turn = stack
         for at, tile in tiles.items():
-            sums |= _region_sums(turn, {at: tile}, sampling)
+            sums |= _section_sums(turn, {at: tile}, sampling)
             turn = stack.again(sums[at])
         return sums
     rows, cols = _hulls(tiles, 0), _hulls(tiles, 1)
     spans = [slice(0, stack.shape[0])], rows, cols
-    for region in regions(stack, spans, _REGION_BYTES, thickness=_thickness(stack)):
+    for section in sections(stack, spans, _SECTION_BYTES, thickness=_thickness(stack)):
         inside = {
             (i, j): tiles[i, j].moved(down.start - rows[i].start, across.start - cols[j].start)
-            for (_, i, j), (_, down, across) in region.boxes.items()
+            for (_, i, j), (_, down, across) in section.boxes.items()
         }
-        sums |= _region_sums(region.stack, inside, sampling)
+        sums |= _section_sums(section.stack, inside, sampling)
     return sums
 
 
@@ -83,7 +83,7 @@ def _hulls(tiles: Mapping[Place, Source], axis: int) -> list[slice]:
     return [slice(min(s.start for s in line), max(s.stop for s in line)) for line in lines.values()]
 
 
-def _region_sums(stack: Stack, tiles: Mapping[Place, Source], sampling: Sampling) -> TileSums:
+def _section_sums(stack: Stack, tiles: Mapping[Place, Source], sampling: Sampling) -> TileSums:
     most = _batch_size(stack, tiles)
     centres = [_centres(stack, tiles, g, sampling.standardised, most) for g in sampling.groups]
     if sampling.groups[0].classes is not None and (stack.shape[0] > most or len(tiles) > 1):

@@ -3,9 +3,9 @@
 import dask.array as da
 from dask.delayed import Delayed
 
-from direg_geo.core.filling.frames import Zones
-from direg_geo.core.filling.stages import Settings
 from direg_geo.core.kriging.model_map import ModelMap
+from direg_geo.core.kriging.vecchia.frames import Zones
+from direg_geo.core.kriging.vecchia.stages import Settings
 from direg_geo.graphs.filling import fill_stacks
 from direg_geo.graphs.tasks import task
 from direg_geo.labels.field import Field

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from direg_geo.core.arguments import arg
-from direg_geo.core.kriging.block_tiles import MEMBERS
-from direg_geo.core.kriging.tiles import Tiling
+from direg_geo.core.kriging.spectral.block_tiles import MEMBERS
+from direg_geo.core.kriging.spectral.tiles import Tiling
 from direg_geo.geometry.grid import Grid, find_grid
 from direg_geo.labels.field import Field
 

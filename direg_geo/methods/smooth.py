@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from direg_geo.core.arguments import arg
-from direg_geo.core.filling.stages import Settings
 from direg_geo.core.kriging.block import SmootherSettings
+from direg_geo.core.kriging.vecchia.stages import Settings
 from direg_geo.geometry.windows import Size, to_cells
 from direg_geo.graphs.bounds import bounded
 from direg_geo.graphs.filling import merged

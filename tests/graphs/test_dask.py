@@ -11,7 +11,7 @@ import xarray as xr
 
 from direg_geo import simulate
 from direg_geo.graphs import paper_smoother as paper
-from direg_geo.graphs import regions, smoothing, summing
+from direg_geo.graphs import sections, smoothing, summing
 from direg_geo.methods.domains import grid, tiling
 
 CHUNKINGS = [
@@ -51,8 +51,8 @@ def test_tiles_and_batches_leave_no_trace(field, monkeypatch, lazy):
     monkeypatch.setattr(tiling, "_TILE_WINDOWS", (4, 5))
     monkeypatch.setattr(grid, "_WINDOWS_A_TASK", 7)
     monkeypatch.setattr(summing, "_PIECE_BYTES", 1)
-    monkeypatch.setattr(summing, "_REGION_BYTES", 20_000)
-    monkeypatch.setattr(regions, "_SMALL_BYTES", 0)
+    monkeypatch.setattr(summing, "_SECTION_BYTES", 20_000)
+    monkeypatch.setattr(sections, "_SMALL_BYTES", 0)
     given = field.chunk(time=4, y=9, x=20) if lazy else field
     assert_close(given.direg.detect(window=20, step=3, anomalies=True).compute(), expected)
 

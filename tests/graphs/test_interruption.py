@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from direg_geo import simulate
-from direg_geo.core.filling import weights
 from direg_geo.core.interruption import Interrupted, interrupt
+from direg_geo.core.kriging.vecchia import weights
 from direg_geo.graphs import filling, tasks
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends signals to a thread")

@@ -6,7 +6,8 @@ from scipy.ndimage import distance_transform_edt
 from benchmarks import climate, fill_rivals
 from benchmarks.filling import clouds, cloudy_stacks, fill, rms
 from direg_geo import simulate
-from direg_geo.core.filling import patterns, sharing
+from direg_geo.core.kriging import patterns
+from direg_geo.core.kriging.vecchia import cokriging
 from direg_geo.graphs import filling
 
 DISC = np.hypot(*np.indices((40, 40)) - 21.0) <= 8
@@ -44,9 +45,9 @@ def test_unrelated_smooth_replicates_lend_each_other_nothing():
     field = climate.Gaussian(climate.matern(2.5, 12, 2, 0.5), 160)
     truth = field.draw(np.random.default_rng(0), 30)[:, :40, :40]
     gaps = np.random.default_rng(0).random(truth.shape) < 0.3
-    assert sharing.choose(np.where(gaps, np.nan, truth)) == sharing.Choice()
+    assert cokriging.choose(np.where(gaps, np.nan, truth)) == cokriging.Choice()
     related = truth + draw(0.5, 1, seed=1)[0]
-    assert sharing.choose(np.where(gaps, np.nan, related)).lags
+    assert cokriging.choose(np.where(gaps, np.nan, related)).lags
 
 
 def test_direction_helps():
@@ -137,8 +138,8 @@ def test_odd_replicates_do_no_harm(cloudy):
 
 
 def test_a_solve_that_cannot_finish_says_so(cloudy, monkeypatch):
-    monkeypatch.setattr(sharing, "_MOST_RESTARTS", 1)
-    monkeypatch.setattr(sharing, "_RESTART", 3)
+    monkeypatch.setattr(cokriging, "_MOST_RESTARTS", 1)
+    monkeypatch.setattr(cokriging, "_RESTART", 3)
     with pytest.warns(RuntimeWarning, match="stopped at a relative residual"):
         fill(with_gaps(*cloudy))
 

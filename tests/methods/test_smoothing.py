@@ -8,7 +8,7 @@ from scipy.ndimage import distance_transform_edt
 from benchmarks.smoothing import best_eof, best_gaussian, holes, mse
 from direg_geo import simulate
 from direg_geo.core.kriging.block import SmootherSettings
-from direg_geo.core.kriging.spectrum import lags, model_spectrum, transform
+from direg_geo.core.kriging.spectral.spectrum import lags, model_spectrum, transform
 
 
 def pair(process="sum", sigma=0.3, **options):

@@ -8,7 +8,7 @@ import xarray as xr
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from direg_geo import simulate
-from direg_geo.graphs import regions, smoothing
+from direg_geo.graphs import sections, smoothing
 from direg_geo.graphs.threads import one_blas_thread
 
 
@@ -64,10 +64,10 @@ def test_any_chunking_gives_the_answer_in_memory(noisy, chunks, no_compute):
     same(lazy.compute(), noisy.direg.smooth(error=True), atol=2e-3)
 
 
-def test_blocks_and_regions_leave_no_trace(noisy, mapped, monkeypatch):
+def test_blocks_and_sections_leave_no_trace(noisy, mapped, monkeypatch):
     expected = noisy.direg.smooth(model=mapped, fill=True)
     monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 40)
-    monkeypatch.setattr(regions, "_SMALL_BYTES", 0)
+    monkeypatch.setattr(sections, "_SMALL_BYTES", 0)
     monkeypatch.setattr(smoothing, "_REGION_BYTES", 150_000)
     lazy = noisy.chunk(lat=20, lon=30).direg.smooth(model=mapped, fill=True)
     assert lazy.data.npartitions > 2

@@ -6,7 +6,7 @@ import xarray as xr
 
 from benchmarks.smoothing import best_gaussian, mse, uneven_cases
 from direg_geo import simulate
-from direg_geo.core.kriging import gaps
+from direg_geo.core.kriging.spectral import imputation
 
 
 @pytest.mark.parametrize(("case", "most"), [(0, 0.3), (1, 0.8), (2, 0.5), (3, 1.5)])
@@ -44,6 +44,6 @@ def test_a_tile_that_holds_one_islet_is_solved():
 
 
 def test_a_solve_that_stops_short_says_so(monkeypatch):
-    monkeypatch.setattr(gaps, "MOST_STEPS", 1)
+    monkeypatch.setattr(imputation, "MOST_STEPS", 1)
     with pytest.warns(UserWarning, match="did not reach its tolerance"):
         simulate("elliptic", n=2, shape=(40, 40), seed=0, sigma=0.5).direg.smooth()

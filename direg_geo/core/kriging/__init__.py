@@ -1,1 +1,1 @@
-"""The default smoother: a Wiener filter on tiles, with the patterns that replicates share."""
+"""Kriging: the two solvers, and the drift, patterns, simulation and bounds that they share."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.kriging.block_tiles import BlockTiles
-from direg_geo.core.kriging.denoise import denoise
 from direg_geo.core.kriging.members import Layers
-from direg_geo.core.kriging.tiles import Tiling
+from direg_geo.core.kriging.spectral.block_tiles import BlockTiles
+from direg_geo.core.kriging.spectral.denoise import denoise
+from direg_geo.core.kriging.spectral.tiles import Tiling
 
 
 @dataclass(frozen=True)

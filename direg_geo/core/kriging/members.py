@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.kriging.learn import Filter
-from direg_geo.core.kriging.spectrum import multiplicity, restore, transform
+from direg_geo.core.kriging.spectral.spectrum import multiplicity, restore, transform
+from direg_geo.core.kriging.spectral.wiener import Filter
 
 
 @dataclass(frozen=True)

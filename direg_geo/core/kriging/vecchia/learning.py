@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.filling import neighbours, weights
-from direg_geo.core.filling.likelihood import Trials, score
-from direg_geo.core.filling.neighbours import NEVER, STEPS, Frames, Pyramid
 from direg_geo.core.interruption import checkpoint
+from direg_geo.core.kriging.vecchia import neighbours, weights
+from direg_geo.core.kriging.vecchia.likelihood import Trials, score
+from direg_geo.core.kriging.vecchia.neighbours import NEVER, STEPS, Frames, Pyramid
 from direg_geo.core.models.nested import COS, LENGTH, PARTS, SIN, SIZE, VARIANCE
 
 _TRIALS_A_LEVEL, _MOST_RASTERS = 1000, 12  # more hardly change the kriging

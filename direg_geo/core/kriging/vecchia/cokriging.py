@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from direg_geo.core.filling.baseline import standardise
-from direg_geo.core.filling.patterns import learn_precision, regression
 from direg_geo.core.interruption import checkpoint
-from direg_geo.core.kriging.gaps import interpolate
+from direg_geo.core.kriging.drift import standardise
+from direg_geo.core.kriging.patterns import learn_precision, regression
+from direg_geo.core.kriging.spectral.imputation import interpolate
 
 _LAG_SETS = ((1, 2), (3, 6), (8, 16), (20, 40))  # the patterns across a cloud may not be a cell's
 _GAIN = 0.98  # of the squared error: patterns and logarithms must each earn their place

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from direg_geo.core.interruption import checkpoint
-from direg_geo.core.kriging.block_tiles import BlockTiles
-from direg_geo.core.kriging.gaps import MOST_STEPS
-from direg_geo.core.kriging.learn import Filter, Prior
 from direg_geo.core.kriging.members import Layers, draw
-from direg_geo.core.kriging.noise import localise, replicate_levels
-from direg_geo.core.kriging.solve import Solution, solve
-from direg_geo.core.kriging.spectrum import multiplicity, restore
-from direg_geo.core.kriging.tiles import Tiles, cut, paste
+from direg_geo.core.kriging.spectral.block_tiles import BlockTiles
+from direg_geo.core.kriging.spectral.imputation import MOST_STEPS
+from direg_geo.core.kriging.spectral.noise import localise, replicate_levels
+from direg_geo.core.kriging.spectral.solve import Solution, solve
+from direg_geo.core.kriging.spectral.spectrum import multiplicity, restore
+from direg_geo.core.kriging.spectral.tiles import Tiles, cut, paste
+from direg_geo.core.kriging.spectral.wiener import Filter, Prior
 
 _LEAST_CONTRAST = 0.05  # spread over mean; with less, noise cannot vary much with the value
 _UNEVEN = 1.5  # greatest noise level over least; nearer than that, pooling gains more than it loses

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.filling import neighbours
-from direg_geo.core.filling.neighbours import NEVER, STEPS, Frames, Pyramid
 from direg_geo.core.interruption import checkpoint
+from direg_geo.core.kriging.vecchia import neighbours
+from direg_geo.core.kriging.vecchia.neighbours import NEVER, STEPS, Frames, Pyramid
 from direg_geo.core.models import nested
 
 # How many neighbours a cell takes from its own level and the three coarser. Coarse cells are few

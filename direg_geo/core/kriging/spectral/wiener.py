@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.kriging.levels import noise_floor, signal_levels
-from direg_geo.core.kriging.spectrum import BANDS, Spectrum, multiplicity
+from direg_geo.core.kriging.spectral.levels import noise_floor, signal_levels
+from direg_geo.core.kriging.spectral.spectrum import BANDS, Spectrum, multiplicity
 
 _EDGE = 1.05  # room for chance above the largest eigenvalue of pure noise
 _STRONG = slice(1, 5)  # bands that are mostly signal, and wide enough to measure

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.filling.neighbours import Frames
+from direg_geo.core.kriging.vecchia.neighbours import Frames
 
 _SIGNIFICANT = 1e-9  # a moment of values below this share of its terms is rounding
 _WIDEST_PADDING = 256

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.kriging.gaps import complete, interpolate
-from direg_geo.core.kriging.learn import Filter, Observed, Prior, learn
-from direg_geo.core.kriging.spectrum import transform
-from direg_geo.core.kriging.terrain import with_quiet_noise
-from direg_geo.core.kriging.tiles import Tiles
+from direg_geo.core.kriging.spectral.imputation import complete, interpolate
+from direg_geo.core.kriging.spectral.spectrum import transform
+from direg_geo.core.kriging.spectral.terrain import with_quiet_noise
+from direg_geo.core.kriging.spectral.tiles import Tiles
+from direg_geo.core.kriging.spectral.wiener import Filter, Observed, Prior, learn
 
 _TOLERANCE = 0.02  # of the noise's standard deviation; 0.05 adds up to 5% to the squared error
 _UNSEEN = 1e-4  # of the tile's standard deviation: enough, where there is next to no noise

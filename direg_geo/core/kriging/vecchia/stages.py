@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.filling import patterns, sharing, weights
-from direg_geo.core.filling.baseline import Planes, local_strength, standardise
-from direg_geo.core.filling.draws import Scatter, Stage
-from direg_geo.core.filling.learning import learn
-from direg_geo.core.filling.neighbours import Frames
 from direg_geo.core.interruption import checkpoint
+from direg_geo.core.kriging import patterns
+from direg_geo.core.kriging.drift import Planes, local_strength, standardise
+from direg_geo.core.kriging.simulation import Scatter, Stage
+from direg_geo.core.kriging.vecchia import cokriging, weights
+from direg_geo.core.kriging.vecchia.learning import learn
+from direg_geo.core.kriging.vecchia.neighbours import Frames
 
 TOLERANCE = 1e-5
 """The relative residual to which the replicates are made to agree."""
@@ -43,7 +44,7 @@ def krige(
     scatter: Scatter,
 ) -> Iterator[NDArray]:
     """For each of (replicate, y, x), the layers (layer, y, x), which hold at the `wanted` cells."""
-    choice, layers = sharing.choose(fields), scatter.layers
+    choice, layers = cokriging.choose(fields), scatter.layers
     if choice.logarithm:
         fields, settings = np.log(fields), replace(settings, sigma=None)
     shared = _Shared(fields, [[] for _ in fields], np.zeros(len(fields)))
@@ -96,7 +97,7 @@ def _share(
     def residuals(filled: NDArray) -> NDArray:
         return np.where(seen, filled - np.tensordot(regression, filled, 1), np.nan)
 
-    first = residuals(sharing.roughly(values, regression))
+    first = residuals(cokriging.roughly(values, regression))
     planes = Planes.through(first)
     first, _, size = standardise(first - planes.of(first), centred=False)
     model, frame = learn(first, frames, None, isotropic)
@@ -109,7 +110,7 @@ def _share(
             weights.sweep(own, field)
         rest += trend
 
-    filled = sharing.solve(values, regression, interpolate, TOLERANCE)
+    filled = cokriging.solve(values, regression, interpolate, TOLERANCE)
     doubt = patterns.inflation(precision, (seen | ~ever).reshape(len(seen), -1))
     usual, stages = local_strength(first), []
     for i, own in enumerate(found):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.kriging.tiles import Tiles
+from direg_geo.core.kriging.spectral.tiles import Tiles
 
 _CHANCE = 2.0  # times the scatter of levels that sampling alone gives; less is not believed
 _QUIETEST = 1e-4  # of the mean variance: a replicate that repeats another seems to have no noise

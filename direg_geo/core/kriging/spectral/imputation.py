@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.kriging.learn import Filter
-from direg_geo.core.kriging.spectrum import multiplicity, restore, transform
+from direg_geo.core.kriging.spectral.spectrum import multiplicity, restore, transform
+from direg_geo.core.kriging.spectral.wiener import Filter
 
 MOST_STEPS = 50  # an observed cell feels only the rim of a hole, which a few steps settle
 

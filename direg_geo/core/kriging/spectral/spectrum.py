@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from direg_geo.core.kriging.tiles import Tiling
+from direg_geo.core.kriging.spectral.tiles import Tiling
 
 # Shares of all frequencies, from the strongest in the model to the weakest. Narrow where power
 # falls fastest; broad in the weak half, from which the noise is read.

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.kriging.learn import Prior
-from direg_geo.core.kriging.spectrum import Spectrum, lags, model_spectrum
-from direg_geo.core.kriging.tiles import Tiling
+from direg_geo.core.kriging.spectral.spectrum import Spectrum, lags, model_spectrum
+from direg_geo.core.kriging.spectral.tiles import Tiling
+from direg_geo.core.kriging.spectral.wiener import Prior
 from direg_geo.core.models.power import Structure
 
 MEMBERS = tuple(member.name for member in fields(Structure))

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.filling.weights import Weights
 from direg_geo.core.interruption import checkpoint
 from direg_geo.core.kriging.members import Layers
+from direg_geo.core.kriging.vecchia.weights import Weights
 
 _BATCH, _BATCHES = 32, 4  # 128 draws give a standard error to 6%, or better beside data
 

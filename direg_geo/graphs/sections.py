@@ -1,7 +1,7 @@
-"""Share out a large stack's tasks among regions that each read the input for themselves.
+"""Share out a large stack's tasks among sections that each read the input for themselves.
 
 Neighbouring tasks need the same chunks. Left as one web, dask may wander through it and keep
-gigabytes waiting for their last use; a region is finished and forgotten.
+gigabytes waiting for their last use; a section is finished and forgotten.
 """
 
 from collections.abc import Iterator, Sequence
@@ -31,36 +31,36 @@ class _Split(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Region:
+class Section:
     """Part of a stack, and the box within it of each combination of spans, by their indices."""
 
     stack: Stack
     boxes: dict[Index, Box]
 
 
-def regions(
+def sections(
     stack: Stack,
     spans: Sequence[list[slice]],
     budget: int,
     after: Delayed | None = None,
     thickness: int | None = None,
-) -> Iterator[Region]:
-    """Group the spans of the three axes into regions of at most `budget` bytes.
+) -> Iterator[Section]:
+    """Group the spans of the three axes into sections of at most `budget` bytes.
 
-    Regions that share chunks read them afresh, once `after` is done. `thickness` is how many
+    Sections that share chunks read them afresh, once `after` is done. `thickness` is how many
     replicates are in memory at once, where they stream through a span.
     """
     if not stack.lazy or prod(stack.shape) * stack.dtype.itemsize <= _SMALL_BYTES:
         indices = np.ndindex(*map(len, spans))
-        yield Region(stack, {index: _box(spans, index, (0, 0, 0)) for index in indices})
+        yield Section(stack, {index: _box(spans, index, (0, 0, 0)) for index in indices})
         return
     splits = _cheapest(stack, spans, budget, thickness or stack.shape[0])
     shared = any(split.read > length for split, length in zip(splits, stack.shape, strict=True))
-    for region in product(*(zip(split.groups, split.hulls, strict=True) for split in splits)):
-        groups, hulls = zip(*region, strict=True)
+    for section in product(*(zip(split.groups, split.hulls, strict=True) for split in splits)):
+        groups, hulls = zip(*section, strict=True)
         part, corner = stack.cut(hulls), tuple(hull.start for hull in hulls)
         boxes = {index: _box(spans, index, corner) for index in product(*groups)}
-        yield Region(part.again([] if after is None else after) if shared else part, boxes)
+        yield Section(part.again([] if after is None else after) if shared else part, boxes)
 
 
 def _box(spans: Sequence[list[slice]], index: Index, origin: Index) -> Box:
@@ -74,7 +74,7 @@ def _box(spans: Sequence[list[slice]], index: Index, origin: Index) -> Box:
 def _cheapest(
     stack: Stack, spans: Sequence[list[slice]], budget: int, thickness: int
 ) -> tuple[_Split, ...]:
-    """The regions that fit in memory and read least twice; of those, the smallest."""
+    """The sections that fit in memory and read least twice; of those, the smallest."""
 
     def cost(splits: tuple[_Split, ...]) -> tuple[int, int, int]:
         depth, height, width = (split.longest for split in splits)
@@ -95,7 +95,7 @@ def _split(spans: list[slice], edges: NDArray, most: int) -> _Split:
         slice(min(spans[i].start for i in group), max(spans[i].stop for i in group))
         for group in groups
     ]
-    # A region that passes the date line needs both ends of the rows.
+    # A section that passes the date line needs both ends of the rows.
     hulls = [h if h.start >= 0 and h.stop <= length else slice(0, length) for h in hulls]
     first = np.searchsorted(edges, [hull.start for hull in hulls], side="right") - 1
     last = np.searchsorted(edges, [hull.stop for hull in hulls])

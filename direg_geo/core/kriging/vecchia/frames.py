@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.filling.neighbours import Frames
 from direg_geo.core.kriging.model_map import ModelMap
+from direg_geo.core.kriging.vecchia.neighbours import Frames
 from direg_geo.core.models.power import Structure
 
 _ZONE = 12  # cells that share a frame, along each side

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
-from direg_geo.core.filling import neighbours
-from direg_geo.core.filling.draws import Scatter
-from direg_geo.core.filling.neighbours import Frames
-from direg_geo.core.filling.orientation import Placing
-from direg_geo.core.filling.stages import Settings, krige
 from direg_geo.core.kriging.members import Layers
+from direg_geo.core.kriging.simulation import Scatter
+from direg_geo.core.kriging.vecchia import neighbours
+from direg_geo.core.kriging.vecchia.neighbours import Frames
+from direg_geo.core.kriging.vecchia.orientation import Placing
+from direg_geo.core.kriging.vecchia.stages import Settings, krige
 
 _EDGE = 1 + 1e-9  # a cell exactly at the reach is filled, whatever the rounding
 _SWAY = 6  # steps of its own lattice, beyond which a filled cell hardly sways the block

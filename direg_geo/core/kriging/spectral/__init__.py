@@ -1,0 +1,1 @@
+"""Kriging of observed cells in the Fourier domain: a Wiener filter on tapered tiles."""
