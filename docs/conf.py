@@ -20,6 +20,7 @@ html_theme = "furo"
 html_title = project
 default_role = "literal"
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 nb_execution_mode = "off"  # notebooks/refresh.py stores the outputs
 add_module_names = False
 autodoc_typehints = "none"
