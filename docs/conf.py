@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import shutil
 from pathlib import Path
 
@@ -28,6 +29,7 @@ napoleon_use_param = False  # which would repeat the text of "x, y" for each
 napoleon_use_rtype = False
 
 _THUMBNAIL = (600, 450)
+_EQUATION = re.compile(r"^```math\n([^`]*)```\n(\(eq-[\w-]+\))", re.MULTILINE)
 
 
 def _thumbnail(notebook: nbformat.NotebookNode) -> Image.Image:
@@ -57,5 +59,11 @@ def _copy_notebooks(app) -> None:
         nbformat.write(notebook, copies / path.name)
 
 
+def _label_equations(app, page: str, source: list[str]) -> None:
+    """Turn a block of math that GitHub typesets, and the label below it, into MyST's form."""
+    source[0] = _EQUATION.sub(r"$$\n\1$$ \2\n\n\2", source[0])
+
+
 def setup(app) -> None:
+    app.connect("source-read", _label_equations)
     app.connect("builder-inited", _copy_notebooks)
