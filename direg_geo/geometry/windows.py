@@ -20,7 +20,7 @@ _LENGTH = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(km|mi|m)?\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Run:
+class AxisWindows:
     """Equal windows at equal steps along one axis. On a global grid they may pass its ends."""
 
     first: int
@@ -41,21 +41,21 @@ class Run:
         """The cells that the windows cover."""
         return slice(self.first, self.first + self.step * (self.count - 1) + self.size)
 
-    def part(self, start: int, stop: int) -> "Run":
-        return Run(self.first + start * self.step, self.size, self.step, stop - start)
+    def part(self, start: int, stop: int) -> "AxisWindows":
+        return AxisWindows(self.first + start * self.step, self.size, self.step, stop - start)
 
-    def split(self, most: int) -> Iterator["Run"]:
-        """Cut into nearly equal runs of at most `most` windows."""
+    def split(self, most: int) -> Iterator["AxisWindows"]:
+        """Cut into nearly equal parts of at most `most` windows."""
         for part in np.array_split(self.starts, -(-self.count // max(most, 1))):
-            yield Run(int(part[0]), self.size, self.step, len(part))
+            yield AxisWindows(int(part[0]), self.size, self.step, len(part))
 
 
 @dataclass(frozen=True)
 class Windows:
     """A raster of windows. The whole field is a single window with `whole` set."""
 
-    rows: Run
-    cols: Run
+    rows: AxisWindows
+    cols: AxisWindows
     whole: bool = False
 
     @property
@@ -71,13 +71,13 @@ class Windows:
         return self.rows.step, self.cols.step
 
     @property
-    def runs(self) -> tuple[Run, Run]:
+    def axes(self) -> tuple[AxisWindows, AxisWindows]:
         return self.rows, self.cols
 
     def within(self, others: "Windows") -> tuple[slice, slice]:
         """Which rows and columns of `others` these are."""
         starts = [
-            (a.first - b.first) // b.step for a, b in zip(self.runs, others.runs, strict=True)
+            (a.first - b.first) // b.step for a, b in zip(self.axes, others.axes, strict=True)
         ]
         rows, cols = (slice(at, at + n) for at, n in zip(starts, self.shape, strict=True))
         return rows, cols
@@ -85,13 +85,15 @@ class Windows:
 
 def whole_field(shape: tuple[int, int]) -> Windows:
     """The one window that covers a grid."""
-    return Windows(Run(0, shape[0], 1, 1), Run(0, shape[1], 1, 1), whole=True)
+    return Windows(AxisWindows(0, shape[0], 1, 1), AxisWindows(0, shape[1], 1, 1), whole=True)
 
 
 def patches(shape: tuple[int, int], most: int) -> Windows:
     """Cover a grid with at most so many windows a side. The last of them may overhang."""
     sides = [-(-cells // most) for cells in shape]
-    rows, cols = (Run(0, side, side, -(-n // side)) for n, side in zip(shape, sides, strict=True))
+    rows, cols = (
+        AxisWindows(0, side, side, -(-n // side)) for n, side in zip(shape, sides, strict=True)
+    )
     return Windows(rows, cols)
 
 
@@ -151,13 +153,13 @@ def place(
     else:
         stride = to_cells(step, cell_metres, "step")
     rows, cols = (
-        Run(0, side, move, (cells - side) // move + 1)
+        AxisWindows(0, side, move, (cells - side) // move + 1)
         for cells, side, move in zip(shape, size, stride, strict=True)
     )
     if wraps:
         # Start before the first column, so that the centres stay within the grid's longitudes.
         back = (size[1] - 1) // 2 // stride[1] * stride[1]
-        cols = Run(-back, size[1], stride[1], -(-shape[1] // stride[1]))
+        cols = AxisWindows(-back, size[1], stride[1], -(-shape[1] // stride[1]))
     return Windows(rows, cols)
 
 

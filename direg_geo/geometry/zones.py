@@ -13,7 +13,7 @@ from direg_geo.geometry.grid.globe import ground_metric, unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.geometry.metrics import WindowMetrics
 from direg_geo.geometry.rings import Rings
-from direg_geo.geometry.windows import Run, Windows
+from direg_geo.geometry.windows import AxisWindows, Windows
 
 _LIKENESS = 0.25  # how far the logarithm of a cell's side may change within a zone
 _MOST_CELLS = 80  # per cent: a seam or a limb in one corner should not cut up the whole map
@@ -64,15 +64,15 @@ def zones(
     ]
 
 
-def _alike(run: Run, shape: NDArray) -> list[Run]:
+def _alike(along: AxisWindows, shape: NDArray) -> list[AxisWindows]:
     cuts = [0]
-    for at in range(1, run.count):
+    for at in range(1, along.count):
         change = np.abs(shape[at] - shape[cuts[-1]]).max(axis=-1)
         change = change[np.isfinite(change)]
         unplaced = not np.isfinite(shape[cuts[-1]]).any() and np.isfinite(shape[at]).any()
         if unplaced or (change > _LIKENESS).sum() * 100 > (100 - _MOST_CELLS) * len(change):
             cuts.append(at)
-    return [run.part(start, stop) for start, stop in pairwise([*cuts, run.count])]
+    return [along.part(start, stop) for start, stop in pairwise([*cuts, along.count])]
 
 
 def _zone(

@@ -11,7 +11,7 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.core.paper import smoother
-from direg_geo.geometry.windows import Run, Windows
+from direg_geo.geometry.windows import AxisWindows, Windows
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.tasks import finish, task
 
@@ -55,7 +55,7 @@ class _Tile:
     shares: list[smoother.Share]
 
 
-def _tiles(run: Run, cells: int, period: int) -> list[_Tile]:
+def _tiles(run: AxisWindows, cells: int, period: int) -> list[_Tile]:
     # The bandwidths are not known until they are computed, but no kernel is wider than a window.
     side = max(_TILE_SIDE, 4 * run.size)
     tiles = []

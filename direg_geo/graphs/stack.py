@@ -133,12 +133,12 @@ class Stack:
         """Boxes that cover some replicates. Each lies in one chunk, so that none waits."""
         steps = np.unique(np.clip(self.edges[0], replicates.start, replicates.stop))
         cuts = ([slice(*ends) for ends in pairwise(e.tolist())] for e in (steps, *self.edges[1:]))
-        for run, rows, cols in product(*cuts):
+        for span, rows, cols in product(*cuts):
             cells = (rows.stop - rows.start) * (cols.stop - cols.start)
-            yield from ((some, rows, cols) for some in self.batches(run, _PIECE_VALUES // cells))
+            yield from ((some, rows, cols) for some in self.batches(span, _PIECE_VALUES // cells))
 
     def batches(self, replicates: slice, most: int) -> Iterator[slice]:
-        """Cut a run of replicates into nearly equal runs of at most `most`."""
+        """Cut a span of replicates into nearly equal batches of at most `most`."""
         count = replicates.stop - replicates.start
         parts = -(-count // max(most, 1))
         for part in range(parts):

@@ -70,6 +70,6 @@ def _summer(binning: Binning, present: NDArray, by_variance: bool) -> Callable[.
     return summer
 
 
-def _sums(binned: Binned, by_variance: bool, piece: NDArray, runs: NDArray) -> NetworkSums:
-    sums = bin_sums(binned.pairs, binned.counts.size, by_variance, piece[:, 0], runs)
+def _sums(binned: Binned, by_variance: bool, piece: NDArray, time_blocks: NDArray) -> NetworkSums:
+    sums = bin_sums(binned.pairs, binned.counts.size, by_variance, piece[:, 0], time_blocks)
     return NetworkSums(sums, binned.counts, binned.extents)

@@ -9,7 +9,7 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.core.variogram.anomalies import Centring, cell_sums, centring
-from direg_geo.core.variogram.groups import Group, run_numbers
+from direg_geo.core.variogram.groups import Group, time_block_numbers
 from direg_geo.graphs.sections import sections
 from direg_geo.graphs.stack import Selection, Stack
 from direg_geo.graphs.tasks import task, total
@@ -38,7 +38,7 @@ class Sampling:
 
 
 class Source(NamedTuple):
-    """The cells that a tile reads, and `sum(piece, run of each replicate)`, whose results add."""
+    """The cells that a tile reads, and `sum(piece, time_blocks)`, whose results add."""
 
     rows: slice
     cols: slice
@@ -90,13 +90,13 @@ def _section_sums(stack: Stack, tiles: Mapping[Place, Source], sampling: Samplin
         stack = stack.again([centre for of_tiles, _ in centres for centre in of_tiles.values()])
     sums: TileSums = {at: [] for at in tiles}
     for group, (of_tiles, classes) in zip(sampling.groups, centres, strict=True):
-        members, runs = group.members, run_numbers(len(group.members))
-        batches = list(_batches(stack, members, runs, most, len(tiles)))
+        members, time_blocks = group.members, time_block_numbers(len(group.members))
+        batches = list(_batches(stack, members, time_blocks, most, len(tiles)))
         for at, tile in tiles.items():
             # The tile's sum may itself be a task, which dask resolves only as an argument.
             shared = tile.sum, of_tiles.get(at)
             steps = [
-                ((members[some], *tile[:2]), loaded, (*shared, runs[some], classes[some]))
+                ((members[some], *tile[:2]), loaded, (*shared, time_blocks[some], classes[some]))
                 for some, loaded in batches
             ]
             sums[at].append(_streamed(stack, _sums, steps, len(tiles)))
@@ -142,13 +142,13 @@ def _added(piece: NDArray, summed: Callable[..., Any], before: Any, *args: Any) 
 
 
 def _batches(
-    stack: Stack, members: NDArray, runs: NDArray, most: int, tiles: int
+    stack: Stack, members: NDArray, time_blocks: NDArray, most: int, tiles: int
 ) -> Iterator[tuple[slice, Delayed | None]]:
-    """Spans of `members`, of whole runs where they fit, each with the gate its tiles wait for."""
+    """Spans of `members`, whole time blocks where they fit, each with its tiles' gate."""
     cuts = [0, len(members)]
     if _thickness(stack) > most:  # a batch across two thick chunks would hold both
         cuts = np.unique(np.searchsorted(members, stack.edges[0])).tolist()
-    ends = np.append(np.flatnonzero(np.diff(runs)) + 1, len(members))
+    ends = np.append(np.flatnonzero(np.diff(time_blocks)) + 1, len(members))
     start = 0
     for cut in cuts[1:]:
         while start < cut:
@@ -180,7 +180,7 @@ def _sums(
     piece: NDArray,
     summed: Callable[[NDArray, NDArray], Any],
     centre: Centring | None,
-    runs: NDArray,
+    time_blocks: NDArray,
     classes: NDArray,
 ) -> Any:
-    return summed(piece if centre is None else centre.apply(piece, classes), runs)
+    return summed(piece if centre is None else centre.apply(piece, classes), time_blocks)

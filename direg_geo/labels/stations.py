@@ -17,7 +17,7 @@ from direg_geo.geometry.scales import Scales
 from direg_geo.geometry.stations.find import find_network
 from direg_geo.geometry.stations.lattice import PatchMap, bounds
 from direg_geo.geometry.stations.network import Network
-from direg_geo.geometry.windows import Run, Windows, whole_field
+from direg_geo.geometry.windows import AxisWindows, Windows, whole_field
 from direg_geo.labels import results
 from direg_geo.labels.field import Field, checked_name, stacked
 from direg_geo.labels.replicates import Dims, replicate_dims
@@ -61,7 +61,7 @@ def label(
     if lattice is not None:
         raster = _raster(network, *lattice.centres)
         field = replace(field, array=raster, grid=find_grid(raster))
-        rows, cols = (Run(0, 1, 1, count) for count in raster.shape)
+        rows, cols = (AxisWindows(0, 1, 1, count) for count in raster.shape)
         windows = Windows(rows, cols)
     result = results.label(field, windows, variables, sample, scales, space="ground", **settings)
     result.attrs["stations"] = int(network.placed.sum())

@@ -50,7 +50,8 @@ def paper_job(
         side = (isqrt(_HELD_VALUES // replicates) - max(windows.size)) // max(windows.step)
         gather, read = _hold, _from_rasters
     rows, cols = (
-        enumerate(run.split(min(max(side, 1), _TILE_CELLS // run.step))) for run in windows.runs
+        enumerate(along.split(min(max(side, 1), _TILE_CELLS // along.step)))
+        for along in windows.axes
     )
     tiles = {}
     for (i, down), (j, across) in product(rows, cols):
@@ -75,7 +76,7 @@ def _figures(
         )
 
 
-def _table(extent: TableExtent, tile: Windows, piece: NDArray, runs: NDArray) -> LagTable:
+def _table(extent: TableExtent, tile: Windows, piece: NDArray, time_blocks: NDArray) -> LagTable:
     return lag_table(piece, tile.size, tile.step, extent)
 
 
@@ -85,7 +86,7 @@ def _from_table(
     return TextVariation(table[windows], extent, metric)
 
 
-def _hold(tile: Windows, piece: NDArray, runs: NDArray) -> HeldRasters:
+def _hold(tile: Windows, piece: NDArray, time_blocks: NDArray) -> HeldRasters:
     return HeldRasters((piece,))
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from direg_geo.core.variogram.groups import by_group, run_numbers
+from direg_geo.core.variogram.groups import by_group, time_block_numbers
 from direg_geo.core.variogram.pairing import Pairing
 from direg_geo.core.variogram.sums import lag_sums
 from direg_geo.geometry.lags import short_lags
@@ -17,15 +17,15 @@ def increments(values, dy, dx):
     return heads - values[:, dy:, max(dx, 0) : nx - max(-dx, 0)]
 
 
-def totals(grouped):
-    table = by_group(grouped, slice(None))
-    by_run, by_block = (
+def totals(summed):
+    table = by_group(summed, slice(None))
+    in_time, in_space = (
         table.sums[half] for half in (slice(table.time_blocks), slice(table.time_blocks, None))
     )
-    if len(by_block):
-        np.testing.assert_allclose(by_block.sum(0), by_run.sum(0), 1e-4, 1e-6)
+    if len(in_space):
+        np.testing.assert_allclose(in_space.sum(0), in_time.sum(0), 1e-4, 1e-6)
         np.testing.assert_array_equal(table.counts[table.time_blocks :].sum(0), table.pairs)
-    return table.unit * by_run.sum(0, dtype=float), table.pairs
+    return table.unit * in_time.sum(0, dtype=float), table.pairs
 
 
 @given(
@@ -61,10 +61,12 @@ def test_sums_add_over_replicates_of_any_size(masks_differ):
     values = np.random.default_rng(1).normal(size=(6, 20, 20)) * np.logspace(0, 2, 6)[:, None, None]
     values[0 if masks_differ else slice(None), 3:8, 2] = np.nan
     pairing = Pairing.tiling(short_lags((12, 12)), values.shape, (12, 12), (4, 4))
-    pairing, runs = replace(pairing, parts=4), np.arange(6) // 3
-    joined = lag_sums(values[:2], runs[:2], pairing) + lag_sums(values[2:], runs[2:], pairing)
-    np.testing.assert_allclose(totals(joined), totals(lag_sums(values, runs, pairing)), rtol=1e-5)
-    assert [run.replicates for run in joined.runs.values()] == [3, 3]
+    pairing, numbers = replace(pairing, parts=4), np.arange(6) // 3
+    joined = lag_sums(values[:2], numbers[:2], pairing) + lag_sums(values[2:], numbers[2:], pairing)
+    np.testing.assert_allclose(
+        totals(joined), totals(lag_sums(values, numbers, pairing)), rtol=1e-5
+    )
+    assert [block.replicates for block in joined.time_blocks.values()] == [3, 3]
 
 
 @given(
@@ -86,19 +88,19 @@ def test_a_long_pair_counts_where_its_midpoint_or_first_cell_lies(lag, rule, ste
         y, x = top + i * step, left + j * step
         a, b = (wide[:, y + dy : y + dy + 7, x + dx : x + dx + 9] for dy, dx in ((0, 0), lag))
         counted = np.nansum((a * a + b * b) / 2) if by_variance else np.isfinite(a - b).sum()
-        for groups in (slice(table.time_blocks), slice(table.time_blocks, None)):
+        for blocks in (slice(table.time_blocks), slice(table.time_blocks, None)):
             found = (
-                table.unit * table.sums[groups, window].sum(),
-                table.counts[groups, window].sum(),
+                table.unit * table.sums[blocks, window].sum(),
+                table.counts[blocks, window].sum(),
             )
             assert found == pytest.approx((np.nansum((a - b) ** 2), counted), 1e-4, 1e-5)
 
 
 @pytest.mark.parametrize("n", [1, 5, 17, 123])
-def test_runs_are_contiguous_and_nearly_equal(n):
-    runs = run_numbers(n)
-    assert (np.diff(runs) >= 0).all()
-    assert np.ptp(np.bincount(runs)) <= 1
+def test_time_blocks_are_contiguous_and_nearly_equal(n):
+    numbers = time_block_numbers(n)
+    assert (np.diff(numbers) >= 0).all()
+    assert np.ptp(np.bincount(numbers)) <= 1
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-30, 0), (1e30, 0), (1e-3, 1e6)])
@@ -111,23 +113,23 @@ def test_digits_survive_any_units(scale, offset):
 
 @pytest.mark.parametrize("masks_differ", [False, True])
 @pytest.mark.parametrize("lags", [[(0, 1), (3, -5), (8, 0)], [(0, 70), (19, -97), (-11, 33)]])
-def test_wide_rows_with_a_ragged_coast_are_summed_by_run(lags, masks_differ):
+def test_wide_rows_with_a_ragged_coast_are_summed_by_time_block(lags, masks_differ):
     rng = np.random.default_rng(4)
     values = rng.normal(size=(7, 70, 171))
     for row, (west, east) in enumerate(rng.integers(0, 80, (70, 2))):
         values[:, row, :west] = values[:, row, 171 - east :] = np.nan
     values[2 if masks_differ else slice(None), 40:44] = np.nan
     pairing = Pairing.tiling(np.array(lags), values.shape, (41, 75), (29, 48))
-    pairing, runs = replace(pairing, rule="first", parts=4), np.arange(7) // 3
-    grouped = lag_sums(values, runs, pairing)
+    pairing, numbers = replace(pairing, rule="first", parts=4), np.arange(7) // 3
+    summed = lag_sums(values, numbers, pairing)
     table, wide = (
-        by_group(grouped, slice(None)),
+        by_group(summed, slice(None)),
         np.pad(values, ((0, 0), (100, 100), (100, 100)), constant_values=np.nan),
     )
     for k, (dy, dx) in enumerate(lags):
         squares = (np.roll(wide, (-dy, -dx), (1, 2))[:, 100:-100, 100:-100] - values) ** 2
         for window, (i, j) in enumerate(np.ndindex(2, 3)):
             part = squares[:, 29 * i : 29 * i + 41, 48 * j : 48 * j + 75]
-            expected = [np.nansum(part[runs == run]) for run in range(3)]
+            expected = [np.nansum(part[numbers == block]) for block in range(3)]
             np.testing.assert_allclose(table.unit * table.sums[:3, window, k], expected, 1e-5)
-            assert totals(grouped)[1][window, k] == np.isfinite(part).sum()
+            assert totals(summed)[1][window, k] == np.isfinite(part).sum()

@@ -82,7 +82,7 @@ def _directly(
     rows, cols = lags.reach
     table = product(range(rows + 1), range(-cols, cols + 1))
     pairing = Pairing.tiling(np.array([(0, 1), (1, 0), *table]), values.shape, size, step)
-    found = lag_sums(values, np.zeros(len(values), int), pairing).runs[0]
+    found = lag_sums(values, np.zeros(len(values), int), pairing).time_blocks[0]
     squares = found.sums[0] * np.float64(found.unit)
     pairs = found.counts[0] * np.float64(found.repeats)
     return LagTable(

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.variogram.sums import GroupedSums
+from direg_geo.core.variogram.sums import BlockSums
 
-_MOST_RUNS = 16  # more would cost time and memory, and add little
+_MOST_TIME_BLOCKS = 16  # more would cost time and memory, and add little
 BLOCKS_A_SIDE = 4
 
 
@@ -59,15 +59,15 @@ class GroupTable(NamedTuple):
         return self._replace(sums=sums, counts=counts)
 
 
-def run_numbers(n: int) -> NDArray:
-    """Cut replicates into contiguous runs, whose spread allows for correlation within a run."""
-    runs = min(n, _MOST_RUNS)
-    return np.repeat(np.arange(runs), np.diff(n * np.arange(runs + 1) // runs))
+def time_block_numbers(n: int) -> NDArray:
+    """Cut replicates into contiguous time blocks, whose spread allows for serial correlation."""
+    count = min(n, _MOST_TIME_BLOCKS)
+    return np.repeat(np.arange(count), np.diff(n * np.arange(count + 1) // count))
 
 
-def by_group(grouped: GroupedSums, windows: slice, slots: NDArray | None = None) -> GroupTable:
+def by_group(summed: BlockSums, windows: slice, slots: NDArray | None = None) -> GroupTable:
     """The sums of some windows, all in one unit: by lag, or added over `slots` of (side, slot)."""
-    parts = [*(grouped.runs[run] for run in sorted(grouped.runs)), grouped.blocks]
+    parts = [*(part for _, part in sorted(summed.time_blocks.items())), summed.spatial_blocks]
     unit = max(part.unit for part in parts) or 1.0
     ends = np.cumsum([len(part.sums) for part in parts])
     shape = _in_slots(parts[0].sums[:0, windows], slots).shape[1:]
@@ -79,7 +79,7 @@ def by_group(grouped: GroupedSums, windows: slice, slots: NDArray | None = None)
         )
         sums[into] *= np.float32(part.unit / unit)
         counts[into] *= np.float32(part.repeats)
-    return GroupTable(sums, counts, unit, len(grouped.runs))
+    return GroupTable(sums, counts, unit, len(summed.time_blocks))
 
 
 def _in_slots(values: NDArray, slots: NDArray | None) -> NDArray:
@@ -89,13 +89,13 @@ def _in_slots(values: NDArray, slots: NDArray | None) -> NDArray:
     return reduce(iadd, (by_lag[:, side] for side in slots)).swapaxes(1, 2)
 
 
-def pairs_by_lag(grouped: GroupedSums, windows: slice) -> NDArray:
-    """The counts of (window, lag), over all the runs."""
-    runs = grouped.runs.values()
-    return reduce(iadd, (run.counts[0, windows] * np.float64(run.repeats) for run in runs))
+def pairs_by_lag(summed: BlockSums, windows: slice) -> NDArray:
+    """The counts of (window, lag), over all the time blocks."""
+    blocks = summed.time_blocks.values()
+    return reduce(iadd, (b.counts[0, windows] * np.float64(b.repeats) for b in blocks))
 
 
-def cells_present(grouped: GroupedSums, windows: slice) -> NDArray:
-    """How many cells hold data in the best covered run. The first lag must be (0, 0)."""
-    runs = grouped.runs.values()
-    return np.max([r.counts[0, windows, 0] * r.repeats / max(r.replicates, 1) for r in runs], 0)
+def cells_present(summed: BlockSums, windows: slice) -> NDArray:
+    """How many cells hold data in the best covered time block. The first lag must be (0, 0)."""
+    blocks = summed.time_blocks.values()
+    return np.max([b.counts[0, windows, 0] * b.repeats / max(b.replicates, 1) for b in blocks], 0)

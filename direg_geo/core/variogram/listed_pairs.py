@@ -31,26 +31,26 @@ class BinSums:
     The moments follow the increments that were really there, so holes move a bin's mean lag.
     """
 
-    runs: dict[int, NDArray]  # of (sums and counts, bin)
+    time_blocks: dict[int, NDArray]  # of (sums and counts, bin)
     moments: NDArray
     replicates: int  # that hold data
 
     def __add__(self, other: "BinSums") -> "BinSums":
-        shared = {run: self.runs[run] + other.runs[run] for run in self.runs.keys() & other.runs}
-        runs = self.runs | other.runs | shared
-        return BinSums(runs, self.moments + other.moments, self.replicates + other.replicates)
+        a, b = self.time_blocks, other.time_blocks
+        joined = a | b | {number: a[number] + b[number] for number in a.keys() & b}
+        return BinSums(joined, self.moments + other.moments, self.replicates + other.replicates)
 
 
 def bin_sums(
-    pairs: PairList, bins: int, by_variance: bool, values: NDArray, runs: NDArray
+    pairs: PairList, bins: int, by_variance: bool, values: NDArray, time_blocks: NDArray
 ) -> BinSums:
     """Sum (replicate, place). `by_variance` counts a pair by the mean square of its two ends."""
-    moments, by_run = np.zeros((bins, INCREMENTS + 1)), {}
-    for run in np.unique(runs).tolist():
-        records = np.ascontiguousarray(values[runs == run].T, float)
-        by_run[run] = np.zeros((2, bins))
-        _add_pairs(pairs, records, by_variance, by_run[run], moments)
-    return BinSums(by_run, moments.T, int((~np.isnan(values)).any(axis=1).sum()))
+    moments, in_time = np.zeros((bins, INCREMENTS + 1)), {}
+    for number in np.unique(time_blocks).tolist():
+        records = np.ascontiguousarray(values[time_blocks == number].T, float)
+        in_time[number] = np.zeros((2, bins))
+        _add_pairs(pairs, records, by_variance, in_time[number], moments)
+    return BinSums(in_time, moments.T, int((~np.isnan(values)).any(axis=1).sum()))
 
 
 @kernel

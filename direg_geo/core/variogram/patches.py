@@ -18,13 +18,11 @@ class PatchSets:
     blocks: NDArray  # the spatial block of each stored weight
 
     @classmethod
-    def listed(cls, members: NDArray, blocks: NDArray, patches: int) -> "PatchSets":
-        """From the patches of each set, as (set, member), and the block of each such column."""
-        starts = np.arange(len(members) + 1) * members.shape[1]
-        entries = np.ones(members.size), members.ravel(), starts
-        return cls(
-            sparse.csr_array(entries, (len(members), patches)), np.tile(blocks, len(members))
-        )
+    def listed(cls, listed: NDArray, blocks: NDArray, patches: int) -> "PatchSets":
+        """From the patches of each set, as (set, entry), and the spatial block of each column."""
+        starts = np.arange(len(listed) + 1) * listed.shape[1]
+        entries = np.ones(listed.size), listed.ravel(), starts
+        return cls(sparse.csr_array(entries, (len(listed), patches)), np.tile(blocks, len(listed)))
 
     @classmethod
     def balanced(cls, weights: NDArray, centres: NDArray, cells: NDArray) -> "PatchSets":
@@ -64,9 +62,9 @@ class PatchSets:
 def mean_vectors(
     vectors: NDArray, weights: NDArray, total: Callable[[NDArray], NDArray]
 ) -> tuple[NDArray, NDArray]:
-    """The mean (2, ...) of lags (2, member, ...), and the variance of their log lengths.
+    """The mean (2, ...) of lags (2, patch, ...), and the variance of their log lengths.
 
-    `total` adds over the members. A lag and its opposite are the same, so directions are averaged
+    `total` adds over the patches. A lag and its opposite are the same, so directions are averaged
     with the angle doubled.
     """
     with np.errstate(invalid="ignore", divide="ignore"):

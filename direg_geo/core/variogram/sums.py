@@ -16,7 +16,7 @@ from direg_geo.core.variogram.sweep import SQUARES, SQUARES_OF_ONE_MASK, VALUES,
 
 @dataclass(frozen=True)
 class LagSums:
-    """Sums and counts of (group, window, lag). They add over replicates.
+    """Sums and counts of (block, window, lag). They add over replicates.
 
     The sum of squared increments is `unit * sums`, which keeps float32 in range whatever the
     data's units. Their number is `repeats * counts`, so that replicates with the same mask
@@ -40,56 +40,57 @@ class LagSums:
 
 
 @dataclass(frozen=True)
-class GroupedSums:
-    """The same pairs summed twice: by numbered run of replicates, and by block of the window."""
+class BlockSums:
+    """The same pairs summed twice: by numbered time block, and by spatial block of the window."""
 
-    runs: dict[int, LagSums]
-    blocks: LagSums
+    time_blocks: dict[int, LagSums]
+    spatial_blocks: LagSums
 
-    def __add__(self, other: "GroupedSums") -> "GroupedSums":
-        shared = {run: self.runs[run] + other.runs[run] for run in self.runs.keys() & other.runs}
-        return GroupedSums(self.runs | other.runs | shared, self.blocks + other.blocks)
+    def __add__(self, other: "BlockSums") -> "BlockSums":
+        a, b = self.time_blocks, other.time_blocks
+        joined = a | b | {number: a[number] + b[number] for number in a.keys() & b}
+        return BlockSums(joined, self.spatial_blocks + other.spatial_blocks)
 
 
 def lag_sums(
     values: NDArray[np.floating],
-    runs: NDArray,
+    time_blocks: NDArray,
     pairing: Pairing,
     by_variance: bool = False,
     despiked: bool = False,
-) -> GroupedSums:
+) -> BlockSums:
     """Sum the squared increments of (replicate, y, x), leaving out pairs with a NaN.
 
-    `runs` numbers the run of each replicate, in order. With `by_variance` a pair counts as the
-    mean of its two squares, not as one: for anomalies, sums / counts is then 2·(1 − correlation).
-    If `despiked`, single wild cells are first mended, in place.
+    `time_blocks` numbers the time block of each replicate, in order. With `by_variance` a pair
+    counts as the mean of its two squares, not as one: for anomalies, sums / counts is then
+    2·(1 − correlation). If `despiked`, single wild cells are first mended, in place.
 
     >>> ramp = np.tile(np.arange(4.0), (1, 2, 1))
     >>> pairing = Pairing.tiling(np.array([[0, 2], [1, 0]]), ramp.shape, (2, 4), (1, 1))
-    >>> found = lag_sums(ramp, np.array([0]), pairing).runs[0]
+    >>> found = lag_sums(ramp, np.array([0]), pairing).time_blocks[0]
     >>> (found.unit * found.sums / found.counts).ravel().tolist()
     [4.0, 0.0]
     """
     if despiked:
         despike(values)
-    numbers, starts = np.unique(runs, return_index=True)
-    cuts = np.append(starts, len(runs))
+    numbers, starts = np.unique(time_blocks, return_index=True)
+    cuts = np.append(starts, len(time_blocks))
     low, high, present, any_data, same = survey(values)
     scaled, scale = _scaled(values, low, high)
     squares = SQUARES_OF_ONE_MASK if same else SQUARES
-    by_run, by_block = sum_pairs(scaled, cuts, present, pairing, squares)
+    in_time, in_space = sum_pairs(scaled, cuts, present, pairing, squares)
     if same and not by_variance:
-        one_run, in_blocks = _shared_counts(present, pairing)
-        in_runs, repeats = [one_run] * len(numbers), [*np.diff(cuts).tolist(), len(runs)]
+        whole, space_counts = _shared_counts(present, pairing)
+        time_counts, repeats = [whole] * len(numbers), [*np.diff(cuts).tolist(), len(time_blocks)]
     else:
         halves, spans = _halves(values, cuts, same, by_variance)
-        counted, in_blocks = sum_pairs(halves, spans, present, pairing, VALUES)
-        in_runs, repeats = list(counted[:, None]), [1] * len(cuts)
+        counted, space_counts = sum_pairs(halves, spans, present, pairing, VALUES)
+        time_counts, repeats = list(counted[:, None]), [1] * len(cuts)
     held = np.add.reduceat(any_data, starts, dtype=int).tolist()
-    each = zip(numbers.tolist(), by_run[:, None], in_runs, repeats, held, strict=False)
-    return GroupedSums(
+    each = zip(numbers.tolist(), in_time[:, None], time_counts, repeats, held, strict=False)
+    return BlockSums(
         {at: LagSums(sums, scale**2, counts, times, n) for at, sums, counts, times, n in each},
-        LagSums(by_block, scale**2, in_blocks, repeats[-1], sum(held)),
+        LagSums(in_space, scale**2, space_counts, repeats[-1], sum(held)),
     )
 
 
@@ -109,7 +110,7 @@ def _scaled(values: NDArray, low: float, high: float) -> tuple[NDArray[np.float3
 def _halves(
     values: NDArray, cuts: NDArray, same_mask: bool, by_variance: bool
 ) -> tuple[NDArray[np.float32], NDArray]:
-    """What each cell adds to the count of a pair, and the cuts between the runs of that."""
+    """What each cell adds to the count of a pair, and the cuts between its time blocks."""
     if not by_variance:
         return np.where(np.isnan(values), np.float32(np.nan), np.float32(0.5)), cuts
     if not same_mask:
@@ -124,7 +125,7 @@ _COUNTS: weakref.WeakValueDictionary[tuple, NDArray[np.float32]] = weakref.WeakV
 
 
 def _shared_counts(present: NDArray[np.bool_], pairing: Pairing) -> tuple[NDArray, NDArray]:
-    """One replicate's counts by window and by block, kept while any sums still refer to them."""
+    """One replicate's counts by window and by spatial block, kept while sums refer to them."""
     key = (pairing, present.shape, hashlib.sha256(np.packbits(present).tobytes()).digest())
     whole, blocks = _COUNTS.get((key, 0)), _COUNTS.get((key, 1))
     if whole is None or blocks is None:

@@ -13,7 +13,7 @@ from direg_geo.geometry.grid.globe import curvature_radii
 from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.geometry.stations.lengths import spelt, to_length, usual_window
 from direg_geo.geometry.stations.network import Network
-from direg_geo.geometry.windows import Run, Windows
+from direg_geo.geometry.windows import AxisWindows, Windows
 
 _PATCHES = 4  # a side of a window, at least: its blocks, and its default step
 _FINEST_STEP = 16  # to a window
@@ -31,13 +31,13 @@ class PatchMap:
 
     @property
     def shape(self) -> tuple[int, int]:
-        rows, cols = self.windows.runs
+        rows, cols = self.windows.axes
         return rows.cells.stop, cols.count * cols.step if self.wraps else cols.cells.stop
 
     @property
     def centres(self) -> tuple[Floats, Floats]:
-        each = zip(self.corner, self.patch, self.windows.runs, strict=True)
-        y, x = (start + side * (run.centres + 0.5) for start, side, run in each)
+        each = zip(self.corner, self.patch, self.windows.axes, strict=True)
+        y, x = (start + side * (along.centres + 0.5) for start, side, along in each)
         return y, x
 
     def patch_at(self, x: Floats, y: Floats, on_globe: bool) -> NDArray:
@@ -49,7 +49,7 @@ class PatchMap:
 
     def members(self, span: slice) -> tuple[NDArray, NDArray]:
         """The patches of some windows, as (window, patch), and the block of each such column."""
-        rows, cols = self.windows.runs
+        rows, cols = self.windows.axes
         top, left = np.divmod(np.arange(rows.count * cols.count)[span], cols.count)
         down, right = np.divmod(np.arange(rows.size**2), rows.size)
         row, col = rows.starts[top, None] + down, cols.starts[left, None] + right
@@ -105,5 +105,5 @@ def _cover(network: Network, length: float, size: int, stride: int) -> PatchMap:
     y, x = middle - patch * ((counts - 1) * stride + size) / 2
     if wraps:
         x = -180 - patch[1] * (size - stride) / 2
-    rows, cols = (Run(0, size, stride, int(count)) for count in counts)
+    rows, cols = (AxisWindows(0, size, stride, int(count)) for count in counts)
     return PatchMap((y, x), (patch[0], patch[1]), Windows(rows, cols), length, bool(wraps))

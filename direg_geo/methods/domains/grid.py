@@ -11,7 +11,7 @@ import xarray as xr
 
 from direg_geo.core.variogram.groups import BLOCKS_A_SIDE, Group
 from direg_geo.core.variogram.pairing import Rule
-from direg_geo.core.variogram.sums import GroupedSums
+from direg_geo.core.variogram.sums import BlockSums
 from direg_geo.geometry.lags import cells_needed
 from direg_geo.geometry.metrics import WindowMetrics, azimuth, window_metrics
 from direg_geo.geometry.rings import Rings
@@ -25,7 +25,7 @@ from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.methods.domains import Request
 from direg_geo.methods.domains.on_the_ground import Part, of_patches, of_windows
-from direg_geo.methods.domains.tiling import margins, source, tile_runs
+from direg_geo.methods.domains.tiling import margins, source, tiles_along
 from direg_geo.methods.sizes import check_map_fits
 
 # Pairs a sixth of their length apart say nearly the same, but a window keeps 8 rows of them.
@@ -95,9 +95,9 @@ class GridDomain:
         reach = np.max([margins(zone.lags, rule) for line in zoned for zone in line], axis=0)
         rows, cols = (
             [
-                (at, run)
+                (at, along)
                 for at, zone in enumerate(line)
-                for run in tile_runs(zone.windows.runs[axis], axis, int(reach[axis]))
+                for along in tiles_along(zone.windows.axes[axis], axis, int(reach[axis]))
             ]
             for axis, line in enumerate(([line[0] for line in zoned], zoned[0]))
         )
@@ -145,12 +145,12 @@ class GridDomain:
 
 
 def _in_windows(
-    part: Part, request: Request, sums: GroupedSums, group: Group, span: slice
+    part: Part, request: Request, sums: BlockSums, group: Group, span: slice
 ) -> Figures:
     return request.estimate(of_windows(part, request, sums, group, span))
 
 
 def _in_patches(
-    parts: tuple[Part, ...], needed: float, request: Request, sums: list[GroupedSums], group: Group
+    parts: tuple[Part, ...], needed: float, request: Request, sums: list[BlockSums], group: Group
 ) -> Figures:
     return request.estimate(of_patches(parts, request, sums, group, needed))

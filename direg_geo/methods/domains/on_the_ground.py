@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
 from direg_geo.core.variogram.groups import Group, GroupTable, by_group, cells_present, pairs_by_lag
 from direg_geo.core.variogram.patches import PatchSets, mean_vectors
-from direg_geo.core.variogram.sums import GroupedSums
+from direg_geo.core.variogram.sums import BlockSums
 from direg_geo.geometry.lags import cells_needed, well_measured, well_measured_rings
 from direg_geo.geometry.metrics import WindowMetrics
 from direg_geo.geometry.rings import Rings
@@ -41,7 +41,7 @@ class Part:
 
 
 def of_windows(
-    part: Part, request: Request, sums: GroupedSums, group: Group, span: slice
+    part: Part, request: Request, sums: BlockSums, group: Group, span: slice
 ) -> EmpiricalVariogram:
     """The variograms of a span of a tile's windows."""
     metrics, slots, cells = part.metrics[span], part.zone.slots, cells_present(sums, span)
@@ -64,13 +64,13 @@ def of_windows(
         oblong=metrics.oblong,
         cell_size=metrics.cell_size,
         uneven=metrics.uneven,
-        replicates=sums.blocks.replicates,
+        replicates=sums.spatial_blocks.replicates,
         group=group,
     )
 
 
 def of_patches(
-    parts: tuple[Part, ...], request: Request, sums: list[GroupedSums], group: Group, needed: float
+    parts: tuple[Part, ...], request: Request, sums: list[BlockSums], group: Group, needed: float
 ) -> EmpiricalVariogram:
     """The variogram of a whole field, in which each patch weighs as the area of its cells."""
     rings, everywhere = request.lags, slice(None)
@@ -103,7 +103,7 @@ def of_patches(
         oblong=average(metrics.oblong),
         cell_size=np.sqrt(average(area[:, None])[:, 0]),
         uneven=np.zeros(len(pairs), bool),
-        replicates=max(each.blocks.replicates for each in sums),
+        replicates=max(each.spatial_blocks.replicates for each in sums),
         group=group,
     )
 

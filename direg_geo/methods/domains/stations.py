@@ -96,13 +96,13 @@ def _variograms(
 ) -> EmpiricalVariogram:
     lattice, shape, rings = binning.lattice, binning.shape, binning.rings
     if lattice is None:
-        members, block, extents = np.arange(BLOCKS)[None], np.arange(BLOCKS), sums.extents[None]
+        patches, block, extents = np.arange(BLOCKS)[None], np.arange(BLOCKS), sums.extents[None]
     else:
-        members, block = lattice.members(span)
+        patches, block = lattice.members(span)
         filled = sums.counts.reshape(shape[0], len(rings.fits), -1).sum(axis=2) > 0
-        extents = lattice.length * np.sqrt(filled[members].mean(axis=1))
-    sets = PatchSets.listed(members, block, shape[0])
-    in_time = [sums.bins.runs[run].reshape(2, *shape) for run in sorted(sums.bins.runs)]
+        extents = lattice.length * np.sqrt(filled[patches].mean(axis=1))
+    sets = PatchSets.listed(patches, block, shape[0])
+    in_time = [each.reshape(2, *shape) for _, each in sorted(sums.bins.time_blocks.items())]
     squares, counts = ([each[i] for each in in_time] for i in (0, 1))
     # Blocks of a window that is far smaller than the lags would all say the same.
     blocks = not binning.by_ends and sum(each.any() for each in counts) < _ENOUGH_TIME_BLOCKS

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from direg_geo.core.variogram.pairing import Line, Pairing, Rule, as_tuples
 from direg_geo.core.variogram.sums import lag_sums
 from direg_geo.geometry.grid import Grid
-from direg_geo.geometry.windows import Run, Windows
+from direg_geo.geometry.windows import AxisWindows, Windows
 from direg_geo.graphs.summing import Source
 
 # Rows of a tile are long, since the kernel's speed comes from running along them.
@@ -17,10 +17,10 @@ _TILE_WINDOWS = (32, 192)
 _MOST_ROWS = 96  # of windows, where a wide margin of cells makes small tiles wasteful
 
 
-def tile_runs(run: Run, axis: int, margin: int = 0) -> list[Run]:
+def tiles_along(along: AxisWindows, axis: int, margin: int = 0) -> list[AxisWindows]:
     """The tiles along one axis, whose pairs reach `margin` cells beyond their windows."""
-    usual = min(_TILE_WINDOWS[axis], _TILE_CELLS[axis] // run.step)
-    return list(run.split(max(usual, min(2 * margin // run.step, _MOST_ROWS))))
+    usual = min(_TILE_WINDOWS[axis], _TILE_CELLS[axis] // along.step)
+    return list(along.split(max(usual, min(2 * margin // along.step, _MOST_ROWS))))
 
 
 def margins(lags: NDArray, rule: Rule) -> NDArray:
@@ -42,15 +42,17 @@ def source(
 ) -> Source:
     """The cells that a tile's pairs reach, and their sums. See `Pairing` and `lag_sums`."""
     spans, lines = [], []
-    for axis, (run, margin) in enumerate(zip(tile.runs, margins(lags, rule).tolist(), strict=True)):
-        start, stop, cells = run.cells.start - margin, run.cells.stop + margin, grid.shape[axis]
+    for axis, (along, margin) in enumerate(
+        zip(tile.axes, margins(lags, rule).tolist(), strict=True)
+    ):
+        start, stop, cells = along.cells.start - margin, along.cells.stop + margin, grid.shape[axis]
         round_the_globe = bool(axis) and grid.wraps
         if not round_the_globe:
             start, stop = max(start, 0), min(stop, cells)
         # The patches of a whole field may overhang its end, and must not start round again.
-        end = run.cells.stop if round_the_globe and not tile.whole else cells
+        end = along.cells.stop if round_the_globe and not tile.whole else cells
         spans.append(slice(start, stop))
-        lines.append(Line(run.first - start, run.size, run.step, run.count, end - start))
+        lines.append(Line(along.first - start, along.size, along.step, along.count, end - start))
     pairing = Pairing(as_tuples(lags), lines[0], lines[1], rule, parts, thinning, spans[0].start)
     summed = partial(lag_sums, pairing=pairing, by_variance=by_variance, despiked=despiked)
     return Source(spans[0], spans[1], summed)
