@@ -9,7 +9,8 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.core.variogram.anomalies import Centring, cell_sums, centring
-from direg_geo.core.variogram.groups import Group, time_block_numbers
+from direg_geo.core.variogram.blocks import time_block_numbers
+from direg_geo.core.variogram.groups import Group
 from direg_geo.graphs.sections import sections
 from direg_geo.graphs.stack import Selection, Stack
 from direg_geo.graphs.tasks import task, total

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from direg_geo.core.variogram.groups import by_group, time_block_numbers
+from direg_geo.core.variogram.blocks import by_block, time_block_numbers
 from direg_geo.core.variogram.pairing import Pairing
 from direg_geo.core.variogram.sums import lag_sums
 from direg_geo.geometry.lags import short_lags
@@ -18,7 +18,7 @@ def increments(values, dy, dx):
 
 
 def totals(summed):
-    table = by_group(summed, slice(None))
+    table = by_block(summed, slice(None))
     in_time, in_space = (
         table.sums[half] for half in (slice(table.time_blocks), slice(table.time_blocks, None))
     )
@@ -81,7 +81,7 @@ def test_a_long_pair_counts_where_its_midpoint_or_first_cell_lies(lag, rule, ste
     values[(0 if step % 2 else slice(None), *np.nonzero(rng.random((30, 24)) < 0.2))] = np.nan
     pairing = Pairing.tiling(np.array([lag]), values.shape, (7, 9), (step, step))
     pairing = replace(pairing, rule=rule, parts=4)
-    table = by_group(lag_sums(values, np.arange(5) // 2, pairing, by_variance), slice(None))
+    table = by_block(lag_sums(values, np.arange(5) // 2, pairing, by_variance), slice(None))
     wide = np.pad(values, ((0, 0), (30, 30), (30, 30)), constant_values=np.nan)
     top, left = (30 - (side // 2 if rule == "midpoint" else 0) for side in lag)
     for window, (i, j) in enumerate(np.ndindex(pairing.rows.number, pairing.cols.number)):
@@ -123,7 +123,7 @@ def test_wide_rows_with_a_ragged_coast_are_summed_by_time_block(lags, masks_diff
     pairing, numbers = replace(pairing, rule="first", parts=4), np.arange(7) // 3
     summed = lag_sums(values, numbers, pairing)
     table, wide = (
-        by_group(summed, slice(None)),
+        by_block(summed, slice(None)),
         np.pad(values, ((0, 0), (100, 100), (100, 100)), constant_values=np.nan),
     )
     for k, (dy, dx) in enumerate(lags):

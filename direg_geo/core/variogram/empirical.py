@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.fit.records import Variograms
-from direg_geo.core.variogram.groups import Group, GroupTable
+from direg_geo.core.variogram.blocks import BlockTable
+from direg_geo.core.variogram.groups import Group
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +17,7 @@ class EmpiricalVariogram:
     Arrays are (window, lag) unless noted, and lengths are in the units of the ground metric.
     """
 
-    table: GroupTable
+    table: BlockTable
     vectors: NDArray  # (east and north, window, lag); NaN for a lag with no pair
     pairs: NDArray  # the number of increments, not weighted by area or variance
     used: NDArray  # whether a fit may rest on the lag

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from direg_geo.core.variogram.groups import BLOCKS_A_SIDE, GroupTable
+from direg_geo.core.variogram.blocks import BLOCKS_A_SIDE, BlockTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class PatchSets:
 
     def table(
         self, sums: list[NDArray], counts: list[NDArray], unit: float, blocks: bool
-    ) -> GroupTable:
+    ) -> BlockTable:
         """From each time block's sums and counts of (patch, lag), with spatial blocks if asked."""
         groups = [[self.total(one) for one in each] for each in (sums, counts)]
         for pooled, each in zip(groups, (sums, counts), strict=True) if blocks else ():
@@ -50,7 +50,7 @@ class PatchSets:
         squares, pairs = np.array(groups)
         largest = float(squares.max(initial=0)) or 1.0  # which keeps float32 in range
         table = (squares / largest).astype(np.float32), pairs.astype(np.float32)
-        return GroupTable(*table, unit * largest, len(sums))
+        return BlockTable(*table, unit * largest, len(sums))
 
     def _block(self, number: int) -> sparse.csr_array:
         own = self.weights.copy()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from direg_geo.core.variogram.groups import BLOCKS_A_SIDE
+from direg_geo.core.variogram.blocks import BLOCKS_A_SIDE
 from direg_geo.core.variogram.listed_pairs import PairList
 from direg_geo.geometry.rings import Rings
 from direg_geo.geometry.stations.lattice import PatchMap

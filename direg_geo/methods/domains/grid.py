@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from direg_geo.core.variogram.groups import BLOCKS_A_SIDE, Group
+from direg_geo.core.variogram.blocks import BLOCKS_A_SIDE
+from direg_geo.core.variogram.groups import Group
 from direg_geo.core.variogram.pairing import Rule
 from direg_geo.core.variogram.sums import BlockSums
 from direg_geo.geometry.lags import cells_needed

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from direg_geo.core.variogram.blocks import BlockTable, by_block, cells_present, pairs_by_lag
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
-from direg_geo.core.variogram.groups import Group, GroupTable, by_group, cells_present, pairs_by_lag
+from direg_geo.core.variogram.groups import Group
 from direg_geo.core.variogram.patches import PatchSets, mean_vectors
 from direg_geo.core.variogram.sums import BlockSums
 from direg_geo.geometry.lags import cells_needed, well_measured, well_measured_rings
@@ -45,7 +46,7 @@ def of_windows(
 ) -> EmpiricalVariogram:
     """The variograms of a span of a tile's windows."""
     metrics, slots, cells = part.metrics[span], part.zone.slots, cells_present(sums, span)
-    table, vectors = by_group(sums, span, slots), part.vectors(span)
+    table, vectors = by_block(sums, span, slots), part.vectors(span)
     if isinstance(request.lags, Rings):
         sides = np.moveaxis(pairs_by_lag(sums, span)[:, slots] * (slots > 0), 1, 0)
         lags = np.moveaxis(vectors[..., slots], 2, 1)
@@ -75,7 +76,7 @@ def of_patches(
     """The variogram of a whole field, in which each patch weighs as the area of its cells."""
     rings, everywhere = request.lags, slice(None)
     assert isinstance(rings, Rings)
-    tables = [by_group(each, everywhere) for each in sums]
+    tables = [by_block(each, everywhere) for each in sums]
     unit = max(table.unit for table in tables)
     filled = [_in_slots(p, table, rings, unit) for p, table in zip(parts, tables, strict=True)]
     squares, counts, vectors = (np.concatenate(each, axis=1) for each in zip(*filled, strict=True))
@@ -109,7 +110,7 @@ def of_patches(
 
 
 def _in_slots(
-    part: Part, table: GroupTable, rings: Rings, unit: float
+    part: Part, table: BlockTable, rings: Rings, unit: float
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Sums, counts and vectors of each patch's lag that best fills a slot, however north turns."""
     slots = part.zone.slots[0].reshape(-1, rings.directions)

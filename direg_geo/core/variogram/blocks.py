@@ -1,0 +1,78 @@
+"""The sums by time block and spatial block, whose spread gives the errors of a fit."""
+
+from functools import reduce
+from operator import iadd
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.variogram.sums import BlockSums
+
+_MOST_TIME_BLOCKS = 16  # more would cost time and memory, and add little
+BLOCKS_A_SIDE = 4
+
+
+class BlockTable(NamedTuple):
+    """Sums and counts of (block, window, lag). Time blocks come first, then spatial ones."""
+
+    sums: NDArray
+    counts: NDArray
+    unit: float
+    time_blocks: int
+
+    @property
+    def pairs(self) -> NDArray:
+        return self.counts[: self.time_blocks].sum(axis=0, dtype=float)
+
+    @property
+    def mean_squared_increment(self) -> NDArray:
+        """Of (window, lag); NaN where there is no pair."""
+        pairs, total = self.pairs, self.sums[: self.time_blocks].sum(axis=0, dtype=float)
+        return self.unit * total / np.where(pairs, pairs, np.nan)
+
+    def take(self, lags: NDArray | slice) -> "BlockTable":
+        sums, counts = (np.ascontiguousarray(each[..., lags]) for each in (self.sums, self.counts))
+        return self._replace(sums=sums, counts=counts)
+
+
+def time_block_numbers(n: int) -> NDArray:
+    """Cut replicates into contiguous time blocks, whose spread allows for serial correlation."""
+    count = min(n, _MOST_TIME_BLOCKS)
+    return np.repeat(np.arange(count), np.diff(n * np.arange(count + 1) // count))
+
+
+def by_block(summed: BlockSums, windows: slice, slots: NDArray | None = None) -> BlockTable:
+    """The sums of some windows, all in one unit: by lag, or added over `slots` of (side, slot)."""
+    parts = [*(part for _, part in sorted(summed.time_blocks.items())), summed.spatial_blocks]
+    unit = max(part.unit for part in parts) or 1.0
+    ends = np.cumsum([len(part.sums) for part in parts])
+    shape = _in_slots(parts[0].sums[:0, windows], slots).shape[1:]
+    sums, counts = np.empty((2, ends[-1], *shape), np.float32)
+    for part, end in zip(parts, ends, strict=True):
+        into = slice(end - len(part.sums), end)
+        sums[into], counts[into] = (
+            _in_slots(a[:, windows], slots) for a in (part.sums, part.counts)
+        )
+        sums[into] *= np.float32(part.unit / unit)
+        counts[into] *= np.float32(part.repeats)
+    return BlockTable(sums, counts, unit, len(summed.time_blocks))
+
+
+def _in_slots(values: NDArray, slots: NDArray | None) -> NDArray:
+    if slots is None:
+        return values
+    by_lag = values.swapaxes(1, 2)  # as they lie in memory
+    return reduce(iadd, (by_lag[:, side] for side in slots)).swapaxes(1, 2)
+
+
+def pairs_by_lag(summed: BlockSums, windows: slice) -> NDArray:
+    """The counts of (window, lag), over all the time blocks."""
+    blocks = summed.time_blocks.values()
+    return reduce(iadd, (b.counts[0, windows] * np.float64(b.repeats) for b in blocks))
+
+
+def cells_present(summed: BlockSums, windows: slice) -> NDArray:
+    """How many cells hold data in the best covered time block. The first lag must be (0, 0)."""
+    blocks = summed.time_blocks.values()
+    return np.max([b.counts[0, windows, 0] * b.repeats / max(b.replicates, 1) for b in blocks], 0)
