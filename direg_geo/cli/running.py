@@ -14,8 +14,8 @@ from tqdm import tqdm
 from tqdm.dask import TqdmCallback
 
 from direg_geo.core.arguments import spelt_as_options
-from direg_geo.core.interpreted import one_off
 from direg_geo.core.jit.fallback import dispensable
+from direg_geo.core.jit.interpreted import one_off
 
 _CONNECT_SECONDS = 10
 _COLLECTIONS_A_FULL_ONE = 200

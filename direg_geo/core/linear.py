@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, kernel
-from direg_geo.core.lanes import load, store
+from direg_geo.core.jit.lanes import load, store
 
 WIDTH = 12
 """A system to `eliminate` has rows of a multiple of this length, and fewer unknowns."""

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 from direg_geo import simulate
-from direg_geo.core import interpreted
 from direg_geo.core.compiled import kernel
+from direg_geo.core.jit import interpreted
 from direg_geo.core.jit.kernels import Kernel
 
 FIELDS = {

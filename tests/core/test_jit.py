@@ -15,7 +15,7 @@ from direg_geo.core.compiled import kernel
 from direg_geo.core.jit import kernels
 
 INNER = """
-from direg_geo.core import lanes
+from direg_geo.core.jit import lanes
 from direg_geo.core.compiled import borrowing
 
 @borrowing

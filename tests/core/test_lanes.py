@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from direg_geo.core import lanes
 from direg_geo.core.compiled import borrowing
+from direg_geo.core.jit import lanes
 from direg_geo.core.jit.kernels import Build, built
 
 

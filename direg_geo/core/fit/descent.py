@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, template
-from direg_geo.core.lanes import load, store
+from direg_geo.core.jit.lanes import load, store
 from direg_geo.core.linear import WIDTH, eliminate, multiply
 
 # The starts are good, so the first step is nearly Gauss-Newton's. The damping falls more slowly

@@ -10,7 +10,7 @@ from direg_geo.core.fit.harmonic import SIZE, measure_harmonic
 from direg_geo.core.fit.linearise import MISFIT_TERMS, hold, linearise, project
 from direg_geo.core.fit.measure import Measured, measure
 from direg_geo.core.fit.records import Fit, Variograms
-from direg_geo.core.interpreted import run_small
+from direg_geo.core.jit.interpreted import run_small
 from direg_geo.core.linear import dot, gram, least_squares
 from direg_geo.core.models import power as at
 from direg_geo.core.models.power import BOUNDS, PARAMETERS, WeightedLags, evaluate, room_for

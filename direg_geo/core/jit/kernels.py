@@ -11,7 +11,7 @@ from typing import Any
 
 import numba
 
-from direg_geo.core import lanes
+from direg_geo.core.jit import lanes
 from direg_geo.core.jit.fallback import warn_once
 from direg_geo.core.jit.sources import source_digest
 

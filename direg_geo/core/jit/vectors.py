@@ -1,4 +1,4 @@
-"""Compile the operations of `core/lanes.py` to LLVM's vector instructions."""
+"""Compile the operations of `core/jit/lanes.py` to LLVM's vector instructions."""
 
 import operator
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from direg_geo.core.lanes import first, load, positive, store, total, zeros
+from direg_geo.core.jit.lanes import first, load, positive, store, total, zeros
 
 _INDEX = ir.IntType(32)
 

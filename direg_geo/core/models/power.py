@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from direg_geo.core.compiled import borrowing, inlined, kernel
 from direg_geo.core.elementary import exp, log
-from direg_geo.core.lanes import load, store
+from direg_geo.core.jit.lanes import load, store
 from direg_geo.core.linear import dot
 
 ANGLE, H_ALONG, H_ACROSS, LOG_ALONG, LOG_ACROSS, MIX, SATURATION, NUGGET, SHEAR = range(9)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, inlined
-from direg_geo.core.lanes import first, load, positive, store, total, zeros
+from direg_geo.core.jit.lanes import first, load, positive, store, total, zeros
 from direg_geo.core.variogram.pairing import Pairing
 
 VALUES, SQUARES, SQUARES_OF_ONE_MASK = range(3)

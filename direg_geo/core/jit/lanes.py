@@ -1,4 +1,4 @@
-"""Runs of neighbouring values that a kernel holds in vector registers, and works on as one.
+"""Neighbouring values that a kernel holds in vector registers, and works on as one.
 
 The compiler vectorises only an innermost loop, so sums that run on through an outer one would
 pass through memory at every turn. Lanes compile to whatever vector instructions a machine has.
