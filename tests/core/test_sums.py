@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from direg_geo.core.variogram import plain_sweep, sweep
 from direg_geo.core.variogram.blocks import by_block, time_block_numbers
-from direg_geo.core.variogram.pairing import Pairing
+from direg_geo.core.variogram.pairing import SQUARES, VALUES, Pairing
 from direg_geo.core.variogram.sums import lag_sums
 from direg_geo.geometry.lags import short_lags
 
@@ -133,3 +134,63 @@ def test_wide_rows_with_a_ragged_coast_are_summed_by_time_block(lags, masks_diff
             expected = [np.nansum(part[numbers == block]) for block in range(3)]
             np.testing.assert_allclose(table.unit * table.sums[:3, window, k], expected, 1e-5)
             assert totals(summed)[1][window, k] == np.isfinite(part).sum()
+
+
+@given(
+    n=st.integers(1, 11),
+    lags=st.lists(st.tuples(*(st.integers(-m, m) for m in (20, 50, 3))), min_size=1, max_size=5),
+    rule=st.sampled_from(["inside", "midpoint", "first"]),
+    parts=st.sampled_from([1, 4]),
+    thinning=st.sampled_from([1.0, 2.5]),
+    term=st.sampled_from([SQUARES, VALUES]),
+)
+@settings(max_examples=100)
+def test_the_vectors_agree_with_their_plain_twin(n, lags, rule, parts, thinning, term):
+    rng = np.random.default_rng(5)
+    values = rng.random((n, 50, 90), np.float32)
+    values[rng.random(values.shape) < 0.1] = values[:, 20:30, :40] = np.nan
+    pairing = Pairing.tiling(np.array(lags), values.shape, (21, 37), (9, 13))
+    pairing = replace(pairing, rule=rule, parts=parts, thinning=thinning)
+    args = values, np.r_[0:n:6, n], ~np.isnan(values).all(axis=0), pairing, term
+    for fast, plain in zip(sweep.sum_pairs(*args), plain_sweep.sum_pairs(*args), strict=True):
+        np.testing.assert_allclose(fast, plain, 1e-5, strict=True)
+
+
+IN_TIME = [(0, 0, 1), (2, -3, 0), (-1, 4, -2), (3, 1, 3), (0, 1, -3)]
+
+
+@pytest.mark.parametrize("kernel", [sweep, plain_sweep])
+@pytest.mark.parametrize("masks_differ", [False, True])
+@pytest.mark.parametrize("by_variance", [False, True])
+def test_a_lag_in_time_counts_in_the_block_of_its_first_replicate(
+    kernel, masks_differ, by_variance, monkeypatch
+):
+    monkeypatch.setattr("direg_geo.core.variogram.sums._SUM_PAIRS", kernel.sum_pairs)
+    values = np.random.default_rng(6).normal(size=(13, 12, 40))
+    values[4 if masks_differ else slice(None), 3:7, 5:9] = np.nan
+    lags, numbers = np.array([*IN_TIME, (1, 0, 12), (1, 0, -15)]), np.arange(13) // 6
+    pairing = replace(Pairing.tiling(lags, values.shape, (12, 40), (1, 1)), parts=4)
+    table = by_block(lag_sums(values, numbers, pairing, by_variance), slice(None))
+    wide = np.pad(values, 15, constant_values=np.nan)
+    for k, (dy, dx, dt) in enumerate(lags):
+        second = np.roll(wide, (-dt, -dy, -dx), (0, 1, 2))[15:-15, 15:-15, 15:-15]
+        squares = (second - values) ** 2
+        counted = (values**2 + second**2) / 2 if by_variance else np.isfinite(squares)
+        for found, terms in ((table.unit * table.sums, squares), (table.counts, counted)):
+            expected = [np.nansum(terms[numbers == block]) for block in range(3)]
+            np.testing.assert_allclose(found[:3, 0, k], expected, 1e-5)
+            assert found[3:, 0, k].sum() == pytest.approx(sum(expected), 1e-5)
+
+
+@pytest.mark.parametrize("lags", [IN_TIME, [(1, 1, 0)]])
+@pytest.mark.parametrize("by_variance", [False, True])
+def test_batches_with_a_margin_in_time_lose_no_pair(lags, by_variance):
+    values, numbers = np.random.default_rng(7).normal(size=(12, 9, 9)), np.arange(12) // 4
+    pairing = replace(Pairing.tiling(np.array(lags), values.shape, (8, 8), (1, 1)), parts=4)
+    early = lag_sums(values[:9], np.r_[numbers[:6], [-1] * 3], pairing, by_variance)
+    late = lag_sums(values[3:], np.r_[[-1] * 3, numbers[6:]], pairing, by_variance)
+    whole = lag_sums(values, numbers, pairing, by_variance)
+    found, expected = (by_block(each, slice(None)) for each in (early + late, whole))
+    np.testing.assert_allclose(found.sums, expected.sums, 1e-5)
+    np.testing.assert_allclose(found.counts, expected.counts, 1e-5)
+    assert (early + late).spatial_blocks.replicates == 12

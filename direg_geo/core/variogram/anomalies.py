@@ -88,8 +88,8 @@ class Centring:
 def centring(classes: list[CellSums], sizes: list[int], dtype: np.dtype) -> Centring:
     """Departures that have back the variance which the mean took: 1, if the sums hold squares.
 
-    A cell with one value in its class becomes NaN, since its departure would be zero. So does
-    one that never varies, where the variance is to be 1.
+    This is :eq:`eq-anomalies`. A cell with one value in its class becomes NaN, since its departure
+    would be zero. So does one that never varies, where the variance is to be 1.
     """
     means = [np.where(sums.count > 1, sums.mean, np.nan).astype(dtype) for sums in classes]
     scale: NDArray | float = 1.0

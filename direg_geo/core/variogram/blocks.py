@@ -27,7 +27,7 @@ class BlockTable(NamedTuple):
 
     @property
     def mean_squared_increment(self) -> NDArray:
-        """Of (window, lag); NaN where there is no pair."""
+        """D of :eq:`eq-variogram`, as (window, lag); NaN where there is no pair."""
         pairs, total = self.pairs, self.sums[: self.time_blocks].sum(axis=0, dtype=float)
         return self.unit * total / np.where(pairs, pairs, np.nan)
 

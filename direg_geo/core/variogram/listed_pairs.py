@@ -13,7 +13,7 @@ WEIGHT, LOG_LENGTH, COS, SIN, WEIGHT_SQUARED, INCREMENTS = range(6)
 
 
 class PairList(NamedTuple):
-    """One entry for each pair."""
+    """One entry for each pair, with the declustering weight of :eq:`eq-declustering`."""
 
     first: NDArray  # the numbers of its two places
     second: NDArray
@@ -28,7 +28,8 @@ class PairList(NamedTuple):
 class BinSums:
     """What some replicates put into the bins. Those of other replicates can be added.
 
-    The moments follow the increments that were really there, so holes move a bin's mean lag.
+    The moments follow the increments that were really there, so holes move a bin's mean lag. They
+    give the effective number of increments of :eq:`eq-station-bins`.
     """
 
     time_blocks: dict[int, NDArray]  # of (sums and counts, bin)
@@ -42,26 +43,45 @@ class BinSums:
 
 
 def bin_sums(
-    pairs: PairList, bins: int, by_variance: bool, values: NDArray, time_blocks: NDArray
+    pairs: PairList,
+    bins: int,
+    by_variance: bool,
+    values: NDArray,
+    time_blocks: NDArray,
+    time_lag: int = 0,
 ) -> BinSums:
-    """Sum (replicate, place). `by_variance` counts a pair by the mean square of its two ends."""
-    moments, in_time = np.zeros((bins, INCREMENTS + 1)), {}
-    for number in np.unique(time_blocks).tolist():
-        records = np.ascontiguousarray(values[time_blocks == number].T, float)
+    """S and N of :eq:`eq-variogram` in each bin, from values of (replicate, place).
+
+    `by_variance` counts a pair by the mean square of its two ends. A pair joins its first place at
+    replicate t with its second at t + `time_lag`, and counts in the time block of t. As in
+    `lag_sums`, replicates numbered -1 are only ever the second.
+    """
+    moments, in_time, own = np.zeros((bins, INCREMENTS + 1)), {}, time_blocks >= 0
+    later = np.arange(len(values)) + time_lag
+    paired = (later >= 0) & (later < len(values))
+    for number in np.unique(time_blocks[own]).tolist():
+        taken = paired & (time_blocks == number)
+        firsts = np.ascontiguousarray(values[taken].T, float)
+        seconds = np.ascontiguousarray(values[later[taken]].T, float) if time_lag else firsts
         in_time[number] = np.zeros((2, bins))
-        _add_pairs(pairs, records, by_variance, in_time[number], moments)
-    return BinSums(in_time, moments.T, int((~np.isnan(values)).any(axis=1).sum()))
+        _add_pairs(pairs, firsts, seconds, by_variance, in_time[number], moments)
+    return BinSums(in_time, moments.T, int((~np.isnan(values)).any(axis=1)[own].sum()))
 
 
 @kernel
 def _add_pairs(
-    pairs: PairList, records: NDArray, by_variance: bool, out: NDArray, moments: NDArray
+    pairs: PairList,
+    firsts: NDArray,
+    seconds: NDArray,
+    by_variance: bool,
+    out: NDArray,
+    moments: NDArray,
 ) -> None:
     for k in range(len(pairs.first)):
         i, j = pairs.first[k], pairs.second[k]
         squares = count = variance = 0.0
-        for t in range(records.shape[1]):
-            a, b = records[i, t], records[j, t]
+        for t in range(firsts.shape[1]):
+            a, b = firsts[i, t], seconds[j, t]
             step = a - b
             present = step == step
             squares += step * step if present else 0.0

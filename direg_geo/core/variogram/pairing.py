@@ -1,6 +1,7 @@
 """Which pairs of cells are summed in which window."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,6 +9,12 @@ from numpy.typing import NDArray
 
 Rule = Literal["inside", "midpoint", "first"]
 """A pair counts in a window that holds both its cells, its midpoint, or its first cell."""
+
+VALUES, SQUARES, SQUARES_OF_ONE_MASK = range(3)
+"""What a pair adds: the sum of its two values, or their squared difference.
+
+Where all the replicates lack the same cells, only a time block's sum need be tested for NaN.
+"""
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples are evenly spread, and repeat no pattern of regridding
 
@@ -24,13 +31,16 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Pairing:
-    """Lags, as (row, column) steps, and windows. Each window is cut into parts x parts blocks.
+    """Lags, and windows that are each cut into parts x parts spatial blocks.
+
+    Lags are steps of (row, column), or of (row, column, time): a lag with k time steps joins
+    replicate t with replicate t + k. Any step may be negative.
 
     A lag with a `thinning` above 1 starts from only one row in so many, and its sums are
     scaled up to match. The piece begins at `first_row` of the grid, whose rows decide which.
     """
 
-    lags: tuple[tuple[int, int], ...]
+    lags: tuple[tuple[int, ...], ...]
     rows: Line
     cols: Line
     rule: Rule = "inside"
@@ -49,6 +59,17 @@ class Pairing:
         )
         return cls(as_tuples(lags), rows, cols)
 
+    @property
+    def steps(self) -> NDArray[np.int64]:
+        """The lags as (lag, 3), with no step in time for those that give none."""
+        steps = np.zeros((len(self.lags), 3), np.int64)
+        steps[:, : len(self.lags[0])] = self.lags
+        return steps
+
+    @property
+    def spans_time(self) -> bool:
+        return len(self.lags[0]) > 2 and any(lag[2] for lag in self.lags)
+
     def edges(self, axis: int, cells: int, parts: int) -> NDArray[np.int64]:
         """Where the first cells of the pairs lie along an axis, as (lag, window, part + 1)."""
         line, lag = (self.rows, self.cols)[axis], np.array(self.lags)[:, axis, None]
@@ -63,11 +84,29 @@ class Pairing:
         low, high = (np.clip(e, least, np.maximum(cells - ahead, least)) for e in (low, high))
         return low[..., None] + (high - low)[..., None] * np.arange(parts + 1) // parts
 
-    def rows_taken(self, rows: int) -> NDArray[np.bool_]:
-        """Whether each (lag, row) starts pairs."""
-        draw = (self.first_row + np.arange(rows)) * _GOLDEN % 1
-        return np.broadcast_to(self.thinning, len(self.lags))[:, None] * draw < 1
+    def columns(self, present: NDArray[np.bool_]) -> tuple[NDArray, NDArray]:
+        """For each (row, lag), the start and stop of the first cells. With no pair, stop is 0.
+
+        They leave out the rows that are thinned away, and the sea at either end of a row.
+        """
+        ny, nx = present.shape
+        down, across = cached_edges(self, present.shape, 1)
+        west = np.where(present.any(axis=1), present.argmax(axis=1), nx)
+        east = nx - present[:, ::-1].argmax(axis=1)
+        (dy, dx, _), rows = self.steps.T, np.arange(ny)[:, None]
+        taken = np.asarray(self.thinning) * ((self.first_row + rows) * _GOLDEN % 1) < 1
+        taken = taken & (rows >= down[:, 0, 0]) & (rows < down[:, -1, -1])
+        other = np.clip(rows + dy, 0, ny - 1)
+        starts = np.maximum(np.maximum(west[rows], west[other] - dx), across[:, 0, 0])
+        stops = np.minimum(np.minimum(east[rows], east[other] - dx), across[:, -1, -1])
+        stops[~taken | (starts >= stops)] = 0
+        return starts, stops
 
 
-def as_tuples(lags: NDArray) -> tuple[tuple[int, int], ...]:
-    return tuple((dy, dx) for dy, dx in lags.tolist())
+@lru_cache(maxsize=8)  # every batch of a tile asks for the same
+def cached_edges(pairing: Pairing, shape: tuple[int, ...], parts: int) -> tuple[NDArray, NDArray]:
+    return pairing.edges(0, shape[0], parts), pairing.edges(1, shape[1], parts)
+
+
+def as_tuples(lags: NDArray) -> tuple[tuple[int, ...], ...]:
+    return tuple(map(tuple, lags.tolist()))

@@ -12,7 +12,10 @@ from direg_geo.core.variogram.blocks import BLOCKS_A_SIDE, BlockTable
 
 @dataclass(frozen=True, eq=False)
 class PatchSets:
-    """Sets of patches, which may overlap. Each is split into spatial blocks for its errors."""
+    """Sets of patches, which may overlap. Each is split into spatial blocks for its errors.
+
+    Their variogram is :eq:`eq-patch-pooling`.
+    """
 
     weights: sparse.csr_array  # (set, patch)
     blocks: NDArray  # the spatial block of each stored weight

@@ -8,10 +8,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.variogram.pairing import Pairing
+from direg_geo.core.jit.fallback import WithTwin
+from direg_geo.core.variogram import plain_sweep, sweep
+from direg_geo.core.variogram.pairing import SQUARES, SQUARES_OF_ONE_MASK, VALUES, Pairing
 from direg_geo.core.variogram.spikes import despike
 from direg_geo.core.variogram.survey import survey
-from direg_geo.core.variogram.sweep import SQUARES, SQUARES_OF_ONE_MASK, VALUES, sum_pairs
+
+_SUM_PAIRS = WithTwin(sweep.sum_pairs, plain_sweep.sum_pairs)
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,15 @@ def lag_sums(
 ) -> BlockSums:
     """Sum the squared increments of (replicate, y, x), leaving out pairs with a NaN.
 
+    These are S and N of Matheron's estimator, :eq:`eq-variogram`.
+
     `time_blocks` numbers the time block of each replicate, in order. With `by_variance` a pair
     counts as the mean of its two squares, not as one: for anomalies, sums / counts is then
     2·(1 − correlation). If `despiked`, single wild cells are first mended, in place.
+
+    A pair with a lag in time counts in the time block of its first replicate, if its second is in
+    `values`. Replicates numbered -1, at either end, are only ever the second: with such a margin
+    from its neighbours, each batch of a record loses no pair.
 
     >>> ramp = np.tile(np.arange(4.0), (1, 2, 1))
     >>> pairing = Pairing.tiling(np.array([[0, 2], [1, 0]]), ramp.shape, (2, 4), (1, 1))
@@ -73,25 +82,38 @@ def lag_sums(
     """
     if despiked:
         despike(values)
-    numbers, starts = np.unique(time_blocks, return_index=True)
-    cuts = np.append(starts, len(time_blocks))
+    own = np.flatnonzero(time_blocks >= 0)
+    numbers, starts = np.unique(time_blocks[own], return_index=True)
+    cuts = own[0] + np.append(starts, len(own))
     low, high, present, any_data, same = survey(values)
     scaled, scale = _scaled(values, low, high)
     squares = SQUARES_OF_ONE_MASK if same else SQUARES
-    in_time, in_space = sum_pairs(scaled, cuts, present, pairing, squares)
+    in_time, in_space = _pair_sums(scaled, cuts, present, pairing, squares)
+    same = same and not pairing.spans_time  # or each lag would need its own number of repeats
     if same and not by_variance:
         whole, space_counts = _shared_counts(present, pairing)
-        time_counts, repeats = [whole] * len(numbers), [*np.diff(cuts).tolist(), len(time_blocks)]
+        time_counts, repeats = [whole] * len(numbers), [*np.diff(cuts).tolist(), len(own)]
     else:
         halves, spans = _halves(values, cuts, same, by_variance)
-        counted, space_counts = sum_pairs(halves, spans, present, pairing, VALUES)
+        counted, space_counts = _pair_sums(halves, spans, present, pairing, VALUES)
         time_counts, repeats = list(counted[:, None]), [1] * len(cuts)
-    held = np.add.reduceat(any_data, starts, dtype=int).tolist()
+    held = np.add.reduceat(any_data[own], starts, dtype=int).tolist()
     each = zip(numbers.tolist(), in_time[:, None], time_counts, repeats, held, strict=False)
     return BlockSums(
         {at: LagSums(sums, scale**2, counts, times, n) for at, sums, counts, times, n in each},
         LagSums(in_space, scale**2, space_counts, repeats[-1], sum(held)),
     )
+
+
+def _pair_sums(
+    values: NDArray, cuts: NDArray, present: NDArray, pairing: Pairing, term: int
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """Sums of (time block, window, lag) and (spatial block, window, lag), made up for thinning."""
+    in_time, in_space = _SUM_PAIRS(values, cuts, present, pairing, term)
+    if pairing.thinning != 1:
+        for sums in (in_time, in_space):
+            sums *= np.array(pairing.thinning, np.float32).reshape(-1, 1)
+    return in_time.swapaxes(1, 2), in_space.swapaxes(1, 2)
 
 
 def _scaled(values: NDArray, low: float, high: float) -> tuple[NDArray[np.float32], float]:
@@ -130,6 +152,6 @@ def _shared_counts(present: NDArray[np.bool_], pairing: Pairing) -> tuple[NDArra
     whole, blocks = _COUNTS.get((key, 0)), _COUNTS.get((key, 1))
     if whole is None or blocks is None:
         halves = np.where(present[None], np.float32(0.5), np.float32(np.nan))
-        whole, blocks = sum_pairs(halves, np.arange(2), present, pairing, VALUES)
+        whole, blocks = _pair_sums(halves, np.arange(2), present, pairing, VALUES)
         return _COUNTS.setdefault((key, 0), whole), _COUNTS.setdefault((key, 1), blocks)
     return whole, blocks

@@ -25,7 +25,7 @@ def tiles_along(along: AxisWindows, axis: int, margin: int = 0) -> list[AxisWind
 
 def margins(lags: NDArray, rule: Rule) -> NDArray:
     """How many rows and columns the pairs of a window reach beyond it."""
-    longest = np.abs(lags).max(axis=0)
+    longest = np.abs(lags[:, :2]).max(axis=0)
     return {"inside": 0 * longest, "midpoint": (longest + 1) // 2, "first": longest}[rule]
 
 
@@ -42,9 +42,8 @@ def source(
 ) -> Source:
     """The cells that a tile's pairs reach, and their sums. See `Pairing` and `lag_sums`."""
     spans, lines = [], []
-    for axis, (along, margin) in enumerate(
-        zip(tile.axes, margins(lags, rule).tolist(), strict=True)
-    ):
+    for axis, margin in enumerate(margins(lags, rule).tolist()):
+        along = tile.axes[axis]
         start, stop, cells = along.cells.start - margin, along.cells.stop + margin, grid.shape[axis]
         round_the_globe = bool(axis) and grid.wraps
         if not round_the_globe:
