@@ -86,7 +86,8 @@ def sealed(values: Any) -> Any:
     name = f"result-{values.name}"
     keys: Any = flatten(values.__dask_keys__())
     layer: dict[Any, Any] = {(name, *key[1:]): Alias((name, *key[1:]), key) for key in keys}
-    graph = HighLevelGraph.from_collections(name, layer, [values])
+    sources: list[Any] = [values]
+    graph = HighLevelGraph.from_collections(name, layer, sources)
     return da.Array(graph, name, values.chunks, meta=values)
 
 
