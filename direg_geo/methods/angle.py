@@ -1,4 +1,4 @@
-"""`angle` and `detect`: the axis of least change, at the finest scale or at those asked for."""
+"""`angle` and `detect`: the major axis, at the finest scale or at those asked for."""
 
 from functools import partial
 from typing import Any

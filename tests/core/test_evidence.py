@@ -7,23 +7,23 @@ from benchmarks import climate
 from direg_geo.core.fit.harmonic import Harmonic
 from direg_geo.core.fit.independence import in_space, in_time, radial_curve
 
-RUNS, LAGS = 16, 40
+TIME_BLOCKS, LAGS = 16, 40
 
 
 def share_in_time(correlation, rng):
-    influence = climate.persistent(rng.standard_normal((RUNS, LAGS)), correlation)
-    return in_time(influence, np.full(RUNS, 1 / RUNS), rng.standard_normal((4, LAGS)))
+    influence = climate.persistent(rng.standard_normal((TIME_BLOCKS, LAGS)), correlation)
+    return in_time(influence, np.full(TIME_BLOCKS, 1 / TIME_BLOCKS), rng.standard_normal((4, LAGS)))
 
 
 @pytest.mark.parametrize("correlation", [0, 0.4, 0.7])
 def test_the_share_in_time_is_a_little_under_that_of_an_autoregression(correlation):
-    rng, steps = np.random.default_rng(0), np.arange(RUNS)
+    rng, steps = np.random.default_rng(0), np.arange(TIME_BLOCKS)
     worth = 1 / np.mean(correlation ** abs(steps - steps[:, None]))
     found = np.mean([share_in_time(correlation, rng) for _ in range(50)])
-    assert 0.5 < found / ((worth - 1) / (RUNS - 1)) <= 1.05
+    assert 0.5 < found / ((worth - 1) / (TIME_BLOCKS - 1)) <= 1.05
 
 
-def test_two_runs_are_not_taken_to_be_independent():
+def test_two_time_blocks_are_not_taken_to_be_independent():
     rng = np.random.default_rng(0)
     assert in_time(rng.standard_normal((2, LAGS)), np.full(2, 0.5), np.ones((4, LAGS))) < 0.1
 
@@ -31,8 +31,8 @@ def test_two_runs_are_not_taken_to_be_independent():
 def share(smoothness, extent, width=1.0, ratio=1, angle=0):
     lags = np.array([(x * width, y) for y in range(6) for x in range(-5, 6) if y or x > 0])
     east, north = lags.T.copy()
-    change = 1 - climate.matern(smoothness, 10, ratio, angle)(east, north)
-    curve = radial_curve(east, north, np.log(np.hypot(east, north)), change)
+    variogram = 1 - climate.matern(smoothness, 10, ratio, angle)(east, north)
+    curve = radial_curve(east, north, np.log(np.hypot(east, north)), variogram)
     return in_space(curve, 1.5, extent, 16)
 
 
@@ -52,22 +52,22 @@ def harmonic(vector, of_cells=(0, 0)):
     return Harmonic(np.array([vector], float), 1e-4 * np.eye(2)[None], np.array([of_cells], float))
 
 
-@pytest.mark.parametrize("groups", [4, 16])
-def test_the_harmonic_has_uniform_p_values_without_an_axis(groups):
-    each = np.random.default_rng(0).standard_normal((4000, groups, 2)) @ [[1, 0.5], [0, 2]]
+@pytest.mark.parametrize("blocks", [4, 16])
+def test_the_harmonic_has_uniform_p_values_without_an_axis(blocks):
+    each = np.random.default_rng(0).standard_normal((4000, blocks, 2)) @ [[1, 0.5], [0, 2]]
     mean = each.mean(axis=1)
     spread = each - mean[:, None]
-    covariance = np.einsum("wgi,wgj->wij", spread, spread) / (groups * (groups - 1))
-    p = Harmonic(mean, covariance, 0 * mean).p_value(np.full(len(mean), groups))
+    covariance = np.einsum("wgi,wgj->wij", spread, spread) / (blocks * (blocks - 1))
+    p = Harmonic(mean, covariance, 0 * mean).p_value(np.full(len(mean), blocks))
     assert np.quantile(p, [0.05, 0.5]) == pytest.approx([0.05, 0.5], rel=0.2)
 
 
 def test_the_harmonic_excuses_only_what_cell_means_could_cause():
-    groups, cells = np.array([16.0]), (0.1, 0)
-    assert harmonic((0.2, 0)).p_value(groups) < 1e-6
-    assert harmonic((0.2, 0), cells).p_value(groups) == pytest.approx(1)
+    blocks, cells = np.array([16.0]), (0.1, 0)
+    assert harmonic((0.2, 0)).p_value(blocks) < 1e-6
+    assert harmonic((0.2, 0), cells).p_value(blocks) == pytest.approx(1)
     for beyond in ((0.4, 0), (-0.2, 0), (0, 0.2)):
-        assert harmonic(beyond, cells).p_value(groups) < 1e-6
+        assert harmonic(beyond, cells).p_value(blocks) < 1e-6
 
 
 def test_the_least_turn_allows_for_the_harmonic_s_own_error():

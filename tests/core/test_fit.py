@@ -7,21 +7,30 @@ from direg_geo.core.fit import regularity
 from direg_geo.core.fit.records import Variograms
 from direg_geo.core.status import Status
 
-WINDOWS, GROUPS, LAGS, PAIRS = 60, 16, 80, 200
+WINDOWS, TIME_BLOCKS, LAGS, PAIRS = 60, 16, 80, 200
 
 
 def scattered(angle, ratio, h=0.5):
     """An elliptic power law, with the scatter of independent pairs, at random lags."""
     rng = np.random.default_rng(0)
     length, bearing = rng.uniform(1, 8, (WINDOWS, LAGS)), rng.uniform(0, np.pi, (WINDOWS, LAGS))
-    change = (length * np.hypot(np.cos(bearing - angle), ratio * np.sin(bearing - angle))) ** (
+    variogram = (length * np.hypot(np.cos(bearing - angle), ratio * np.sin(bearing - angle))) ** (
         2 * h
     )
-    counts = rng.integers(PAIRS // 2, PAIRS, (GROUPS, WINDOWS, LAGS))
-    sums = change * rng.chisquare(counts)
+    counts = rng.integers(PAIRS // 2, PAIRS, (TIME_BLOCKS, WINDOWS, LAGS))
+    sums = variogram * rng.chisquare(counts)
     east, north = length * np.cos(bearing), length * np.sin(bearing)
-    ground = np.zeros(WINDOWS), np.full(WINDOWS, 100.0), np.zeros((WINDOWS, 2))
-    return Variograms(east, north, np.float32(sums), np.float32(counts), 1.0, GROUPS, *ground)
+    return Variograms(
+        east=east,
+        north=north,
+        sums=np.float32(sums),
+        counts=np.float32(counts),
+        unit=1.0,
+        time_blocks=TIME_BLOCKS,
+        floor=np.zeros(WINDOWS),
+        extent=np.full(WINDOWS, 100.0),
+        oblong=np.zeros((WINDOWS, 2)),
+    )
 
 
 @pytest.mark.parametrize("angle", [0.3, 2.0])

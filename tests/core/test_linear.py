@@ -21,15 +21,15 @@ def test_products_and_solutions(size, n):
 
 
 @pytest.mark.parametrize("held", [[], [1, 3]])
-def test_the_covariance_is_that_of_the_groups_and_of_the_misfit(held):
+def test_the_covariance_is_that_of_the_blocks_and_of_the_misfit(held):
     rng = np.random.default_rng(1)
-    rows, weight, shifts = rng.normal(size=(6, 22)), rng.random(20), rng.normal(0, 0.1, (7, 20))
-    projection, covariance = project(rows, weight, shifts), np.empty((5, 5))
+    rows, weight, influence = rng.normal(size=(6, 22)), rng.random(20), rng.normal(0, 0.1, (7, 20))
+    projection, covariance = project(rows, weight, influence), np.empty((5, 5))
     for parameter in held:
         hold(projection, parameter)
     misfit = linearise(projection, 2.0, covariance, 40.0)
     rows[held] = 0
-    response, weighted = np.linalg.pinv(rows[:-1].T)[:, :20], (shifts * weight).T
+    response, weighted = np.linalg.pinv(rows[:-1].T)[:, :20], (influence * weight).T
     moves = response @ weighted
     unexplained = (weighted * (weighted - rows[:-1, :20].T @ moves)).sum()
     assert misfit**2 == pytest.approx((rows[-1, :20] ** 2).sum() - 3 * unexplained)

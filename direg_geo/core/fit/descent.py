@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt within bounds, for any model."""
+"""Levenberg-Marquardt within bounds, for any `core.models.Model`: :eq:`eq-least-squares`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -28,9 +28,7 @@ def descend(
 ) -> tuple[float, bool]:
     """Improve `p` in place. Returns the cost, and whether it fell by under `tolerance` of itself.
 
-    `evaluate(p, lags, rows)` returns the cost, and fills `rows` with the weighted derivatives
-    by each parameter and then the residuals. They are left as they are at `p`.
-    `bounds` is (lower and upper, parameter).
+    `evaluate` and `bounds` are the model's, and `rows` are left as it fills them at `p`.
     """
     room = np.zeros((2 * len(rows) + 2, WIDTH))
     normal, system = room[: len(rows)], room[len(rows) : -2]

@@ -1,7 +1,6 @@
-"""What share of a window's groups of data is independent, in time and in space.
+"""The effective share of independent blocks in a window, in time and in space.
 
-Each share runs from 0, where all the groups say the same, to 1, where none depends on another.
-The constants were set by the false alarms and the power in `benchmarks.calibration`.
+Each share goes from 0, where all the blocks say the same, to 1, where none depends on another.
 """
 
 import numpy as np
@@ -9,11 +8,8 @@ from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, kernel
 from direg_geo.core.elementary import exp, log
+from direg_geo.core.fit import tuning
 from direg_geo.core.linear import add_multiple, gram, least_squares, products, pseudo_inverse
-
-_FARTHEST = 4  # runs apart; beyond, a short record has too few pairs
-_CAUTION = 1.2  # a short record understates its own persistence by about this
-_MOST_PERSISTENT = 0.95  # which is also assumed of two runs, since they cannot show any
 
 _NODES, _NEAREST = 12, 0.4  # of the integral over distance, and where it starts, in lags
 _TURNS = np.cos((np.arange(4) + 0.5) * np.pi / 4)
@@ -24,28 +20,28 @@ _TERMS = 10  # of the radial curve's fit: four for the cubic and six for anisotr
 
 @kernel
 def in_time(influence: NDArray, share: NDArray, patterns: NDArray) -> float:
-    """From how much more runs differ when they lie apart than when they are neighbours.
+    """Effective share of independent time blocks, under an AR(1) model: :eq:`eq-time-share`.
 
-    `influence` is (run, lag), and `share` is each run's part of the whole. A few
-    `patterns` over the lags hold most of the influence, and by chance they may look independent.
-    So what they leave is asked too.
+    `influence` is (block, lag), and `share` is each block's part of the whole. A few `patterns`
+    over the lags hold most of the influence, and by chance they may look independent. So the
+    persistence is the greater of that with them and that without.
     """
-    runs = len(share)
-    farthest = min(_FARTHEST, runs - 1)
-    persistence = _MOST_PERSISTENT
+    blocks = len(share)
+    farthest = min(tuning.FARTHEST_STEP, blocks - 1)
+    persistence = tuning.MOST_PERSISTENT
     if farthest > 1:
         rest = influence.copy()
         amounts = products(pseudo_inverse(patterns, len(patterns)), influence)
-        for t in range(runs):
+        for t in range(blocks):
             for j in range(len(patterns)):
                 add_multiple(-amounts[j, t], patterns[j], rest[t])
         growth = max(_growth(influence, share, farthest), _growth(rest, share, farthest))
-        persistence = _persistence(1 + _CAUTION * (growth - 1), farthest)
-    spread, power = 1.0, 1.0
-    for step in range(1, runs):
+        persistence = _persistence(1 + tuning.CAUTION * (growth - 1), farthest)
+    variance_inflation, power = 1.0, 1.0
+    for step in range(1, blocks):
         power *= persistence
-        spread += 2 * (1 - step / runs) * power
-    return (runs / spread - 1) / (runs - 1)
+        variance_inflation += 2 * (1 - step / blocks) * power
+    return (blocks / variance_inflation - 1) / (blocks - 1)
 
 
 @borrowing
@@ -58,7 +54,7 @@ def _growth(influence: NDArray, share: NDArray, farthest: int) -> float:
 
 @borrowing
 def _difference(influence: NDArray, share: NDArray, step: int) -> float:
-    """The mean squared difference between what runs so many steps apart say."""
+    """The variogram in time of the blocks' influence, at so many steps."""
     total, weight = 0.0, 1e-300
     for t in range(len(share) - step):
         first, second, squares = 1 / share[t], 1 / share[t + step], 0.0
@@ -72,8 +68,8 @@ def _difference(influence: NDArray, share: NDArray, step: int) -> float:
 
 @kernel
 def _persistence(growth: float, farthest: int) -> float:
-    """The autoregression whose variogram grows so much from one step to the mean of the rest."""
-    low, high = 0.0, _MOST_PERSISTENT
+    """The AR(1) coefficient whose variogram has this growth: :eq:`eq-persistence`."""
+    low, high = 0.0, tuning.MOST_PERSISTENT
     for _ in range(20):
         middle = (low + high) / 2
         power, modelled = middle, 0.0
@@ -86,9 +82,10 @@ def _persistence(growth: float, farthest: int) -> float:
 
 @borrowing
 def in_space(curve: NDArray, lag: float, extent: float, blocks: int) -> float:
-    """From how far the increments over `lag` of a Gaussian field with this variogram reach.
+    """Effective share of independent spatial blocks, for a Gaussian field: :eq:`eq-space-share`.
 
-    `curve` is its `radial_curve`, and the blocks fill a square whose side is `extent`.
+    It integrates the squared correlation of increments over `lag`, under the `radial_curve`. The
+    blocks fill a square whose side is `extent`.
     """
     side, start = extent / np.sqrt(blocks), _NEAREST * lag
     own = _variogram(curve, lag * lag)
@@ -119,8 +116,8 @@ def _within(radius: float, side: float) -> float:
 
 
 @kernel
-def radial_curve(east: NDArray, north: NDArray, log_r: NDArray, change: NDArray) -> NDArray:
-    """A cubic for log change in log distance from the middle; then the least and most of that.
+def radial_curve(east: NDArray, north: NDArray, log_r: NDArray, mean_square: NDArray) -> NDArray:
+    """The log variogram as a cubic in centred log distance; then the ends of the log distances.
 
     Anisotropy has terms of its own: a second harmonic that changes with distance, and a fourth.
     Each short distance occurs in few directions, so the cubic would take it for a steep or a bent
@@ -135,7 +132,7 @@ def radial_curve(east: NDArray, north: NDArray, log_r: NDArray, change: NDArray)
         rr = east[i] ** 2 + north[i] ** 2
         cos, sin = (east[i] ** 2 - north[i] ** 2) / rr, 2 * east[i] * north[i] / rr
         rows[0, i], rows[1, i], rows[2, i] = weight, weight * x, weight * x * x
-        rows[3, i], rows[_TERMS, i] = weight * x * x * x, weight * log(change[i] / change[0])
+        rows[3, i], rows[_TERMS, i] = weight * x**3, weight * log(mean_square[i] / mean_square[0])
         rows[4, i], rows[5, i] = weight * cos, weight * sin
         rows[6, i], rows[7, i] = weight * cos * x, weight * sin * x
         rows[8, i], rows[9, i] = weight * (cos * cos - sin * sin), weight * 2 * cos * sin

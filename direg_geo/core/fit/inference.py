@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from direg_geo.core.fit import tuning
+
 NO_DIRECTION = np.pi / np.sqrt(12)
 """The standard deviation of an axis drawn at random."""
 LARGEST_H_ERROR = 0.5
@@ -12,14 +14,14 @@ LARGEST_H_ERROR = 0.5
 _Z = special.ndtri(0.975)
 
 
-def standard_error(variance: NDArray, groups: NDArray) -> NDArray:
-    """Widened for the few groups behind it, so that ±1.96 of them is the 95% interval."""
-    return np.sqrt(variance) * special.stdtrit(groups - 1, 0.975) / _Z
+def standard_error(variance: NDArray, sample_size: NDArray) -> NDArray:
+    """Widened so that ±1.96 of them is Student's 95% interval: :eq:`eq-standard-error`."""
+    return np.sqrt(variance) * special.stdtrit(sample_size - 1, 0.975) / _Z
 
 
-def student_p(difference: NDArray, variance: NDArray, groups: NDArray) -> NDArray:
+def student_p(difference: NDArray, variance: NDArray, sample_size: NDArray) -> NDArray:
     """The two-sided p-value of a difference from zero."""
-    return 2 * special.stdtr(groups - 1, -np.abs(difference) / np.sqrt(variance + 1e-30))
+    return 2 * special.stdtr(sample_size - 1, -np.abs(difference) / np.sqrt(variance + 1e-30))
 
 
 def least_t_squared(
@@ -37,28 +39,28 @@ def least_t_squared(
     return np.maximum(product(rest, rest), 0) / np.maximum(aa * bb - ab * ab, 1e-200)
 
 
-def hotelling_p(t_squared: NDArray, groups: NDArray) -> NDArray:
-    """The p-value of Hotelling's T² in two dimensions, where the F law has a closed form."""
-    return (1 + t_squared / (groups - 1)) ** (1 - groups / 2)
+def hotelling_p(t_squared: NDArray, sample_size: NDArray) -> NDArray:
+    """The p-value of Hotelling's T² in two dimensions, in closed form: :eq:`eq-hotelling`."""
+    return (1 + t_squared / (sample_size - 1)) ** (1 - sample_size / 2)
 
 
 def either(first: NDArray, second: NDArray) -> NDArray:
-    """Simes's p-value for two tests of one hypothesis."""
+    """Simes's p-value for two tests of one hypothesis: :eq:`eq-simes`."""
     return np.minimum(2 * np.minimum(first, second), np.maximum(first, second))
 
 
-def angle_error(local: NDArray, doubt: NDArray) -> NDArray:
-    """Widen the linearised error to that of a random axis as the p-value `doubt` nears 0.05.
+def angle_error(local: NDArray, p_axis: NDArray) -> NDArray:
+    """Widen the linearised error to that of a random axis as the p-value of the axis grows.
 
     The linearisation sees only the neighbourhood of the fitted axis, which a fit finds even
-    where there is none.
+    where there is none: :eq:`eq-angle-error`.
     """
-    share = np.clip((np.nan_to_num(doubt, nan=1) - 0.01) / 0.04, 0, 1)
+    share = np.interp(np.nan_to_num(p_axis, nan=1), (tuning.SURE_AXIS, tuning.NO_AXIS), (0, 1))
     return np.sqrt((1 - share) * np.fmin(local, NO_DIRECTION) ** 2 + share * NO_DIRECTION**2)
 
 
 def discoveries(p_values: NDArray, level: float) -> NDArray[np.bool_]:
-    """Benjamini and Hochberg's flags over the last two axes. NaN is no test and no flag.
+    """Benjamini and Hochberg's flags over the last two axes, :eq:`eq-fdr`. NaN is no test.
 
     >>> discoveries(np.array([[0.001, 0.03, 0.9, np.nan]]), 0.05).tolist()
     [[True, True, False, False]]

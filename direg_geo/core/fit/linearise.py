@@ -1,4 +1,4 @@
-"""How far each group of its data moves a fit, with no refit."""
+"""The covariance of the parameters by the linearised jackknife: :eq:`eq-covariance`."""
 
 from typing import NamedTuple
 
@@ -6,41 +6,58 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
+from direg_geo.core.fit import tuning
+from direg_geo.core.fit.records import WindowFit
 from direg_geo.core.linear import dot, gram, inverse, products
-
-# Misfit is smooth from lag to lag, so it weighs as fewer independent residuals than there are.
-MISFIT_TERMS = 40.0  # set by the coverage in `benchmarks.calibration`
-_CHANCE = 1.5  # by chance alone, the squared residuals often reach this multiple of their mean
 
 
 class Projection(NamedTuple):
-    """All that the errors need of a model's derivatives, and of the groups' weighted shifts."""
+    """All that the errors need of a model's derivatives, and of the blocks' weighted influence."""
 
     normal: NDArray  # the Gram matrix of the derivatives and the residuals
     of_lags: NDArray  # the same without the penalties
-    pulls: NDArray  # (group, parameter): the products of the shifts with the derivatives
-    squares: float  # of all the shifts
+    pulls: NDArray  # (block, parameter): the products of the influence with the derivatives
+    squares: float  # of all the influence
 
 
 @kernel
-def project(rows: NDArray, weight: NDArray, shifts: NDArray) -> Projection:
+def parameter_covariance(solution: WindowFit, variance_ratio: float, covariance: NDArray) -> float:
+    """As `linearise`, but a nuisance that rests on its bound is mostly taken to stay there."""
+    projection = project(solution.rows, solution.weight, solution.jackknife_influence)
+    misfit = linearise(projection, variance_ratio, covariance, solution.misfit_terms)
+    size, any_held = len(covariance), False
+    for j in range(size):
+        if solution.on_bound[j]:
+            hold(projection, j)
+            any_held = True
+    if any_held:
+        held = np.empty((size, size))
+        linearise(projection, variance_ratio, held, solution.misfit_terms)
+        for j in range(size):
+            for k in range(size):
+                covariance[j, k] += tuning.STAYS_ON_BOUND * (held[j, k] - covariance[j, k])
+    return misfit
+
+
+@kernel
+def project(rows: NDArray, weight: NDArray, influence: NDArray) -> Projection:
     """`rows` are the weighted derivatives and residuals that a model gives at its fit."""
-    n, weighted = len(weight), np.empty(shifts.shape)
+    n, weighted = len(weight), np.empty(influence.shape)
     squares = 0.0
-    for g in range(len(shifts)):
+    for g in range(len(influence)):
         for i in range(n):
-            weighted[g, i] = shifts[g, i] * weight[i]
+            weighted[g, i] = influence[g, i] * weight[i]
         squares += dot(weighted[g], weighted[g])
     normal, of_lags = gram(rows), np.empty((len(rows), len(rows)))
-    pulls, turned = products(rows[:-1], weighted), np.empty((len(shifts), len(rows) - 1))
+    pulls, turned = products(rows[:-1], weighted), np.empty((len(influence), len(rows) - 1))
     for j in range(len(rows)):
         for k in range(len(rows)):
             of_lags[j, k] = normal[j, k]
             for i in range(n, rows.shape[1]):
                 of_lags[j, k] -= rows[j, i] * rows[k, i]
-        for g in range(len(shifts) if j < len(pulls) else 0):
+        for g in range(len(influence) if j < len(pulls) else 0):
             turned[g, j] = pulls[j, g]
-    return Projection(normal, of_lags, turned, squares)
+    return Projection(normal=normal, of_lags=of_lags, pulls=turned, squares=squares)
 
 
 @kernel
@@ -55,21 +72,22 @@ def hold(projection: Projection, parameter: int) -> None:
 
 @kernel
 def linearise(
-    projection: Projection, patchiness: float, covariance: NDArray, terms: float
+    projection: Projection, variance_ratio: float, covariance: NDArray, terms: float
 ) -> float:
-    """Fill in the covariance of the parameters, which misfit widens, and return the misfit.
+    """Fill in the sandwich covariance, which misfit widens, and return the misfit, :eq:`eq-misfit`.
 
-    Terrain that all replicates share has a ragged variogram, which is no misfit as far as
-    `patchiness` goes. The misfit weighs as so many independent `terms`.
+    Terrain that all replicates share has a ragged variogram, which is no misfit as far as the
+    between-block `variance_ratio` goes. The misfit weighs as so many independent `terms`.
     """
     size, pulls = len(covariance), projection.pulls
     response = inverse(projection.normal, size, size)
-    moves, explained = products(response, pulls), projection.squares
+    moves, unexplained = products(response, pulls), projection.squares
     for j in range(size):
         for g in range(len(pulls)):
-            explained -= moves[j, g] * pulls[g, j]
-    excess = max(projection.of_lags[size, size] - _CHANCE * patchiness * explained, 0.0)
-    of_groups = gram(moves)
+            unexplained -= moves[j, g] * pulls[g, j]
+    by_chance = tuning.RESIDUAL_BY_CHANCE * variance_ratio * unexplained
+    excess = max(projection.of_lags[size, size] - by_chance, 0.0)
+    of_blocks = gram(moves)
     half = np.empty((size, size))
     for j in range(size):
         for k in range(size):
@@ -77,5 +95,5 @@ def linearise(
     of_misfit = products(half, response)
     for j in range(size):
         for k in range(j + 1):
-            covariance[j, k] = covariance[k, j] = of_groups[j, k] + excess * of_misfit[j, k] / terms
+            covariance[j, k] = covariance[k, j] = of_blocks[j, k] + excess * of_misfit[j, k] / terms
     return np.sqrt(excess)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from direg_geo.core.fit.inference import standard_error
 from direg_geo.core.status import Status
 
+HARMONIC_SIZE = 7
 AXIS_COVARIANCES = {
     "angle_ratio_cov": ("angle", "ratio"),
     "h_along_across_cov": ("h_along", "h_across"),
@@ -25,16 +26,44 @@ class Variograms(NamedTuple):
 
     east: NDArray  # (window, lag); NaN for a lag that the window is not to use
     north: NDArray
-    sums: NDArray  # (group, window, lag), of squared increments, in multiples of `unit`
+    sums: NDArray  # (block, window, lag), of squared increments, in multiples of `unit`
     counts: NDArray
     unit: float
-    time_blocks: int
+    time_blocks: int  # how many blocks split the pairs by time; the rest split them again by place
     floor: NDArray  # (window,): the anisotropy, as a share, that errors in the lags could cause
     extent: NDArray  # (window,): the side of a square as large as the ground that holds data
     oblong: NDArray  # (window, 2): a cell's sides squared, long less short, at twice its angle
     free: float = 1.0  # the share of the replicates' degrees of freedom that anomalies leave
     # (window, lag), for lags that each rest on a few sites: their weights. Empty for a grid.
-    trust: NDArray = np.empty((0, 0))
+    lag_weight: NDArray = np.empty((0, 0))
+
+
+class Window(NamedTuple):
+    """The empirical variogram at the lags that one window uses, with its jackknife."""
+
+    east: NDArray
+    north: NDArray
+    mean_squared_increment: NDArray  # in multiples of `unit`
+    unit: float
+    lag_weight: NDArray  # the squares sum to one
+    of_stations: bool
+    oblong: NDArray
+    jackknife_influence: NDArray  # (block, lag), on the logarithm; its squares sum to the variance
+    effective_sample_size: float  # how many independent blocks that variance is worth; NaN for one
+    between_block_variance_ratio: float  # that of the spatial blocks, terrain included, over it
+
+
+class WindowFit(NamedTuple):
+    """One window's least squares, as the errors need them."""
+
+    parameters: NDArray
+    converged: bool
+    rows: NDArray  # as the model's `evaluate` fills them at the parameters
+    weight: NDArray
+    jackknife_influence: NDArray  # (block, lag), on what the model was fitted to
+    level: float  # the mean squared increment that the model counts as one
+    misfit_terms: float  # how many independent residuals the misfit weighs as
+    on_bound: NDArray  # (parameter,): whether it is a nuisance that rests on its bound
 
 
 class Fit(NamedTuple):
@@ -42,17 +71,17 @@ class Fit(NamedTuple):
 
     parameters: NDArray  # (window, parameter)
     covariance: NDArray  # (window, parameter, parameter)
-    groups: NDArray  # how many independent groups of data the covariance rests on
-    patchiness: NDArray  # as in `Measured`
-    level: NDArray  # the mean squared increment that the model counts as one
-    misfit: NDArray  # root mean square residual, in logarithms, beyond what sampling explains
-    harmonics: NDArray  # (window, *harmonics): what the tests for an axis rest on
+    effective_sample_size: NDArray  # as in `Window`
+    between_block_variance_ratio: NDArray  # the same
+    level: NDArray  # as in `WindowFit`
+    misfit: NDArray  # root mean square residual, beyond what sampling explains
+    harmonics: NDArray  # (window, test, `HARMONIC_SIZE`): what `Harmonic.read` takes
     status: NDArray
 
     @classmethod
-    def blank(cls, windows: int, parameters: int, harmonics: tuple[int, ...] = ()) -> "Fit":
+    def blank(cls, windows: int, parameters: int, tests: int) -> "Fit":
         """Room for a kernel to fill. A window that it leaves alone has too few cells."""
-        shapes = (parameters,), (parameters, parameters), (), (), (), (), harmonics
+        shapes = (parameters,), (parameters, parameters), (), (), (), (), (tests, HARMONIC_SIZE)
         numbers = [np.full((windows, *shape), np.nan) for shape in shapes]
         return cls._make([*numbers, np.full(windows, Status.TOO_FEW_CELLS, np.int8)])
 
@@ -75,7 +104,7 @@ class Fit(NamedTuple):
         wanted: Mapping[str, tuple[str, str]],
     ) -> dict[str, NDArray]:
         """Of pairs of figures, widened as their standard errors were; and their freedom."""
-        found = {"degrees_of_freedom": self.groups - 1}
+        found = {"degrees_of_freedom": self.effective_sample_size - 1}
         for name, (a, b) in wanted.items():
             spread = np.sqrt(self.variance(gradients[a]) * self.variance(gradients[b]))
             correlation = np.clip(
@@ -85,5 +114,5 @@ class Fit(NamedTuple):
         return found
 
     def error(self, gradient: Mapping[int, ArrayLike]) -> NDArray:
-        """The standard error of a quantity, given its derivatives by the parameters."""
-        return standard_error(self.variance(gradient), self.groups)
+        """The delta method's standard error, given a quantity's derivatives by the parameters."""
+        return standard_error(self.variance(gradient), self.effective_sample_size)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.fit import inference
+from direg_geo.core.fit import inference, tuning
 from direg_geo.core.fit.harmonic import Harmonic
 from direg_geo.core.fit.records import AXIS_COVARIANCES, Fit, Variograms
 from direg_geo.core.fit.search import fit
@@ -18,39 +18,36 @@ OUTPUTS = (
 )
 
 _LARGEST_RATIO = 100.0  # stripes have no finite one
-_POOR_FIT = 0.1  # a misfit that shows plainly in the picture of the evidence
-# The axis depends on the scale if it passes its test, and that of the longer lags is plain (they
-# change a tenth more across it than along) and surely lies elsewhere: 15° away all over the
-# window, or 60° away in its one piece of terrain, whose variogram is always somewhat ragged.
-_SHOWN, _PLAIN, _TURN, _CROSSING = 0.05, 0.05, np.radians(15), np.radians(60)
-_DRIFT = 0.3  # of a lesser turn is added to the error: the longer lags draw the fitted axis
 
 
 def estimate(variograms: Variograms) -> dict[str, NDArray]:
     """The `OUTPUTS` of each window."""
     found = fit(variograms)
+    sample_size = found.effective_sample_size
     whole, fine, broad = (Harmonic.read(found.harmonics[:, j], variograms.floor) for j in range(3))
     # Heavy noise hides the axis at fine scales; an axis that turns with scale cancels over all.
-    p_value = inference.either(whole.p_value(found.groups), fine.p_value(found.groups))
+    p_value = inference.either(whole.p_value(sample_size), fine.p_value(sample_size))
     figures = _estimates(found)
     angle = figures["angle"]
     turn, short_turn = (_turn_all_over(each, angle, found) for each in (broad, fine))
     figures |= _uncertainties(found, p_value, fine, turn)
-    turns = (turn > _TURN) | (broad.least_turn(angle, found.groups) > _CROSSING)
+    turns = (turn > tuning.TURN) | (broad.least_turn(angle, sample_size) > tuning.CROSSING)
     # Between two axes the fit may side with the longer lags, or lie midway and near to both.
     apart = np.minimum(short_turn + turn, fine.turn(broad.axis))
-    turns |= (np.maximum(short_turn, apart) > _TURN) & (np.hypot(*fine.vector.T) > _PLAIN)
-    turns &= (p_value < _SHOWN) & (np.hypot(*broad.vector.T) > _PLAIN)
-    status = np.where(found.misfit > _POOR_FIT, Status.POOR_FIT, found.status)
+    turns |= (np.maximum(short_turn, apart) > tuning.TURN) & fine.is_plain
+    turns &= (p_value < tuning.NO_AXIS) & broad.is_plain
+    status = np.where(found.misfit > tuning.POOR_POWER_FIT, Status.POOR_FIT, found.status)
     return figures | {"status": np.where(turns, Status.AXIS_DEPENDS_ON_SCALE, status)}
 
 
 def _turn_all_over(harmonic: Harmonic, angle: NDArray, found: Fit) -> NDArray:
-    patchy = harmonic._replace(covariance=harmonic.covariance * found.patchiness[:, None, None])
-    return patchy.least_turn(angle, found.groups)
+    """The least turn from `angle` that holds in all the spatial blocks, whatever their terrain."""
+    covariance = harmonic.covariance * found.between_block_variance_ratio[:, None, None]
+    return harmonic._replace(covariance=covariance).least_turn(angle, found.effective_sample_size)
 
 
 def _log_ratio(p: NDArray) -> NDArray:
+    """Of :eq:`eq-power-ratio`."""
     unbounded = (p[at.LOG_ACROSS] - p[at.LOG_ALONG]) / (2 * p[at.H_ALONG])
     return np.minimum(unbounded, np.log(_LARGEST_RATIO))
 
@@ -75,20 +72,20 @@ def _estimates(found: Fit) -> dict[str, NDArray]:
 def _uncertainties(
     found: Fit, p_value: NDArray, fine: Harmonic, turn: NDArray
 ) -> dict[str, NDArray]:
-    p, groups = found.parameters.T, found.groups
+    p, sample_size = found.parameters.T, found.effective_sample_size
     angle, along, across = (found.error({one: 1}) for one in (at.ANGLE, at.H_ALONG, at.H_ACROSS))
     half, log_ratio = 1 / (2 * p[at.H_ALONG]), _log_ratio(p)
     of_ratio = {at.LOG_ACROSS: half, at.LOG_ALONG: -half, at.H_ALONG: -2 * half * log_ratio}
     difference = found.variance({at.H_ALONG: 1, at.H_ACROSS: -1})
-    p_exponents = inference.student_p(p[at.H_ALONG] - p[at.H_ACROSS], difference, groups)
-    # Where the two axes change about equally over one cell, either may be the smooth one.
+    p_exponents = inference.student_p(p[at.H_ALONG] - p[at.H_ACROSS], difference, sample_size)
+    # Where the variogram at one cell is about equal on both axes, either may be the major one.
     share = np.exp(p[at.LOG_ALONG] - p[at.LOG_ACROSS])
     contrast = found.variance({at.LOG_ALONG: -share, at.LOG_ACROSS: share})
-    tie = inference.student_p(1 - share, contrast, groups) / 2
-    doubt = np.maximum(p_value, np.minimum(tie, fine.agreement(p[at.ANGLE], groups)))
-    angle = np.hypot(angle, _DRIFT * np.minimum(turn, _TURN))
+    tie = inference.student_p(1 - share, contrast, sample_size) / 2
+    p_axis = np.maximum(p_value, np.minimum(tie, fine.agreement(p[at.ANGLE], sample_size)))
+    angle = np.hypot(angle, tuning.DRIFT * np.minimum(turn, tuning.TURN))
     errors = {
-        "angle_se": np.where(np.isnan(p[at.ANGLE]), np.nan, inference.angle_error(angle, doubt)),
+        "angle_se": np.where(np.isnan(p[at.ANGLE]), np.nan, inference.angle_error(angle, p_axis)),
         "h_along_se": np.minimum(along, inference.LARGEST_H_ERROR),
         "h_across_se": np.minimum(across, inference.LARGEST_H_ERROR),
         "ratio_se": np.exp(log_ratio) * found.error(of_ratio),

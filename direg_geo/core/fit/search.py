@@ -1,20 +1,26 @@
-"""Search for the parameters of `core.models.power` in every window."""
+"""Fit the power model in every window, by bounded least squares on logarithms."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
 from direg_geo.core.elementary import exp, log
+from direg_geo.core.fit import tuning
 from direg_geo.core.fit.descent import descend
-from direg_geo.core.fit.harmonic import SIZE, measure_harmonic
-from direg_geo.core.fit.linearise import MISFIT_TERMS, hold, linearise, project
-from direg_geo.core.fit.measure import Measured, measure
-from direg_geo.core.fit.records import Fit, Variograms
+from direg_geo.core.fit.harmonic import second_harmonic
+from direg_geo.core.fit.jackknife import Emphasis
+from direg_geo.core.fit.linearise import linearise, project
+from direg_geo.core.fit.loop import fit_windows, screen_logarithms
+from direg_geo.core.fit.records import (
+    Fit,
+    Variograms,
+    Window,
+    WindowFit,
+)
 from direg_geo.core.jit.interpreted import run_small
-from direg_geo.core.linear import dot, gram, least_squares
+from direg_geo.core.linear import dot
 from direg_geo.core.models import power as at
 from direg_geo.core.models.power import BOUNDS, PARAMETERS, WeightedLags, evaluate, room_for
-from direg_geo.core.status import Status
 
 # Each lag near the axis is a cusp that could trap the angle, so the search first rounds them
 # widely. The last width, in cells, is the least at which it still converges on every process.
@@ -22,87 +28,63 @@ _WIDE_ROUNDING, _ROUNDING = 0.1, 0.01
 _NEAR_CUSP = 4 * _ROUNDING
 _ROUGHLY, _FINELY = (5e-2, 10), (1e-5, 100)  # the relative gain to stop at, and the most steps
 
-# These four were set on the processes of `benchmarks.accuracy`.
+# These three were set on the processes of `benchmarks.accuracy`.
 _WEIGHT_BY_SLOPE, _STEEPEST_WEIGHT = 1.5, 1.2  # a lag's weight is distance^−power
 _TRUSTED_MISFIT = 0.002  # beyond it the shear is weakened
-_FINE_FOCUS = 1.5  # the second test for an axis rests mostly on the lags within two cells
-_RADIAL_TERMS = 5  # enough to follow noise, a power law and a sill together
 
 _ASIDE = 0.02  # radians: a turn of half this is less than the error on all but the best data
 _BEYOND_CHANCE = 3.0  # errors of the shear: less is a chance slope, which it should take up
-_STAYS = 0.93  # set by the coverage of the exponents in `benchmarks.calibration`
-_BROAD = 3.0  # cells, from which a lag counts towards the axis of the longer lags
-_TYPICAL_LAG = 1.5  # in cells, by those weights
-
-_START_SWING = 0.8  # at most, of the mean change, so that both axes start well above zero
-_START_H, _START_MIX = 0.9, 0.3  # inside their bounds, where each still has an effect
 
 
 def fit(variograms: Variograms) -> Fit:
-    """Fit every window by bounded least squares on logarithms."""
-    found = Fit.blank(len(variograms.east), PARAMETERS, (3, SIZE))
+    """The fit, with the harmonics of all the lags, of the shortest and of the longer."""
+    found = Fit.blank(len(variograms.east), PARAMETERS, tests=3)
+    typical_lag = np.full(len(found.status), tuning.TYPICAL_LAG)
+    emphasis = Emphasis(typical_lag, logarithmic=True, weight_power=1.0)
     if len(found.status) == 1:
-        run_small(_fit_windows, variograms, found)
+        run_small(_fit_power, variograms, emphasis, found)
     else:
-        _fit_windows(variograms, found)
+        _fit_power(variograms, emphasis, found)
     return found
 
 
 @kernel
-def _fit_windows(variograms: Variograms, found: Fit) -> None:
-    for w in range(len(found.status)):
-        measured = measure(variograms, w, _TYPICAL_LAG, 1.0)
-        if len(measured.change) < PARAMETERS + 3:  # some must be left over to show a misfit
-            continue
-        if not measured.change[0] > 0:
-            found.status[w] = Status.CONSTANT_FIELD.value
-            continue
-        lags, level = weigh(measured)
-        covariance = found.covariance[w]
-        rows = np.zeros((PARAMETERS + 1, len(measured.change) + 1))
-        p = _start(lags)
-        for rounding in (_WIDE_ROUNDING, _ROUNDING):
-            lags.rounding[0] = rounding
-            _descend(p, lags, rows, _ROUGHLY)
-        projection = project(rows, lags.weight, measured.shifts)
-        misfit = linearise(projection, 1.0, covariance, MISFIT_TERMS)
-        steady = p[at.SHEAR] ** 2 > _BEYOND_CHANCE**2 * covariance[at.SHEAR, at.SHEAR]
-        if steady and _shear_turns_axis(p, lags):
-            p[at.SHEAR], misfit = 0, np.inf
-        p, converged = _final_fit(p, lags, rows, misfit)
-        found.misfit[w] = _errors(p, rows, lags.weight, measured, covariance)
-        for j in range(PARAMETERS):
-            found.parameters[w, j] = p[j]
-        _harmonics(variograms, w, measured, lags.weight, found.harmonics[w])
-        found.patchiness[w] = measured.patchiness
-        found.level[w], found.groups[w] = level * variograms.unit, measured.groups
-        found.status[w] = Status.OK.value if converged else Status.NO_CONVERGENCE.value
+def _fit_power(variograms: Variograms, emphasis: Emphasis, found: Fit) -> None:
+    fewest_lags = PARAMETERS + 3  # some must be left over to show a misfit
+    fit_windows(screen_logarithms, _solve, _harmonics, fewest_lags, variograms, emphasis, found)
 
 
 @kernel
-def _errors(
-    p: NDArray, rows: NDArray, weight: NDArray, measured: Measured, covariance: NDArray
-) -> float:
-    """As `linearise`, but a nuisance that rests on its bound is mostly taken to stay there."""
-    projection = project(rows, weight, measured.shifts)
-    misfit = linearise(projection, measured.patchiness, covariance, MISFIT_TERMS)
-    bound = False
+def _solve(window: Window, _: int) -> WindowFit:
+    lags, level = weigh(window.east, window.north, window.mean_squared_increment)
+    p, rows = at.start(lags), np.zeros((PARAMETERS + 1, len(window.east) + at.PENALTIES))
+    for rounding in (_WIDE_ROUNDING, _ROUNDING):
+        lags.rounding[0] = rounding
+        _descend(p, lags, rows, _ROUGHLY)
+    projection = project(rows, lags.weight, window.jackknife_influence)
+    covariance, on_bound = np.empty((PARAMETERS, PARAMETERS)), np.zeros(PARAMETERS)
+    misfit = linearise(projection, 1.0, covariance, tuning.MISFIT_TERMS)
+    steady = p[at.SHEAR] ** 2 > _BEYOND_CHANCE**2 * covariance[at.SHEAR, at.SHEAR]
+    if steady and _shear_turns_axis(p, lags):
+        p[at.SHEAR], misfit = 0, np.inf
+    p, converged = _final_fit(p, lags, rows, misfit)
     for j in (at.MIX, at.SATURATION, at.NUGGET):
-        if p[j] <= BOUNDS[0, j] or p[j] >= BOUNDS[1, j]:
-            hold(projection, j)
-            bound = True
-    if bound:
-        held = np.empty(covariance.shape)
-        linearise(projection, measured.patchiness, held, MISFIT_TERMS)
-        for j in range(PARAMETERS):
-            for k in range(PARAMETERS):
-                covariance[j, k] += _STAYS * (held[j, k] - covariance[j, k])
-    return misfit
+        on_bound[j] = p[j] <= BOUNDS[0, j] or p[j] >= BOUNDS[1, j]
+    return WindowFit(
+        parameters=p,
+        converged=converged,
+        rows=rows,
+        weight=lags.weight,
+        jackknife_influence=window.jackknife_influence,
+        level=level * window.unit,
+        misfit_terms=tuning.MISFIT_TERMS,
+        on_bound=on_bound,
+    )
 
 
 @kernel
 def _shear_turns_axis(p: NDArray, lags: WeightedLags) -> bool:
-    """Whether the model changes less, over one cell, a little to one side of its own axis.
+    """Whether the variogram at one cell is lower a little to one side of its own axis.
 
     The shear is then standing in for the axis, as it does under a fixed gradient.
     """
@@ -122,36 +104,33 @@ def _shear_turns_axis(p: NDArray, lags: WeightedLags) -> bool:
 
 
 @kernel
-def _harmonics(
-    variograms: Variograms, w: int, measured: Measured, weight: NDArray, out: NDArray
-) -> None:
-    """Those of all the lags, of the shortest, and of the longer."""
+def _harmonics(window: Window, solution: WindowFit, _: float, out: NDArray) -> None:
+    weight, terms = solution.weight, tuning.FINEST_RADIAL_TERMS
     fine, broad = np.empty(len(weight)), np.empty(len(weight))
     for i in range(len(weight)):
-        rr = measured.east[i] ** 2 + measured.north[i] ** 2
-        fine[i] = weight[i] * exp(-_FINE_FOCUS / 2 * log(rr))
-        broad[i] = weight[i] * (rr >= _BROAD**2)
-    measure_harmonic(variograms, w, measured, weight, _RADIAL_TERMS, out[0])
-    measure_harmonic(variograms, w, measured, fine, _RADIAL_TERMS, out[1])
-    measure_harmonic(variograms, w, measured, broad, _RADIAL_TERMS - 2, out[2])
+        rr = window.east[i] ** 2 + window.north[i] ** 2
+        fine[i] = weight[i] * exp(-tuning.FINE_WEIGHT_POWER / 2 * log(rr))
+        broad[i] = weight[i] * (rr >= tuning.BROAD_LAG**2)
+    second_harmonic(window, weight, terms, out[0], 0.0)
+    second_harmonic(window, fine, terms, out[1], 0.0)
+    second_harmonic(window, broad, terms - 2, out[2], 0.0)
 
 
 @kernel
-def weigh(measured: Measured) -> tuple[WeightedLags, float]:
-    """Weigh the lags, and return them with the typical change that they were divided by."""
-    east, north, change = measured.east, measured.north, measured.change
-    n = len(change)
-    log_change, log_r = np.empty(n), np.empty(n)
+def weigh(east: NDArray, north: NDArray, mean_square: NDArray) -> tuple[WeightedLags, float]:
+    """The lags, weighted by :eq:`eq-lag-weights`, and the typical mean square, their divisor."""
+    n = len(mean_square)
+    observed, log_r = np.empty(n), np.empty(n)
     for i in range(n):
-        log_change[i], log_r[i] = log(change[i]), log(east[i] ** 2 + north[i] ** 2) / 2
-    # The more the change grows with distance, the less certain the long lags are. Under heavy
-    # noise it hardly grows, and they are as certain as the short ones and hold the signal.
+        observed[i], log_r[i] = log(mean_square[i]), log(east[i] ** 2 + north[i] ** 2) / 2
+    # The steeper the variogram, the less certain the long lags are. Under heavy
+    # noise it is flat, and they are as certain as the short ones and hold the signal.
     centred, mean = np.empty(n), 0.0
     for i in range(n):
         mean += log_r[i] / n
     for i in range(n):
         centred[i] = log_r[i] - mean
-    slope = dot(centred, log_change) / dot(centred, centred)
+    slope = dot(centred, observed) / dot(centred, centred)
     power = min(max(_WEIGHT_BY_SLOPE * slope, 0.0), _STEEPEST_WEIGHT)
     weight, shear = np.empty(n), np.empty(n)
     for i in range(n):
@@ -159,13 +138,15 @@ def weigh(measured: Measured) -> tuple[WeightedLags, float]:
     level, size, norm = 0.0, 0.0, np.sqrt(dot(weight, weight))
     for i in range(n):
         weight[i] /= norm
-        shear[i] = 1 / change[i]
-        level += weight[i] ** 2 * log_change[i]
+        shear[i] = 1 / mean_square[i]
+        level += weight[i] ** 2 * observed[i]
         # Round a circle, (u·v)² has a mean of r⁴ / 8.
         size += (weight[i] * (east[i] ** 2 + north[i] ** 2) * shear[i]) ** 2 / 8
     for i in range(n):
-        log_change[i], shear[i] = log_change[i] - level, shear[i] / np.sqrt(size)
-    lags = WeightedLags(east, north, log_change, weight, shear, np.zeros(1), room_for(n))
+        observed[i], shear[i] = observed[i] - level, shear[i] / np.sqrt(size)
+    lags = WeightedLags(
+        east, north, observed, weight, shear, rounding=np.zeros(1), room=room_for(n)
+    )
     return lags, np.exp(level)
 
 
@@ -180,7 +161,7 @@ def _descend(
 def _final_fit(
     p: NDArray, lags: WeightedLags, rows: NDArray, misfit: float
 ) -> tuple[NDArray, bool]:
-    """The parameters, with the axis of least change at one cell first, and if they converged.
+    """The parameters, with the major axis at one cell first, and if they converged.
 
     The shear carries the axis to scales below one cell, which is safe only as far as the model
     holds. So it is weakened, in `lags`, as the misfit grows. `rows` are left at the fit.
@@ -204,39 +185,6 @@ def _final_fit(
     if moved:
         evaluate(p, lags, rows)
     return p, converged
-
-
-@kernel
-def _start(lags: WeightedLags) -> NDArray:
-    """The best of a few linear fits of nugget + r^2H·(a + b·cos 2θ + c·sin 2θ)."""
-    p, best = np.zeros(PARAMETERS), np.inf
-    n = len(lags.east)
-    rows, squared = np.empty((5, n)), np.empty(n)
-    cos, sin, relative = np.empty(n), np.empty(n), rows[3]
-    for i in range(n):
-        east, north = lags.east[i], lags.north[i]
-        rr = squared[i] = east * east + north * north
-        cos[i], sin[i] = (east * east - north * north) / rr, 2 * east * north / rr
-    for i in range(n):
-        relative[i], rows[4, i] = lags.weight[i] * exp(-lags.log_change[i]), lags.weight[i]
-    for h in (0.25, 0.5, 1.0):
-        for i in range(n):
-            rr = squared[i]
-            term = relative[i] * (rr if h == 1 else np.sqrt(rr if h == 0.5 else np.sqrt(rr)))
-            rows[0, i], rows[1, i], rows[2, i] = term, term * cos[i], term * sin[i]
-        normal = gram(rows)
-        terms = least_squares(normal, 4)
-        if terms[3] < 0:
-            terms = least_squares(normal, 3)
-        cost = normal[4, 4] - dot(terms, normal[4])
-        if cost < best:
-            best, mean = cost, max(terms[0], 1e-4)  # pure noise has no signal to take the log of
-            swing = min(np.hypot(terms[1], terms[2]), _START_SWING * mean)
-            p[at.ANGLE] = np.arctan2(-terms[2], -terms[1]) / 2
-            p[at.H_ALONG] = p[at.H_ACROSS] = min(h, _START_H)
-            p[at.LOG_ALONG], p[at.LOG_ACROSS] = np.log(mean - swing), np.log(mean + swing)
-            p[at.MIX], p[at.NUGGET] = _START_MIX, terms[3]
-    return p
 
 
 @kernel

@@ -1,7 +1,11 @@
-"""A covariance of nested parts, each with its own variance, length and ellipse, and a nugget.
+"""The nested model: a nugget and five structures, each with its variance, length and ellipse.
 
-A model is one vector: for each part the logarithms of its variance and length and its shape (as
-in `core.fit.ellipse`), and last the logarithm of the nugget.
+With s the lag in lengths of a structure's ellipse (:eq:`eq-nested-model`)::
+
+    covariance = nugget·[lag = 0] + Σ variance·((1 + a·s + b·s²)·exp(−s^power) + 0.05)
+
+These are Matérn and Gaussian covariances (Stein, 1999). A model is one vector: for each structure
+the logarithms of its variance and length and its shape, and last the logarithm of the nugget.
 """
 
 import numpy as np
@@ -9,6 +13,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.compiled import inlined, kernel
 from direg_geo.core.elementary import exp
+from direg_geo.core.models.ellipse import squared_distance
 
 # A part is (1 + a·s + b·s²)·exp(−s^power) at s lengths.
 KINDS = np.array(
@@ -38,9 +43,9 @@ def correlation(q: float, a: float, b: float, gaussian: bool) -> tuple[float, fl
 @inlined
 def quadratic_form(model: NDArray, part: int) -> tuple[float, float, float]:
     """What x², x·y and y² are multiplied by in a part's squared distance."""
-    a, b = model[4 * part + COS], model[4 * part + SIN]
-    root, shrink = np.sqrt(1 + a * a + b * b), exp(-2 * model[4 * part + LENGTH])
-    return (root - a) * shrink, -2 * b * shrink, (root + a) * shrink
+    xx, xy, yy = squared_distance(model[4 * part + COS], model[4 * part + SIN])
+    shrink = exp(-2 * model[4 * part + LENGTH])
+    return xx * shrink, xy * shrink, yy * shrink
 
 
 @kernel

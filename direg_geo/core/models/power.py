@@ -1,7 +1,13 @@
-"""The residuals of the variogram model on logarithms, and their derivatives.
+"""The power model: a Hurst exponent along the axis and another across it, a sill and a nugget.
 
-Distances are in cells and mean squares are divided by their typical value, so one set of
-bounds and tolerances suits every grid and unit. `Structure` states the model.
+With u along the axis and v across it, q the blend and c the saturation (:eq:`eq-power-model`)::
+
+    t = ((change_along·|u|^(2·h_along))^(1/q) + (change_across·|v|^(2·h_across))^(1/q))^q
+    E[increment²] = 2·sigma² + (1 − exp(−c·t)) / c
+
+It is a valid variogram for max(h) ≤ q ≤ 1, and t is operator scaling (Biermé, Meerschaert and
+Scheffler, 2007). It is fitted to the logarithms of mean squares over their typical value, so one
+set of bounds and tolerances suits every grid and unit.
 """
 
 from dataclasses import dataclass
@@ -13,15 +19,16 @@ from numpy.typing import ArrayLike, NDArray
 from direg_geo.core.compiled import borrowing, inlined, kernel
 from direg_geo.core.elementary import exp, log
 from direg_geo.core.jit.lanes import load, store
-from direg_geo.core.linear import dot
+from direg_geo.core.linear import dot, gram, least_squares
 
 ANGLE, H_ALONG, H_ACROSS, LOG_ALONG, LOG_ACROSS, MIX, SATURATION, NUGGET, SHEAR = range(9)
 """The parameters. MIX places the blend q between max(H) and 1, and NUGGET is 2σ².
 
 SHEAR is a nuisance: a term in u·v, which a large-scale slope or an uneven variance adds to the
-long lags. Left out, it pulls the axis away from that of the fine scales.
+long lags. Left out, it pulls the axis away from that of the fine scales (:eq:`eq-shear`).
 """
 PARAMETERS = RESIDUAL = 9
+PENALTIES = 1
 
 # An exponent of zero would leave the axis with no effect. The other limits keep numbers finite.
 BOUNDS = np.array(
@@ -37,20 +44,13 @@ _SHEAR_PENALTY = 0.05
 
 FEWEST_LAGS = _LANES = 4
 _STEPS = 10  # the arrays that `evaluate` passes through
+_START_SWING = 0.8  # at most, of the mean square, so that both axes start well above zero
+_START_H, _START_MIX = 0.9, 0.3  # inside their bounds, where each still has an effect
 
 
 @dataclass(frozen=True)
 class Structure:
-    """A fitted variogram. Each member is a number, or an array with one entry per window.
-
-    With u along the axis and v across it, both in units of `cell_size`::
-
-        t = ((change_along·|u|^(2·h_along))^(1/q) + (change_across·|v|^(2·h_across))^(1/q))^q
-        E[increment²] = 2·sigma² + (1 − exp(−c·t)) / c
-
-    where q is `blend` and c is `saturation`. It is a valid variogram for max(h) ≤ q ≤ 1.
-    The members are named as the variables of a result.
-    """
+    """A fitted model, named as in a result. Each field is a number, or one for each window."""
 
     angle: NDArray
     h_along: NDArray
@@ -81,7 +81,7 @@ class WeightedLags(NamedTuple):
 
     east: NDArray
     north: NDArray
-    log_change: NDArray
+    observed: NDArray  # the logarithm of the mean squared increment
     weight: NDArray  # of a residual; the squares sum to one
     shear: NDArray  # what u·v is multiplied by in the SHEAR term
     rounding: NDArray  # of one value: the width over which the cusps are rounded
@@ -94,12 +94,43 @@ def room_for(lags: int) -> NDArray:
     return np.zeros((_STEPS, (lags + 2 * _LANES - 1) & -2 * _LANES))
 
 
+@kernel
+def start(lags: WeightedLags) -> NDArray:
+    """The best of a few linear fits of nugget + r^2H·(a + b·cos 2θ + c·sin 2θ)."""
+    p, best = np.zeros(PARAMETERS), np.inf
+    n = len(lags.east)
+    rows, squared = np.empty((5, n)), np.empty(n)
+    cos, sin, relative = np.empty(n), np.empty(n), rows[3]
+    for i in range(n):
+        east, north = lags.east[i], lags.north[i]
+        rr = squared[i] = east * east + north * north
+        cos[i], sin[i] = (east * east - north * north) / rr, 2 * east * north / rr
+    for i in range(n):
+        relative[i], rows[4, i] = lags.weight[i] * exp(-lags.observed[i]), lags.weight[i]
+    for h in (0.25, 0.5, 1.0):
+        for i in range(n):
+            rr = squared[i]
+            term = relative[i] * (rr if h == 1 else np.sqrt(rr if h == 0.5 else np.sqrt(rr)))
+            rows[0, i], rows[1, i], rows[2, i] = term, term * cos[i], term * sin[i]
+        normal = gram(rows)
+        terms = least_squares(normal, 4)
+        if terms[3] < 0:
+            terms = least_squares(normal, 3)
+        cost = normal[4, 4] - dot(terms, normal[4])
+        if cost < best:
+            best, mean = cost, max(terms[0], 1e-4)  # pure noise has no signal to take the log of
+            swing = min(np.hypot(terms[1], terms[2]), _START_SWING * mean)
+            p[ANGLE] = np.arctan2(-terms[2], -terms[1]) / 2
+            p[H_ALONG] = p[H_ACROSS] = min(h, _START_H)
+            p[LOG_ALONG], p[LOG_ACROSS] = np.log(mean - swing), np.log(mean + swing)
+            p[MIX], p[NUGGET] = _START_MIX, terms[3]
+    return p
+
+
 @borrowing
 def evaluate(p: NDArray, lags: WeightedLags, rows: NDArray) -> float:
-    """Fill `rows` with the weighted derivatives and residuals, and return the sum of squares.
+    """As in `Model`, for `FEWEST_LAGS` or more.
 
-    `rows` has a column for each lag, of which there are `FEWEST_LAGS` or more, and a last
-    one for the penalty.
     `w1` is the share of t that comes from along the axis, and `joined` is log(t) / q.
     |u| is taken as sqrt(u² + rounding²), since the model has a cusp on each axis.
     """
@@ -152,7 +183,7 @@ def evaluate(p: NDArray, lags: WeightedLags, rows: NDArray) -> float:
         store(rows, SATURATION * width + i, relative * load(by_c, i, _LANES))
         store(rows, NUGGET * width + i, relative)
         store(rows, SHEAR * width + i, shear * uv)
-        miss = load(lags.log_change, i, _LANES) - load(log_model, i, _LANES)
+        miss = load(lags.observed, i, _LANES) - load(log_model, i, _LANES)
         store(rows, RESIDUAL * width + i, weight * miss - kappa * shear * uv)
     return dot(rows[RESIDUAL], rows[RESIDUAL])
 

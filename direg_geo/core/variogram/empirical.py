@@ -54,5 +54,5 @@ class EmpiricalVariogram:
             extent=extent,
             oblong=oblong,
             free=self.group.free,
-            trust=np.ascontiguousarray(weight),
+            lag_weight=np.ascontiguousarray(weight),
         )

@@ -1,41 +1,11 @@
-"""An ellipse's shape as a vector: sinh(log ratio) long, at twice the angle of its long axis.
-
-The vector passes smoothly through a circle, where an angle and a ratio would not.
-"""
+"""The angle and the ratio of a fitted ellipse, with their errors by the delta method."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.compiled import inlined, kernel
-from direg_geo.core.elementary import log
 from direg_geo.core.fit import inference
 from direg_geo.core.fit.records import Fit
-
-COS, SIN = 0, 1
-"""Where every model of an ellipse keeps the shape among its parameters."""
-LONGEST_SHAPE = 50.0  # a ratio of 100
-
-
-@kernel
-def polar(east: NDArray, north: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """The logarithm of each lag's length, and the cosine and sine of twice its direction."""
-    log_r, cos, sin = np.empty((3, len(east)))
-    for i in range(len(east)):
-        rr = east[i] * east[i] + north[i] * north[i]
-        log_r[i] = log(rr) / 2
-        cos[i], sin[i] = (east[i] * east[i] - north[i] * north[i]) / rr, 2 * east[i] * north[i] / rr
-    return log_r, cos, sin
-
-
-@inlined
-def stretch(a: float, b: float, root: float, cos: float, sin: float) -> tuple[float, float, float]:
-    """What the shape (a, b) adds to a lag's log length, and its derivatives by a and b.
-
-    `root` is sqrt(1 + a² + b²). Areas are kept.
-    """
-    squared = root - a * cos - b * sin
-    half = 0.5 / squared
-    return log(squared) / 2, (a / root - cos) * half, (b / root - sin) * half
+from direg_geo.core.models.ellipse import COS, SIN
 
 
 class Shape:
