@@ -15,6 +15,7 @@ from direg_geo.geometry.scales import Scale
 from direg_geo.geometry.windows import Size
 from direg_geo.io.placement import with_storable_crs
 from direg_geo.labels.field import with_members
+from direg_geo.labels.grouping import By
 from direg_geo.labels.replicates import Dims
 from direg_geo.labels.sampling import Anomalies
 from direg_geo.methods import paper
@@ -48,7 +49,7 @@ class DataArrayAccessor:
         space: Space | None = None,
         anomalies: Anomalies = False,
         scale: Scale | None = None,
-        by: str | None = None,
+        by: By = None,
         spacing: float | None = None,
         spacings: Spacings | None = None,
         correction: bool | None = None,
@@ -84,8 +85,8 @@ class DataArrayAccessor:
             in km unless all are cells. Left out, it is the finest scale: one to eight cells.
             For stations it is then the distance within which a typical one has twelve others.
         by
-            ``"season"``, ``"month"``, ``"year"`` or a coordinate along the replicates: one
-            answer for each group, as if it had been selected first.
+            ``"season"``, ``"month"``, ``"year"``, or whatever ``groupby`` takes along the
+            replicates: one answer for each group, as if it had been selected first.
         spacing, spacings, correction
             ``"paper"`` only: the spacing Δ in unit coordinates, the grid of spacings or its
             length, and whether to correct for the remainder. The defaults are the paper's.
@@ -133,7 +134,7 @@ class DataArrayAccessor:
         space: Space | None = None,
         anomalies: Anomalies = False,
         scale: Scale | None = None,
-        by: str | None = None,
+        by: By = None,
         level: float = 0.05,
         spacing: float | None = None,
         spacings: Spacings | None = None,
@@ -194,7 +195,7 @@ class DataArrayAccessor:
         window: Size | None = None,
         step: Size | None = None,
         anomalies: Anomalies = True,
-        by: str | None = None,
+        by: By = None,
         level: float = 0.05,
     ) -> xr.Dataset:
         """Find how far, and which way, the anomalies of two places stay correlated.
@@ -331,7 +332,7 @@ class DataArrayAccessor:
         space: Space | None = None,
         anomalies: Anomalies = False,
         scale: Scale | None = None,
-        by: str | None = None,
+        by: By = None,
     ) -> xr.Dataset:
         """What the fit is made to: out to 8 cells, or around `scale`. The arguments are `angle`'s.
 

@@ -16,6 +16,8 @@ from direg_geo.geometry.grid import find_grid
 from direg_geo.geometry.stations.tabled import holds_stations
 from direg_geo.io.placement import with_storable_crs
 from direg_geo.labels.field import MEMBER, choose_variable
+from direg_geo.labels.grouping import names_in
+from direg_geo.labels.reading import unpadded
 from direg_geo.methods.compare.comparison import compare
 from direg_geo.methods.to_gstools import to_gstools
 
@@ -169,7 +171,7 @@ class DatasetAccessor:
         from direg_geo.plot import Colouring, plot
 
         colouring = Colouring(cmap, vmin, vmax)
-        return plot(self._dataset, background, ax, color, every, key, colouring, title)
+        return plot(unpadded(self._dataset), background, ax, color, every, key, colouring, title)
 
     def rose(self, *, ax: Any = None, key: bool = True, title: str | None = None) -> Any:
         """Draw how a map's directions are distributed, with north, or else +y, at the top.
@@ -194,7 +196,7 @@ class DatasetAccessor:
         """
         from direg_geo.plot import rose
 
-        return rose(self._dataset, ax, key, title)
+        return rose(unpadded(self._dataset), ax, key, title)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write to NetCDF, Zarr, GeoTIFF or GeoJSON by the suffix, atomically."""
@@ -226,4 +228,7 @@ class DatasetAccessor:
         return to_gstools(self._dataset, None if grid is None else find_grid(grid))
 
     def _variable(self, var: Hashable | None, options: dict[str, Any]) -> xr.DataArray:
-        return choose_variable(self._dataset, var, x=options.get("x"), y=options.get("y"))
+        # As in groupby, a data variable may label the groups.
+        labels = names_in(options.get("by")) & set(self._dataset.data_vars) - {var}
+        dataset = self._dataset.set_coords(labels)
+        return choose_variable(dataset, var, x=options.get("x"), y=options.get("y"))

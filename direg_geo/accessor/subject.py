@@ -11,6 +11,7 @@ from direg_geo.geometry.stations.lattice import lay_windows
 from direg_geo.geometry.stations.tabled import as_stations
 from direg_geo.geometry.windows import Size
 from direg_geo.labels.field import prepare
+from direg_geo.labels.grouping import By
 from direg_geo.labels.replicates import Dims
 from direg_geo.labels.sampling import Anomalies, sample
 from direg_geo.labels.stations import prepare_stations
@@ -37,7 +38,7 @@ class Subject:
     window: Size | None
     step: Size | None
     anomalies: Anomalies
-    by: str | None = None
+    by: By = None
 
     def for_fit(self, space: str | None, least: int = 1) -> Domain:
         """With anomalies, each group of replicates must keep `least` degrees of freedom."""

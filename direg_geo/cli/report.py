@@ -18,7 +18,7 @@ from direg_geo.cli.wording import (
     with_error,
 )
 from direg_geo.core.status import Status
-from direg_geo.io.placement import footprint
+from direg_geo.labels.reading import is_bookkeeping, on_globe, on_ground
 from direg_geo.labels.results import has_scale, replicates_in_words, window_in_words
 
 _LENGTHS = {"along": "length_along", "across": "length_across"}
@@ -121,9 +121,9 @@ def _title(result: xr.Dataset, *places: str) -> str:
 
 def _origins(result: xr.Dataset) -> tuple[str, str]:
     """What the azimuth and the angle are measured from."""
-    if footprint(result) is None:
+    if not on_globe(result):
         return "+y", "+x"
-    return "north", "east" if result.attrs["space"] == "ground" else "+x"
+    return "north", "east" if on_ground(result) else "+x"
 
 
 def _block(one: xr.Dataset, dims: Sequence[Hashable]) -> str:
@@ -207,7 +207,11 @@ def each_estimate(result: xr.Dataset, dims: Sequence[Hashable]) -> Iterator[xr.D
 
 
 def plain_values(one: xr.Dataset) -> dict[str, Any]:
-    return {str(name): _plain(v) for name, v in one.data_vars.items() if not v.ndim}
+    return {
+        str(name): _plain(v)
+        for name, v in one.data_vars.items()
+        if not v.ndim and not is_bookkeeping(name)
+    }
 
 
 def _with_azimuth_error(one: xr.Dataset) -> dict[str, Any]:

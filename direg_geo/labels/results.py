@@ -16,6 +16,7 @@ from direg_geo.geometry.windows import Windows
 from direg_geo.graphs.tasks import sealed
 from direg_geo.labels.field import Field
 from direg_geo.labels.period import time_coverage
+from direg_geo.labels.reading import FLAGS, is_bookkeeping, joinable
 from direg_geo.labels.sampling import Sample
 
 VERSION = version("direg-geo")
@@ -23,6 +24,11 @@ FORMAT = 1
 
 _DATA, _SQUARED, _INVERSE = "{}", "({})2", "({})-2"
 _LENGTH, _DISTANCE = "m", "km"  # on the ground; elsewhere they stand for the coordinates' units
+_OF_DISTANCE = {
+    "angle_length_along_cov": "{} radian",
+    "angle_length_across_cov": "{} radian",
+    "length_along_across_cov": "({})2",
+}
 _VARIABLES: dict[str, tuple[str, str | None]] = {
     "angle": ("smooth axis, anticlockwise from east", "radian"),
     "azimuth": ("smooth axis, clockwise from north", "degree"),
@@ -39,7 +45,7 @@ _VARIABLES: dict[str, tuple[str, str | None]] = {
     "h_along_across_cov": ("covariance of the errors of h_along and h_across", "1"),
     "angle_length_along_cov": ("covariance of the errors of angle and length_along", _DISTANCE),
     "angle_length_across_cov": ("covariance of the errors of angle and length_across", _DISTANCE),
-    "length_along_across_cov": ("covariance of the errors of the two lengths", None),
+    "length_along_across_cov": ("covariance of the errors of the two lengths", _DISTANCE),
     "status": ("quality of the estimate", None),
     "p_value": ("p-value against having no preferred axis", "1"),
     "anisotropic": ("there is a preferred axis", None),
@@ -96,27 +102,31 @@ def label(
     coords, labelled = _coords(field, windows), {}
     sizes = dict(zip(field.kept, field.kept_shape, strict=True))
     if sample.labels is not None:
-        (by,), counts = sample.labels.dims, [len(g.members) for g in sample.sampling.groups]
-        if by in _RESERVED or by in variables:
-            raise ValueError(
-                f"{arg('by', by)} is a name that results keep for themselves. "
-                "Give that coordinate another with .rename()."
-            )
-        coords[by], sizes[by], settings["by"] = sample.labels, len(counts), by
-        coords["group_size"] = xr.Variable(by, counts, {"long_name": "number of replicates"})
+        for by in sample.labels.dims:
+            if by in _RESERVED or by in variables:
+                raise ValueError(
+                    f"{arg('by', by)} is a name that results keep for themselves. "
+                    "Give that coordinate another with .rename()."
+                )
+            coords[by], sizes[by] = sample.labels[by].variable, sample.labels.sizes[by]
+        settings["by"] = " ".join(map(str, sample.labels.dims))
+        attrs: dict[str, Any] = {"long_name": "number of replicates"}
+        coords["group_size"] = xr.Variable(sample.labels.dims, sample.labels.values, attrs)
     if scales is not None:
         coords |= _scale_coords(scales, field, space)
         sizes |= {"scale": len(scales.labels)} if scales.listed else {}
     if not windows.whole:
         sizes |= {field.grid.y: windows.shape[0], field.grid.x: windows.shape[1]}
-    for name, values in sorted(variables.items(), key=lambda item: item[1].ndim):
+    # The order is that of a GeoTIFF's bands, which programs may count.
+    for name in sorted(variables, key=lambda name: (variables[name].ndim, is_bookkeeping(name))):
+        values = _with_empty_groups(name, variables[name], len(field.stacks), sample)
         lags = values.shape[3:]
         attrs = dict((described or {}).get(name) or describe(name, field, space))
         if name == "ratio" and (scales is not None or method == "correlation"):
             attrs["long_name"] = _ELLIPSE_RATIO
         if "flag_values" in attrs:
             values = values.astype(np.int8)
-        elif name in ("anisotropic", "regularity_differs"):
+        elif name in FLAGS:
             values = values.astype(bool)
         dims = (*sizes, *_LAG_DIMS[len(lags)])
         if len(lags) == 1 and "lag" not in field.kept:
@@ -132,8 +142,20 @@ def label(
         labelled[name] = variable
     anomalies = sample.anomalies if isinstance(sample.anomalies, str) else int(sample.anomalies)
     settings = {"method": method, "space": space, "anomalies": anomalies, **settings}
+    if units := describe("distance", field, space).get("units"):
+        settings["length_units"] = units
     title = f"{_TITLES.get(method, 'Directional regularity')} of {field.name}"
-    return xr.Dataset(labelled, coords, _provenance(field, windows, title) | settings)
+    result = xr.Dataset(labelled, coords, _provenance(field, windows, title) | settings)
+    return joinable(result, field.kept)
+
+
+def _with_empty_groups(name: str, values: Any, stacks: int, sample: Sample) -> Any:
+    """A group with no replicates, such as an empty bin, keeps its place and has no estimate."""
+    if sample.labels is None or (held := sample.labels.values.ravel() > 0).all():
+        return values
+    spread = values.reshape(stacks, int(held.sum()), -1)[:, np.maximum(held.cumsum() - 1, 0)]
+    blank = 0 if name in (*FLAGS, "pairs") else Status.TOO_FEW_CELLS if name == "status" else np.nan
+    return np.where(held[:, None], spread, blank).reshape(-1, *values.shape[1:])
 
 
 def _scale_coords(scales: Scales, field: Field, space: str) -> dict[str, xr.Variable]:
@@ -163,13 +185,12 @@ def describe(name: str, field: Field, space: str) -> dict[str, Any]:
         long_name = _ON_GRID_AXES.get(name, long_name)
     attrs: dict[str, Any] = {"long_name": long_name}
     if units in (_LENGTH, _DISTANCE) and not (field.grid.georeferenced and space == "ground"):
-        own = field.array[field.grid.x].attrs.get("units") if units == _DISTANCE else None
-        units = own if space == "ground" else None
+        units = field.array[field.grid.x].attrs.get("units") if space == "ground" else None
     elif units in (_DATA, _SQUARED, _INVERSE):
         given = field.source.attrs.get("units")
         units = units.format(given) if given else None
     if units:
-        attrs["units"] = units
+        attrs["units"] = _OF_DISTANCE.get(name, "{}").format(units)
     if name == "status":
         attrs["flag_values"] = [int(status) for status in Status]
         attrs["flag_meanings"] = " ".join(status.name.lower() for status in Status)
@@ -220,6 +241,7 @@ def _provenance(field: Field, windows: Windows, title: str) -> dict[str, Any]:
         "references": "Kassi and Wang, arXiv:2409.00817",
         "direg_version": VERSION,
         "direg_format": FORMAT,
+        "frame": "geographic" if field.grid.georeferenced else "grid",
         "variable": field.name,
         "variable_long_name": str(field.source.attrs.get("long_name", field.name)),
         "variable_units": str(field.source.attrs.get("units", "")),

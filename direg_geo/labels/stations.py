@@ -20,6 +20,7 @@ from direg_geo.geometry.stations.network import Network
 from direg_geo.geometry.windows import AxisWindows, Windows, whole_field
 from direg_geo.labels import results
 from direg_geo.labels.field import Field, checked_name, stacked
+from direg_geo.labels.reading import joinable
 from direg_geo.labels.replicates import Dims, replicate_dims
 from direg_geo.labels.sampling import Sample
 
@@ -73,7 +74,8 @@ def label(
     side, run = lattice.length * (network.metres or 1000) / 1000, lattice.windows.rows
     result.attrs |= {"window": [side] * 2, "step": [side * run.step / run.size] * 2}
     result.attrs["window_units"] = units or ""
-    return result.assign_coords(_places(network, tuple(field.array.dims), result))
+    places = _places(network, tuple(field.array.dims), result)
+    return joinable(result.assign_coords(places), field.kept)
 
 
 def _raster(network: Network, y: np.ndarray, x: np.ndarray) -> xr.DataArray:

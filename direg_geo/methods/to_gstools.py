@@ -9,6 +9,7 @@ import xarray as xr
 from direg_geo.core.models.power import Structure
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.lags import REACH
+from direg_geo.labels.reading import on_ground
 
 _LONGEST_RANGE = 1e3  # in cells: how a model with no sill is given one
 _STRUCTURE = [member.name for member in fields(Structure)]
@@ -29,7 +30,7 @@ def to_gstools(result: xr.Dataset, grid: Grid | None) -> Any:
         import gstools
     except ImportError as error:
         raise ImportError("to_gstools() needs GSTools: pip install gstools") from error
-    metres = 1000 if "east" in result.angle.attrs.get("long_name", "") else 1
+    metres = 1000 if on_ground(result) else 1  # lengths on the globe are in km
     if of_ellipse:
         lengths = metres * np.array([one.length_along, one.length_across])
         nugget, alpha = float(one.nugget), min(float(one.power), 2)

@@ -115,9 +115,16 @@ def _groups(raster: xr.DataArray, result: xr.Dataset, pooled: list[str]) -> xr.D
     if not pooled or by not in result.coords:
         return None
     if by in raster.coords and raster[by].ndim and set(raster[by].dims) <= set(pooled):
-        return raster[by]
-    dates = dates_of(raster, pooled)
-    return None if dates is None or not dates.ndim else getattr(dates.dt, by, None)
+        labels: xr.DataArray | None = raster[by]
+    else:
+        dates = dates_of(raster, pooled)
+        labels = None if dates is None or not dates.ndim else getattr(dates.dt, by, None)
+    if labels is None or not is_source(raster, result) or "group_size" not in result.coords:
+        return labels
+    # A grouper, or another date coordinate, may have made other groups under the same name.
+    share = np.isin(labels, result[by]).mean()
+    grouped = result["group_size"].max([d for d in result["group_size"].dims if d != by]).sum()
+    return labels if np.isclose(share * result.attrs["replicates"], grouped) else None
 
 
 def _mean(

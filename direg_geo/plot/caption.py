@@ -10,6 +10,7 @@ import xarray as xr
 
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.layouts import WGS84
+from direg_geo.labels.reading import on_ground
 from direg_geo.labels.results import replicates_in_words, window_in_words
 from direg_geo.plot import text
 from direg_geo.plot.quantity import name_in_words
@@ -103,7 +104,7 @@ def _median(values: Any) -> float:
 
 
 def _cell_km(result: xr.Dataset) -> float:
-    if "cell_size" not in result or result["cell_size"].attrs.get("units") != "m":
+    if "cell_size" not in result or not on_ground(result):
         return np.nan
     return _median(result["cell_size"].to_numpy()) / 1000
 

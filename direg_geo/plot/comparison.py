@@ -11,6 +11,7 @@ from matplotlib.patches import Patch, Wedge
 
 from direg_geo.core.fit.inference import NO_DIRECTION
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid
+from direg_geo.labels.reading import on_globe
 from direg_geo.plot import caption, ellipses, key, marks, panels, shores, text, view
 from direg_geo.plot.estimate import ACROSS, ALONG, INTERVALS, Z95
 from direg_geo.plot.frames import Frame
@@ -97,7 +98,7 @@ def _draw_pair(ax: Axes, one: xr.Dataset, reach: float) -> None:
     ax.tick_params(labelsize=text.SMALL)
     text.few_plain_ticks(ax)
     units = one["length_along"].attrs.get("units") if "length_along" in one else "mean radii"
-    names = ("east", "north") if "north" in one["azimuth"].attrs.get("long_name", "") else "xy"
+    names = ("east", "north") if on_globe(one) else "xy"
     text.name_axes(ax, [text.with_units(name, units) for name in names], _PANEL)
     box = {"facecolor": _MARK if differs else "white", "edgecolor": "none", "pad": 2}
     label = ax.text(0.025, 0.975, _verdict(one), va="top", transform=ax.transAxes, **text.LITERAL)

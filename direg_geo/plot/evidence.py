@@ -13,6 +13,7 @@ from matplotlib.ticker import NullLocator
 
 from direg_geo.core.models.power import Structure
 from direg_geo.geometry.grid.axis import Floats
+from direg_geo.labels.reading import on_ground
 from direg_geo.plot import key, panels, text
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.estimate import (
@@ -124,7 +125,7 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool, colouring: Colou
         note(ax, summary(result))
     view_lags(ax, reach, len(summary(result).splitlines()))
     text.few_plain_ticks(ax)
-    names = ("lag east", "lag north") if surface.unit else ("lag in x", "lag in y")
+    names = ("lag east", "lag north") if on_ground(result) else ("lag in x", "lag in y")
     text.name_axes(ax, (text.with_units(name, surface.unit) for name in names), 3.2)
     if with_key:
         bar = key.Bar(colours, surface.label, values)

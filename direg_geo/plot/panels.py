@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from direg_geo.geometry.grid import Grid, attach_georeference, spatial_dims
+from direg_geo.labels.reading import group_dims
 from direg_geo.plot import caption, text
 
 MOST_PANELS = 24
@@ -42,7 +43,7 @@ def raster_dims(result: xr.Dataset) -> tuple[str, str]:
 
 def _labels(result: xr.Dataset) -> list[str]:
     """The coordinates that `by` and `scale` added, be they dimensions or selected from."""
-    return [name for name in (result.attrs.get("by", ""), "scale") if name in result.coords]
+    return [name for name in (*group_dims(result), "scale") if name in result.coords]
 
 
 def is_map(result: xr.Dataset) -> bool:
@@ -215,7 +216,10 @@ def add_titles(
         heading = text.fit(heading, width, size, lines=1)
         figure.suptitle(heading, y=1 - 0.1 / height, fontsize=size, **text.LITERAL)
         grouped = [panel for panel in panels if "group_size" in panel.result.coords]
-        sizes = {p.position.get(attrs.get("by")): int(p.result["group_size"]) for p in grouped}
+        sizes = {
+            tuple(map(p.position.get, group_dims(p.result))): int(p.result["group_size"])
+            for p in grouped
+        }
         phrases = [*caption.settings_of(panels[0].result, [*sizes.values()], grid), *notes]
         settings = caption.in_lines([*filter(None, phrases)], width)
         line = figure.text(0.5, 1 - 0.52 / height, settings, **text.LITERAL)

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MultipleLocator, NullLocator
 
 from direg_geo.geometry.grid.axis import Floats
+from direg_geo.labels.reading import on_globe
 from direg_geo.plot import key, marks, panels, text
 from direg_geo.plot.estimate import ALONG, Z95
 from direg_geo.plot.marks import GREY, Kinds
@@ -24,7 +25,7 @@ _CROSS: dict[str, Any] = {"marker": "x", "ms": 4, "mew": 0.6, "linestyle": "", "
 
 def draw_profile(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
     """See `direg_geo.plot.plot`. Panels share their limits."""
-    result = result.drop_dims("lag", errors="ignore").sortby("distance")
+    result = result.drop_dims("lag", errors="ignore").sortby("scale")
     parts = panels.split(result, [dim for dim in result["azimuth"].dims if dim != "scale"])
     results, count = [part.result for part in parts], len(parts)
     each = 2 if "ratio" in result else 1
@@ -112,7 +113,7 @@ def _draw_azimuth(ax: Axes, result: xr.Dataset, limits: tuple[float, float]) -> 
     step = next(step for step in (5, 10, 15, 30) if np.ptp(limits) <= 7 * step)
     ax.yaxis.set_major_locator(MultipleLocator(step))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value % 180:g}°"))
-    north = "+y" if "+y" in result["azimuth"].attrs.get("long_name", "") else "north"
+    north = "north" if on_globe(result) else "+y"
     ax.set_ylabel(f"azimuth, from {north}", fontsize=text.NORMAL)
 
 

@@ -12,6 +12,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.patches import Ellipse
 
 from direg_geo.geometry.grid.axis import Floats
+from direg_geo.labels.reading import on_ground
 from direg_geo.plot import key, text
 from direg_geo.plot.colouring import Colouring, ends_of
 from direg_geo.plot.estimate import (
@@ -55,7 +56,7 @@ class RingEvidence:
             distance, stretch = number(result, "distance"), np.sqrt(number(result, "ratio"))
             radii, level = (distance * stretch, distance / stretch), number(result, "change")
         unit = "" if length is None else str(length.attrs.get("units", ""))
-        if result["lag_east"].attrs.get("units") == "m":
+        if on_ground(result):
             lags, unit = lags / 1000, "km"
         known = np.isfinite(lags) & np.isfinite(values)
         return cls(result, lags[known], values[known], unit, radii, level)
@@ -131,8 +132,7 @@ def _draw_plane(
             ax.add_patch(rim)
         note(ax, summary(result))
     text.few_plain_ticks(ax)
-    on_ground = "units" in result["lag_east"].attrs
-    names = ("lag east", "lag north") if on_ground else ("lag in x", "lag in y")
+    names = ("lag east", "lag north") if on_ground(result) else ("lag in x", "lag in y")
     text.name_axes(ax, (text.with_units(name, measured.unit) for name in names), 3.2)
     if with_key:
         bar = key.Bar(colours, measured.label, values)

@@ -19,7 +19,8 @@ def stations_of(result: xr.Dataset) -> tuple[Floats, Floats] | None:
     """Longitude and latitude, or x and y; None for the map of a grid."""
     for x, y in (("station_lon", "station_lat"), ("station_x", "station_y")):
         if "stations" in result.attrs and x in result.coords and y in result.coords:
-            return result[x].to_numpy(), result[y].to_numpy()
+            known = result[x].notnull().to_numpy()  # joined maps are padded
+            return result[x].to_numpy()[known], result[y].to_numpy()[known]
     return None
 
 

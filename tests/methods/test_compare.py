@@ -147,7 +147,8 @@ def test_scales_and_groups_are_matched_by_label(alike):
     found = a.direg.compare(b)
     assert found.era.values.tolist() == ["b", "d"] and found.scale.values.tolist() == [30, 90]
     assert (found.azimuth_difference == 0).all()
-    assert a.direg.compare(a.sel(era="c", scale=60)).azimuth_difference.item() == 0
+    against_one = a.direg.compare(a.sel(era="c", scale=60)).azimuth_difference
+    assert (against_one == 0).values.ravel().tolist() == [False, False, True, False]
     pooled = field.direg.angle(scale="60km").direg.compare(a)
     assert pooled.era.values.tolist() == list("abcd") and pooled.scale == 60
     assert "era" not in a.sel(era="a").direg.compare(a.sel(era="b")).coords

@@ -1,10 +1,14 @@
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from known_lengths import blurred
+from matplotlib import pyplot
+from xarray.groupers import BinGrouper, SeasonGrouper, SeasonResampler, TimeResampler
 
 from benchmarks.fields import angle_error
+from direg_geo import open_result
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +39,74 @@ def test_a_group_has_the_answer_of_its_own_selection(monthly, method, options, n
     alone = getattr(monthly[monthly.time.dt.season == "JJA"].direg, method)(**options)
     one = found.sel(season="JJA").drop_vars(["season", "group_size"]).compute()
     xr.testing.assert_allclose(one, alone, rtol=5e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "stations"),
+    [
+        ("correlation_length", {"window": 16}, False),
+        ("detect", {"window": 16, "anomalies": True}, False),
+        ("detect", {"window": 20, "scale": 4}, False),
+        ("detect", {"method": "paper"}, False),
+        ("correlation_length", {"window": 20}, True),
+        ("detect", {}, True),
+    ],
+)
+def test_unequal_groups_get_exactly_what_they_would_alone(monthly, method, options, stations):
+    field = monthly.assign_coords(phase=("time", np.where(np.arange(48) % 8, "many", "few")))
+    if stations:
+        field = field.stack(station=["y", "x"])[:, ::7].reset_index("station")
+    found = getattr(field.direg, method)(by="phase", **options)
+    for phase, own in field.groupby("phase"):
+        one = found.sel(phase=phase).drop_vars(["phase", "group_size"])
+        xr.testing.assert_allclose(one, getattr(own.direg, method)(**options), 1e-4, 1e-7)
+
+
+@pytest.mark.parametrize(
+    "by",
+    [
+        "time.month",
+        "valid_time.quarter",
+        "phase",
+        lambda f: f.enso > 0,
+        {"enso": BinGrouper([-3, -2.5, 0, 1])},
+        {"time": SeasonGrouper(["JJAS", "DJFM", "MAMJ"])},
+        {"time": SeasonResampler(["DJF", "MAM", "JJA", "SON"])},
+        {"time": TimeResampler("YS")},
+        ["time.year", "phase"],
+    ],
+    ids=["month", "quarter", "category", "array", "bins", "overlap", "winters", "years", "two"],
+)
+def test_groups_are_those_of_xarray(monthly, by, no_compute, tmp_path):
+    enso = np.linspace(-2, 2, 48)
+    field = monthly.assign_coords(
+        valid_time=monthly.time + pd.Timedelta(days=95),
+        enso=("time", enso),
+        phase=("time", pd.cut(enso, [-3, 0.5, 3], labels=["nina", "nino"])),
+    )
+    by = by(field) if callable(by) else by
+    with no_compute():
+        found = field.copy(data=monthly.chunk(time=12).data).direg.variogram(by=by)
+    field["phase"] = "time", np.asarray(field.phase, str)  # xarray cannot stack categories
+    squares = (field.diff("x") ** 2).mean(["y", "x"]).groupby(by).mean()
+    one = found.variogram.sel(lag_y=0, lag_x=1)
+    assert one.dims == squares.dims
+    assert all(one[dim].values.tolist() == list(squares[dim].values.tolist()) for dim in one.dims)
+    np.testing.assert_allclose(one, squares, rtol=1e-4)
+
+
+def test_empty_groups_and_bins_plot_save_and_compare(monthly, tmp_path):
+    field = monthly.assign_coords(enso=("time", np.linspace(-2, 2, 48)))
+    by = ["time.year", {"enso": BinGrouper([-3, 0, 3])}]
+    found = field[12:36].to_dataset(name="rain").reset_coords("enso").direg.detect(by=by, window=20)
+    assert found.group_size.values.tolist() == [[12, 0], [0, 12]]
+    assert (found.status[0, 1] == 1).all()
+    assert found.azimuth[0, 1].isnull().all()
+    assert not found.anisotropic[0, 1].any()
+    assert found.direg.plot(background=field).size == 4
+    pyplot.close("all")
+    same = found.direg.compare(open_result(found.direg.save(tmp_path / "bins.nc")))
+    assert same.p_value.count() == found.azimuth.count()
 
 
 def test_any_coordinate_along_several_replicate_dimensions_groups_them(monthly):
@@ -69,7 +141,9 @@ def test_monthly_anomalies_take_away_a_seasonal_cycle(monthly, calendar):
     [
         (lambda f: f.direg.angle(by="colour"), "by='colour' does not label the replicates"),
         (lambda f: f.direg.angle(by="x"), "by='x' does not label the replicates"),
-        (lambda f: f.direg.angle(by=f.time.dt.year), "by= takes a name"),
+        (lambda f: f.direg.angle(by=np.arange(48)), "by= takes what .groupby"),
+        (lambda f: f.direg.angle(by=f.time.dt.year[1:]), "one label for each replicate"),
+        (lambda f: f.direg.angle(by=["month", "time.month"]), "named apart"),
         (lambda f: f.drop_vars("time").direg.angle(by="season"), "by='season' needs dates"),
         (lambda f: f.drop_vars("time").direg.angle(anomalies="month"), "needs dates"),
         (lambda f: f.direg.angle(anomalies="day"), "anomalies='day' is not known"),

@@ -1,9 +1,10 @@
-"""Whether two independent estimates are of one ellipse, from their values and errors alone.
+"""Whether two independent estimates are of one ellipse, from their values and covariances.
 
 An ellipse is a point (ρ·cos 2θ, ρ·sin 2θ, log size), with ρ the logarithm of its ratio. That
 passes smoothly through a circle, so two round ellipses agree wherever their axes happen to lie.
 """
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -23,21 +24,25 @@ SIZE_OUTPUTS = ("length_quotient", "length_quotient_se")
 _VAGUE_AXIS = 0.25
 _CIRCLE_WITHIN = 2.45  # errors: the radius of a 95% region in two dimensions
 _LEAST_ERROR = 1e-6  # float32, in which a GeoTIFF may have held the estimates
-_MOST_CORRELATED = 0.95  # size and ratio; their covariance is a difference of rounded squares
+_MOST_CORRELATED = 0.95  # a covariance from few groups may be all but singular
 
 
 class Estimate(NamedTuple):
-    """Arrays of one shape, named as in a result. Errors are widened for `freedom` already."""
+    """Arrays of one shape, named as in a result. Errors are widened for their freedom already."""
 
-    freedom: NDArray
+    degrees_of_freedom: NDArray
     azimuth: NDArray
     angle_se: NDArray
     ratio: NDArray
     ratio_se: NDArray
+    angle_ratio_cov: NDArray | float = 0.0
     length_along: NDArray | None = None
     length_along_se: NDArray | None = None
     length_across: NDArray | None = None
     length_across_se: NDArray | None = None
+    angle_length_along_cov: NDArray | float = 0.0
+    angle_length_across_cov: NDArray | float = 0.0
+    length_along_across_cov: NDArray | float = 0.0
 
 
 def difference(first: Estimate, second: Estimate) -> dict[str, NDArray]:
@@ -61,7 +66,7 @@ def difference(first: Estimate, second: Estimate) -> dict[str, NDArray]:
 
 
 def _point(e: Estimate) -> tuple[NDArray, NDArray]:
-    """The ellipse as a point (..., 2 or 3), and its covariance."""
+    """The ellipse as a point (..., 2 or 3), :eq:`eq-ellipse-point`, and its covariance."""
     rho, outward = np.log(e.ratio), np.maximum(e.ratio_se / e.ratio, _LEAST_ERROR)
     twice = 2 * np.radians(e.azimuth)
     out = np.stack([np.cos(twice), np.sin(twice), np.zeros_like(twice)], axis=-1)
@@ -72,33 +77,44 @@ def _point(e: Estimate) -> tuple[NDArray, NDArray]:
     radial = np.maximum(outward, doubt * rho / _CIRCLE_WITHIN)
     sideways = np.maximum(2 * rho * np.minimum(e.angle_se, _VAGUE_AXIS), _LEAST_ERROR)
     sideways = np.where(doubt > 0, np.maximum(sideways, radial), sideways)
-    point = rho[..., None] * out
-    covariance = _outer(radial**2, out, out) + _outer(sideways**2, side, side)
-    if e.length_along is None or e.length_across is None:
-        return point[..., :2], covariance[..., :2, :2]
-    # The lengths' logarithms are size ± ρ/2, so their variances give the size's, and its tie to ρ.
-    along = (e.length_along_se / e.length_along) ** 2
-    across = (e.length_across_se / e.length_across) ** 2
-    of_size = np.maximum((along + across) / 2 - outward**2 / 4, _LEAST_ERROR**2)
-    most = _MOST_CORRELATED * outward * np.sqrt(of_size)
-    shared, up = np.clip((along - across) / 2, -most, most), np.array([0.0, 0.0, 1.0])
-    point[..., 2] = np.log(e.length_along * e.length_across) / 2
-    tie = _outer(shared, out, up) + _outer(shared, up, out)
-    return point, covariance + tie + _outer(of_size, up, up)
+    # An axis that is in doubt is tied to nothing. The azimuth turns against the angle.
+    turn = -(1 - doubt) / np.maximum(e.angle_se, _LEAST_ERROR)
+    size, size_se, with_ratio, with_angle = np.zeros((4, *rho.shape))
+    angle_with_ratio = e.angle_ratio_cov / e.ratio
+    if e.length_along is not None and e.length_across is not None:
+        # The lengths' logarithms are size ± ρ/2.
+        long, short = e.length_along, e.length_across
+        along, across = (e.length_along_se / long) ** 2, (e.length_across_se / short) ** 2
+        variance = (along + across + 2 * e.length_along_across_cov / (long * short)) / 4
+        size, size_se = np.log(long * short) / 2, np.sqrt(np.maximum(variance, _LEAST_ERROR**2))
+        by_long, by_short = e.angle_length_along_cov / long, e.angle_length_across_cov / short
+        angle_with_ratio = by_long - by_short
+        with_ratio, with_angle = (along - across) / 2 / size_se, (by_long + by_short) / 2 / size_se
+    correlations = np.array(
+        [turn * angle_with_ratio / outward, with_ratio / radial, turn * with_angle]
+    )
+    correlations /= np.maximum(np.abs(correlations).max(axis=0) / _MOST_CORRELATED, 1)
+    up = np.array([0.0, 0.0, 1.0])
+    axes = radial[..., None] * out, sideways[..., None] * side, size_se[..., None] * up
+    covariance = np.sum([_outer(1.0, axis, axis) for axis in axes], axis=0)
+    for r, (one, other) in zip(correlations, combinations(axes, 2), strict=True):
+        covariance += _outer(r, one, other) + _outer(r, other, one)
+    n = 2 if e.length_along is None else 3
+    return (rho[..., None] * out + size[..., None] * up)[..., :n], covariance[..., :n, :n]
 
 
-def _outer(factor: NDArray, left: NDArray, right: NDArray) -> NDArray:
+def _outer(factor: NDArray | float, left: NDArray, right: NDArray) -> NDArray:
     return np.asarray(factor)[..., None, None] * left[..., :, None] * right[..., None, :]
 
 
 def _pooled(of_one: NDArray, of_other: NDArray, first: Estimate, second: Estimate) -> NDArray:
     """Welch and Satterthwaite's degrees of freedom for the sum of two covariances."""
     a, b = (np.trace(each, axis1=-2, axis2=-1) for each in (of_one, of_other))
-    return (a + b) ** 2 / (a * a / first.freedom + b * b / second.freedom)
+    return (a + b) ** 2 / (a * a / first.degrees_of_freedom + b * b / second.degrees_of_freedom)
 
 
 def _p_value(gap: NDArray, covariance: NDArray, freedom: NDArray) -> NDArray:
-    """Wald's test against the F law, whose long tail matters to false discovery control.
+    """Wald's test, :eq:`eq-wald`. The F law's long tail matters to false discovery control.
 
     The errors come widened so that ±1.96 of them is Student's interval. That is undone first,
     or the few degrees of freedom would be paid for twice.

@@ -10,6 +10,7 @@ from direg_geo.io.read.finding.sources import PathLike, find_sources
 from direg_geo.io.read.netcdf.cf import decoded
 from direg_geo.io.read.netcdf.containers import open_groups
 from direg_geo.io.read.raster.gdal import read_header
+from direg_geo.labels.reading import joinable
 from direg_geo.labels.results import FORMAT
 
 
@@ -38,4 +39,4 @@ def open_result(path: PathLike) -> xr.Dataset:
             f"{path} was saved by direg-geo {result.attrs.get('direg_version')} in a later "
             "format than this version reads. Upgrade direg-geo."
         )
-    return result
+    return joinable(result)

@@ -11,6 +11,7 @@ import xarray as xr
 from direg_geo.geometry.grid import Grid, gridded_variables
 from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.io.placement import footprint, grid_of
+from direg_geo.labels.reading import is_bookkeeping, on_ground
 from direg_geo.labels.results import has_scale
 
 _FILL = 0.9  # a stroke's length, as a share of the distance between windows
@@ -56,7 +57,7 @@ def _on_map(result: xr.Dataset, grid: Grid) -> dict[str, xr.Variable]:
             gap = np.reshape(WGS84.inv(lon0, lat0, lon1, lat1)[2], grid.shape)
             gaps = np.fmin(gaps, np.where(gap > 1e-3, gap, np.nan))
     lone = _LONE_METRES
-    if "cell_size" in result and result["cell_size"].attrs.get("units") == "m":
+    if "cell_size" in result and on_ground(result):
         lone = float(result["cell_size"].max()) * float(np.min(result.attrs.get("window", 1)))
     sizes = _FILL * np.where(np.isnan(gaps), lone, gaps)
     places = {"_lon": lon, "_lat": lat, "_size": sizes}
@@ -78,6 +79,7 @@ def _columns(result: xr.Dataset, places: dict[str, xr.Variable]) -> dict[str, np
         str(name): variable
         for name, variable in result.variables.items()
         if set(variable.dims) <= set(sizes)
+        and not is_bookkeeping(name)
         and (name in result.data_vars or (variable.ndim and not spatial & set(variable.dims)))
     }
     if has_scale(result):  # even one scale, without which the strokes cannot be read

@@ -27,6 +27,7 @@ from direg_geo.io.write.legal_names import (
     with_legal_names,
 )
 from direg_geo.io.write.protection import protect_inputs, protect_lazy_inputs
+from direg_geo.labels.reading import unpadded
 from direg_geo.labels.results import VERSION
 
 IN_MEMORY_BYTES = 32 * 2**20
@@ -44,7 +45,7 @@ def save(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     if not isinstance(obj, xr.Dataset | xr.DataArray):
         raise TypeError(f"Cannot save a {type(obj).__name__}. Pass an xarray Dataset or DataArray.")
     protect_lazy_inputs(path, obj)
-    dataset = ready_to_write(obj)
+    dataset = ready_to_write(unpadded(obj) if isinstance(obj, xr.Dataset) else obj)
     if rules := _NAME_RULES.get(write):
         check_field_names(dataset, rules)
         dataset = with_legal_names(dataset, rules)

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from direg_geo.core.fit.difference import SHAPE_OUTPUTS, SIZE_OUTPUTS, Estimate, difference
+from direg_geo.core.fit.records import LENGTH_COVARIANCES
 from direg_geo.core.status import Status
 from direg_geo.graphs.windowed import flags
 from direg_geo.labels.comparison import label_comparison
@@ -15,9 +16,10 @@ from direg_geo.methods.compare.operands import LENGTHS, SHAPE, Operand, operands
 from direg_geo.methods.compare.places import partners
 from direg_geo.methods.compare.scales import at_common_scales
 
-# A result does not record how many independent groups its errors rest on. It is one for each of
-# up to 16 runs of replicates. A smooth axis also has 16 blocks of cells, taken as half independent.
+# For results that do not record their degrees of freedom: there is one group for each of up to 16
+# time blocks. A smooth axis also has 16 spatial blocks, taken as half independent.
 _FEWEST_GROUPS, _GROUPS_IN_SPACE, _MOST_GROUPS = 4, 8, 16
+_LENGTH_POWERS = dict.fromkeys((*LENGTHS, *LENGTH_COVARIANCES), 1) | {"length_along_across_cov": 2}
 
 
 def compare(first: xr.Dataset, second: object, level: float) -> xr.Dataset:
@@ -28,7 +30,7 @@ def compare(first: xr.Dataset, second: object, level: float) -> xr.Dataset:
     ours, theirs = _figures(ours, a), _figures(theirs, b)
     if a.has_lengths:
         factor = unit_factor(ours["length_along"], theirs["length_along"])
-        theirs = theirs.assign({name: theirs[name] * factor for name in LENGTHS})
+        theirs = theirs.assign({k: theirs[k] * factor**n for k, n in _LENGTH_POWERS.items()})
     if near is not None:
         theirs = near.of(theirs, a, b)
     ours, theirs = at_common_labels(ours, theirs)
@@ -38,13 +40,28 @@ def compare(first: xr.Dataset, second: object, level: float) -> xr.Dataset:
 
 
 def _figures(result: xr.Dataset, side: Operand) -> xr.Dataset:
-    """What the test needs, with the degrees of freedom of the errors."""
+    """What the test needs. Older results, which may be joined to newer ones, lack some of it."""
     figures = result[[*SHAPE, *(LENGTHS if side.has_lengths else ()), "status"]]
+    for name, rebuilt in _rebuilt(result, side).items():
+        known = result[name].variable.fillna(rebuilt) if name in result else rebuilt
+        figures[name] = known.set_dims(figures["azimuth"].sizes)
+    return figures.drop_vars("group_size", errors="ignore")
+
+
+def _rebuilt(result: xr.Dataset, side: Operand) -> dict[str, xr.Variable]:
+    """The degrees of freedom and the covariances, as far as standard errors alone tell them."""
     replicates = result.coords.get("group_size", result.attrs.get("replicates", 1))
     least = _FEWEST_GROUPS if side.has_lengths else _GROUPS_IN_SPACE
-    groups = xr.DataArray(replicates).variable.clip(least, _MOST_GROUPS)
-    freedom = (groups - 1.0).set_dims(figures["azimuth"].sizes)
-    return figures.assign(freedom=freedom).drop_vars("group_size", errors="ignore")
+    found = {
+        "degrees_of_freedom": xr.DataArray(replicates).variable.clip(least, _MOST_GROUPS) - 1.0
+    }
+    if not side.has_lengths:
+        return found | {"angle_ratio_cov": xr.Variable((), 0.0)}
+    v, names = result.variables, ("length_along", "length_across", "ratio")
+    along, across, ratio = ((v[f"{name}_se"] / v[name]) ** 2 for name in names)
+    shared = v["length_along"] * v["length_across"] * (along + across - ratio) / 2
+    found |= dict.fromkeys(LENGTH_COVARIANCES, xr.Variable((), 0.0))
+    return found | {"length_along_across_cov": shared}
 
 
 def _differences(ours: xr.Dataset, theirs: xr.Dataset, a: Operand) -> dict[str, xr.Variable]:
@@ -53,7 +70,7 @@ def _differences(ours: xr.Dataset, theirs: xr.Dataset, a: Operand) -> dict[str, 
     found = xr.apply_ufunc(
         _tested,
         *(one[name].variable for one in (ours, theirs) for name in names),
-        kwargs={"outputs": outputs},
+        kwargs={"names": names, "outputs": outputs},
         output_core_dims=[()] * len(outputs),
         dask="parallelized",
         output_dtypes=[float] * len(outputs),
@@ -62,14 +79,15 @@ def _differences(ours: xr.Dataset, theirs: xr.Dataset, a: Operand) -> dict[str, 
     return {name: one.transpose(..., *a.spatial) for name, one in zip(outputs, found, strict=True)}
 
 
-def _tested(*columns: NDArray, outputs: tuple[str, ...]) -> tuple[NDArray, ...]:
+def _tested(*columns: NDArray, names: list[str], outputs: tuple[str, ...]) -> tuple[NDArray, ...]:
     """`columns` are an `Estimate` and the status of one result, then of the other."""
     arrays = np.broadcast_arrays(*(np.asarray(one, float) for one in columns))
-    (*first, ours), (*second, theirs) = arrays[: len(arrays) // 2], arrays[len(arrays) // 2 :]
-    found = difference(Estimate(*first), Estimate(*second))
+    first, second = (dict(zip(names, arrays[at:], strict=False)) for at in (0, len(names)))
+    ours, theirs = first.pop("status"), second.pop("status")
+    found = difference(Estimate(**first), Estimate(**second))
     theirs = np.nan_to_num(theirs, nan=Status.TOO_FEW_CELLS)
     # The reason for a missing estimate comes before any doubt about the other.
-    lacking = np.isnan(Estimate(*second).azimuth) & np.isfinite(Estimate(*first).azimuth)
+    lacking = np.isnan(second["azimuth"]) & np.isfinite(first["azimuth"])
     found["status"] = np.where((ours == Status.OK) | lacking, theirs, ours)
     return tuple(np.asarray(found[name]) for name in outputs)
 

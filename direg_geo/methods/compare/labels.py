@@ -6,15 +6,20 @@ import numpy as np
 import xarray as xr
 
 from direg_geo.core.arguments import arg
+from direg_geo.labels.reading import group_dims
+from direg_geo.labels.replicates import holds_levels
 
 
 def at_common_labels(first: xr.Dataset, second: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """Both at the labels that they share, in the first's order.
 
-    A dimension that only one has is compared entry by entry with the other's one estimate, unless
-    the other was selected at one of its labels.
+    A dimension that only one has is compared entry by entry with the other's one estimate.
     """
-    first, second = _selected_as(first, second), _selected_as(second, first)
+    first, second = _at_level_of(first, second), _at_level_of(second, first)
+    first, second = (
+        one.drop_vars([dim for dim in other.dims if dim in one.coords and not one[dim].ndim])
+        for one, other in ((first, second), (second, first))
+    )
     ours, theirs = (
         [dim for dim in one["azimuth"].dims if dim not in other.dims and dim != "scale"]
         for one, other in ((first, second), (second, first))
@@ -27,7 +32,7 @@ def at_common_labels(first: xr.Dataset, second: xr.Dataset) -> tuple[xr.Dataset,
         )
     for dim in [dim for dim in first["azimuth"].dims if dim in second.dims]:
         if dim in first.indexes and dim in second.indexes:
-            shared, partner = _shared(first, second, dim)
+            shared, partner = shared_labels(first, second, dim)
             first, second = first.isel({dim: shared}), second.isel({dim: partner}).drop_vars([dim])
         elif first.sizes[dim] != second.sizes[dim]:
             raise ValueError(
@@ -38,15 +43,23 @@ def at_common_labels(first: xr.Dataset, second: xr.Dataset) -> tuple[xr.Dataset,
     return first, second
 
 
-def _selected_as(result: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
+def _at_level_of(result: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
+    """A result for one height or pressure meets only the same level of the other."""
     for dim in [dim for dim in result.indexes if dim in other.coords and not other[dim].ndim]:
         found = result.indexes[dim].get_indexer_for(np.atleast_1d(other[dim]))
-        if dim != "scale" and len(found) == 1 and found[0] >= 0:
+        if (
+            holds_levels(result, dim)
+            and dim not in group_dims(result)
+            and len(found) == 1
+            and found[0] >= 0
+        ):
             result = result.isel({dim: found[0]})
     return result
 
 
-def _shared(first: xr.Dataset, second: xr.Dataset, dim: Hashable) -> tuple[np.ndarray, np.ndarray]:
+def shared_labels(
+    first: xr.Dataset, second: xr.Dataset, dim: Hashable
+) -> tuple[np.ndarray, np.ndarray]:
     ours, theirs = first.indexes[dim], second.indexes[dim]
     if ours.equals(theirs):
         return np.arange(len(ours)), np.arange(len(ours))
@@ -57,6 +70,8 @@ def _shared(first: xr.Dataset, second: xr.Dataset, dim: Hashable) -> tuple[np.nd
         )
     if ours.dtype.kind == theirs.dtype.kind == "f":  # one file may hold a level in float32
         ours, theirs = ours.astype("f4"), theirs.astype("f4")
+    elif "interval" in (ours.inferred_type, theirs.inferred_type):  # a file holds bins as text
+        ours, theirs = ours.map(str), theirs.map(str)
     partner = theirs.get_indexer_for(ours)
     if (partner < 0).all():
         raise ValueError(

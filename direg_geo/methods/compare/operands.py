@@ -1,6 +1,6 @@
 """What may be compared: two results of one kind, with errors, measured on the ground."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, spatial_dims
 from direg_geo.geometry.grid.globe import unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84
+from direg_geo.labels.reading import group_dims, on_globe, unpadded
 
 SHAPE = ("azimuth", "angle", "angle_se", "ratio", "ratio_se")
 LENGTHS = ("length_along", "length_along_se", "length_across", "length_across_se")
@@ -35,8 +36,7 @@ class Operand:
     def on_globe(self) -> bool:
         if self.grid is not None:
             return self.grid.georeferenced
-        placed = "geospatial_lat_min" in self.result.attrs
-        return placed or self.result["azimuth"].attrs.get("long_name", "").endswith("north")
+        return on_globe(self.result)
 
     @property
     def spatial(self) -> tuple[str, ...]:
@@ -87,6 +87,10 @@ def operands(first: xr.Dataset, second: object) -> tuple[Operand, Operand]:
         ours, theirs = a.result[a.grid.x], b.result[b.grid.x]
         if unit_factor(ours, theirs) != 1:
             raise _unlike_units(ours.attrs["units"], theirs.attrs["units"])
+    elif all("cell_size" in one.result for one in (a, b)):
+        size = b.result["cell_size"]
+        size = size.copy(data=size.data * unit_factor(a.result["cell_size"], size))
+        b = replace(b, result=b.result.assign(cell_size=size))
     return a, b
 
 
@@ -138,13 +142,14 @@ def _operand(result: object, role: str) -> Operand:
             f"The {role} result was made with {arg('space', space)}, whose ratios are not those "
             f"on the ground. Estimate again without {arg('space')}."
         )
+    result = unpadded(result)
     azimuth = attach_georeference(result, "azimuth")
     return Operand(result.assign_coords(azimuth.coords), _window_grid(azimuth, result), role)
 
 
 def _window_grid(azimuth: xr.DataArray, result: xr.Dataset) -> Grid | None:
     """None for a whole field, and for one window that was picked out of a map."""
-    dims = [str(dim) for dim in azimuth.dims if dim not in ("scale", result.attrs.get("by"))]
+    dims = [str(dim) for dim in azimuth.dims if dim not in ("scale", *group_dims(result))]
     if "window" not in result.attrs or len(dims) < 2:
         return None
     try:

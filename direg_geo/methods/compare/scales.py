@@ -1,5 +1,6 @@
 """Match two results by scale, or say which scale would serve both."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from direg_geo.core.arguments import arg
+from direg_geo.methods.compare.labels import shared_labels
 from direg_geo.methods.compare.operands import Operand, unit_factor
 from direg_geo.methods.compare.places import Partners
 
@@ -23,6 +25,8 @@ def at_common_scales(
     first, second = a.result, b.result
     if a.has_lengths:
         return first, second
+    if joined := _joined_along(a) or _joined_along(b):
+        return _entry_by_entry(a, b, near, joined[0])
     if _is_finest(a) and _is_finest(b):
         _require_like_cells(a, b, near)
         return first, second
@@ -42,6 +46,34 @@ def at_common_scales(
     if "scale" in first.dims:
         first = first.isel(scale=shared)
     return first, second.drop_vars(["scale", "distance"], errors="ignore")
+
+
+def _joined_along(side: Operand) -> list[Hashable]:
+    """The dimensions along which results of unlike cells or scales were joined."""
+    scale = side.result.coords.get("lag_east" if _is_finest(side) else "distance")
+    return [
+        d for d in getattr(scale, "dims", ()) if d in side.result["azimuth"].dims and d != "scale"
+    ]
+
+
+def _entry_by_entry(
+    a: Operand, b: Operand, near: Partners | None, dim: Hashable
+) -> tuple[xr.Dataset, xr.Dataset]:
+    both = a.result, b.result
+    if all(dim in one.indexes for one in both):
+        ours, theirs = shared_labels(*both, dim)
+        both = a.result.isel({dim: ours}), b.result.isel({dim: theirs})
+    pairs = []
+    for i in range(min(one.sizes[dim] for one in both if dim in one.dims)):
+        first, second = (one.isel({dim: i}, missing_dims="ignore") for one in both)
+        pairs.append(at_common_scales(replace(a, result=first), replace(b, result=second), near))
+    if "scale" not in (*both[0].dims, *both[1].dims):
+        return both[0], both[1].drop_vars(["scale", "distance"], errors="ignore")
+    first, second = (
+        xr.concat(each, dim, data_vars="all", coords="different", compat="equals", join="exact")
+        for each in zip(*pairs, strict=True)
+    )
+    return first, second
 
 
 def _is_finest(side: Operand) -> bool:
