@@ -24,14 +24,15 @@ from scipy.stats import norm
 from benchmarks import climate, fill_rivals
 from benchmarks.smoothing import Row, show
 from direg_geo import open_stack
-from direg_geo.core.kriging.vecchia.stages import Settings
+from direg_geo.core.kriging.block import KrigingSettings
 
 PARTS = ("matern", "clouds", "heaton")
 
 
 def fill(field: xr.DataArray, isotropic: bool = False) -> tuple[NDArray, NDArray]:
     """Estimates and standard errors, with every gap within reach."""
-    with patch("direg_geo.methods.smooth.Settings", partial(Settings, isotropic=isotropic)):
+    settings = partial(KrigingSettings, isotropic=isotropic)
+    with patch("direg_geo.methods.smooth.KrigingSettings", settings):
         filled = field.direg.smooth(fill=True, max_gap=sum(field.shape[-2:]), error=True)
     return filled.values, filled[f"{field.name}_error"].values
 

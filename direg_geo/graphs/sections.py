@@ -50,11 +50,14 @@ def sections(
     Sections that share chunks read them afresh, once `after` is done. `thickness` is how many
     replicates are in memory at once, where they stream through a span.
     """
-    if not stack.lazy or prod(stack.shape) * stack.dtype.itemsize <= _SMALL_BYTES:
+    splits: tuple[_Split, ...] = ()
+    if stack.lazy and prod(stack.shape) * stack.dtype.itemsize > _SMALL_BYTES:
+        splits = _cheapest(stack, spans, budget, thickness or stack.shape[0])
+    # Time blocks of whole rasters form a chain and not a web, so dask streams them unaided.
+    if all(len(split.groups) == 1 for split in splits[1:]):
         indices = np.ndindex(*map(len, spans))
         yield Section(stack, {index: _box(spans, index, (0, 0, 0)) for index in indices})
         return
-    splits = _cheapest(stack, spans, budget, thickness or stack.shape[0])
     shared = any(split.read > length for split, length in zip(splits, stack.shape, strict=True))
     for section in product(*(zip(split.groups, split.hulls, strict=True) for split in splits)):
         groups, hulls = zip(*section, strict=True)

@@ -16,11 +16,11 @@ from direg_geo.core.paper.variants import VARIANTS
 from direg_geo.core.status import Status
 from direg_geo.geometry.metrics import WindowMetrics, azimuth, window_metrics
 from direg_geo.geometry.windows import SMALLEST, Windows
-from direg_geo.graphs import paper_smoother
 from direg_geo.graphs.no_model import watch_data, watch_model
 from direg_geo.graphs.windowed import per_window
 from direg_geo.labels.field import Field
 from direg_geo.methods.domains.grid import GridDomain
+from direg_geo.methods.paper_blocks import smooth_blocks
 from direg_geo.methods.paper_jobs import paper_job
 from direg_geo.methods.sizes import check_fields_fit, check_map_fits
 
@@ -125,9 +125,7 @@ def smooth(
     axis = watch_model(tables, field.name, "any data come back unsmoothed").reshape(axis.shape)
     learnt = (0 * axis if isotropic else axis, *exponents)
     metric = _domain_metrics(field, windows, space).metric
-    smoothed = paper_smoother.smooth(
-        field.stacks, windows, metric, learnt, wraps=field.grid.wraps, fill=fill
-    )
+    smoothed = smooth_blocks(field, windows, metric, learnt, fill)
     return field.restore(watch_data(smoothed, field.name) if given else smoothed)
 
 

@@ -17,15 +17,15 @@ _FRACTION = re.compile(r"fraction|albedo|probability|cloud.cover")
 _WHOLES = {"%": 100.0, "percent": 100.0, "1": 1.0, "0-1": 1.0, "fraction": 1.0}
 
 
-def limits(field: Field, minimum: float | None) -> Limits:
+def limits(field: Field) -> Limits:
     """Zero for an amount such as rain, and zero and the whole for a fraction or percentage."""
     attrs = field.source.attrs
     names = field.name, attrs.get("standard_name", ""), attrs.get("long_name", "")
     words = " ".join(map(str, names)).lower()
     units = re.sub(r"[\s*^().]", "", str(attrs.get("units", "")).lower())
     if _SIGNED.search(words):
-        return Limits(minimum=minimum)
+        return Limits()
     if units in _WHOLES or (not units and _FRACTION.search(words)):
-        return Limits(0.0, _WHOLES.get(units, 1.0), minimum)
+        return Limits(0.0, _WHOLES.get(units, 1.0))
     is_amount = _AMOUNT.search(words) or _AMOUNT_UNITS.fullmatch(units)
-    return Limits(0.0 if is_amount else -np.inf, np.inf, minimum)
+    return Limits(0.0 if is_amount else -np.inf, np.inf)

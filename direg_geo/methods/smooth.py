@@ -1,26 +1,28 @@
 """The default smoother, from a labelled field to a labelled result."""
 
 import secrets
+from functools import reduce
 from numbers import Integral, Real
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
 from direg_geo.core.arguments import arg
-from direg_geo.core.kriging.block import SmootherSettings
-from direg_geo.core.kriging.vecchia.stages import Settings
+from direg_geo.core.kriging.block import KrigingSettings
+from direg_geo.core.kriging.model_map import ModelMap
 from direg_geo.geometry.windows import Size, to_cells
-from direg_geo.graphs.bounds import bounded
-from direg_geo.graphs.filling import merged
+from direg_geo.graphs.blocks import solve_blocks
+from direg_geo.graphs.bounds import bounded, data_bounds
 from direg_geo.graphs.no_model import NoModelWarning, watch_data, watch_model
-from direg_geo.graphs.smoothing import smooth_stacks
-from direg_geo.graphs.tasks import finish
+from direg_geo.graphs.tasks import finish, task
 from direg_geo.labels.field import MEMBER, Field
 from direg_geo.methods.angle import angle
+from direg_geo.methods.denoising import Denoising
 from direg_geo.methods.domains.grid import GridDomain
-from direg_geo.methods.filling import fill_gaps
-from direg_geo.methods.model_matching import match
+from direg_geo.methods.filling import filling_job, merged
+from direg_geo.methods.model_matching import Guide, match
 from direg_geo.methods.quantity import limits
 from direg_geo.methods.sizes import check_fields_fit
 
@@ -65,23 +67,8 @@ def smooth(
     # Drawn now, so that a lazy result is the same each time that it is computed.
     seed = secrets.randbits(64) if seed is None else int(seed)
     members = None if members is None else int(members)
-    settings = SmootherSettings(guide.is_map, sigma, bool(error), members, seed)
-    flipped = field.grid.y in field.flipped, field.grid.x in field.flipped
-    tables = watch_model(guide.tables, field.name, _without_model(settings))
-    lazy, bounds = smooth_stacks(
-        field.stacks,
-        tables,
-        guide.places,
-        guide.locate,
-        settings,
-        limits(field, minimum),
-        field.grid.wraps,
-        flipped,
-    )
-    if reach is not None:
-        filled = fill_gaps(field, guide, Settings(reach, sigma), settings.error, members, seed)
-        lazy = merged(lazy, filled)
-    lazy = bounded(lazy, bounds, minimum, settings.error)
+    settings = KrigingSettings(sigma, reach, bool(error), members, seed)
+    lazy = _krige(field, guide, settings, minimum)
     arrays = finish(lazy if model is None else watch_data(lazy, field.name), field.lazy)
     result = field.restore(arrays[0] if members is None else arrays[:members])
     if error:
@@ -91,7 +78,27 @@ def smooth(
     return result
 
 
-def _without_model(settings: SmootherSettings) -> str:
+def _krige(
+    field: Field, guide: Guide, settings: KrigingSettings, minimum: float | None
+) -> da.Array:
+    """(layer, stack, replicate, y, x): the estimate or each member, and then perhaps the error."""
+    tables = watch_model(guide.tables, field.name, _without_model(settings))
+    denoising, fills, results = Denoising(field, guide, settings), any(settings.reach), []
+    for number, (stack, table) in enumerate(zip(field.stacks, tables, strict=True)):
+        if learning := isinstance(table, da.Array):
+            # Optimised, the model would be fused with its reads, and could not share them.
+            table = table.rechunk(-1).to_delayed(optimize_graph=False).item()
+        model_map = task(ModelMap, table, guide.places)
+        bounds = [data_bounds(stack, span, limits(field)) for span in denoising.time.read]
+        jobs = [denoising.job(model_map, bounds)]
+        if fills:
+            jobs.append(filling_job(stack, guide, model_map, settings))
+        layers = reduce(merged, solve_blocks(stack, number, jobs, learning or fills))
+        results.append(bounded(layers, bounds, minimum, settings.error))
+    return da.stack(results, axis=1)
+
+
+def _without_model(settings: KrigingSettings) -> str:
     """What is done where no window has a fitted variogram."""
     if settings.sigma:
         return "any data are smoothed as if the field were Brownian, with no direction"
@@ -146,9 +153,9 @@ def _check_members(field: Field, members: int | None, seed: int | None) -> None:
         )
 
 
-def _reach(field: Field, fill: bool, max_gap: Size | None) -> tuple[int, int] | None:
+def _reach(field: Field, fill: bool, max_gap: Size | None) -> tuple[int, int]:
     if max_gap is None:
-        return (DEFAULT_GAP, DEFAULT_GAP) if fill else None
+        return (DEFAULT_GAP, DEFAULT_GAP) if fill else (0, 0)
     if not fill:
         raise ValueError(
             f"{arg('max_gap', max_gap)} needs {arg('fill', True)}. Add it, or leave max_gap out."

@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 
 from direg_geo import simulate
-from direg_geo.graphs import paper_smoother as paper
-from direg_geo.graphs import sections, smoothing, summing
+from direg_geo.graphs import sections, summing
+from direg_geo.methods import denoising, paper_blocks
 from direg_geo.methods.domains import grid, tiling
 
 CHUNKINGS = [
@@ -133,10 +133,10 @@ print(dot(numpy.ones(3), numpy.ones(3)), dot.dispatcher.stats.cache_path)
 @pytest.mark.parametrize("job", ["detect", "smooth"])
 def test_xarray_itself_writes_a_lazy_result_to_zarr(job, method, order, tmp_path, monkeypatch):
     monkeypatch.setattr(tiling, "_TILE_WINDOWS", (3, 4))
-    monkeypatch.setattr(paper, "_TILE_SIDE", 32)
-    monkeypatch.setattr(paper, "_TASK_VALUES", 10_000)
-    monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 30)
-    monkeypatch.setattr(smoothing, "_LONGEST_RUN", 5)
+    monkeypatch.setattr(paper_blocks, "_BLOCK_SIDE", 32)
+    monkeypatch.setattr(paper_blocks, "_TASK_VALUES", 10_000)
+    monkeypatch.setattr(denoising, "_SHORTEST_SIDE", 30)
+    monkeypatch.setattr(denoising, "_LONGEST_TIME_BLOCK", 5)
     field = simulate(n=13, shape=(67, 75), sigma=0.1, seed=0).isel(y=slice(None, None, order))
     field.chunk(time=3, y=25).to_zarr(tmp_path / "in.zarr")
     lazy = getattr(xr.open_zarr(tmp_path / "in.zarr").direg, job)(method=method, window=16, step=8)

@@ -10,7 +10,8 @@ import pytest
 from direg_geo import simulate
 from direg_geo.core.interruption import Interrupted, interrupt
 from direg_geo.core.kriging.vecchia import weights
-from direg_geo.graphs import filling, tasks
+from direg_geo.graphs import tasks
+from direg_geo.methods import filling
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends signals to a thread")
 

@@ -8,7 +8,7 @@ from benchmarks.filling import clouds, cloudy_stacks, fill, rms
 from direg_geo import simulate
 from direg_geo.core.kriging import patterns
 from direg_geo.core.kriging.vecchia import cokriging
-from direg_geo.graphs import filling
+from direg_geo.methods import filling
 
 DISC = np.hypot(*np.indices((40, 40)) - 21.0) <= 8
 
@@ -110,9 +110,9 @@ def test_blocks_leave_no_seam_and_chunks_no_trace(monkeypatch):
 
 
 @pytest.mark.parametrize("cells", [1, 64, 257, 1000, 7025])
-@pytest.mark.parametrize("halo", [32, 5000])
-def test_blocks_are_symmetric_and_bounded(cells, halo):
-    sizes = [span.stop - span.start for span in filling._cuts([cells], [halo], 30)[0]]
+@pytest.mark.parametrize("reach", [8, 5000])
+def test_blocks_are_symmetric_and_bounded(cells, reach):
+    sizes = [span.stop - span.start for span in filling._cuts(cells, reach, 316, False).own]
     assert sizes == sizes[::-1]
     assert sum(sizes) == cells
     assert 0 < min(sizes) <= max(sizes) <= filling._WIDEST + 1

@@ -6,11 +6,10 @@ import pytest
 import xarray as xr
 
 from direg_geo.core.paper import lag_table as increments
-from direg_geo.graphs import paper_smoother as graphs
 from direg_geo.graphs import summing
 from direg_geo.labels.field import prepare
 from direg_geo.labels.sampling import sample
-from direg_geo.methods import paper, paper_jobs
+from direg_geo.methods import paper, paper_blocks, paper_jobs
 from direg_geo.methods.domains.grid import GridDomain
 from direg_geo.methods.simulate import simulate
 
@@ -195,8 +194,8 @@ def small_tasks(monkeypatch):
     def shrink():
         monkeypatch.setattr(summing, "_PIECE_BYTES", 10_000)
         monkeypatch.setattr(paper_jobs, "_TABLE_VALUES", 5000)
-        monkeypatch.setattr(graphs, "_TASK_VALUES", 5000)
-        monkeypatch.setattr(graphs, "_TILE_SIDE", 32)
+        monkeypatch.setattr(paper_blocks, "_TASK_VALUES", 5000)
+        monkeypatch.setattr(paper_blocks, "_BLOCK_SIDE", 32)
 
     return shrink
 

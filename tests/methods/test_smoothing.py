@@ -7,8 +7,8 @@ from scipy.ndimage import distance_transform_edt
 
 from benchmarks.smoothing import best_eof, best_gaussian, holes, mse
 from direg_geo import simulate
-from direg_geo.core.kriging.block import SmootherSettings
 from direg_geo.core.kriging.spectral.spectrum import lags, model_spectrum, transform
+from direg_geo.core.kriging.spectral.tiles import MAP_TILING, ONE_MODEL_TILING
 
 
 def pair(process="sum", sigma=0.3, **options):
@@ -26,9 +26,8 @@ def rain(real_data):
     return xr.load_dataset(real_data / "prism_sierra_ppt.nc")["ppt"]
 
 
-@pytest.mark.parametrize("follows_map", [False, True])
-def test_tapers_add_to_one(follows_map):
-    tiling = SmootherSettings(follows_map).tiling
+@pytest.mark.parametrize("tiling", [ONE_MODEL_TILING, MAP_TILING])
+def test_tapers_add_to_one(tiling):
     corners = tiling.corners(slice(200, 300), slice(230, 301), (600, 601))
     total = np.zeros((600, 601))
     for row, col in corners:
@@ -42,7 +41,7 @@ def test_tapers_add_to_one(follows_map):
 
 
 def test_model_spectrum_is_the_mean_periodogram():
-    tiling = SmootherSettings(follows_map=True).tiling
+    tiling = MAP_TILING
     fields = simulate("sum", n=400, shape=(48, 48), angle=0.5, seed=0).values
     d_row, d_col = (lag / 47 for lag in lags(tiling))
     u, v = d_col * np.cos(0.5) + d_row * np.sin(0.5), d_row * np.cos(0.5) - d_col * np.sin(0.5)

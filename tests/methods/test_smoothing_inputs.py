@@ -8,8 +8,9 @@ import xarray as xr
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from direg_geo import simulate
-from direg_geo.graphs import sections, smoothing
+from direg_geo.graphs import blocks, sections
 from direg_geo.graphs.threads import one_blas_thread
+from direg_geo.methods import denoising, filling
 
 
 def on_earth(field, west=-120.0, south=35.0, step=0.1):
@@ -39,6 +40,18 @@ def same(a, b, atol=1e-4):
     xr.testing.assert_allclose(a, b, rtol=0, atol=atol)
 
 
+def by_year(field):
+    """A lazy copy with a chunk for each year, and the list of the years that have been read."""
+    reads = []
+
+    def read(year):
+        reads.append(year)
+        return field.values[year]
+
+    years = [da.from_delayed(dask.delayed(read)(i), field.shape[1:], "f4") for i in range(10)]
+    return field.copy(data=da.stack(years)), reads
+
+
 def test_labels_and_type_come_back_and_the_input_is_untouched(noisy, whole):
     turned = noisy.isel(lat=slice(None, None, -1)).transpose("lon", "time", "lat")
     before = turned.copy(deep=True)
@@ -66,36 +79,43 @@ def test_any_chunking_gives_the_answer_in_memory(noisy, chunks, no_compute):
 
 def test_blocks_and_sections_leave_no_trace(noisy, mapped, monkeypatch):
     expected = noisy.direg.smooth(model=mapped, fill=True)
-    monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 40)
+    monkeypatch.setattr(denoising, "_SHORTEST_SIDE", 40)
     monkeypatch.setattr(sections, "_SMALL_BYTES", 0)
-    monkeypatch.setattr(smoothing, "_REGION_BYTES", 150_000)
+    monkeypatch.setattr(blocks, "_SECTION_BYTES", 150_000)
     lazy = noisy.chunk(lat=20, lon=30).direg.smooth(model=mapped, fill=True)
     assert lazy.data.npartitions > 2
     same(lazy.compute(), expected, atol=1e-3)
 
 
 def test_a_large_result_in_memory_is_gathered_whole(noisy, whole, monkeypatch):
-    monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 40)
+    monkeypatch.setattr(denoising, "_SHORTEST_SIDE", 40)
     expected = noisy.direg.smooth(model=whole, error=True)
     monkeypatch.setattr("direg_geo.graphs.tasks._LARGE_BYTES", 0)
     xr.testing.assert_identical(noisy.direg.smooth(model=whole, error=True), expected)
 
 
-def test_each_year_is_read_once_a_pass(noisy, whole, monkeypatch):
-    monkeypatch.setattr(smoothing, "_LONGEST_RUN", 5)
-    monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 44)
-    reads = []
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize(
+    "options", [{}, {"fill": True}, {"fill": True, "window": 24}, {"method": "paper"}]
+)
+def test_a_small_stack_is_read_once_and_a_large_one_twice(noisy, options, large, monkeypatch):
+    monkeypatch.setattr(denoising, "_LONGEST_TIME_BLOCK", 4)
+    monkeypatch.setattr(filling, "_LONGEST_TIME_BLOCK", 3)
+    monkeypatch.setattr(denoising, "_SHORTEST_SIDE", 44)
+    if large:
+        monkeypatch.setattr(sections, "_SMALL_BYTES", 0)
+        monkeypatch.setattr(blocks, "_HELD_BYTES", 0)
+        monkeypatch.setattr(blocks, "_SECTION_BYTES", noisy.nbytes * 2 // 3)
+    lazy, reads = by_year(noisy)
+    lazy.isel(lat=slice(None, None, -1)).direg.smooth(**options).compute()
+    assert sorted(reads) == sorted((1 + large) * list(range(10)))
 
-    def read(year):
-        reads.append(year)
-        return noisy.values[year]
 
-    years = [da.from_delayed(dask.delayed(read)(i), noisy.shape[1:], "f4") for i in range(10)]
-    lazy = noisy.copy(data=da.stack(years))
-    for model, passes in ((whole, 1), (None, 2)):
-        reads.clear()
-        lazy.direg.smooth(model=model).compute()
-        assert sorted(reads) == sorted(passes * list(range(10)))
+def test_a_given_model_needs_no_pass_of_its_own(noisy, whole, monkeypatch):
+    monkeypatch.setattr(blocks, "_HELD_BYTES", 0)
+    lazy, reads = by_year(noisy)
+    lazy.direg.smooth(model=whole).compute()
+    assert sorted(reads) == list(range(10))
 
 
 def test_a_saved_and_lazy_map(noisy, mapped, tmp_path, no_compute):
@@ -197,9 +217,9 @@ def test_the_packing_of_the_input_does_not_round_the_result(noisy, tmp_path):
     xr.testing.assert_equal(xr.load_dataarray(tmp_path / "out.nc"), clean)
 
 
-def test_a_short_last_run_is_smoothed_among_as_many_as_the_others(noisy, whole, monkeypatch):
+def test_a_short_last_time_block_is_smoothed_among_as_many_as_the_others(noisy, whole, monkeypatch):
     expected = noisy[6:].direg.smooth(model=whole)[2:]
-    monkeypatch.setattr(smoothing, "_LONGEST_RUN", 4)
+    monkeypatch.setattr(denoising, "_LONGEST_TIME_BLOCK", 4)
     lazy = noisy.chunk(time=1).direg.smooth(model=whole)
     assert lazy.chunks[0] == (4, 4, 2)
     same(lazy[8:].compute(), expected, atol=1e-3)

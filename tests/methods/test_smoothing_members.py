@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from direg_geo import simulate
 from direg_geo.cli.commands import main
-from direg_geo.graphs import smoothing
+from direg_geo.methods import denoising
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def test_members_spread_as_the_error_says_and_have_the_texture(truth, noisy):
 
 def test_a_member_depends_on_its_seed_and_number_alone(noisy, no_compute, monkeypatch):
     few = noisy.direg.smooth(members=2, seed=5)
-    monkeypatch.setattr(smoothing, "_SHORTEST_SIDE", 40)
+    monkeypatch.setattr(denoising, "_SHORTEST_SIDE", 40)
     with no_compute():
         many = noisy.chunk(time=1, x=31).direg.smooth(members=9, seed=5)
     np.testing.assert_allclose(many[:2], few, atol=2e-3)

@@ -1,42 +1,45 @@
-"""Smooth one block of the grid for one run of replicates."""
+"""What one task of a smoother is asked for: a block of the stack, and layers of the result."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-
-from direg_geo.core.kriging.members import Layers
-from direg_geo.core.kriging.spectral.block_tiles import BlockTiles
-from direg_geo.core.kriging.spectral.denoise import denoise
-from direg_geo.core.kriging.spectral.tiles import Tiling
 
 
 @dataclass(frozen=True)
-class SmootherSettings:
+class KrigingSettings:
     """What the user asked for."""
 
-    follows_map: bool = False
     sigma: float | None = None
+    reach: tuple[int, int] = (0, 0)  # rows and columns from a datum within which gaps are filled
     error: bool = False
     members: int | None = None
     seed: int = 0
-
-    @property
-    def tiling(self) -> Tiling:
-        # Large tiles average farther along the axis; small ones follow its turns.
-        return Tiling(48, 32) if self.follows_map else Tiling(64, 44)
+    isotropic: bool = False  # for benchmarks, to show what direction is worth in filling
 
 
-def smooth_block(
-    piece: NDArray,
-    inner: tuple[slice, slice],
-    settings: SmootherSettings,
-    layers: Layers,
-    bounds: NDArray,
-    layout: BlockTiles,
-) -> NDArray:
-    """(layer, replicate, y, x) of the block `inner` of a piece. Cells at `bounds` stay there."""
-    out = denoise(piece, inner, layout, layers, bounds)
-    if layers.error and layout.blind:
-        out[-1] = np.nan
-    return out
+@dataclass(frozen=True)
+class Block:
+    """A time block of a spatial block. Its piece is what a task reads: the block and its halo."""
+
+    replicates: slice  # the block's own, within the piece
+    inner: tuple[slice, slice]  # the block's rows and columns, within the piece
+    outer: tuple[slice, slice]  # the piece's, within the grid
+    grid: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Layers:
+    """What one task returns: the estimate or some `members`, and then perhaps the error."""
+
+    estimate: bool = True
+    members: range = range(0)
+    error: bool = False
+    seed: int = 0
+    key: tuple[int, ...] = ()  # the numbers of the stack and of the time block
+
+    def __len__(self) -> int:
+        return self.estimate + len(self.members) + self.error
+
+    def stream(self, *place: int) -> np.random.SeedSequence:
+        """Random numbers that depend on neither the spatial blocks nor the other members."""
+        return np.random.SeedSequence(self.seed, spawn_key=(*self.key, *place))

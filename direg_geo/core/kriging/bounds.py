@@ -15,11 +15,10 @@ _ROUNDING = 1e-3  # of the range: packing leaves a model's rain a little below z
 
 @dataclass(frozen=True)
 class Limits:
-    """What the name and units suggest, which holds only if the data agree, and the user's own."""
+    """What the name and units suggest, which holds only if the data agree."""
 
     lower: float = -np.inf
     upper: float = np.inf
-    minimum: float | None = None
 
 
 def extremes(piece: NDArray) -> NDArray:

@@ -1,4 +1,4 @@
-"""What is taken out of a raster before kriging: a plane, and how strongly it varies."""
+"""What is taken out of a raster before kriging: a linear drift, and its amplitude."""
 
 from dataclasses import dataclass
 
@@ -10,12 +10,12 @@ _RIDGE = 1e-3  # of the spread of the whole raster: a clump of data gives no slo
 # Shares of the variance explained: below the first a slope is dropped, from the second kept whole.
 # The model's broadest part carries a weaker trend better than least squares does.
 _CHANCE, _SURE = 0.7, 0.95
-_LOCAL, _USUAL = 6.0, 0.15  # cells over which strength is taken, and the weight of the average
+_LOCAL, _USUAL = 6.0, 0.15  # cells over which amplitude is taken, and the weight of the average
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Planes:
+class LinearDrift:
     """Least squares of a plane on the observed cells of each of (replicate, y, x)."""
 
     basis: NDArray  # (3, cell)
@@ -23,7 +23,7 @@ class Planes:
     seen: NDArray
 
     @classmethod
-    def through(cls, fields: NDArray) -> "Planes":
+    def fit(cls, fields: NDArray) -> "LinearDrift":
         """Each slope is shrunk by how little it explains of `fields`."""
         y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in fields.shape[1:]), indexing="ij")
         basis = np.stack([np.ones_like(x), x, y]).reshape(3, -1)
@@ -45,23 +45,25 @@ class Planes:
 
 
 def standardise(fields: NDArray, centred: bool = True) -> tuple[NDArray, NDArray, NDArray]:
-    """Each of (replicate, y, x) made to change by 1 over a cell, with its centre and scale."""
+    """Each of (replicate, y, x) with an RMS increment of 1, and its centre and scale."""
     centre = np.nanmean(fields, axis=(1, 2), keepdims=True) * centred
-    scale = np.array([_strength(field) for field in fields])[:, None, None]
+    scale = np.array([_amplitude(field) for field in fields])[:, None, None]
     scale *= scale > _ROUNDING * np.nanmax(np.abs(fields), axis=(1, 2), keepdims=True)
     return (fields - centre) / np.where(scale > 0, scale, np.inf), centre, scale
 
 
-def local_strength(fields: NDArray, usual: NDArray | float = 1.0) -> NDArray:
-    """The change over a cell near each cell of standardised (..., y, x). Far from data, `usual`."""
-    squares, count = np.sum([_squared_change(f) for f in fields.reshape(-1, *fields.shape[-2:])], 0)
+def local_amplitude(fields: NDArray, usual: NDArray | float = 1.0) -> NDArray:
+    """The RMS increment near each cell of standardised (..., y, x). Far from data, `usual`."""
+    squares, count = np.sum(
+        [_squared_increments(f) for f in fields.reshape(-1, *fields.shape[-2:])], 0
+    )
     if not squares.any():
         return np.ones(squares.shape) * usual
     near = gaussian_filter([squares * count.sum() / squares.sum(), count], (0, _LOCAL, _LOCAL))
     return np.sqrt((near[0] + 4 * _USUAL * usual**2) / (near[1] + 4 * _USUAL))
 
 
-def _squared_change(field: NDArray) -> NDArray:
+def _squared_increments(field: NDArray) -> NDArray:
     """For each cell, the sum of squared increments to the four beside it, and their number."""
     sums = np.zeros((2, *field.shape))
     for values, (total, pairs) in ((field, sums), (field.T, sums.transpose(0, 2, 1))):
@@ -74,9 +76,9 @@ def _squared_change(field: NDArray) -> NDArray:
     return sums
 
 
-def _strength(field: NDArray) -> float:
-    """The root mean square change over a cell. With no cells side by side, a guess from all."""
-    squares, count = _squared_change(field).sum(axis=(1, 2))
+def _amplitude(field: NDArray) -> float:
+    """The root mean square increment over a cell. With no cells side by side, a guess from all."""
+    squares, count = _squared_increments(field).sum(axis=(1, 2))
     if count > np.isfinite(field).sum() / 100 and squares:
         return float(np.sqrt(squares / count))
     return float(np.nanstd(field)) / 3

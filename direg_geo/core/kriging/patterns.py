@@ -1,4 +1,7 @@
-"""The patterns that replicates share, as the covariance between replicates of their increments."""
+"""The patterns that replicates share, as a covariance between replicates.
+
+Complete replicates give it by principal components, and those with gaps by the EM algorithm.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,33 +10,50 @@ from direg_geo.core.compiled import kernel
 from direg_geo.core.interruption import checkpoint
 from direg_geo.core.models.nested import factorise
 
-_SAMPLES, _ROUNDS = 3000, 12  # more of either hardly change the filling
+_EDGE = 1.05  # room for chance above the largest eigenvalue of pure noise
+_MOST_PATTERNS = 0.75  # share of the replicates; the noise is read from the rest
+_SAMPLES, _ROUNDS = 3000, 12  # more of either hardly step the filling
 _FREEDOM = 4.0  # of Student's t, so that a front or a cloud's edge does not decide the patterns
 _RIDGE = 1.0  # imaginary samples of unrelated residuals, for each replicate
 _JITTER = 1e-7  # one replicate may be a copy of another
 
 
-def learn_precision(fields: NDArray, lags: tuple[int, ...]) -> NDArray:
-    """The inverse covariance (replicate, replicate), by expectation and maximisation.
+def principal_components(white: NDArray, live: NDArray, cells: NDArray) -> tuple[NDArray, NDArray]:
+    """The EOF rotation of whitened (tile, replicate, value), and how many components are patterns.
 
-    Each of (replicate, y, x) is scaled to change by about 1 over a cell.
+    Eigenvalues are peeled off until one lies within the Marchenko-Pastur edge of those left. Each
+    tile has `live` replicates that vary, of `cells` independent values.
     """
-    changes, independent = _changes(fields, lags)
-    count, known = len(fields), np.isfinite(changes)
-    if len(changes) <= count:
+    values, vectors = (each[..., ::-1] for each in np.linalg.eigh(white @ white.mT))
+    index = np.arange(values.shape[1])
+    rows, columns = (np.maximum(count[:, None] - index, 1) for count in (live, cells))
+    rest = np.cumsum(values[:, ::-1], axis=1, dtype=float)[:, ::-1] / rows
+    stands_out = values > _EDGE * rest * (1 + np.sqrt(rows / columns)) ** 2
+    stands_out &= index + 1 <= _MOST_PATTERNS * np.minimum(live, cells)[:, None]
+    return np.ascontiguousarray(vectors), np.cumprod(stands_out, axis=1).sum(axis=1)
+
+
+def learn_precision(fields: NDArray, lags: tuple[int, ...]) -> NDArray:
+    """The inverse covariance between replicates of their increments, by EM under Student's t.
+
+    Each of (replicate, y, x) is scaled to have increments of about 1 over a cell.
+    """
+    increments, independent = _increments(fields, lags)
+    count, known = len(fields), np.isfinite(increments)
+    if len(increments) <= count:
         return np.eye(count)
-    guess = np.where(known, changes, np.nanmean(changes, axis=1, keepdims=True))
+    guess = np.where(known, increments, np.nanmean(increments, axis=1, keepdims=True))
     covariance = guess.T @ guess / len(guess)
     covariance += 0.1 * np.diag(covariance).mean() * np.eye(count) + _JITTER * np.eye(count)
     ridge = np.minimum(_RIDGE * count / (independent * known.mean(axis=0) + 1), 0.5)
     for _ in range(_ROUNDS):
         checkpoint()
-        precision, doubt = np.linalg.inv(covariance), np.zeros((count, count))
-        guess = np.where(known, changes, 0)
-        _expect(precision, known, guess, doubt)
+        precision, conditional_covariance = np.linalg.inv(covariance), np.zeros((count, count))
+        guess = np.where(known, increments, 0)
+        _expect(precision, known, guess, conditional_covariance)
         distance = ((guess @ precision) * guess).sum(axis=1)
         weight = (_FREEDOM + known.sum(axis=1)) / (_FREEDOM + distance)
-        covariance = ((guess.T * weight) @ guess + doubt) / weight.sum()
+        covariance = ((guess.T * weight) @ guess + conditional_covariance) / weight.sum()
         covariance += np.diag(ridge / np.diag(precision) + _JITTER)
     return np.linalg.inv(covariance)
 
@@ -44,13 +64,13 @@ def regression(precision: NDArray) -> NDArray:
 
 
 def inflation(precision: NDArray, seen: NDArray) -> NDArray:
-    """By how much each (replicate, cell) is less certain for the others that miss it too."""
+    """The factor on the error of each (replicate, cell) for the others that miss it too."""
     out = np.ones(seen.shape[::-1], np.float32)
     _inflate(precision, np.ascontiguousarray(seen.T), out)
     return out.T
 
 
-def _changes(fields: NDArray, lags: tuple[int, ...]) -> tuple[NDArray, float]:
+def _increments(fields: NDArray, lags: tuple[int, ...]) -> tuple[NDArray, float]:
     """(sample, replicate), and about how many of the samples are independent."""
     rng, parts = np.random.default_rng(0), [np.empty((0, len(fields)))]
     useful = np.isfinite(fields).sum(axis=0) > 1
@@ -59,13 +79,11 @@ def _changes(fields: NDArray, lags: tuple[int, ...]) -> tuple[NDArray, float]:
             far = useful[down:, right:]
             y, x = np.nonzero(far & useful[: far.shape[0], : far.shape[1]])
             some = rng.permutation(len(y))[: _SAMPLES // (2 * len(lags))]
-            change = (fields[:, y[some] + down, x[some] + right] - fields[:, y[some], x[some]]).T
-            change = change[
-                (np.isfinite(change).sum(axis=1) > 1) & (np.abs(change) > 0).any(axis=1)
-            ]
-            parts.append(change / np.sqrt(np.nanmean(change**2)) if len(change) else change)
-    changes = np.concatenate(parts)
-    return changes, min(len(changes), 2 * useful.sum() / min(lags) ** 2)
+            step = (fields[:, y[some] + down, x[some] + right] - fields[:, y[some], x[some]]).T
+            step = step[(np.isfinite(step).sum(axis=1) > 1) & (np.abs(step) > 0).any(axis=1)]
+            parts.append(step / np.sqrt(np.nanmean(step**2)) if len(step) else step)
+    increments = np.concatenate(parts)
+    return increments, min(len(increments), 2 * useful.sum() / min(lags) ** 2)
 
 
 @kernel
@@ -92,8 +110,10 @@ def _root_among(precision: NDArray, seen: NDArray, which: NDArray, packed: NDArr
 
 
 @kernel
-def _expect(precision: NDArray, known: NDArray, values: NDArray, doubt: NDArray) -> None:
-    """Put conditional means where `values` are unknown, and add their covariances to `doubt`."""
+def _expect(
+    precision: NDArray, known: NDArray, values: NDArray, conditional_covariance: NDArray
+) -> None:
+    """The E step: impute unknown `values` by their conditional means, and sum the covariances."""
     count = len(precision)
     which, packed = np.empty(count, np.int64), np.empty(count * (count + 1) // 2)
     pull, among = np.empty(count), np.empty((count, count))
@@ -115,7 +135,7 @@ def _expect(precision: NDArray, known: NDArray, values: NDArray, doubt: NDArray)
             for j in range(n):
                 covariance = among[max(i, j), min(i, j)]
                 values[t, which[i]] += covariance * pull[j]
-                doubt[which[i], which[j]] += covariance
+                conditional_covariance[which[i], which[j]] += covariance
 
 
 @kernel

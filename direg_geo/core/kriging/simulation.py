@@ -1,4 +1,8 @@
-"""Random errors of kriging: a few are members, and the spread of many is the standard error."""
+"""Conditional simulation: random kriging errors, which added to the estimate are members.
+
+Observed cells draw theirs from the posterior spectrum, and missing cells by sequential Gaussian
+simulation. Both take their random numbers from `Layers.stream`.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,20 +14,38 @@ from scipy.special import ndtri
 
 from direg_geo.core.compiled import kernel
 from direg_geo.core.interruption import checkpoint
-from direg_geo.core.kriging.members import Layers
+from direg_geo.core.kriging.block import Layers
+from direg_geo.core.kriging.spectral.spectrum import multiplicity, restore, transform
+from direg_geo.core.kriging.spectral.wiener import Filter
 from direg_geo.core.kriging.vecchia.weights import Weights
 
 _BATCH, _BATCHES = 32, 4  # 128 draws give a standard error to 6%, or better beside data
 
 
+def spectral_errors(
+    model: Filter, size: int, corners: NDArray, layers: Layers, member: int
+) -> NDArray:
+    """(tile, replicate, y, x) with the filter's posterior spectrum, scaled to unit variance."""
+    white = np.empty((len(corners), model.rotation.shape[1], size, size), np.float32)
+    for tile, place in zip(white, (corners + size).tolist(), strict=True):
+        rng = np.random.default_rng(layers.stream(member, *place))
+        rng.standard_normal(dtype=np.float32, out=tile)
+    gain = np.maximum(1 - model.noise_share(), np.float32(1e-12))
+    count = multiplicity(size)
+    variance = model.rotation**2 @ (gain @ count / count.sum())[..., None]
+    # Drawn for replicates and not components, whose signs and order hang on rounding.
+    spectra = model.to_replicates(model.to_components(transform(white)) * np.sqrt(gain))
+    return restore(spectra / np.sqrt(variance), size)
+
+
 class Stage(NamedTuple):
-    """Cells of one raster filled in order, with the size of each one's own innovation."""
+    """Cells of one raster filled in order, with the standard deviation of each innovation."""
 
     weights: Weights
     spread: NDArray
 
 
-class Scatter:
+class SequentialErrors:
     """Draws for the replicates `live` of a piece whose cells bear `numbers`."""
 
     def __init__(self, layers: Layers, numbers: NDArray, live: NDArray) -> None:
@@ -32,11 +54,10 @@ class Scatter:
     def members(self, stages: Sequence[Stage], replicate: int) -> NDArray:
         """(member, cell). Neighbouring blocks draw alike, so that members have no seams."""
         cells = np.concatenate([stage.weights.cells for stage in stages])
-        seed, *key = self.layers.key
         white = np.empty((len(cells), len(self.layers.members)), np.float32)
         for column, member in zip(white.T, self.layers.members, strict=True):
             checkpoint()
-            stream = np.random.SeedSequence(seed, spawn_key=(*key, self._live[replicate], member))
+            stream = self.layers.stream(self._live[replicate], member)
             column[:] = _normal_at(self._numbers[cells], stream.generate_state(1, np.uint64)[0])
         out = np.zeros((white.shape[1], len(self._numbers)), np.float32)
         self._propagate(stages, white)
@@ -44,7 +65,7 @@ class Scatter:
         return out
 
     def variance(self, stages: Sequence[Stage]) -> NDArray:
-        """For each cell, its own innovation's and what it inherits from cells filled before."""
+        """The kriging variance: each cell's innovation, and by Monte Carlo what it inherits."""
         cells = np.concatenate([stage.weights.cells for stage in stages])
         inherited = np.zeros(len(cells))
         for batch in range(_BATCHES):

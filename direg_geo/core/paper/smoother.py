@@ -1,5 +1,6 @@
 """The Nadaraya-Watson smoother after a change of basis (section 5.1 of the paper)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from direg_geo.core.interruption import checkpoint
+from direg_geo.core.kriging.block import Block, Layers
 from direg_geo.core.paper.variants import LEAST_EXPONENT
 
 _BATCH_VALUES = 1 << 19
@@ -39,7 +41,7 @@ class Kernels:
 
 @dataclass(frozen=True)
 class Share:
-    """The run of cells, along one axis of a piece, in which one window has a say."""
+    """The span of cells, along one axis of a piece, in which one window has a say."""
 
     window: int
     cells: slice
@@ -67,10 +69,16 @@ def shares(centres: NDArray, step: int, wanted: slice, origin: int, period: int)
     return found
 
 
-def smooth_piece(
-    values: NDArray, kernels: Kernels, rows: list[Share], cols: list[Share], fill: bool
+def smooth_block(
+    values: NDArray,
+    block: Block,
+    layers: Layers,
+    kernels: Kernels,
+    rows: Sequence[Share],
+    cols: Sequence[Share],
+    fill: bool,
 ) -> NDArray:
-    """Smooth the cells of (replicate, y, x) that `rows` and `cols` cover, and return only those.
+    """The block of a piece (replicate, y, x) smoothed, as its only layer.
 
     A cell that no window with an estimate reaches keeps its value.
     """
@@ -85,7 +93,7 @@ def smooth_piece(
             weight[:, row.cells, col.cells] += share
     wanted = weight > 0 if fill else (weight > 0) & ~np.isnan(values)
     np.divide(total, weight, out=values, where=wanted)
-    return values[:, _hull(rows), _hull(cols)].copy()
+    return values[None, :, *block.inner].copy()
 
 
 def nadaraya_watson(values: NDArray, kernel: NDArray, rows: slice, cols: slice) -> NDArray:
@@ -113,7 +121,3 @@ def nadaraya_watson(values: NDArray, kernel: NDArray, rows: slice, cols: slice) 
         low, high = (f.reduce(part, axis=(1, 2), keepdims=True) for f in (np.fmin, np.fmax))
         smooth[start : start + batch] = np.clip(mean, low, high)
     return smooth
-
-
-def _hull(runs: list[Share]) -> slice:
-    return slice(min(run.cells.start for run in runs), max(run.cells.stop for run in runs))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
+from direg_geo.core.kriging.model_map import ModelMap
 from direg_geo.core.kriging.spectral.spectrum import Spectrum, lags, model_spectrum
 from direg_geo.core.kriging.spectral.tiles import Tiling
 from direg_geo.core.kriging.spectral.wiener import Prior
@@ -59,15 +60,17 @@ def lay_out(
     tiling: Tiling,
     origin: NDArray,
     corners: NDArray,
-    table: NDArray,
+    probes: NDArray,
     metric: NDArray,
+    model_map: ModelMap,
     sigma: float | None,
 ) -> BlockTiles:
-    """Turn structures (tile, probe, member) and metrics (tile, 2, 2) into spectra.
+    """The spectra of tiles with metrics (tile, 2, 2), which consult the model at `probes`.
 
     A tile's variogram is the mean over its probes. With no fitted structure at all, there is no
     evidence of noise, and the field is taken to be Brownian.
     """
+    table = model_map.at(probes)
     fitted = not np.isnan(table).any()
     if not fitted:
         table = np.broadcast_to([_BROWNIAN.get(name, 1.0) for name in MEMBERS], table.shape)
@@ -82,7 +85,7 @@ def lay_out(
     key = np.column_stack([table.reshape(len(table), -1), rounded.reshape(-1, 4)])
     _, first, row = np.unique(key, axis=0, return_index=True, return_inverse=True)
     parts = [
-        model_spectrum(_change(table[some], metric[some], tiling), tiling)
+        model_spectrum(_variogram(table[some], metric[some], tiling), tiling)
         for some in np.array_split(first, -(-len(first) // 8))
     ]
     spectrum = Spectrum(
@@ -102,13 +105,13 @@ def lay_out(
     )
 
 
-def _change(table: NDArray, metric: NDArray, tiling: Tiling) -> NDArray:
+def _variogram(table: NDArray, metric: NDArray, tiling: Tiling) -> NDArray:
     d_row, d_col = lags(tiling)
     steps = metric.transpose(2, 1, 0)[..., None, None]
     east, north = steps[0] * d_col + steps[1] * d_row
-    change = np.zeros(east.shape)
+    variogram = np.zeros(east.shape)
     for probe in table.transpose(1, 2, 0):
-        change += Structure(*probe[:, :, None, None]).signal_change(east, north)
+        variogram += Structure(*probe[:, :, None, None]).signal_change(east, north)
     # A model of pure noise has no signal to give a shape: any will do, since its level is nil.
-    change += 1e-300 * np.hypot(d_row, d_col)
-    return change / change.max(axis=(1, 2), keepdims=True)
+    variogram += 1e-300 * np.hypot(d_row, d_col)
+    return variogram / variogram.max(axis=(1, 2), keepdims=True)

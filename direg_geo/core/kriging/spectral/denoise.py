@@ -1,4 +1,4 @@
-"""Take the noise out of the observed cells of a block."""
+"""Filtered kriging of the observed cells of a block: their values less the nugget."""
 
 import warnings
 from dataclasses import replace
@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from direg_geo.core.interruption import checkpoint
-from direg_geo.core.kriging.members import Layers, draw
+from direg_geo.core.kriging.block import Block, Layers
+from direg_geo.core.kriging.simulation import spectral_errors
 from direg_geo.core.kriging.spectral.block_tiles import BlockTiles
 from direg_geo.core.kriging.spectral.imputation import MOST_STEPS
 from direg_geo.core.kriging.spectral.noise import localise, replicate_levels
@@ -22,11 +23,11 @@ _UNEVEN = 1.5  # greatest noise level over least; nearer than that, pooling gain
 _ROUNDING = 0.01  # of the spread: packing leaves a model's rain a little below zero
 
 
-def denoise(
-    piece: NDArray, inner: tuple[slice, slice], layout: BlockTiles, layers: Layers, bounds: NDArray
+def denoise_block(
+    piece: NDArray, block: Block, layers: Layers, layout: BlockTiles, bounds: NDArray
 ) -> NDArray:
-    """(layer, replicate, y, x): the block `inner` of (replicate, y, x) less its noise."""
-    taper, size = layout.tiling.taper, layout.tiling.size
+    """(layer, replicate, y, x) of the block, less its noise. Cells at `bounds` stay there."""
+    taper, size, inner = layout.tiling.taper, layout.tiling.size, block.inner
     first = inner[0].start, inner[1].start
     given = piece[:, inner[0], inner[1]]
     result = np.zeros((len(layers), *given.shape), given.dtype)
@@ -45,7 +46,7 @@ def denoise(
             paste(variances[1], corners, ones, taper**2, scale**2 * model.noise[:, None])
         for member, total in zip(layers.members, draws, strict=True):
             checkpoint()
-            unit = draw(model, size, corners + layout.origin, (*layers.key, member))
+            unit = spectral_errors(model, size, corners + layout.origin, layers, member)
             paste(total, corners, unit, taper, np.ones_like(scale))
     cover = layout.tiling.cover(layout.corners, given.shape[1:])
     out /= cover
@@ -56,11 +57,11 @@ def denoise(
         draws *= error / np.sqrt(cover)
         draws += out
         if layers.error:
-            result[-1] = np.where(np.isnan(given), np.nan, error)
+            result[-1] = np.where(np.isnan(given) | layout.blind, np.nan, error)
     if np.isfinite(bounds).any():
         fields = result[: len(layers) - layers.error]
         np.copyto(fields, given, where=(given <= bounds[0]) | (given >= bounds[1]))
-    return result
+    return result[:, block.replicates]
 
 
 def _filter(tiles: Tiles, taper: NDArray, prior: Prior) -> tuple[Filter, NDArray, NDArray, NDArray]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.kriging.spectral.imputation import complete, interpolate
+from direg_geo.core.kriging.interpolation import interpolate
+from direg_geo.core.kriging.spectral.imputation import impute
 from direg_geo.core.kriging.spectral.spectrum import transform
 from direg_geo.core.kriging.spectral.terrain import with_quiet_noise
 from direg_geo.core.kriging.spectral.tiles import Tiles
-from direg_geo.core.kriging.spectral.wiener import Filter, Observed, Prior, learn
+from direg_geo.core.kriging.spectral.wiener import Filter, Observed, Prior, learn_filter
 
 _TOLERANCE = 0.02  # of the noise's standard deviation; 0.05 adds up to 5% to the squared error
 _UNSEEN = 1e-4  # of the tile's standard deviation: enough, where there is next to no noise
@@ -45,18 +46,18 @@ def solve(tiles: Tiles, taper: NDArray, prior: Prior) -> Solution:
         prior = with_quiet_noise(prior, spectra[:, 0], tiles.seen[:, 0], taper)
     if not gappy:
         sample = _sample(spectra, np.ones((len(count), size, size)), taper, count)
-        return Solution(*learn(sample, prior), centre, sample.cells)
+        return Solution(*learn_filter(sample, prior), centre, sample.cells)
     share = (tiles.seen & live).sum(axis=1, dtype=np.uint8) / np.maximum(count, 1)[:, None, None]
     anywhere = share > 0
     same_mask = bool((share[anywhere] == 1).all())
     missing = ~anywhere[:, None] if same_mask else ~tiles.seen & live
     sample = _sample(spectra, share, taper, count)
     for later in reversed(range(1 if same_mask else _ROUNDS)):
-        model, _ = learnt = learn(sample, prior)
+        model, _ = learnt = learn_filter(sample, prior)
         components = learnt[1] if sample.spectra is spectra else model.to_components(spectra)
         tolerance = np.maximum(_TOLERANCE**2, _UNSEEN**2 / np.maximum(model.noise, 1e-30))
         allowed = tolerance * sample.coverage * taper.size * count
-        components, converged = complete(components, missing, model, allowed)
+        components, converged = impute(components, missing, model, allowed)
         if later:
             spectra = model.to_replicates(components)
             stand_in = _noise_like(missing & anywhere[:, None], model.noise, tiles.mean) * taper

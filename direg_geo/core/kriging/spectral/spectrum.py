@@ -52,17 +52,17 @@ def lags(tiling: Tiling) -> tuple[NDArray, NDArray]:
     return np.arange(tiling.size)[:, None], np.arange(1 - tiling.size, tiling.size)[None, :]
 
 
-def model_spectrum(change: NDArray, tiling: Tiling) -> Spectrum:
-    """The expected periodogram, given mean squared increments (tile, row lag, column lag).
+def model_spectrum(variogram: NDArray, tiling: Tiling) -> Spectrum:
+    """The expected periodogram, given twice the semivariance (tile, row lag, column lag).
 
     It includes what the taper leaks, so it can be set against the data's own periodogram.
     """
     size = tiling.size
-    half = -0.5 * change * _taper_overlap(tiling)  # the covariance, up to a constant
+    half = -0.5 * variogram * _taper_overlap(tiling)  # the covariance, up to a constant
     half[:, 0] *= 0.5  # both half planes hold this row
     folded = half[:, :, size - 1 :].copy()
     folded[:, :, 1:] += half[:, :, : size - 1]
-    power = 2 * fft.rfft2(folded).real.reshape(len(change), -1)
+    power = 2 * fft.rfft2(folded).real.reshape(len(variogram), -1)
     # A variogram fixes the covariance only up to a constant, which reaches the taper's own
     # frequencies. Take the constant that leaves the tile's mean with no variance.
     leak = np.abs(transform(tiling.taper.astype(float))) ** 2

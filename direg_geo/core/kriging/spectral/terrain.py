@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from direg_geo.core.kriging.spectral.spectrum import BANDS, multiplicity, restore
 from direg_geo.core.kriging.spectral.wiener import Prior
 
-# The first band of coarse, middle and fine detail. The coarse only sorts the patches: sorted by
+# The first band of coarse, middle and fine detail. The coarse only sorts the squares: sorted by
 # either of the others, their chance highs and lows would pass for contrast.
 _FIRST_BANDS = np.array([2, 5, 9, BANDS])
-_PATCH = 8  # cells a side
+_SQUARE = 8  # cells a side
 _CONTRAST = 1.5  # standard errors by which the rough half must exceed the quiet half to count
 
 
@@ -25,8 +25,8 @@ def with_quiet_noise(prior: Prior, spectra: NDArray, seen: NDArray, taper: NDArr
     chosen = (band >= _FIRST_BANDS[:-1, None]) & (band < _FIRST_BANDS[1:, None])
     width = np.maximum(chosen @ multiplicity(size) / size**2, 1e-3)
     detail = restore(spectra[:, None] * chosen, size)
-    weight = _patch_sums(taper**2 * seen)
-    energy = _patch_sums(detail * detail * seen[:, None]) / width[..., None]
+    weight = _square_sums(taper**2 * seen)
+    energy = _square_sums(detail * detail * seen[:, None]) / width[..., None]
 
     order = np.argsort(energy[:, 0] / (weight + 1e-30), axis=1)
     weight = np.take_along_axis(weight, order, axis=1)
@@ -48,8 +48,8 @@ def with_quiet_noise(prior: Prior, spectra: NDArray, seen: NDArray, taper: NDArr
     return replace(prior, noise=prior.noise + gain, certainty=belief * (gain > 0) / variance)
 
 
-def _patch_sums(images: NDArray) -> NDArray:
-    """(..., y, x) to (..., patch)."""
+def _square_sums(images: NDArray) -> NDArray:
+    """(..., y, x) to (..., square)."""
     size = images.shape[-1]
-    adder = np.repeat(np.eye(size // _PATCH, dtype=np.float32), _PATCH, axis=1)
+    adder = np.repeat(np.eye(size // _SQUARE, dtype=np.float32), _SQUARE, axis=1)
     return (adder @ images @ adder.T).reshape(*images.shape[:-2], -1)

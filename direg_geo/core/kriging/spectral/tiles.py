@@ -58,6 +58,10 @@ class Tiling:
         return np.outer(*(line[self.size :][:n] for line, n in zip(lines, shape, strict=True)))
 
 
+# Large tiles average farther along the axis; small ones follow its turns.
+ONE_MODEL_TILING, MAP_TILING = Tiling(64, 44), Tiling(48, 32)
+
+
 @dataclass(frozen=True)
 class Tiles:
     """A batch of tiles, each as `mean + scale * values`, so that float32 serves any unit."""

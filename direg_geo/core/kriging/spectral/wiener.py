@@ -1,4 +1,4 @@
-"""What a batch of tiles says about its own patterns, signal and noise.
+"""Learn the Wiener filter of a batch of tiles: its patterns, signal spectra and noise.
 
 Replicates are rotated into their principal components, which leaves white noise white. Each
 component that stands out of the bulk is a pattern, filtered at its own signal-to-noise level;
@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
+from direg_geo.core.kriging.patterns import principal_components
 from direg_geo.core.kriging.spectral.levels import noise_floor, signal_levels
 from direg_geo.core.kriging.spectral.spectrum import BANDS, Spectrum, multiplicity
 
-_EDGE = 1.05  # room for chance above the largest eigenvalue of pure noise
 _STRONG = slice(1, 5)  # bands that are mostly signal, and wide enough to measure
-_MOST_PATTERNS = 0.75  # share of the replicates; the noise is read from the rest
 
 
 @dataclass(frozen=True)
@@ -62,14 +61,14 @@ class Filter:
         return noise / (self.signal + noise)
 
 
-def learn(sample: Observed, prior: Prior) -> tuple[Filter, NDArray]:
+def learn_filter(sample: Observed, prior: Prior) -> tuple[Filter, NDArray]:
     """The filter for each tile, and the tiles' spectra as components."""
     spectrum = prior.spectrum
     member = (spectrum.band[:, None] == np.arange(BANDS)[:, None]) * multiplicity(sample.size)
     width = np.maximum(member.sum(axis=2), 1e-3)
     average = (member / width[..., None]).mT
     shape = np.maximum((spectrum.power[:, None] @ average)[:, 0], 1e-9).astype(float)
-    rotation, patterns = _principal_components(sample, spectrum, average, shape)
+    rotation, patterns = _patterns(sample, spectrum, average, shape)
     components = _mix(rotation.mT, sample.spectra)
     power = _power(components.view(np.float32)) @ average / sample.coverage[:, None, None]
 
@@ -104,7 +103,7 @@ def _mix(matrix: NDArray, spectra: NDArray) -> NDArray:
     return (matrix @ spectra.view(np.float32)).view(np.complex64)
 
 
-def _principal_components(
+def _patterns(
     sample: Observed, spectrum: Spectrum, average: NDArray, shape: NDArray
 ) -> tuple[NDArray, NDArray]:
     """The rotation of the replicates, and how many of its components are patterns."""
@@ -118,19 +117,7 @@ def _principal_components(
     expected = _spread(levels, spectrum.power, spectrum.band) + floor
     weight = np.sqrt(multiplicity(sample.size) / expected)
     white = sample.spectra.view(np.float32) * np.repeat(weight, 2, axis=2)
-    values, vectors = np.linalg.eigh(white @ white.mT)
-    return np.ascontiguousarray(vectors[:, :, ::-1]), _count_patterns(values[:, ::-1], sample)
-
-
-def _count_patterns(values: NDArray, sample: Observed) -> NDArray:
-    """Peel off eigenvalues until one lies within the Marchenko-Pastur edge of those left."""
-    index = np.arange(values.shape[1])
-    rows = np.maximum(sample.live[:, None] - index, 1)
-    columns = np.maximum(sample.cells[:, None] - index, 1)
-    rest = np.cumsum(values[:, ::-1], axis=1, dtype=float)[:, ::-1] / rows
-    stands_out = values > _EDGE * rest * (1 + np.sqrt(rows / columns)) ** 2
-    stands_out &= index + 1 <= _MOST_PATTERNS * np.minimum(sample.live, sample.cells)[:, None]
-    return np.cumprod(stands_out, axis=1).sum(axis=1)
+    return principal_components(white, sample.live, sample.cells)
 
 
 @kernel

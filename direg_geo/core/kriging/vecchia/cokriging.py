@@ -1,4 +1,4 @@
-"""Fill the cells that other replicates saw: the others' patterns, and the residual interpolated."""
+"""Cokriging of the cells that other replicates saw: regress on those, and krige the residual."""
 
 import warnings
 from collections.abc import Callable
@@ -11,8 +11,8 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from direg_geo.core.interruption import checkpoint
 from direg_geo.core.kriging.drift import standardise
+from direg_geo.core.kriging.interpolation import interpolate
 from direg_geo.core.kriging.patterns import learn_precision, regression
-from direg_geo.core.kriging.spectral.imputation import interpolate
 
 _LAG_SETS = ((1, 2), (3, 6), (8, 16), (20, 40))  # the patterns across a cloud may not be a cell's
 _GAIN = 0.98  # of the squared error: patterns and logarithms must each earn their place
@@ -32,19 +32,19 @@ class Choice(NamedTuple):
 
 
 def choose(fields: NDArray) -> Choice:
-    """What best restores observed cells of (replicate, y, x) hidden under moved gaps."""
+    """Cross-validate on observed cells of (replicate, y, x), hidden under shifted real gaps."""
     hidden = _borrowed_gaps(np.isfinite(fields))
     if not hidden.any():
         return Choice()
     left = np.where(hidden, np.nan, fields)
 
-    def error(choice: Choice, unlearnt: NDArray | None = None) -> float:
-        """At all hidden cells, or at those in a part (y, x) that the patterns do not see."""
+    def error(choice: Choice, held_out: NDArray | None = None) -> float:
+        """The squared error at all hidden cells, or at those in a part (y, x) held out."""
         values, centre, scale = standardise(np.log(left) if choice.logarithm else left)
-        taught = values if unlearnt is None else np.where(unlearnt, np.nan, values)
-        precision = learn_precision(taught, choice.lags) if choice.lags else np.eye(len(left))
-        guess = roughly(values, regression(precision)) * scale + centre
-        at = hidden if unlearnt is None else hidden & unlearnt
+        training = values if held_out is None else np.where(held_out, np.nan, values)
+        precision = learn_precision(training, choice.lags) if choice.lags else np.eye(len(left))
+        guess = solve_roughly(values, regression(precision)) * scale + centre
+        at = hidden if held_out is None else hidden & held_out
         with np.errstate(over="ignore"):
             miss = (np.exp(guess[at]) if choice.logarithm else guess[at]) - fields[at]
             return float(miss @ miss)
@@ -66,7 +66,7 @@ def choose(fields: NDArray) -> Choice:
     return logarithm if np.nanmin(fields) > 0 and error(logarithm) < _GAIN * least else best
 
 
-def roughly(values: NDArray, weights: NDArray) -> NDArray:
+def solve_roughly(values: NDArray, weights: NDArray) -> NDArray:
     """`solve` with local averages in place of kriging, for (replicate, y, x)."""
     seen = np.isfinite(values)
 

@@ -1,8 +1,5 @@
 """The frames in which a piece may be kriged: the ground's, and one stretched by a map's axes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,42 +11,32 @@ _ZONE = 12  # cells that share a frame, along each side
 _ACROSS, _LONGEST = 2.0, 8.0  # the lag at which a map's ratio is read, in cells, and its limit
 
 
-@dataclass(frozen=True)
-class Zones:
-    """Small squares of a piece, each with its place on a map and its metric."""
+def zone_centres(outer: tuple[slice, slice]) -> list[NDArray]:
+    """The rows and the columns (zone row, zone column) of the small squares of a piece."""
+    counts = [-(-(span.stop - span.start) // _ZONE) for span in outer]
+    rows, cols = (
+        span.start + (np.arange(count) + 0.5) * (span.stop - span.start) / count - 0.5
+        for span, count in zip(outer, counts, strict=True)
+    )
+    return list(np.meshgrid(rows, cols, indexing="ij"))
 
-    shape: tuple[int, ...]
-    metric: NDArray  # (row of zones, column of zones, 2, 2)
-    places: NDArray | None
 
-    @classmethod
-    def of(
-        cls,
-        outer: tuple[slice, slice],
-        locate: Callable[[NDArray, NDArray], tuple[NDArray, NDArray | None]],
-    ) -> "Zones":
-        shape = tuple(span.stop - span.start for span in outer)
-        rows, cols = (
-            span.start + (np.arange(-(-n // _ZONE)) + 0.5) * n / -(-n // _ZONE) - 0.5
-            for span, n in zip(outer, shape, strict=True)
-        )
-        return cls(shape, *locate(*np.meshgrid(rows, cols, indexing="ij")))
-
-    def frames(self, model_map: ModelMap | None) -> tuple[Frames, ...]:
-        counts = self.metric.shape[:2]
-        rows, cols = (
-            (2 * np.arange(n) + 1) * k // (2 * n) for n, k in zip(self.shape, counts, strict=True)
-        )
-        zone = np.add.outer(rows * counts[1], cols).astype(np.int32)
-        metric = self.metric.reshape(-1, 2, 2)
-        # A grid of one row, or a zone beyond the limb of a projection, has no metric of its own.
-        area = np.abs(np.linalg.det(np.nan_to_num(metric, posinf=0, neginf=0)))
-        cell = np.sqrt(np.median(area[area > 0])) if area.any() else 1.0
-        ground = np.where(area[:, None, None] > 0, metric / cell, np.eye(2))
-        if model_map is None or self.places is None:
-            return (Frames(ground, zone),)
-        stretch = _stretch(Structure(*model_map.at(self.places).reshape(len(metric), -1).T))
-        return Frames(ground, zone), Frames(stretch @ ground, zone)
+def candidate_frames(
+    outer: tuple[slice, slice], metric: NDArray, places: NDArray | None, model_map: ModelMap
+) -> tuple[Frames, ...]:
+    """The frames of a piece, from the metric and the place on a map of its `zone_centres`."""
+    shape, counts = [span.stop - span.start for span in outer], metric.shape[:2]
+    rows, cols = ((2 * np.arange(n) + 1) * k // (2 * n) for n, k in zip(shape, counts, strict=True))
+    zone = np.add.outer(rows * counts[1], cols).astype(np.int32)
+    metric = metric.reshape(-1, 2, 2)
+    # A grid of one row, or a zone beyond the limb of a projection, has no metric of its own.
+    area = np.abs(np.linalg.det(np.nan_to_num(metric, posinf=0, neginf=0)))
+    cell = np.sqrt(np.median(area[area > 0])) if area.any() else 1.0
+    ground = np.where(area[:, None, None] > 0, metric / cell, np.eye(2))
+    if places is None:
+        return (Frames(ground, zone),)
+    stretch = _stretch(Structure(*model_map.at(places).reshape(len(metric), -1).T))
+    return Frames(ground, zone), Frames(stretch @ ground, zone)
 
 
 def _stretch(fitted: Structure) -> NDArray:

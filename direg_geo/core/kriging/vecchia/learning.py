@@ -1,4 +1,4 @@
-"""Learn the nested model by predicting observed cells across gaps of every size."""
+"""Fit the nested model by Vecchia's likelihood, with gaps of every size weighted alike."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,7 @@ _LONGEST_STEP, _LEAST_SHRINK = 0.7, 0.05
 _TOLERANCE, _MOST_STEPS = 0.1, 60  # a gain in log likelihood that means nothing
 
 
-def learn(
+def fit_nested(
     fields: NDArray, frames: tuple[Frames, ...], noise: float | None, isotropic: bool
 ) -> tuple[NDArray, Frames]:
     """The model of standardised (replicate, y, x), and those of `frames` in which it does best.
@@ -51,7 +51,7 @@ def _fit(
         start[-1], free[-1] = np.log(max(noise, 1e-30)), False
     free[COS::4] = free[SIN::4] = not isotropic
     cost, model = _descend(start, start, free, longest, _trials(fields, frames, _QUOTAS))
-    if weights.enough(model) > _SMOOTH:
+    if weights.neighbours_needed(model) > _SMOOTH:
         return _descend(model, start, free, longest, _trials(fields, frames, _SMOOTH_QUOTAS))
     return cost, model
 

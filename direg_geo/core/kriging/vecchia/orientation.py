@@ -14,7 +14,7 @@ _SIGNIFICANT = 1e-9  # a moment of values below this share of its terms is round
 _WIDEST_PADDING = 256
 
 
-def lean(piece: NDArray, rows: slice, cols: slice, grid: tuple[int, int]) -> NDArray:
+def first_moments(piece: NDArray, rows: slice, cols: slice, grid: tuple[int, int]) -> NDArray:
     """For each axis, moments about the grid's middle, which add over pieces and turn with a flip.
 
     They are of the gaps, of the values, and last the size of the values' terms.

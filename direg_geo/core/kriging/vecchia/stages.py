@@ -1,4 +1,4 @@
-"""Krige a run of replicates: first the cells that others saw, then each one's remaining gaps."""
+"""Krige a time block: first the cells that others saw, then each one's remaining gaps."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from direg_geo.core.interruption import checkpoint
 from direg_geo.core.kriging import patterns
-from direg_geo.core.kriging.drift import Planes, local_strength, standardise
-from direg_geo.core.kriging.simulation import Scatter, Stage
+from direg_geo.core.kriging.block import KrigingSettings
+from direg_geo.core.kriging.drift import LinearDrift, local_amplitude, standardise
+from direg_geo.core.kriging.simulation import SequentialErrors, Stage
 from direg_geo.core.kriging.vecchia import cokriging, weights
-from direg_geo.core.kriging.vecchia.learning import learn
+from direg_geo.core.kriging.vecchia.learning import fit_nested
 from direg_geo.core.kriging.vecchia.neighbours import Frames
 
 TOLERANCE = 1e-5
@@ -19,16 +20,7 @@ TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Settings:
-    """`reach` is in (rows, columns). `isotropic` shows what direction is worth, in benchmarks."""
-
-    reach: tuple[int, int]
-    sigma: float | None = None
-    isotropic: bool = False
-
-
-@dataclass(frozen=True)
-class _Shared:
+class _Cokriged:
     """What the first stage leaves: the fields, and for each how its errors arise."""
 
     fields: NDArray
@@ -40,24 +32,24 @@ def krige(
     fields: NDArray,
     wanted: NDArray,
     frames: tuple[Frames, ...],
-    settings: Settings,
-    scatter: Scatter,
+    settings: KrigingSettings,
+    errors: SequentialErrors,
 ) -> Iterator[NDArray]:
     """For each of (replicate, y, x), the layers (layer, y, x), which hold at the `wanted` cells."""
-    choice, layers = cokriging.choose(fields), scatter.layers
+    choice, layers = cokriging.choose(fields), errors.layers
     if choice.logarithm:
         fields, settings = np.log(fields), replace(settings, sigma=None)
-    shared = _Shared(fields, [[] for _ in fields], np.zeros(len(fields)))
+    shared = _Cokriged(fields, [[] for _ in fields], np.zeros(len(fields)))
     if choice.lags:
-        shared = _share(fields, choice.lags, frames, settings.isotropic)
+        shared = _cokrige(fields, choice.lags, frames, settings.isotropic)
     known = np.isfinite(shared.fields)
-    wanted, planes = wanted & ~known, Planes.through(shared.fields)
-    trend = planes.of(shared.fields)
+    wanted, drift = wanted & ~known, LinearDrift.fit(shared.fields)
+    trend = drift.of(shared.fields)
     # The model is learnt on what was observed: what is filled is too smooth.
     observed, _, scale = standardise(fields - trend, centred=False)
     if wanted.any():
         noise = None if settings.sigma is None else _nugget(settings.sigma, scale)
-        model, frame = learn(observed, frames, noise, settings.isotropic)
+        model, frame = fit_nested(observed, frames, noise, settings.isotropic)
     last: NDArray | None = None
     for i, rest in enumerate(shared.fields - trend):
         checkpoint()
@@ -68,16 +60,16 @@ def krige(
                 found = weights.solve(model, known[i], wanted[i], frame)
             weights.sweep(found, rest.ravel())
             if layers.error or layers.members:
-                strength = scale[i] * local_strength(observed[i])
-                stages = [*stages, Stage(found, found.spread * strength.ravel()[found.cells])]
+                amplitude = scale[i] * local_amplitude(observed[i])
+                stages = [*stages, Stage(found, found.spread * amplitude.ravel()[found.cells])]
         estimate = (rest + trend[i]).ravel()
         out = np.tile(estimate, (len(layers), 1))
         if stages and layers.members:
-            out[: len(layers.members)] += scatter.members(stages, i)
+            out[: len(layers.members)] += errors.members(stages, i)
         if choice.logarithm:
             out, estimate = np.exp(out), np.exp(estimate)
         if stages and layers.error:
-            out[-1] = np.sqrt(scatter.variance(stages) + shared.noise[i])
+            out[-1] = np.sqrt(errors.variance(stages) + shared.noise[i])
             out[-1] *= estimate if choice.logarithm else 1
         yield out.reshape(-1, *rest.shape)
 
@@ -86,9 +78,9 @@ def _nugget(sigma: float, scale: NDArray) -> float:
     return float(np.median(sigma / scale[scale > 0])) ** 2 if scale.any() else 0.0
 
 
-def _share(
+def _cokrige(
     fields: NDArray, lags: tuple[int, ...], frames: tuple[Frames, ...], isotropic: bool
-) -> _Shared:
+) -> _Cokriged:
     seen = np.isfinite(fields)
     values, centre, scale = standardise(fields)
     precision = patterns.learn_precision(values, lags)
@@ -97,26 +89,26 @@ def _share(
     def residuals(filled: NDArray) -> NDArray:
         return np.where(seen, filled - np.tensordot(regression, filled, 1), np.nan)
 
-    first = residuals(cokriging.roughly(values, regression))
-    planes = Planes.through(first)
-    first, _, size = standardise(first - planes.of(first), centred=False)
-    model, frame = learn(first, frames, None, isotropic)
+    first = residuals(cokriging.solve_roughly(values, regression))
+    drift = LinearDrift.fit(first)
+    first, _, size = standardise(first - drift.of(first), centred=False)
+    model, frame = fit_nested(first, frames, None, isotropic)
     found = [weights.solve(model, each, ever & ~each, frame) for each in seen]
 
     def interpolate(rest: NDArray) -> None:
-        trend = planes.of(rest)
+        trend = drift.of(rest)
         rest -= trend
         for own, field in zip(found, rest, strict=True):
             weights.sweep(own, field)
         rest += trend
 
     filled = cokriging.solve(values, regression, interpolate, TOLERANCE)
-    doubt = patterns.inflation(precision, (seen | ~ever).reshape(len(seen), -1))
-    usual, stages = local_strength(first), []
+    inflation = patterns.inflation(precision, (seen | ~ever).reshape(len(seen), -1))
+    usual, stages = local_amplitude(first), []
     for i, own in enumerate(found):
         checkpoint()
-        strength = (scale[i] * size[i] * local_strength(first[i], usual)).ravel() * doubt[i]
-        stages.append([Stage(own, own.spread * strength[own.cells])])
+        amplitude = (scale[i] * size[i] * local_amplitude(first[i], usual)).ravel() * inflation[i]
+        stages.append([Stage(own, own.spread * amplitude[own.cells])])
     borrowed = (regression**2).sum(axis=1)
     noise = np.exp(model[-1]) * (scale * size).ravel() ** 2 * borrowed / (1 + borrowed)
-    return _Shared(filled * scale + centre, stages, noise)
+    return _Cokriged(filled * scale + centre, stages, noise)

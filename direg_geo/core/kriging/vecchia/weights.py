@@ -1,6 +1,6 @@
-"""Each missing cell's kriging weights on the data and on the cells filled before it.
+"""Sequential kriging on a multiple grid: each cell's weights on the data and on earlier cells.
 
-One sweep through them is the whole solve. With random innovations it is a conditional simulation.
+Adding innovations gives sequential Gaussian simulation.
 """
 
 from typing import NamedTuple
@@ -39,7 +39,7 @@ def solve(model: NDArray, seen: NDArray, wanted: NDArray, frames: Frames) -> Wei
     cells, level = neighbours.in_order(cells, level, seen.shape)
     rank = np.where(seen, -1, NEVER).astype(np.int32).ravel()
     rank[cells] = np.arange(len(cells))
-    quotas = _quotas(len(data.shapes), enough(model))
+    quotas = _quotas(len(data.shapes), neighbours_needed(model))
     room = int(quotas.sum(axis=1)[level].sum())
     starts, spread = np.zeros(len(cells) + 1, int), np.empty(len(cells))
     found = Weights(cells, starts, np.empty(room, np.int32), np.empty(room), spread)
@@ -52,7 +52,7 @@ def solve(model: NDArray, seen: NDArray, wanted: NDArray, frames: Frames) -> Wei
     return found
 
 
-def enough(model: NDArray) -> int:
+def neighbours_needed(model: NDArray) -> int:
     """How many neighbours from each finer level: enough to reach out from a straight coast."""
     x, y = np.indices((25, 12), float).reshape(2, -1) + np.array([[-12], [_OFFSHORE]])
     nearest = np.argsort(np.hypot(x, y), kind="stable")[: _FINER[-1]]
