@@ -23,6 +23,7 @@ def principal_components(white: NDArray, live: NDArray, cells: NDArray) -> tuple
 
     Eigenvalues are peeled off until one lies within the Marchenko-Pastur edge of those left. Each
     tile has `live` replicates that vary, of `cells` independent values.
+    See :eq:`eq-marchenko-pastur`.
     """
     values, vectors = (each[..., ::-1] for each in np.linalg.eigh(white @ white.mT))
     index = np.arange(values.shape[1])
@@ -59,7 +60,7 @@ def learn_precision(fields: NDArray, lags: tuple[int, ...]) -> NDArray:
 
 
 def regression(precision: NDArray) -> NDArray:
-    """The weights by which each replicate is best predicted from the others."""
+    """The weights that best predict each replicate from the others (:eq:`eq-cokriging`)."""
     return np.eye(len(precision)) - precision / np.diag(precision)[:, None]
 
 

@@ -25,7 +25,7 @@ _BATCH, _BATCHES = 32, 4  # 128 draws give a standard error to 6%, or better bes
 def spectral_errors(
     model: Filter, size: int, corners: NDArray, layers: Layers, member: int
 ) -> NDArray:
-    """(tile, replicate, y, x) with the filter's posterior spectrum, scaled to unit variance."""
+    """(tile, replicate, y, x) of :eq:`eq-spectral-simulation`, scaled to unit variance."""
     white = np.empty((len(corners), model.rotation.shape[1], size, size), np.float32)
     for tile, place in zip(white, (corners + size).tolist(), strict=True):
         rng = np.random.default_rng(layers.stream(member, *place))
@@ -46,7 +46,7 @@ class Stage(NamedTuple):
 
 
 class SequentialErrors:
-    """Draws for the replicates `live` of a piece whose cells bear `numbers`."""
+    """Draws of :eq:`eq-sequential-simulation` for the `live` replicates of numbered cells."""
 
     def __init__(self, layers: Layers, numbers: NDArray, live: NDArray) -> None:
         self.layers, self._numbers, self._live = layers, numbers, live

@@ -12,7 +12,7 @@ MOST_STEPS = 50  # an observed cell feels only the rim of a hole, which a few st
 def impute(
     components: NDArray, missing: NDArray, model: Filter, allowed: NDArray
 ) -> tuple[NDArray, bool]:
-    """Move the missing cells to their kriged values, by conjugate gradients.
+    """Move the missing cells to their kriged values, by conjugate gradients (:eq:`eq-imputation`).
 
     The filter then returns what kriging from the observed cells alone would. `components` are
     spectra, and so is the result. `missing` is (tile, replicate, y, x), or (tile, 1, y, x) where

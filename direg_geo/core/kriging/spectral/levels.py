@@ -20,6 +20,7 @@ def noise_floor(
 
     The first three are (tile, band). A variogram fit that took noise for roughness has too flat
     a spectrum, so powers k above one are tried too, and weighted by their likelihood.
+    See :eq:`eq-noise-floor`.
     """
     weakest = np.maximum(power[:, -2:].mean(axis=1), 1e-20)
     p = np.maximum(power[:, -_WEAK_BANDS:] / weakest[:, None], 1e-3)
@@ -43,7 +44,7 @@ def signal_levels(power: NDArray, shape: NDArray, freedom: NDArray, noise: NDArr
     """The signal in each (tile, component, band) as a multiple of the model's `shape`.
 
     Each band starts from the level of the stronger one before it and moves as far as its own
-    evidence warrants, so that chance excesses of noise are not kept as signal.
+    evidence warrants, so that chance excesses of noise are not kept as signal. See :eq:`eq-wiener`.
     """
     levels = np.empty(power.shape, np.float32)
     for t, k in np.ndindex(power.shape[:2]):

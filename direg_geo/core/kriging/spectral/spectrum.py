@@ -56,6 +56,7 @@ def model_spectrum(variogram: NDArray, tiling: Tiling) -> Spectrum:
     """The expected periodogram, given twice the semivariance (tile, row lag, column lag).
 
     It includes what the taper leaks, so it can be set against the data's own periodogram.
+    See :eq:`eq-spectrum`.
     """
     size = tiling.size
     half = -0.5 * variogram * _taper_overlap(tiling)  # the covariance, up to a constant

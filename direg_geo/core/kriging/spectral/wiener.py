@@ -56,7 +56,7 @@ class Filter:
         return _mix(self.rotation, spectra)
 
     def noise_share(self) -> NDArray:
-        """One minus the Wiener gain."""
+        """One minus the Wiener gain of :eq:`eq-wiener`."""
         noise = self.noise[:, None, None]
         return noise / (self.signal + noise)
 

@@ -43,7 +43,7 @@ def choose(fields: NDArray) -> Choice:
         values, centre, scale = standardise(np.log(left) if choice.logarithm else left)
         training = values if held_out is None else np.where(held_out, np.nan, values)
         precision = learn_precision(training, choice.lags) if choice.lags else np.eye(len(left))
-        guess = solve_roughly(values, regression(precision)) * scale + centre
+        guess = cokrige_roughly(values, regression(precision)) * scale + centre
         at = hidden if held_out is None else hidden & held_out
         with np.errstate(over="ignore"):
             miss = (np.exp(guess[at]) if choice.logarithm else guess[at]) - fields[at]
@@ -66,8 +66,8 @@ def choose(fields: NDArray) -> Choice:
     return logarithm if np.nanmin(fields) > 0 and error(logarithm) < _GAIN * least else best
 
 
-def solve_roughly(values: NDArray, weights: NDArray) -> NDArray:
-    """`solve` with local averages in place of kriging, for (replicate, y, x)."""
+def cokrige_roughly(values: NDArray, weights: NDArray) -> NDArray:
+    """`cokrige` with local averages in place of kriging, for (replicate, y, x)."""
     seen = np.isfinite(values)
 
     def average(residuals: NDArray) -> None:
@@ -75,16 +75,16 @@ def solve_roughly(values: NDArray, weights: NDArray) -> NDArray:
         interpolate(single, seen)
         residuals[:] = single.reshape(residuals.shape)
 
-    return solve(values, weights, average, _ROUGHLY, insist=False)
+    return cokrige(values, weights, average, _ROUGHLY, insist=False)
 
 
-def solve(
+def cokrige(
     values: NDArray, weights: NDArray, fill: Interpolator, tolerance: float, insist: bool = True
 ) -> NDArray:
     """Fill the cells that some replicate saw, each replicate agreeing with the others as filled.
 
     For a covariance that is a product of one in space and one between replicates, this is
-    cokriging. Cells that none saw stay NaN.
+    cokriging (:eq:`eq-cokriging`). Cells that none saw stay NaN.
     """
     seen = np.isfinite(values).reshape(len(values), -1)
     gaps = np.flatnonzero(~seen & seen.any(axis=0))

@@ -6,11 +6,11 @@ from numpy.typing import NDArray
 from direg_geo.core.compiled import kernel
 from direg_geo.core.interruption import checkpoint
 from direg_geo.core.kriging.vecchia import neighbours, weights
-from direg_geo.core.kriging.vecchia.likelihood import Trials, score
+from direg_geo.core.kriging.vecchia.likelihood import ConditioningSets, vecchia_likelihood
 from direg_geo.core.kriging.vecchia.neighbours import NEVER, STEPS, Frames, Pyramid
 from direg_geo.core.models.nested import COS, LENGTH, PARTS, SIN, SIZE, VARIANCE
 
-_TRIALS_A_LEVEL, _MOST_RASTERS = 1000, 12  # more hardly change the kriging
+_SETS_A_LEVEL, _MOST_RASTERS = 1000, 12  # more hardly change the kriging
 # Neighbours from a cell's own level and the next coarser. A very smooth field, whose kriging takes
 # more than 40 from a level, is learnt again with more, or a trace of roughness goes unnoticed.
 _QUOTAS, _SMOOTH_QUOTAS, _SMOOTH = (16, 6, 2), (30, 8, 2), 40
@@ -50,14 +50,16 @@ def _fit(
     if noise is not None:
         start[-1], free[-1] = np.log(max(noise, 1e-30)), False
     free[COS::4] = free[SIN::4] = not isotropic
-    cost, model = _descend(start, start, free, longest, _trials(fields, frames, _QUOTAS))
+    cost, model = _descend(start, start, free, longest, _conditioning_sets(fields, frames, _QUOTAS))
     if weights.neighbours_needed(model) > _SMOOTH:
-        return _descend(model, start, free, longest, _trials(fields, frames, _SMOOTH_QUOTAS))
+        return _descend(
+            model, start, free, longest, _conditioning_sets(fields, frames, _SMOOTH_QUOTAS)
+        )
     return cost, model
 
 
 def _descend(
-    model: NDArray, start: NDArray, free: NDArray, longest: float, trials: Trials
+    model: NDArray, start: NDArray, free: NDArray, longest: float, sets: ConditioningSets
 ) -> tuple[float, NDArray]:
     """Fisher scoring from `model`, under a prior about `start`. Returns the cost and the model."""
     prior, damping = _prior_precision(), 0.01
@@ -65,7 +67,11 @@ def _descend(
     def scored(model: NDArray) -> tuple[float, NDArray, NDArray]:
         gradient, information = prior @ (model - start), prior.copy()
         penalty = gradient @ (model - start) / 2
-        return penalty + score(model, trials, gradient, information), gradient, information
+        return (
+            penalty + vecchia_likelihood(model, sets, gradient, information),
+            gradient,
+            information,
+        )
 
     cost, gradient, information = scored(model)
     for _ in range(_MOST_STEPS):
@@ -107,7 +113,9 @@ def _prior_precision() -> NDArray:
     return precision
 
 
-def _trials(fields: NDArray, frames: Frames, counts: tuple[int, ...]) -> Trials:
+def _conditioning_sets(
+    fields: NDArray, frames: Frames, counts: tuple[int, ...]
+) -> ConditioningSets:
     """As many cells from each level as from any other, so that the long lags count too."""
     chosen = fields[:: -(-len(fields) // _MOST_RASTERS)]
     levels = neighbours.count_levels(fields.shape)
@@ -126,14 +134,14 @@ def _trials(fields: NDArray, frames: Frames, counts: tuple[int, ...]) -> Trials:
         cells, level = neighbours.in_order(cells, level[cells], field.shape)
         rank = np.full(field.size, NEVER, np.int32)
         rank[cells] = np.arange(len(cells))
-        share = _TRIALS_A_LEVEL / len(chosen) / np.bincount(level)[level]
+        share = _SETS_A_LEVEL / len(chosen) / np.bincount(level)[level]
         taken = rng.random(len(cells)) < share
         size = int(taken.sum())
         x, y, values = (np.zeros((size, sum(counts) + 1)) for _ in range(3))
-        parts.append(Trials(x, y, values, np.zeros(size, int)))
+        parts.append(ConditioningSets(x, y, values, np.zeros(size, int)))
         wanted = cells[taken], np.asarray(quotas)[level[taken]]
         _gather(field.ravel(), *wanted, rank, data, steps, frames, parts[-1])
-    return Trials(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+    return ConditioningSets(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
 
 @kernel
@@ -145,12 +153,12 @@ def _gather(
     data: Pyramid,
     steps: NDArray,
     frames: Frames,
-    trials: Trials,
+    sets: ConditioningSets,
 ) -> None:
-    found = np.empty(trials.x.shape[1], np.int32)
+    found = np.empty(sets.x.shape[1], np.int32)
     for t in range(len(cells)):
         n = neighbours.search(cells[t], rank, data, steps, quotas[t], found)
-        neighbours.place(cells[t], found, n, frames, trials.x[t], trials.y[t])
+        neighbours.place(cells[t], found, n, frames, sets.x[t], sets.y[t])
         for j in range(n):
-            trials.values[t, j] = field[found[j]]
-        trials.values[t, n], trials.sizes[t] = field[cells[t]], n + 1
+            sets.values[t, j] = field[found[j]]
+        sets.values[t, n], sets.sizes[t] = field[cells[t]], n + 1

@@ -10,7 +10,7 @@ from direg_geo.core.models import nested
 from direg_geo.core.models.nested import COS, KINDS, PARTS, SIN, SIZE
 
 
-class Trials(NamedTuple):
+class ConditioningSets(NamedTuple):
     """Each row is some points, of which the last is predicted from the others."""
 
     x: NDArray
@@ -20,17 +20,19 @@ class Trials(NamedTuple):
 
 
 @kernel
-def score(model: NDArray, trials: Trials, gradient: NDArray, information: NDArray) -> float:
-    """Minus the log likelihood. Its gradient and Fisher's information are added to those given."""
-    most = trials.x.shape[1]
+def vecchia_likelihood(
+    model: NDArray, sets: ConditioningSets, gradient: NDArray, information: NDArray
+) -> float:
+    """Minus the log likelihood, :eq:`eq-vecchia`. Adds to its gradient and Fisher information."""
+    most = sets.x.shape[1]
     room = most * (most + 1) // 2
     dx, dy, packed = np.empty(room), np.empty(room), np.empty(room)
     slopes, contrast = np.empty((SIZE - 1, room)), np.empty(most)
     moved, white = np.empty((most, SIZE + 1)), np.empty(SIZE + 1)
     nugget, least, cost = np.exp(model[-1]), nested.jitter(model), 0.0
-    for t in range(len(trials.sizes)):
-        n = trials.sizes[t]
-        pairs = nested.differences(trials.x[t], trials.y[t], n, dx, dy)
+    for t in range(len(sets.sizes)):
+        n = sets.sizes[t]
+        pairs = nested.differences(sets.x[t], sets.y[t], n, dx, dy)
         _with_slopes(model, dx[:pairs], dy[:pairs], packed, slopes)
         for i in range(n):
             packed[i * (i + 3) // 2] += nugget + least
@@ -45,7 +47,7 @@ def score(model: NDArray, trials: Trials, gradient: NDArray, information: NDArra
             for i in range(n):
                 moved[i, j] = dx[i]
         for i in range(n):
-            moved[i, SIZE - 1], moved[i, SIZE] = nugget * contrast[i], trials.values[t, i]
+            moved[i, SIZE - 1], moved[i, SIZE] = nugget * contrast[i], sets.values[t, i]
         for i in range(n):
             row = i * (i + 1) // 2
             for j in range(SIZE + 1):

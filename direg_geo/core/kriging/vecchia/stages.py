@@ -41,7 +41,7 @@ def krige(
         fields, settings = np.log(fields), replace(settings, sigma=None)
     shared = _Cokriged(fields, [[] for _ in fields], np.zeros(len(fields)))
     if choice.lags:
-        shared = _cokrige(fields, choice.lags, frames, settings.isotropic)
+        shared = _from_other_replicates(fields, choice.lags, frames, settings.isotropic)
     known = np.isfinite(shared.fields)
     wanted, drift = wanted & ~known, LinearDrift.fit(shared.fields)
     trend = drift.of(shared.fields)
@@ -57,7 +57,7 @@ def krige(
         if wanted[i].any():
             if last is None or not np.array_equal(last, [known[i], wanted[i]]):
                 last = np.array([known[i], wanted[i]])
-                found = weights.solve(model, known[i], wanted[i], frame)
+                found = weights.kriging_weights(model, known[i], wanted[i], frame)
             weights.sweep(found, rest.ravel())
             if layers.error or layers.members:
                 amplitude = scale[i] * local_amplitude(observed[i])
@@ -78,7 +78,7 @@ def _nugget(sigma: float, scale: NDArray) -> float:
     return float(np.median(sigma / scale[scale > 0])) ** 2 if scale.any() else 0.0
 
 
-def _cokrige(
+def _from_other_replicates(
     fields: NDArray, lags: tuple[int, ...], frames: tuple[Frames, ...], isotropic: bool
 ) -> _Cokriged:
     seen = np.isfinite(fields)
@@ -89,11 +89,11 @@ def _cokrige(
     def residuals(filled: NDArray) -> NDArray:
         return np.where(seen, filled - np.tensordot(regression, filled, 1), np.nan)
 
-    first = residuals(cokriging.solve_roughly(values, regression))
+    first = residuals(cokriging.cokrige_roughly(values, regression))
     drift = LinearDrift.fit(first)
     first, _, size = standardise(first - drift.of(first), centred=False)
     model, frame = fit_nested(first, frames, None, isotropic)
-    found = [weights.solve(model, each, ever & ~each, frame) for each in seen]
+    found = [weights.kriging_weights(model, each, ever & ~each, frame) for each in seen]
 
     def interpolate(rest: NDArray) -> None:
         trend = drift.of(rest)
@@ -102,7 +102,7 @@ def _cokrige(
             weights.sweep(own, field)
         rest += trend
 
-    filled = cokriging.solve(values, regression, interpolate, TOLERANCE)
+    filled = cokriging.cokrige(values, regression, interpolate, TOLERANCE)
     inflation = patterns.inflation(precision, (seen | ~ever).reshape(len(seen), -1))
     usual, stages = local_amplitude(first), []
     for i, own in enumerate(found):

@@ -32,8 +32,8 @@ class Weights(NamedTuple):
     spread: NDArray  # the standard deviation that a cell's neighbours leave
 
 
-def solve(model: NDArray, seen: NDArray, wanted: NDArray, frames: Frames) -> Weights:
-    """The weights that fill the `wanted` cells of a raster from those `seen`."""
+def kriging_weights(model: NDArray, seen: NDArray, wanted: NDArray, frames: Frames) -> Weights:
+    """The weights that fill the `wanted` cells of a raster from those `seen` (:eq:`eq-kriging`)."""
     cells, data = np.flatnonzero(wanted), neighbours.pyramid(seen)
     level = neighbours.lattice_levels(seen.shape).ravel()[cells]
     cells, level = neighbours.in_order(cells, level, seen.shape)
