@@ -15,7 +15,7 @@ class NoModelWarning(UserWarning):
 
 
 def watch_model(tables: Any, name: str, instead: str) -> Any:
-    """`tables` of (stack, window, member), which warn of stacks that have no fitted window."""
+    """`tables` of (stack, window, parameter), which warn of stacks that have no fitted window."""
     advice = f"{instead}. It needs cells that hold data and vary; angle() gives the reason."
     part = f"some entries of the kept dimensions of {name!r}"
     several = len(tables) > 1

@@ -11,7 +11,7 @@ import numpy as np
 from dask.delayed import Delayed
 
 from direg_geo.core.kriging.block import KrigingSettings
-from direg_geo.core.kriging.spectral.block_tiles import lay_out
+from direg_geo.core.kriging.spectral.block_tiles import tile_spectra
 from direg_geo.core.kriging.spectral.denoise import denoise_block
 from direg_geo.core.kriging.spectral.tiles import MAP_TILING, ONE_MODEL_TILING, Tiling
 from direg_geo.graphs.blocks import BlockJob, Cuts, even_size, spans, split_layers
@@ -51,7 +51,7 @@ class Denoising:
     def job(self, model_map: Delayed, bounds: Sequence[Delayed]) -> BlockJob:
         """For one stack. The spectra of a spatial block are worked out once, for all times."""
         layouts = {
-            at: task(lay_out, self._tiling, *tiles, model_map, self._settings.sigma)
+            at: task(tile_spectra, self._tiling, *tiles, model_map, self._settings.sigma)
             for at, tiles in self._tiles.items()
         }
         layers = split_layers(self._settings, _LAYERS_A_TASK)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from direg_geo.core.arguments import arg
-from direg_geo.core.kriging.spectral.block_tiles import MEMBERS
+from direg_geo.core.kriging.model_map import PARAMETERS
 from direg_geo.core.kriging.spectral.tiles import Tiling
 from direg_geo.geometry.grid import Grid, find_grid
 from direg_geo.labels.field import Field
@@ -24,7 +24,7 @@ _PROBES = np.array([[-1, -1], [1, 1]]) / 4  # from a tile's centre, in steps
 class Guide:
     """A model laid over a field."""
 
-    tables: Any  # (stack, window, member), in NumPy or dask
+    tables: Any  # (stack, window, parameter), in NumPy or dask
     places: NDArray  # (window, Cartesian coordinate)
     is_map: bool
     grid: Grid  # the field's
@@ -55,19 +55,19 @@ def match(model: object, field: Field) -> Guide:
             f"{_RELEARN}, or open a saved one with xarray.open_dataset()."
         )
     _check_contents(model, field)
-    members = _select_kept(model[list(MEMBERS)], field)
-    grid = _map_grid(members["angle"], field) if "window" in model.attrs else None
+    parameters = _select_kept(model[list(PARAMETERS)], field)
+    grid = _map_grid(parameters["angle"], field) if "window" in model.attrs else None
     spatial = () if grid is None else (grid.y, grid.x)
-    members = _without_other_dims(members, (*field.kept, *spatial), field)
+    parameters = _without_other_dims(parameters, (*field.kept, *spatial), field)
     if grid is None:
         places = np.zeros((1, 1))
     else:
         places = _places(grid, *np.indices(grid.shape).reshape(2, -1))
         _check_overlap(grid, places, np.max(model.attrs["window"]), field)
     sizes = dict(zip(field.kept, field.kept_shape, strict=True))
-    sizes |= {dim: members.sizes[dim] for dim in spatial}
-    columns = [members[name].variable.set_dims(sizes).data.astype(float) for name in MEMBERS]
-    tables = np.stack(columns, axis=-1).reshape(prod(field.kept_shape), -1, len(MEMBERS))
+    sizes |= {dim: parameters.sizes[dim] for dim in spatial}
+    columns = [parameters[name].variable.set_dims(sizes).data.astype(float) for name in PARAMETERS]
+    tables = np.stack(columns, axis=-1).reshape(prod(field.kept_shape), -1, len(PARAMETERS))
     return Guide(tables, places, grid is not None, field.grid, model.attrs.get("space", "ground"))
 
 
@@ -82,7 +82,7 @@ def _check_contents(model: xr.Dataset, field: Field) -> None:
             "model describes one scale or a correlation ellipse, and smoothing needs the finest "
             f"scale with its noise. {_RELEARN}."
         )
-    if absent := [name for name in MEMBERS if name not in model.data_vars]:
+    if absent := [name for name in PARAMETERS if name not in model.data_vars]:
         raise ValueError(
             f"model lacks {absent}, which every result of angle() or detect() holds. "
             f"{_RELEARN}, and pass it whole."
@@ -102,27 +102,27 @@ def _check_contents(model: xr.Dataset, field: Field) -> None:
         )
 
 
-def _select_kept(members: xr.Dataset, field: Field) -> xr.Dataset:
+def _select_kept(parameters: xr.Dataset, field: Field) -> xr.Dataset:
     """Pick the entries of the model's kept dimensions that the field has, by their labels."""
     source = field.source
-    for dim in list(members.dims):
+    for dim in list(parameters.dims):
         if dim not in field.kept and not (dim in source.coords and source[dim].ndim == 0):
             continue
-        if dim in members.indexes and dim in source.coords:
+        if dim in parameters.indexes and dim in source.coords:
             labels = source[dim].to_numpy()
-            found = members.indexes[dim].get_indexer_for(np.atleast_1d(labels))
+            found = parameters.indexes[dim].get_indexer_for(np.atleast_1d(labels))
             if (found < 0).any():
                 raise ValueError(
                     f"model has no {dim}={np.atleast_1d(labels)[found < 0][0]}, which "
                     f"{field.name!r} has. {_RELEARN}, or select the {dim} that both have."
                 )
-            members = members.isel({dim: found if labels.ndim else found[0]})
-        elif dim in field.kept and members.sizes[dim] != source.sizes[dim]:
+            parameters = parameters.isel({dim: found if labels.ndim else found[0]})
+        elif dim in field.kept and parameters.sizes[dim] != source.sizes[dim]:
             raise ValueError(
-                f"model has {members.sizes[dim]} entries along {dim!r} and {field.name!r} has "
+                f"model has {parameters.sizes[dim]} entries along {dim!r} and {field.name!r} has "
                 f"{source.sizes[dim]}. {_RELEARN}, or give {dim!r} a coordinate in both."
             )
-    return members
+    return parameters
 
 
 def _map_grid(angle: xr.DataArray, field: Field) -> Grid | None:
@@ -135,16 +135,16 @@ def _map_grid(angle: xr.DataArray, field: Field) -> Grid | None:
 
 
 def _without_other_dims(
-    members: xr.Dataset, expected: tuple[Hashable, ...], field: Field
+    parameters: xr.Dataset, expected: tuple[Hashable, ...], field: Field
 ) -> xr.Dataset:
-    others = [dim for dim in members.dims if dim not in expected]
+    others = [dim for dim in parameters.dims if dim not in expected]
     for dim in others:
-        if members.sizes[dim] > 1:
+        if parameters.sizes[dim] > 1:
             raise ValueError(
                 f"model varies along {dim!r}, which is not a kept dimension of {field.name!r}. "
                 f"Pick one entry, as in model.isel({dim}=0)."
             )
-    return members.squeeze(others)
+    return parameters.squeeze(others)
 
 
 def _places(grid: Grid, rows: ArrayLike, cols: ArrayLike) -> NDArray:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.paper.smoother import Kernels, shares, smooth_block
-from direg_geo.geometry.windows import Run, Windows
+from direg_geo.geometry.windows import AxisWindows, Windows
 from direg_geo.graphs.blocks import BlockJob, Cuts, even_size, solve_blocks, spans
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.tasks import finish, task
@@ -45,7 +45,7 @@ def smooth_blocks(
     return finish(da.concatenate([smooth(*each) for each in enumerate(field.stacks)]), field.lazy)
 
 
-def _cuts(windows: Run, cells: int, wraps: bool) -> tuple[Cuts, list[tuple[Any, ...]]]:
+def _cuts(windows: AxisWindows, cells: int, wraps: bool) -> tuple[Cuts, list[tuple[Any, ...]]]:
     """One axis in spans, and the windows' shares of each."""
     # The bandwidths are not known until they are computed, but no kernel is wider than a window.
     cuts = Cuts.with_halo(spans(cells, max(_BLOCK_SIDE, 4 * windows.size)), windows.size, wraps)

@@ -45,9 +45,9 @@ def test_unrelated_smooth_replicates_lend_each_other_nothing():
     field = climate.Gaussian(climate.matern(2.5, 12, 2, 0.5), 160)
     truth = field.draw(np.random.default_rng(0), 30)[:, :40, :40]
     gaps = np.random.default_rng(0).random(truth.shape) < 0.3
-    assert cokriging.choose(np.where(gaps, np.nan, truth)) == cokriging.Choice()
+    assert cokriging.cross_validate(np.where(gaps, np.nan, truth)) == cokriging.Choice()
     related = truth + draw(0.5, 1, seed=1)[0]
-    assert cokriging.choose(np.where(gaps, np.nan, related)).lags
+    assert cokriging.cross_validate(np.where(gaps, np.nan, related)).lags
 
 
 def test_direction_helps():
@@ -148,7 +148,7 @@ def test_inflation_is_the_conditional_spread():
     root = np.random.default_rng(0).standard_normal((5, 8))
     precision, seen = root @ root.T, np.array([True, False, False, True, False])
     expected = np.diag(np.linalg.inv(precision[~seen][:, ~seen])) * np.diag(precision)[~seen]
-    found = patterns.inflation(precision, seen[:, None])[~seen, 0]
+    found = patterns.error_inflation(precision, seen[:, None])[~seen, 0]
     np.testing.assert_allclose(found**2, expected, rtol=1e-5)
 
 

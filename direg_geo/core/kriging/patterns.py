@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
 from direg_geo.core.interruption import checkpoint
-from direg_geo.core.models.nested import factorise
+from direg_geo.core.models.nested import cholesky
 
 _EDGE = 1.05  # room for chance above the largest eigenvalue of pure noise
 _MOST_PATTERNS = 0.75  # share of the replicates; the noise is read from the rest
-_SAMPLES, _ROUNDS = 3000, 12  # more of either hardly step the filling
+_SAMPLES, _ROUNDS = 3000, 12  # more of either hardly change the filling
 _FREEDOM = 4.0  # of Student's t, so that a front or a cloud's edge does not decide the patterns
 _RIDGE = 1.0  # imaginary samples of unrelated residuals, for each replicate
 _JITTER = 1e-7  # one replicate may be a copy of another
@@ -51,7 +51,7 @@ def learn_precision(fields: NDArray, lags: tuple[int, ...]) -> NDArray:
         checkpoint()
         precision, conditional_covariance = np.linalg.inv(covariance), np.zeros((count, count))
         guess = np.where(known, increments, 0)
-        _expect(precision, known, guess, conditional_covariance)
+        _e_step(precision, known, guess, conditional_covariance)
         distance = ((guess @ precision) * guess).sum(axis=1)
         weight = (_FREEDOM + known.sum(axis=1)) / (_FREEDOM + distance)
         covariance = ((guess.T * weight) @ guess + conditional_covariance) / weight.sum()
@@ -64,8 +64,8 @@ def regression(precision: NDArray) -> NDArray:
     return np.eye(len(precision)) - precision / np.diag(precision)[:, None]
 
 
-def inflation(precision: NDArray, seen: NDArray) -> NDArray:
-    """The factor on the error of each (replicate, cell) for the others that miss it too."""
+def error_inflation(precision: NDArray, seen: NDArray) -> NDArray:
+    """The factor on the standard error of each (replicate, cell) that others also miss."""
     out = np.ones(seen.shape[::-1], np.float32)
     _inflate(precision, np.ascontiguousarray(seen.T), out)
     return out.T
@@ -97,7 +97,7 @@ def _root_among(precision: NDArray, seen: NDArray, which: NDArray, packed: NDArr
             for j in range(n + 1):
                 packed[n * (n + 1) // 2 + j] = precision[i, which[j]]
             n += 1
-    factorise(packed, n, 1e-30)
+    cholesky(packed, n, 1e-30)
     for i in range(n):
         row = np.uint64(i * (i + 1) // 2)
         inverse = 1 / packed[row + np.uint64(i)]
@@ -111,7 +111,7 @@ def _root_among(precision: NDArray, seen: NDArray, which: NDArray, packed: NDArr
 
 
 @kernel
-def _expect(
+def _e_step(
     precision: NDArray, known: NDArray, values: NDArray, conditional_covariance: NDArray
 ) -> None:
     """The E step: impute unknown `values` by their conditional means, and sum the covariances."""

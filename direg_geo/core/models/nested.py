@@ -50,7 +50,7 @@ def quadratic_form(model: NDArray, part: int) -> tuple[float, float, float]:
 
 @kernel
 def covariances(model: NDArray, x: NDArray, y: NDArray, out: NDArray) -> None:
-    """The noise-free covariance over each displacement."""
+    """The covariance at each lag, :eq:`eq-nested-model` without its nugget."""
     for i in range(len(x)):
         out[i] = 0
     for part in range(PARTS):
@@ -64,6 +64,7 @@ def covariances(model: NDArray, x: NDArray, y: NDArray, out: NDArray) -> None:
 
 @kernel
 def jitter(model: NDArray) -> float:
+    """What is added to the diagonal of a kriging matrix to keep it positive definite."""
     total = 0.0
     for part in range(PARTS):
         total += exp(model[4 * part])
@@ -72,7 +73,7 @@ def jitter(model: NDArray) -> float:
 
 @kernel
 def differences(x: NDArray, y: NDArray, n: int, dx: NDArray, dy: NDArray) -> int:
-    """The displacements between n points, as a packed lower triangle. Returns how many."""
+    """The lags between n points, as a packed lower triangle. Returns how many."""
     at = 0
     for i in range(n):
         for j in range(np.uint64(i + 1)):
@@ -82,7 +83,7 @@ def differences(x: NDArray, y: NDArray, n: int, dx: NDArray, dy: NDArray) -> int
 
 
 @kernel
-def factorise(packed: NDArray, n: int, least: float) -> None:
+def cholesky(packed: NDArray, n: int, least: float) -> None:
     """Cholesky's factor of a packed lower triangle, in place, with no pivot below `least`."""
     for i in range(n):
         row = np.uint64(i * (i + 1) // 2)
@@ -98,8 +99,8 @@ def factorise(packed: NDArray, n: int, least: float) -> None:
 
 
 @kernel
-def last_on_others(packed: NDArray, n: int, weights: NDArray) -> float:
-    """From a factor, the kriging weights of the last point on the rest, and its standard error."""
+def kriging_from_factor(packed: NDArray, n: int, weights: NDArray) -> float:
+    """The last point's `weights` on the rest, and its kriging error, in :eq:`eq-kriging`."""
     last = (n - 1) * n // 2
     for j in range(n - 1):
         weights[j] = packed[last + j]

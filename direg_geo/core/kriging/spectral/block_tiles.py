@@ -1,21 +1,18 @@
 """Which tiles a block of the grid needs, and what the model says of each."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.kriging.model_map import ModelMap
+from direg_geo.core.kriging.model_map import PARAMETERS, ModelMap
 from direg_geo.core.kriging.spectral.spectrum import Spectrum, lags, model_spectrum
 from direg_geo.core.kriging.spectral.tiles import Tiling
 from direg_geo.core.kriging.spectral.wiener import Prior
 from direg_geo.core.models.power import Structure
 
-MEMBERS = tuple(member.name for member in fields(Structure))
-"""The columns of a table of structures."""
-
-_SIGMA, _CELL_SIZE = MEMBERS.index("sigma"), MEMBERS.index("cell_size")
+_SIGMA, _CELL_SIZE = PARAMETERS.index("sigma"), PARAMETERS.index("cell_size")
 _BATCH = 300_000  # values; a batch stays in cache, and still outweighs the cost of its calls
 _BROWNIAN = {"h_along": 0.5, "h_across": 0.5, "blend": 0.5, "angle": 0, "saturation": 0, "sigma": 0}
 
@@ -56,7 +53,7 @@ class BlockTiles:
         return np.array([np.count_nonzero(part) for part in parts])
 
 
-def lay_out(
+def tile_spectra(
     tiling: Tiling,
     origin: NDArray,
     corners: NDArray,
@@ -73,7 +70,7 @@ def lay_out(
     table = model_map.at(probes)
     fitted = not np.isnan(table).any()
     if not fitted:
-        table = np.broadcast_to([_BROWNIAN.get(name, 1.0) for name in MEMBERS], table.shape)
+        table = np.broadcast_to([_BROWNIAN.get(name, 1.0) for name in PARAMETERS], table.shape)
     noise = (table[..., _SIGMA] ** 2).mean(axis=1) if sigma is None else sigma**2
     # A grid of one row, or a tile beyond the limb of a projection, has no metric of its own.
     square = table[:, 0, _CELL_SIZE, None, None] * np.eye(2)

@@ -85,7 +85,7 @@ def _filter(tiles: Tiles, taper: NDArray, prior: Prior) -> tuple[Filter, NDArray
     model, share = solution.filter, solution.filter.noise_share()
     noise = restore(model.to_replicates(solution.components * share), len(taper))
     offset = np.nan_to_num(tiles.mean / scale) + solution.centre
-    posterior = _variance(solution, share, len(taper)).astype(np.float32)
+    posterior = _posterior_variance(solution, share, len(taper)).astype(np.float32)
     localise(noise, tiles.values, tiles.seen, taper, offset, grows, posterior, model.noise)
     return model, noise, tiles.values, scale * tiles.live
 
@@ -97,8 +97,8 @@ def _may_grow(tiles: Tiles) -> NDArray:
     return (least > -_ROUNDING) & (_LEAST_CONTRAST * mean.min(axis=1) < 1)
 
 
-def _variance(solution: Solution, share: NDArray, size: int) -> NDArray:
-    """The posterior variance (tile, replicate) of a cell far from any gap."""
+def _posterior_variance(solution: Solution, share: NDArray, size: int) -> NDArray:
+    """The kriging variance (tile, replicate) of a cell far from any gap."""
     model = solution.filter
     count = multiplicity(size)
     kept = 1 - share @ count / count.sum()

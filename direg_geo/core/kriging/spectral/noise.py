@@ -1,4 +1,4 @@
-"""Noise that is not the same everywhere: by replicate, by value, and beside a front."""
+"""Heteroscedastic noise: by replicate, by value (the proportional effect), and beside a front."""
 
 from functools import cache
 
@@ -100,7 +100,7 @@ def localise(
         flags = seen[t].reshape(replicates, -1)
         growth, squares = 0.0, np.ones(replicates)
         if grows[t]:
-            growth = _growth(taken, shape, flags, flat, offset[t], squares)
+            growth = _proportional_effect(taken, shape, flags, flat, offset[t], squares)
         for r in range(replicates):
             line, out, present = taken[r], shape[r], flags[r]
             steady, rising = np.float32(1 - growth), np.float32(growth / squares[r])
@@ -112,11 +112,11 @@ def localise(
                 energy += line[i] * line[i]
                 total += weight[i]
             usual = np.float32(_FRONT) * energy / total
-            _keep(line, weight, usual, size, excess, out, posterior[t, r], noise[t])
+            _restore_fronts(line, weight, usual, size, excess, out, posterior[t, r], noise[t])
 
 
 @kernel
-def _growth(
+def _proportional_effect(
     removed: NDArray,
     values: NDArray,
     seen: NDArray,
@@ -149,7 +149,7 @@ def _growth(
 
 
 @kernel
-def _keep(
+def _restore_fronts(
     removed: NDArray,
     weight: NDArray,
     usual: np.float32,

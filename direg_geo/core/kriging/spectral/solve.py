@@ -45,13 +45,13 @@ def solve(tiles: Tiles, taper: NDArray, prior: Prior) -> Solution:
     if spectra.shape[1] == 1 and not prior.known:
         prior = with_quiet_noise(prior, spectra[:, 0], tiles.seen[:, 0], taper)
     if not gappy:
-        sample = _sample(spectra, np.ones((len(count), size, size)), taper, count)
+        sample = _observed(spectra, np.ones((len(count), size, size)), taper, count)
         return Solution(*learn_filter(sample, prior), centre, sample.cells)
     share = (tiles.seen & live).sum(axis=1, dtype=np.uint8) / np.maximum(count, 1)[:, None, None]
     anywhere = share > 0
     same_mask = bool((share[anywhere] == 1).all())
     missing = ~anywhere[:, None] if same_mask else ~tiles.seen & live
-    sample = _sample(spectra, share, taper, count)
+    sample = _observed(spectra, share, taper, count)
     for later in reversed(range(1 if same_mask else _ROUNDS)):
         model, _ = learnt = learn_filter(sample, prior)
         components = learnt[1] if sample.spectra is spectra else model.to_components(spectra)
@@ -61,11 +61,11 @@ def solve(tiles: Tiles, taper: NDArray, prior: Prior) -> Solution:
         if later:
             spectra = model.to_replicates(components)
             stand_in = _noise_like(missing & anywhere[:, None], model.noise, tiles.mean) * taper
-            sample = _sample(spectra + transform(stand_in), anywhere, taper, count)
+            sample = _observed(spectra + transform(stand_in), anywhere, taper, count)
     return Solution(model, components, centre, sample.cells, converged)
 
 
-def _sample(spectra: NDArray, share: NDArray, taper: NDArray, live: NDArray) -> Observed:
+def _observed(spectra: NDArray, share: NDArray, taper: NDArray, live: NDArray) -> Observed:
     """`share` is the part of the replicates in which each cell of each tile counts."""
     energy, fourth = (np.maximum((share * taper**n).sum(axis=(1, 2)), 1e-30) for n in (2, 4))
     return Observed(

@@ -62,7 +62,7 @@ class Filter:
 
 
 def learn_filter(sample: Observed, prior: Prior) -> tuple[Filter, NDArray]:
-    """The filter for each tile, and the tiles' spectra as components."""
+    """The terms of :eq:`eq-wiener` for each tile, and the tiles' spectra as components."""
     spectrum = prior.spectrum
     member = (spectrum.band[:, None] == np.arange(BANDS)[:, None]) * multiplicity(sample.size)
     width = np.maximum(member.sum(axis=2), 1e-3)

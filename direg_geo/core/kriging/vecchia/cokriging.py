@@ -31,8 +31,8 @@ class Choice(NamedTuple):
     logarithm: bool = False
 
 
-def choose(fields: NDArray) -> Choice:
-    """Cross-validate on observed cells of (replicate, y, x), hidden under shifted real gaps."""
+def cross_validate(fields: NDArray) -> Choice:
+    """Choose by the error at observed cells of (replicate, y, x), hidden under shifted gaps."""
     hidden = _borrowed_gaps(np.isfinite(fields))
     if not hidden.any():
         return Choice()

@@ -8,7 +8,7 @@ from direg_geo.core.kriging.block import Block, KrigingSettings, Layers
 from direg_geo.core.kriging.simulation import SequentialErrors
 from direg_geo.core.kriging.vecchia import neighbours
 from direg_geo.core.kriging.vecchia.neighbours import Frames
-from direg_geo.core.kriging.vecchia.orientation import Placing
+from direg_geo.core.kriging.vecchia.orientation import Orientation
 from direg_geo.core.kriging.vecchia.stages import krige
 
 _EDGE = 1 + 1e-9  # a cell exactly at the reach is filled, whatever the rounding
@@ -31,16 +31,18 @@ def fill_block(
     wanted = _within_reach(np.isnan(piece), settings.reach)
     if not wanted[block.replicates, *block.inner].any():
         return out[:, block.replicates]
-    placing = Placing.of(block.outer, block.grid, moments, max(settings.reach))
+    orientation = Orientation.of(block.outer, block.grid, moments, max(settings.reach))
     live = np.flatnonzero(np.isfinite(piece).any(axis=(1, 2)))
     inside = np.zeros(piece.shape[1:], bool)
     inside[block.inner] = True
-    needed = placing.lay(wanted[live], False) & _conditioning(placing.lay(inside, False))
-    fields = placing.lay(piece[live], np.nan).astype(float)
-    errors = SequentialErrors(layers, placing.numbers(), live)
-    turned = tuple(map(placing.turn, frames))
+    needed = orientation.lay(wanted[live], False) & _conditioning(orientation.lay(inside, False))
+    fields = orientation.lay(piece[live], np.nan).astype(float)
+    errors = SequentialErrors(layers, orientation.numbers(), live)
+    turned = tuple(map(orientation.turn, frames))
     for at, filled in zip(live, krige(fields, needed, turned, settings, errors), strict=True):
-        np.copyto(out[:, at], placing.lift(filled)[:, *block.inner], where=wanted[at, *block.inner])
+        np.copyto(
+            out[:, at], orientation.lift(filled)[:, *block.inner], where=wanted[at, *block.inner]
+        )
     return out[:, block.replicates]
 
 

@@ -1,4 +1,4 @@
-"""The frames in which a piece may be kriged: the ground's, and one stretched by a map's axes."""
+"""How lags are measured in kriging: on the ground, or by a map's locally varying anisotropy."""
 
 import numpy as np
 from numpy.typing import NDArray

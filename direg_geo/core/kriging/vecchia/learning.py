@@ -50,15 +50,15 @@ def _fit(
     if noise is not None:
         start[-1], free[-1] = np.log(max(noise, 1e-30)), False
     free[COS::4] = free[SIN::4] = not isotropic
-    cost, model = _descend(start, start, free, longest, _conditioning_sets(fields, frames, _QUOTAS))
+    sets = _conditioning_sets(fields, frames, _QUOTAS)
+    cost, model = _fisher_scoring(start, start, free, longest, sets)
     if weights.neighbours_needed(model) > _SMOOTH:
-        return _descend(
-            model, start, free, longest, _conditioning_sets(fields, frames, _SMOOTH_QUOTAS)
-        )
+        sets = _conditioning_sets(fields, frames, _SMOOTH_QUOTAS)
+        return _fisher_scoring(model, start, free, longest, sets)
     return cost, model
 
 
-def _descend(
+def _fisher_scoring(
     model: NDArray, start: NDArray, free: NDArray, longest: float, sets: ConditioningSets
 ) -> tuple[float, NDArray]:
     """Fisher scoring from `model`, under a prior about `start`. Returns the cost and the model."""
@@ -67,11 +67,8 @@ def _descend(
     def scored(model: NDArray) -> tuple[float, NDArray, NDArray]:
         gradient, information = prior @ (model - start), prior.copy()
         penalty = gradient @ (model - start) / 2
-        return (
-            penalty + vecchia_likelihood(model, sets, gradient, information),
-            gradient,
-            information,
-        )
+        cost = penalty + vecchia_likelihood(model, sets, gradient, information)
+        return cost, gradient, information
 
     cost, gradient, information = scored(model)
     for _ in range(_MOST_STEPS):

@@ -36,8 +36,8 @@ def vecchia_likelihood(
         _with_slopes(model, dx[:pairs], dy[:pairs], packed, slopes)
         for i in range(n):
             packed[i * (i + 3) // 2] += nugget + least
-        nested.factorise(packed, n, least)
-        nested.last_on_others(packed, n, contrast)
+        nested.cholesky(packed, n, least)
+        nested.kriging_from_factor(packed, n, contrast)
         for i in range(n - 1):
             contrast[i] = -contrast[i]
         contrast[n - 1] = 1

@@ -30,7 +30,7 @@ def first_moments(piece: NDArray, rows: slice, cols: slice, grid: tuple[int, int
 
 
 @dataclass(frozen=True)
-class Placing:
+class Orientation:
     """The flips and the padding that put a piece's first cell on the grid's lattice."""
 
     signs: tuple[int, ...]
@@ -41,7 +41,7 @@ class Placing:
     @classmethod
     def of(
         cls, outer: tuple[slice, slice], grid: tuple[int, int], moments: NDArray, reach: int
-    ) -> "Placing":
+    ) -> "Orientation":
         step = min(2 << reach.bit_length(), _WIDEST_PADDING)
         signs, padding, places = [], [], []
         for span, length, (gaps, values, size) in zip(outer, grid, moments, strict=True):

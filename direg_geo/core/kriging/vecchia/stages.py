@@ -36,7 +36,7 @@ def krige(
     errors: SequentialErrors,
 ) -> Iterator[NDArray]:
     """For each of (replicate, y, x), the layers (layer, y, x), which hold at the `wanted` cells."""
-    choice, layers = cokriging.choose(fields), errors.layers
+    choice, layers = cokriging.cross_validate(fields), errors.layers
     if choice.logarithm:
         fields, settings = np.log(fields), replace(settings, sigma=None)
     shared = _Cokriged(fields, [[] for _ in fields], np.zeros(len(fields)))
@@ -103,7 +103,7 @@ def _from_other_replicates(
         rest += trend
 
     filled = cokriging.cokrige(values, regression, interpolate, TOLERANCE)
-    inflation = patterns.inflation(precision, (seen | ~ever).reshape(len(seen), -1))
+    inflation = patterns.error_inflation(precision, (seen | ~ever).reshape(len(seen), -1))
     usual, stages = local_amplitude(first), []
     for i, own in enumerate(found):
         checkpoint()

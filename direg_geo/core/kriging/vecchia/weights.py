@@ -29,7 +29,7 @@ class Weights(NamedTuple):
     starts: NDArray  # where each one's neighbours begin, and last their number
     neighbours: NDArray
     values: NDArray
-    spread: NDArray  # the standard deviation that a cell's neighbours leave
+    spread: NDArray  # the kriging standard deviation, given a cell's neighbours
 
 
 def kriging_weights(model: NDArray, seen: NDArray, wanted: NDArray, frames: Frames) -> Weights:
@@ -46,7 +46,7 @@ def kriging_weights(model: NDArray, seen: NDArray, wanted: NDArray, frames: Fram
     steps = _most_alike_first(model, frames.typical, len(quotas))
     for first in range(0, len(cells), _CELLS_A_CALL):
         checkpoint()
-        _solve(
+        _kriging_systems(
             model, first, level[first:][:_CELLS_A_CALL], quotas, rank, data, steps, frames, found
         )
     return found
@@ -61,7 +61,7 @@ def neighbours_needed(model: NDArray) -> int:
     nested.differences(x, y, len(x), dx, dy)
     nested.covariances(model, dx, dy, packed)
     packed[np.cumsum(np.arange(1, len(x))) - 1] += np.exp(model[-1]) + nested.jitter(model)
-    nested.factorise(packed, len(x), nested.jitter(model))
+    nested.cholesky(packed, len(x), nested.jitter(model))
     left = np.cumsum(packed[: -len(x) - 1 : -1] ** 2)[::-1]  # the variance, by neighbours used
     return next(count for count in _FINER if left[count] <= _CLOSE * left[-1])
 
@@ -84,7 +84,7 @@ def _most_alike_first(model: NDArray, frame: NDArray, levels: int) -> NDArray:
 
 
 @kernel
-def _solve(
+def _kriging_systems(
     model: NDArray,
     first: int,
     level: NDArray,
@@ -111,14 +111,14 @@ def _solve(
         nested.covariances(model, dx[:pairs], dy[:pairs], packed)
         for i in range(n + 1):
             packed[i * (i + 3) // 2] += least + (nugget if i < n and rank[found[i]] < 0 else 0.0)
-        nested.factorise(packed, n + 1, least)
-        out.spread[t] = nested.last_on_others(packed, n + 1, out.values[at:])
+        nested.cholesky(packed, n + 1, least)
+        out.spread[t] = nested.kriging_from_factor(packed, n + 1, out.values[at:])
         out.starts[t + 1] = at + n
 
 
 @kernel
 def sweep(weights: Weights, field: NDArray) -> None:
-    """Fill the cells of a flat raster in place."""
+    """Krige the cells of a flat raster in place and in order, by :eq:`eq-kriging`."""
     for t in range(len(weights.cells)):
         total = 0.0
         for k in range(np.uint64(weights.starts[t]), np.uint64(weights.starts[t + 1])):
