@@ -97,6 +97,13 @@ def split_layers(settings: KrigingSettings, most: int) -> list[Layers]:
     return [Layers(False, range(count)[span], span.stop > count, seed) for span in cut]
 
 
+def as_input(model: NDArray | da.Array) -> NDArray | Delayed:
+    """A model as one value. Optimised, it would be fused with its reads, and not share them."""
+    if isinstance(model, da.Array):
+        return model.rechunk(-1).to_delayed(optimize_graph=False).item()
+    return model
+
+
 def solve_blocks(
     stack: Stack, number: int, jobs: Sequence[BlockJob], whole_pass: bool
 ) -> list[da.Array]:
@@ -148,6 +155,7 @@ def _counts(job: BlockJob) -> tuple[int, ...]:
 def _assemble(job: BlockJob, parts: dict[tuple[int, ...], Delayed], dtype: np.dtype) -> da.Array:
     name = f"smoothed-{uuid4().hex}"
     layer: dict[Any, Any] = {(name, *index): part.key for index, part in parts.items()}
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=list(parts.values()))
+    tasks: list[Any] = list(parts.values())
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=tasks)
     chunks = tuple(map(len, job.layers)), *(tuple(map(size, cuts.own)) for cuts in job.cuts)
     return da.Array(graph, name, chunks, dtype=dtype)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.paper.smoother import Kernels, shares, smooth_block
 from direg_geo.geometry.windows import AxisWindows, Windows
-from direg_geo.graphs.blocks import BlockJob, Cuts, even_size, solve_blocks, spans
+from direg_geo.graphs.blocks import BlockJob, Cuts, as_input, even_size, solve_blocks, spans
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.tasks import finish, task
 from direg_geo.labels.field import Field
@@ -33,7 +33,7 @@ def smooth_blocks(
     whole_pass = any(isinstance(values, da.Array) for values in learnt)
 
     def smooth(number: int, stack: Stack) -> da.Array:
-        kernels = task(make_kernels, *(values[number] for values in learnt), label="paper-kernels")
+        kernels = task(make_kernels, *(as_input(each[number]) for each in learnt), label="kernels")
         area = 1  # that must be read for a block
         for cuts, edges in zip((rows, cols), stack.edges[1:], strict=True):
             area *= max(cuts.longest, int(np.diff(edges).max()) if stack.lazy else 1)

@@ -13,7 +13,7 @@ from direg_geo.core.arguments import arg
 from direg_geo.core.kriging.block import KrigingSettings
 from direg_geo.core.kriging.model_map import ModelMap
 from direg_geo.geometry.windows import Size, to_cells
-from direg_geo.graphs.blocks import solve_blocks
+from direg_geo.graphs.blocks import as_input, solve_blocks
 from direg_geo.graphs.bounds import bounded, data_bounds
 from direg_geo.graphs.no_model import NoModelWarning, watch_data, watch_model
 from direg_geo.graphs.tasks import finish, task
@@ -84,16 +84,14 @@ def _krige(
     """(layer, stack, replicate, y, x): the estimate or each member, and then perhaps the error."""
     tables = watch_model(guide.tables, field.name, _without_model(settings))
     denoising, fills, results = Denoising(field, guide, settings), any(settings.reach), []
+    whole_pass = fills or isinstance(tables, da.Array)
     for number, (stack, table) in enumerate(zip(field.stacks, tables, strict=True)):
-        if learning := isinstance(table, da.Array):
-            # Optimised, the model would be fused with its reads, and could not share them.
-            table = table.rechunk(-1).to_delayed(optimize_graph=False).item()
-        model_map = task(ModelMap, table, guide.places)
+        model_map = task(ModelMap, as_input(table), guide.places)
         bounds = [data_bounds(stack, span, limits(field)) for span in denoising.time.read]
         jobs = [denoising.job(model_map, bounds)]
         if fills:
             jobs.append(filling_job(stack, guide, model_map, settings))
-        layers = reduce(merged, solve_blocks(stack, number, jobs, learning or fills))
+        layers = reduce(merged, solve_blocks(stack, number, jobs, whole_pass))
         results.append(bounded(layers, bounds, minimum, settings.error))
     return da.stack(results, axis=1)
 
