@@ -5,35 +5,38 @@ import pytest
 
 from benchmarks import climate
 from direg_geo.core.fit.harmonic import Harmonic
-from direg_geo.core.fit.independence import in_space, in_time, radial_curve
+from direg_geo.core.fit.independence import radial_curve, share_in_space, share_in_time
+from direg_geo.core.models.ellipse import polar
 
 TIME_BLOCKS, LAGS = 16, 40
 
 
-def share_in_time(correlation, rng):
+def drawn_share(correlation, rng):
     influence = climate.persistent(rng.standard_normal((TIME_BLOCKS, LAGS)), correlation)
-    return in_time(influence, np.full(TIME_BLOCKS, 1 / TIME_BLOCKS), rng.standard_normal((4, LAGS)))
+    return share_in_time(
+        influence, np.full(TIME_BLOCKS, 1 / TIME_BLOCKS), rng.standard_normal((4, LAGS))
+    )
 
 
 @pytest.mark.parametrize("correlation", [0, 0.4, 0.7])
 def test_the_share_in_time_is_a_little_under_that_of_an_autoregression(correlation):
     rng, steps = np.random.default_rng(0), np.arange(TIME_BLOCKS)
     worth = 1 / np.mean(correlation ** abs(steps - steps[:, None]))
-    found = np.mean([share_in_time(correlation, rng) for _ in range(50)])
+    found = np.mean([drawn_share(correlation, rng) for _ in range(50)])
     assert 0.5 < found / ((worth - 1) / (TIME_BLOCKS - 1)) <= 1.05
 
 
 def test_two_time_blocks_are_not_taken_to_be_independent():
     rng = np.random.default_rng(0)
-    assert in_time(rng.standard_normal((2, LAGS)), np.full(2, 0.5), np.ones((4, LAGS))) < 0.1
+    assert share_in_time(rng.standard_normal((2, LAGS)), np.full(2, 0.5), np.ones((4, LAGS))) < 0.1
 
 
 def share(smoothness, extent, width=1.0, ratio=1, angle=0):
     lags = np.array([(x * width, y) for y in range(6) for x in range(-5, 6) if y or x > 0])
     east, north = lags.T.copy()
     variogram = 1 - climate.matern(smoothness, 10, ratio, angle)(east, north)
-    curve = radial_curve(east, north, np.log(np.hypot(east, north)), variogram)
-    return in_space(curve, 1.5, extent, 16)
+    curve = radial_curve(polar(east, north), variogram)
+    return share_in_space(curve, 1.5, extent, 16)
 
 
 @pytest.mark.parametrize("width", [1.0, 0.85, 0.55])

@@ -51,7 +51,7 @@ def ellipse(ratio, angle):
 @pytest.mark.parametrize("saturation", [1e-6, 0.3])
 @pytest.mark.parametrize("exponents", [(0.8, 0.4), (0.03, 0.05)])
 def test_the_power_model(exponents, saturation):
-    lags, _ = weigh(EAST, NORTH, np.hypot(EAST, NORTH))
+    lags, _ = weigh(EAST, NORTH, polar(EAST, NORTH)[0], np.hypot(EAST, NORTH))
     lags.rounding[0] = 1e-6
     p = np.array([0.7, *exponents, -2.0, -1.0, 0.01, saturation, 0.2, 0.0])
     blend = max(exponents) + 0.01 * (1 - max(exponents))

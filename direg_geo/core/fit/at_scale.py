@@ -11,17 +11,11 @@ from direg_geo.core.fit.descent import descend
 from direg_geo.core.fit.harmonic import Harmonic, second_harmonic
 from direg_geo.core.fit.jackknife import Emphasis
 from direg_geo.core.fit.loop import fit_windows, screen_logarithms
-from direg_geo.core.fit.records import (
-    AXIS_COVARIANCES,
-    Fit,
-    Variograms,
-    Window,
-    WindowFit,
-)
+from direg_geo.core.fit.records import AXIS_COVARIANCES, Fit, Variograms, Window, WindowFit
 from direg_geo.core.fit.shape import Shape
 from direg_geo.core.models import contour
 from direg_geo.core.models.contour import CURVE, LEVEL, PARAMETERS, SLOPE, TILT_COS, TILT_SIN
-from direg_geo.core.models.ellipse import COS, SIN, PolarLags, polar
+from direg_geo.core.models.ellipse import COS, SIN, PolarLags
 from direg_geo.core.status import Status
 
 OUTPUTS = (
@@ -70,7 +64,7 @@ def _fit_contour(variograms: Variograms, emphasis: Emphasis, found: Fit) -> None
 
 @kernel
 def _solve(window: Window, _: int) -> WindowFit:
-    log_r, cos, sin = polar(window.east, window.north)
+    log_r, cos, sin = window.polar
     # At a scale of one cell the rings all lie outside it, and the contour is taken among them.
     outside = max(log_r.mean() - _ROUNDED, 0.0)
     observed = np.log(window.mean_squared_increment)

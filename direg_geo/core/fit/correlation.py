@@ -11,17 +11,11 @@ from direg_geo.core.fit import inference, tuning
 from direg_geo.core.fit.descent import descend
 from direg_geo.core.fit.jackknife import Emphasis
 from direg_geo.core.fit.loop import fit_windows
-from direg_geo.core.fit.records import (
-    LENGTH_COVARIANCES,
-    Fit,
-    Variograms,
-    Window,
-    WindowFit,
-)
+from direg_geo.core.fit.records import LENGTH_COVARIANCES, Fit, Variograms, Window, WindowFit
 from direg_geo.core.fit.shape import Shape
 from direg_geo.core.linear import dot
 from direg_geo.core.models import stable
-from direg_geo.core.models.ellipse import COS, SIN, PolarLags, polar, stretch
+from direg_geo.core.models.ellipse import COS, SIN, PolarLags, stretch
 from direg_geo.core.models.stable import FAR, LIMIT, LOG_LENGTH, NEAR, PARAMETERS
 from direg_geo.core.status import Status
 
@@ -40,7 +34,7 @@ _ROUNDS = ((1e-2, 10), (1e-3, 20), (1e-5, 100))  # of new weights: the gain to s
 
 
 def unbiased(mean_squared_increment: NDArray, freedom: float) -> NDArray:
-    """Correlations from mean squares of 2·(1 − r), less a small sample's bias (Olkin and Pratt)."""
+    """Correlations less a small sample's bias (Olkin and Pratt, 1958): :eq:`eq-correlation`."""
     r = 1 - mean_squared_increment / 2
     return r * (1 + (1 - r * r) / (2 * freedom))
 
@@ -103,7 +97,7 @@ def _screen(window: Window, freedom: float) -> int:
 @kernel
 def _solve(window: Window, freedom: float) -> WindowFit:
     """Iteratively reweighted least squares, as :eq:`eq-lag-weights` follows the ellipse."""
-    log_r, cos, sin = polar(window.east, window.north)
+    log_r, cos, sin = window.polar
     mean_square = window.mean_squared_increment * window.unit
     r = _unbiased(mean_square, freedom)
     every = PolarLags(log_r, cos, sin, observed=r, weight=window.lag_weight)

@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt within bounds, for any `core.models.Model`: :eq:`eq-least-squares`."""
+"""Levenberg-Marquardt within bounds, for any `core.models.Model`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,9 +26,10 @@ def descend(
     tolerance: float,
     most: int,
 ) -> tuple[float, bool]:
-    """Improve `p` in place. Returns the cost, and whether it fell by under `tolerance` of itself.
+    """Minimise :eq:`eq-least-squares` over `p`, in place. Returns the cost, and if it converged.
 
-    `evaluate` and `bounds` are the model's, and `rows` are left as it fills them at `p`.
+    It has converged once a step gains under `tolerance` of the cost. `evaluate` and `bounds` are
+    the model's, and `rows` are left as it fills them at `p`.
     """
     room = np.zeros((2 * len(rows) + 2, WIDTH))
     normal, system = room[: len(rows)], room[len(rows) : -2]

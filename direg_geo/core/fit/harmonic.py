@@ -1,6 +1,6 @@
 """The second harmonic of the log variogram round the compass, which is zero under isotropy.
 
-A polynomial in log distance takes up the isotropic part, so no model is assumed: :eq:`eq-harmonic`.
+A polynomial in log distance takes up the isotropic part, so no model is assumed.
 """
 
 from typing import NamedTuple
@@ -66,27 +66,24 @@ class Harmonic(NamedTuple):
 def second_harmonic(
     window: Window, weight: NDArray, terms: int, out: NDArray, scatter: float
 ) -> None:
-    """Write what `Harmonic.read` takes, with so many `terms` in the polynomial.
+    """Write what `Harmonic.read` takes: :eq:`eq-harmonic`, with `terms` in its polynomial.
 
     `scatter` is the variance of each weighted lag beyond what the blocks show.
     """
     n = len(weight)
     rows, observed, of_cells = np.empty((2 + terms, n)), np.empty(n), np.empty(n)
-    by_cos, by_sin, centred = window.oblong[0], window.oblong[1], np.empty(n)
+    (log_r, cos, sin), by_cos, by_sin = window.polar, window.oblong[0], window.oblong[1]
     for i in range(n):
-        east, north = window.east[i], window.north[i]
-        each = 1 / (east * east + north * north)
-        cos, sin = (east * east - north * north) * each, 2 * east * north * each
-        rows[0, i], rows[1, i], rows[2, i] = -weight[i] * cos, -weight[i] * sin, weight[i]
-        of_cells[i] = -(by_cos * cos + by_sin * sin) * each / 24
+        rows[0, i], rows[1, i], rows[2, i] = -weight[i] * cos[i], -weight[i] * sin[i], weight[i]
+        rr = window.east[i] ** 2 + window.north[i] ** 2
+        of_cells[i] = -(by_cos * cos[i] + by_sin * sin[i]) / (24 * rr)
     shortest = window.mean_squared_increment[0]
     for i in range(n):
-        centred[i] = log(window.east[i] ** 2 + window.north[i] ** 2) / 2 - 1  # conditioning
         observed[i] = log(window.mean_squared_increment[i] / shortest)
     for j in range(3, len(rows)):
         lower, higher = rows[j - 1], rows[j]
         for i in range(n):
-            higher[i] = lower[i] * centred[i]
+            higher[i] = lower[i] * (log_r[i] - 1)  # centred, for conditioning
     response = pseudo_inverse(rows, 2)
     a, b = response[0], response[1]
     out[2], out[3], out[4] = scatter * dot(a, a), scatter * dot(a, b), scatter * dot(b, b)

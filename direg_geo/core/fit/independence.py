@@ -10,6 +10,7 @@ from direg_geo.core.compiled import borrowing, kernel
 from direg_geo.core.elementary import exp, log
 from direg_geo.core.fit import tuning
 from direg_geo.core.linear import add_multiple, gram, least_squares, products, pseudo_inverse
+from direg_geo.core.models.ellipse import Polar
 
 _NODES, _NEAREST = 12, 0.4  # of the integral over distance, and where it starts, in lags
 _TURNS = np.cos((np.arange(4) + 0.5) * np.pi / 4)
@@ -19,7 +20,7 @@ _TERMS = 10  # of the radial curve's fit: four for the cubic and six for anisotr
 
 
 @kernel
-def in_time(influence: NDArray, share: NDArray, patterns: NDArray) -> float:
+def share_in_time(influence: NDArray, share: NDArray, patterns: NDArray) -> float:
     """Effective share of independent time blocks, under an AR(1) model: :eq:`eq-time-share`.
 
     `influence` is (block, lag), and `share` is each block's part of the whole. A few `patterns`
@@ -48,12 +49,12 @@ def in_time(influence: NDArray, share: NDArray, patterns: NDArray) -> float:
 def _growth(influence: NDArray, share: NDArray, farthest: int) -> float:
     apart = 0.0
     for step in range(2, farthest + 1):
-        apart += _difference(influence, share, step) / (farthest - 1)
-    return apart / (_difference(influence, share, 1) + 1e-300)
+        apart += _time_variogram(influence, share, step) / (farthest - 1)
+    return apart / (_time_variogram(influence, share, 1) + 1e-300)
 
 
 @borrowing
-def _difference(influence: NDArray, share: NDArray, step: int) -> float:
+def _time_variogram(influence: NDArray, share: NDArray, step: int) -> float:
     """The variogram in time of the blocks' influence, at so many steps."""
     total, weight = 0.0, 1e-300
     for t in range(len(share) - step):
@@ -81,7 +82,7 @@ def _persistence(growth: float, farthest: int) -> float:
 
 
 @borrowing
-def in_space(curve: NDArray, lag: float, extent: float, blocks: int) -> float:
+def share_in_space(curve: NDArray, lag: float, extent: float, blocks: int) -> float:
     """Effective share of independent spatial blocks, for a Gaussian field: :eq:`eq-space-share`.
 
     It integrates the squared correlation of increments over `lag`, under the `radial_curve`. The
@@ -116,21 +117,20 @@ def _within(radius: float, side: float) -> float:
 
 
 @kernel
-def radial_curve(east: NDArray, north: NDArray, log_r: NDArray, mean_square: NDArray) -> NDArray:
+def radial_curve(lags: Polar, mean_square: NDArray) -> NDArray:
     """The log variogram as a cubic in centred log distance; then the ends of the log distances.
 
     Anisotropy has terms of its own: a second harmonic that changes with distance, and a fourth.
     Each short distance occurs in few directions, so the cubic would take it for a steep or a bent
     curve, and find all the blocks alike just where the axis is plainest.
     """
-    low, high = np.inf, -np.inf
+    (log_r, cosines, sines), low, high = lags, np.inf, -np.inf
     for i in range(len(log_r)):
         low, high = min(low, log_r[i]), max(high, log_r[i])
     rows = np.empty((_TERMS + 1, len(log_r)))
     for i in range(len(log_r)):
         x, weight = log_r[i] - (low + high) / 2, exp(_WEIGHT * (low - log_r[i]))
-        rr = east[i] ** 2 + north[i] ** 2
-        cos, sin = (east[i] ** 2 - north[i] ** 2) / rr, 2 * east[i] * north[i] / rr
+        cos, sin = cosines[i], sines[i]
         rows[0, i], rows[1, i], rows[2, i] = weight, weight * x, weight * x * x
         rows[3, i], rows[_TERMS, i] = weight * x**3, weight * log(mean_square[i] / mean_square[0])
         rows[4, i], rows[5, i] = weight * cos, weight * sin

@@ -44,7 +44,7 @@ def hotelling_p(t_squared: NDArray, sample_size: NDArray) -> NDArray:
     return (1 + t_squared / (sample_size - 1)) ** (1 - sample_size / 2)
 
 
-def either(first: NDArray, second: NDArray) -> NDArray:
+def simes_p(first: NDArray, second: NDArray) -> NDArray:
     """Simes's p-value for two tests of one hypothesis: :eq:`eq-simes`."""
     return np.minimum(2 * np.minimum(first, second), np.maximum(first, second))
 

@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, kernel
-from direg_geo.core.elementary import exp, log
-from direg_geo.core.fit import independence, tuning
+from direg_geo.core.elementary import exp
+from direg_geo.core.fit import tuning
+from direg_geo.core.fit.independence import radial_curve, share_in_space, share_in_time
 from direg_geo.core.fit.records import Variograms, Window
 from direg_geo.core.linear import dot
+from direg_geo.core.models.ellipse import Polar, polar
 
 _LEAST_SQUARE = 1e-6  # of the largest: increments along stripes are zero, and logarithms are taken
 _LEAST_FREEDOM = 1e-3  # one block may hold all the variation
@@ -59,14 +61,13 @@ def gather(variograms: Variograms, w: int, emphasis: Emphasis) -> Window:
         for i in range(n if g < split else 0):
             total[i] += sums[g, i]
             pairs[i] += counts[g, i]
-    log_r, weight = np.empty(n), np.empty(n)
+    lags, weight = polar(east, north), np.empty(n)
     largest, norm = 0.0, np.sqrt(dot(lag_weight, lag_weight))
     for i in range(n):
         largest = max(largest, total[i] / pairs[i])
         lag_weight[i] /= norm
     for i in range(n):
-        log_r[i] = log(east[i] ** 2 + north[i] ** 2) / 2
-        weight[i] = exp(-emphasis.weight_power * log_r[i])
+        weight[i] = exp(-emphasis.weight_power * lags[0][i])
     for i in range(n):
         mean_square[i] = max(total[i] / pairs[i], _LEAST_SQUARE * largest)
     influence, sample_size, variance_ratio = np.empty((0, n)), np.nan, 1.0
@@ -77,18 +78,19 @@ def gather(variograms: Variograms, w: int, emphasis: Emphasis) -> Window:
         space = _leave_one_out(sums[split:], counts[split:], total, pairs, weight)
         in_time = in_space = 0.0
         if len(space.share) > 1:
-            curve = independence.radial_curve(east, north, log_r, mean_square)
+            curve = radial_curve(lags, mean_square)
             lag = emphasis.typical_lag[w]
-            in_space = independence.in_space(curve, lag, variograms.extent[w], len(space.share))
+            in_space = share_in_space(curve, lag, variograms.extent[w], len(space.share))
         if len(time.share) > 1:
-            patterns = _broad_patterns(east, north, log_r, weight)
-            in_time = independence.in_time(time.contrast, time.share, patterns)
+            patterns = _broad_patterns(lags, weight)
+            in_time = share_in_time(time.contrast, time.share, patterns)
             # Anomalies from one mean are tied to each other: two of them are mirror images.
             in_time *= max(len(time.share) * variograms.free - 1, 0.0) / (len(time.share) - 1)
         influence, sample_size, variance_ratio = pool(time, in_time, space, in_space)
     return Window(
         east=east,
         north=north,
+        polar=lags,
         mean_squared_increment=mean_square,
         unit=variograms.unit,
         lag_weight=lag_weight,
@@ -114,14 +116,12 @@ def _take(values: NDArray, places: NDArray, into: NDArray) -> None:
 
 
 @kernel
-def _broad_patterns(east: NDArray, north: NDArray, log_r: NDArray, weight: NDArray) -> NDArray:
+def _broad_patterns(lags: Polar, weight: NDArray) -> NDArray:
     """The weighted patterns over the lags of a level, a slope and an axis."""
-    patterns = np.empty((4, len(east)))
-    for i in range(len(east)):
-        each = weight[i] / (east[i] ** 2 + north[i] ** 2)
+    (log_r, cos, sin), patterns = lags, np.empty((4, len(weight)))
+    for i in range(len(weight)):
         patterns[0, i], patterns[1, i] = weight[i], weight[i] * log_r[i]
-        patterns[2, i] = each * (east[i] ** 2 - north[i] ** 2)
-        patterns[3, i] = each * east[i] * north[i]
+        patterns[2, i], patterns[3, i] = weight[i] * cos[i], weight[i] * sin[i] / 2
     return patterns
 
 
@@ -139,11 +139,11 @@ def _leave_one_out(
     for g in range(blocks):
         part = seen = mean = 0.0
         for i in range(n):
-            due, held = counts[g, i] * of_pairs[i], sums[g, i] * of_total[i]
-            own = held if of_total[i] > 0 else due
-            influence[kept, i] = own - due
+            expected, held = counts[g, i] * of_pairs[i], sums[g, i] * of_total[i]
+            own = held if of_total[i] > 0 else expected
+            influence[kept, i] = own - expected
             part, seen = part + own * weight[i] ** 2, seen + counts[g, i]
-            mean += (own - due) * weight[i] ** 2
+            mean += (own - expected) * weight[i] ** 2
         for i in range(n):
             contrast[kept, i] = (influence[kept, i] - mean / norm) * weight[i]
         share[kept] = max(part / norm, 1e-9)
@@ -163,7 +163,7 @@ def pool(
 ) -> tuple[NDArray, float, float]:
     """Weigh the two kinds of block by their degrees of freedom: :eq:`eq-error-pooling`.
 
-    `in_time` and `in_space` are their independent shares. Returns the last fields of `Window`.
+    `in_time` and `in_space` are their effective shares. Returns the last fields of `Window`.
     The freedoms and the ratio are those of :eq:`eq-block-evidence`.
     """
     time_freedom = time.freedom * in_time

@@ -1,4 +1,4 @@
-"""The covariance of the parameters by the linearised jackknife: :eq:`eq-covariance`."""
+"""The covariance of the parameters by the linearised jackknife (Efron, 1982)."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ class Projection(NamedTuple):
 
     normal: NDArray  # the Gram matrix of the derivatives and the residuals
     of_lags: NDArray  # the same without the penalties
-    pulls: NDArray  # (block, parameter): the products of the influence with the derivatives
+    scores: NDArray  # (block, parameter): the products of the influence with the derivatives
     squares: float  # of all the influence
 
 
@@ -49,15 +49,15 @@ def project(rows: NDArray, weight: NDArray, influence: NDArray) -> Projection:
             weighted[g, i] = influence[g, i] * weight[i]
         squares += dot(weighted[g], weighted[g])
     normal, of_lags = gram(rows), np.empty((len(rows), len(rows)))
-    pulls, turned = products(rows[:-1], weighted), np.empty((len(influence), len(rows) - 1))
+    scores, turned = products(rows[:-1], weighted), np.empty((len(influence), len(rows) - 1))
     for j in range(len(rows)):
         for k in range(len(rows)):
             of_lags[j, k] = normal[j, k]
             for i in range(n, rows.shape[1]):
                 of_lags[j, k] -= rows[j, i] * rows[k, i]
-        for g in range(len(influence) if j < len(pulls) else 0):
-            turned[g, j] = pulls[j, g]
-    return Projection(normal=normal, of_lags=of_lags, pulls=turned, squares=squares)
+        for g in range(len(influence) if j < len(scores) else 0):
+            turned[g, j] = scores[j, g]
+    return Projection(normal=normal, of_lags=of_lags, scores=turned, squares=squares)
 
 
 @kernel
@@ -66,28 +66,28 @@ def hold(projection: Projection, parameter: int) -> None:
     for matrix in (projection.normal, projection.of_lags):
         for j in range(len(matrix)):
             matrix[j, parameter] = matrix[parameter, j] = 0
-    for g in range(len(projection.pulls)):
-        projection.pulls[g, parameter] = 0
+    for g in range(len(projection.scores)):
+        projection.scores[g, parameter] = 0
 
 
 @kernel
 def linearise(
     projection: Projection, variance_ratio: float, covariance: NDArray, terms: float
 ) -> float:
-    """Fill in the sandwich covariance, which misfit widens, and return the misfit, :eq:`eq-misfit`.
+    """Fill in the sandwich covariance, :eq:`eq-covariance`; return the misfit, :eq:`eq-misfit`.
 
     Terrain that all replicates share has a ragged variogram, which is no misfit as far as the
     between-block `variance_ratio` goes. The misfit weighs as so many independent `terms`.
     """
-    size, pulls = len(covariance), projection.pulls
+    size, scores = len(covariance), projection.scores
     response = inverse(projection.normal, size, size)
-    moves, unexplained = products(response, pulls), projection.squares
+    influence, unexplained = products(response, scores), projection.squares
     for j in range(size):
-        for g in range(len(pulls)):
-            unexplained -= moves[j, g] * pulls[g, j]
+        for g in range(len(scores)):
+            unexplained -= influence[j, g] * scores[g, j]
     by_chance = tuning.RESIDUAL_BY_CHANCE * variance_ratio * unexplained
     excess = max(projection.of_lags[size, size] - by_chance, 0.0)
-    of_blocks = gram(moves)
+    of_blocks = gram(influence)
     half = np.empty((size, size))
     for j in range(size):
         for k in range(size):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from direg_geo.core.fit.inference import standard_error
+from direg_geo.core.models.ellipse import Polar
 from direg_geo.core.status import Status
 
 HARMONIC_SIZE = 7
@@ -43,6 +44,7 @@ class Window(NamedTuple):
 
     east: NDArray
     north: NDArray
+    polar: Polar
     mean_squared_increment: NDArray  # in multiples of `unit`
     unit: float
     lag_weight: NDArray  # the squares sum to one
@@ -114,5 +116,5 @@ class Fit(NamedTuple):
         return found
 
     def error(self, gradient: Mapping[int, ArrayLike]) -> NDArray:
-        """The delta method's standard error, given a quantity's derivatives by the parameters."""
+        """The delta method, :eq:`eq-standard-error`, given the derivatives by the parameters."""
         return standard_error(self.variance(gradient), self.effective_sample_size)

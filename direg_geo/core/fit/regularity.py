@@ -26,7 +26,7 @@ def estimate(variograms: Variograms) -> dict[str, NDArray]:
     sample_size = found.effective_sample_size
     whole, fine, broad = (Harmonic.read(found.harmonics[:, j], variograms.floor) for j in range(3))
     # Heavy noise hides the axis at fine scales; an axis that turns with scale cancels over all.
-    p_value = inference.either(whole.p_value(sample_size), fine.p_value(sample_size))
+    p_value = inference.simes_p(whole.p_value(sample_size), fine.p_value(sample_size))
     figures = _estimates(found)
     angle = figures["angle"]
     turn, short_turn = (_turn_all_over(each, angle, found) for each in (broad, fine))
@@ -47,7 +47,7 @@ def _turn_all_over(harmonic: Harmonic, angle: NDArray, found: Fit) -> NDArray:
 
 
 def _log_ratio(p: NDArray) -> NDArray:
-    """Of :eq:`eq-power-ratio`."""
+    """The logarithm of the anisotropy ratio, :eq:`eq-power-ratio`."""
     unbounded = (p[at.LOG_ACROSS] - p[at.LOG_ALONG]) / (2 * p[at.H_ALONG])
     return np.minimum(unbounded, np.log(_LARGEST_RATIO))
 

@@ -11,12 +11,7 @@ from direg_geo.core.fit.harmonic import second_harmonic
 from direg_geo.core.fit.jackknife import Emphasis
 from direg_geo.core.fit.linearise import linearise, project
 from direg_geo.core.fit.loop import fit_windows, screen_logarithms
-from direg_geo.core.fit.records import (
-    Fit,
-    Variograms,
-    Window,
-    WindowFit,
-)
+from direg_geo.core.fit.records import Fit, Variograms, Window, WindowFit
 from direg_geo.core.jit.interpreted import run_small
 from direg_geo.core.linear import dot
 from direg_geo.core.models import power as at
@@ -56,7 +51,7 @@ def _fit_power(variograms: Variograms, emphasis: Emphasis, found: Fit) -> None:
 
 @kernel
 def _solve(window: Window, _: int) -> WindowFit:
-    lags, level = weigh(window.east, window.north, window.mean_squared_increment)
+    lags, level = weigh(window.east, window.north, window.polar[0], window.mean_squared_increment)
     p, rows = at.start(lags), np.zeros((PARAMETERS + 1, len(window.east) + at.PENALTIES))
     for rounding in (_WIDE_ROUNDING, _ROUNDING):
         lags.rounding[0] = rounding
@@ -109,7 +104,7 @@ def _harmonics(window: Window, solution: WindowFit, _: float, out: NDArray) -> N
     fine, broad = np.empty(len(weight)), np.empty(len(weight))
     for i in range(len(weight)):
         rr = window.east[i] ** 2 + window.north[i] ** 2
-        fine[i] = weight[i] * exp(-tuning.FINE_WEIGHT_POWER / 2 * log(rr))
+        fine[i] = weight[i] * exp(-tuning.FINE_WEIGHT_POWER * window.polar[0][i])
         broad[i] = weight[i] * (rr >= tuning.BROAD_LAG**2)
     second_harmonic(window, weight, terms, out[0], 0.0)
     second_harmonic(window, fine, terms, out[1], 0.0)
@@ -117,19 +112,18 @@ def _harmonics(window: Window, solution: WindowFit, _: float, out: NDArray) -> N
 
 
 @kernel
-def weigh(east: NDArray, north: NDArray, mean_square: NDArray) -> tuple[WeightedLags, float]:
+def weigh(
+    east: NDArray, north: NDArray, log_r: NDArray, mean_square: NDArray
+) -> tuple[WeightedLags, float]:
     """The lags, weighted by :eq:`eq-lag-weights`, and the typical mean square, their divisor."""
     n = len(mean_square)
-    observed, log_r = np.empty(n), np.empty(n)
-    for i in range(n):
-        observed[i], log_r[i] = log(mean_square[i]), log(east[i] ** 2 + north[i] ** 2) / 2
-    # The steeper the variogram, the less certain the long lags are. Under heavy
-    # noise it is flat, and they are as certain as the short ones and hold the signal.
-    centred, mean = np.empty(n), 0.0
+    observed, centred, mean = np.empty(n), np.empty(n), 0.0
     for i in range(n):
         mean += log_r[i] / n
     for i in range(n):
-        centred[i] = log_r[i] - mean
+        observed[i], centred[i] = log(mean_square[i]), log_r[i] - mean
+    # The steeper the variogram, the less certain the long lags are. Under heavy
+    # noise it is flat, and they are as certain as the short ones and hold the signal.
     slope = dot(centred, observed) / dot(centred, centred)
     power = min(max(_WEIGHT_BY_SLOPE * slope, 0.0), _STEEPEST_WEIGHT)
     weight, shear = np.empty(n), np.empty(n)
@@ -164,7 +158,7 @@ def _final_fit(
     """The parameters, with the major axis at one cell first, and if they converged.
 
     The shear carries the axis to scales below one cell, which is safe only as far as the model
-    holds. So it is weakened, in `lags`, as the misfit grows. `rows` are left at the fit.
+    holds. So :eq:`eq-shear` weakens it, in `lags`, as the misfit grows. `rows` are left at the fit.
     """
     weaken = 1 / np.hypot(1.0, misfit / _TRUSTED_MISFIT)
     for i in range(len(lags.shear)):

@@ -4,7 +4,7 @@ With x the logarithm of a lag's length in radii of that ellipse, and φ its dire
 
     log E[increment²] = level + (slope + tilt · (cos 2φ, sin 2φ))·x + curve·x²
 
-It is a local expansion (:eq:`eq-contour-model`) of geometric anisotropy (Chilès and Delfiner,
+It is a local expansion of geometric anisotropy (Chilès and Delfiner,
 2012). A nugget and a sill bend the curve but move no contour, so they need no terms of their own.
 """
 
@@ -37,6 +37,7 @@ def start(lags: PolarLags) -> NDArray:
 
 @kernel
 def evaluate(p: NDArray, lags: PolarLags, rows: NDArray) -> float:
+    """`Model.evaluate` for :eq:`eq-contour-model`."""
     n, cost = len(lags.log_r), 0.0
     a, b, level, slope, curve = p[COS], p[SIN], p[LEVEL], p[SLOPE], p[CURVE]
     root, tilt_cos, tilt_sin = np.sqrt(1 + a * a + b * b), p[TILT_COS], p[TILT_SIN]

@@ -13,6 +13,7 @@ from direg_geo.core.elementary import log
 
 COS, SIN = 0, 1  # where the contour and stable models keep the shape among their parameters
 LONGEST_SHAPE = 50.0  # a ratio of 100
+Polar = tuple[NDArray, NDArray, NDArray]  # as `polar` gives
 
 
 class PolarLags(NamedTuple):
@@ -26,9 +27,9 @@ class PolarLags(NamedTuple):
 
 
 @kernel
-def polar(east: NDArray, north: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+def polar(east: NDArray, north: NDArray) -> Polar:
     """The logarithm of each lag's length, and the cosine and sine of twice its direction."""
-    log_r, cos, sin = np.empty((3, len(east)))
+    log_r, cos, sin = np.empty(len(east)), np.empty(len(east)), np.empty(len(east))
     for i in range(len(east)):
         rr = east[i] * east[i] + north[i] * north[i]
         log_r[i] = log(rr) / 2
@@ -38,7 +39,7 @@ def polar(east: NDArray, north: NDArray) -> tuple[NDArray, NDArray, NDArray]:
 
 @inlined
 def squared_distance(a: float, b: float) -> tuple[float, float, float]:
-    """What x², x·y and y² are multiplied by in a squared distance under the shape (a, b)."""
+    """The coefficients of x², x·y and y² in :eq:`eq-ellipse`."""
     root = np.sqrt(1 + a * a + b * b)
     return root - a, -2 * b, root + a
 

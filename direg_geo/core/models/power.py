@@ -1,6 +1,6 @@
 """The power model: a Hurst exponent along the axis and another across it, a sill and a nugget.
 
-With u along the axis and v across it, q the blend and c the saturation (:eq:`eq-power-model`)::
+With u along the axis and v across it, q the blend and c the saturation::
 
     t = ((change_along·|u|^(2·h_along))^(1/q) + (change_across·|v|^(2·h_across))^(1/q))^q
     E[increment²] = 2·sigma² + (1 − exp(−c·t)) / c
@@ -25,7 +25,7 @@ ANGLE, H_ALONG, H_ACROSS, LOG_ALONG, LOG_ACROSS, MIX, SATURATION, NUGGET, SHEAR 
 """The parameters. MIX places the blend q between max(H) and 1, and NUGGET is 2σ².
 
 SHEAR is a nuisance: a term in u·v, which a large-scale slope or an uneven variance adds to the
-long lags. Left out, it pulls the axis away from that of the fine scales (:eq:`eq-shear`).
+long lags. Left out, it pulls the axis away from that of the fine scales.
 """
 PARAMETERS = RESIDUAL = 9
 PENALTIES = 1
@@ -63,7 +63,7 @@ class Structure:
     cell_size: NDArray
 
     def signal_change(self, east: ArrayLike, north: ArrayLike) -> NDArray:
-        """Mean squared increment of the noise-free field over a displacement."""
+        """Mean squared increment of the noise-free field at a lag: :eq:`eq-power-model`."""
         cos, sin = np.cos(self.angle), np.sin(self.angle)
         u = np.abs(np.multiply(east, cos) + np.multiply(north, sin)) / self.cell_size
         v = np.abs(np.multiply(north, cos) - np.multiply(east, sin)) / self.cell_size
@@ -129,7 +129,7 @@ def start(lags: WeightedLags) -> NDArray:
 
 @borrowing
 def evaluate(p: NDArray, lags: WeightedLags, rows: NDArray) -> float:
-    """As in `Model`, for `FEWEST_LAGS` or more.
+    """`Model.evaluate` for :eq:`eq-power-model` and :eq:`eq-shear`, at `FEWEST_LAGS` or more.
 
     `w1` is the share of t that comes from along the axis, and `joined` is log(t) / q.
     |u| is taken as sqrt(u² + rounding²), since the model has a cusp on each axis.

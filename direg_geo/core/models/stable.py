@@ -1,6 +1,6 @@
 """The stable model: a correlation that falls to 1/e of its limit at zero on an ellipse.
 
-With x the logarithm of a lag's length in radii of that ellipse (:eq:`eq-stable-model`)::
+With x the logarithm of a lag's length in radii of that ellipse::
 
     correlation = (1 − nugget)·exp(−exp(g)),  g = (far + near)/2·x + (far − near)/2·(√(x² + 1) − 1)
 
@@ -44,6 +44,7 @@ def start(lags: PolarLags) -> NDArray:
 
 @kernel
 def evaluate(p: NDArray, lags: PolarLags, rows: NDArray) -> float:
+    """`Model.evaluate` for :eq:`eq-stable-model`."""
     n, cost = len(lags.log_r), 0.0
     a, b, log_length, limit = p[COS], p[SIN], p[LOG_LENGTH], p[LIMIT]
     root, mean, bend = np.sqrt(1 + a * a + b * b), (p[FAR] + p[NEAR]) / 2, (p[FAR] - p[NEAR]) / 2
