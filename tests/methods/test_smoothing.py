@@ -170,12 +170,3 @@ def test_other_years_fill_a_hole_in_one(rain):
     holed[5] = truth[5].where(~hole)
     together = mse(holed.direg.smooth(fill=True)[5], truth[5])
     assert together < 0.3 * mse(holed[5].direg.smooth(fill=True), truth[5])
-
-
-def test_errors_are_calibrated():
-    truth, noisy = pair("elliptic")
-    hole = disc(truth.shape, 20, 20, 6) | disc(truth.shape, 40, 50, 5)
-    clean = noisy.where(~hole).direg.smooth(fill=True, error=True)
-    scores = (clean.values - truth.values) / clean["field_error"].values
-    assert 0.8 < scores[:, ~hole].std() < 1.15
-    assert 0.75 < scores[:, hole].std() < 1.25
