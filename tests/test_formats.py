@@ -34,6 +34,8 @@ OTHER_KINDS = {  # the number of variables, and one's name, dimensions and last 
     "1/stations.nc": (16, "azimuth", (), 119.8781),
     "1/stations_map.nc": (15, "azimuth", ("lat", "lon"), 100.1829),
     "1/stations_ellipse_map.tif": (14, "length_along", ("lat", "lon"), 2061.497),
+    "1/joined_ellipses.nc": (19, "length_along", ("region",), 1845.728),
+    "1/by_bins_map.tif": (23, "azimuth", ("index_bins", "latitude", "longitude"), 93.57234),
 }
 
 
@@ -80,3 +82,20 @@ def test_saved_scales_groups_and_ellipses_open_whole_and_work(name, tmp_path):
     if variable == "length_along":
         model = result.isel(dict.fromkeys(dims, -1)).direg.to_gstools()
         assert model.len_scale == pytest.approx(1000 * last, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "estimate"),
+    [
+        ("1/ellipse.nc", lambda field, saved: field.direg.correlation_length()),
+        ("1/scale.nc", lambda field, saved: field.direg.angle(scale=f"{saved.distance:.0f}km")),
+    ],
+    ids=["ellipse", "scale"],
+)
+def test_a_result_without_covariances_compares_with_one_that_has_them(name, estimate, tmp_path):
+    saved = opened(name, tmp_path)
+    assert "degrees_of_freedom" not in saved
+    new = estimate(open_sample().air_temperature[:40], saved)
+    for found in (saved.direg.compare(new), new.direg.compare(saved)):
+        assert abs(found.azimuth_difference) < found.azimuth_difference_se
+        assert found.p_value > 0.3

@@ -9,6 +9,7 @@ import xarray as xr
 from direg_geo.core.models.power import Structure
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.lags import REACH
+from direg_geo.geometry.unit_names import metres_in
 from direg_geo.labels.reading import on_ground
 
 _LONGEST_RANGE = 1e3  # in cells: how a model with no sill is given one
@@ -30,19 +31,20 @@ def to_gstools(result: xr.Dataset, grid: Grid | None) -> Any:
         import gstools
     except ImportError as error:
         raise ImportError("to_gstools() needs GSTools: pip install gstools") from error
-    metres = 1000 if on_ground(result) else 1  # lengths on the globe are in km
+    length = one["length_along" if of_ellipse else "distance" if of_scale else "cell_size"]
+    metres = _metres_per_unit(length) if on_ground(result) else 1.0
     if of_ellipse:
         lengths = metres * np.array([one.length_along, one.length_across])
         nugget, alpha = float(one.nugget), min(float(one.power), 2)
         variance = 1 - nugget
     elif of_scale:
-        sill, length, alpha = _stable_at_scale(float(one.h_along + one.h_across))
-        lengths = metres * length * float(one.distance) * float(one.ratio) ** np.array([0.5, -0.5])
+        sill, reach, alpha = _stable_at_scale(float(one.h_along + one.h_across))
+        lengths = metres * reach * float(one.distance) * float(one.ratio) ** np.array([0.5, -0.5])
         variance, nugget = sill * float(one.change) / 2, 0.0
     else:
         structure = Structure(**{name: one[name].values for name in _STRUCTURE})
         sill, along, across, alpha = _nearest_stable(structure)
-        lengths = float(one.cell_size) * np.array([along, across])
+        lengths = metres * float(one.cell_size) * np.array([along, across])
         variance, nugget = sill / 2, float(one.sigma) ** 2  # GSTools counts half the mean square
     angle = float(one.angle)
     if grid is not None:
@@ -52,6 +54,11 @@ def to_gstools(result: xr.Dataset, grid: Grid | None) -> Any:
     return gstools.Stable(
         dim=2, var=variance, len_scale=lengths.tolist(), angles=angle, nugget=nugget, alpha=alpha
     )
+
+
+def _metres_per_unit(length: xr.DataArray) -> float:
+    """On the globe a result gives its cells in metres, and its other lengths in km."""
+    return metres_in(length.attrs.get("units")) or (1.0 if length.name == "cell_size" else 1e3)
 
 
 def _one_estimate(result: xr.Dataset, names: list[str]) -> xr.Dataset:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid import attach_georeference, find_grid
+from direg_geo.labels.reading import is_bookkeeping
 from direg_geo.plot import ellipses, key, marks, panels, shores, strokes, view
 from direg_geo.plot.background import is_source, prepare_background
 from direg_geo.plot.colouring import Colouring
@@ -104,6 +105,7 @@ def _needed(result: xr.Dataset, color: str | None) -> xr.Dataset:
     azimuth = attach_georeference(result, "azimuth")
     maps = [str(name) for name in result.data_vars if set(result[name].dims) == set(azimuth.dims)]
     if color is not None and color not in maps:
-        raise ValueError(f"color={color!r} is not a variable of the result. Use one of {maps}.")
+        offered = [name for name in maps if not is_bookkeeping(name)]
+        raise ValueError(f"color={color!r} is not a variable of the result. Use one of {offered}.")
     wanted = {"azimuth", "ratio", "status", "anisotropic", "cell_size", *marks.LENGTHS, color}
     return result[[name for name in maps if name in wanted]].assign_coords(azimuth.coords)

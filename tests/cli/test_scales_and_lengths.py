@@ -37,6 +37,13 @@ def air(tmp_path, monkeypatch):
     return field
 
 
+@pytest.mark.parametrize("line", ["angle air.nc", "length air.nc --by season"])
+def test_covariances_are_saved_and_not_reported(line):
+    report = direg(f"{line} -o result.nc").output + direg(f"{line} --json").stdout
+    assert "azimuth" in report and not re.search("_cov|freedom", report)
+    assert "degrees_of_freedom" in open_result("result.nc")
+
+
 def test_every_status_has_its_words():
     assert set(REASONS) == set(Status)
 

@@ -90,6 +90,54 @@ def test_the_level_holds_near_a_circle_and_far_in_the_tail(ratio, freedom):
     assert np.mean(p < 0.001) < 0.0015
 
 
+def with_correlated_errors(rng, with_lengths, count=20_000):
+    """Estimates of one ellipse whose angle and two log lengths have a known covariance."""
+    errors = np.array([0.03, 0.04, 0.025])
+    v = np.array([[1, 0.6, -0.3], [0.6, 1, 0.3], [-0.3, 0.3, 1]]) * np.outer(errors, errors)
+    angle, long, short = rng.multivariate_normal([0.5, 4, 3], v, count).T
+    long, short, ratio = np.exp([long, short, long - short])
+    result = {
+        "angle": angle,
+        "azimuth": 90 - np.degrees(angle),
+        "angle_se": errors[0],
+        "ratio": ratio,
+        "ratio_se": ratio * np.sqrt(v[1, 1] + v[2, 2] - 2 * v[1, 2]),
+        "degrees_of_freedom": 1e4,
+        "status": 0,
+    }
+    if with_lengths:
+        result |= {
+            "length_along": long,
+            "length_across": short,
+            "length_along_se": long * errors[1],
+            "length_across_se": short * errors[2],
+            "angle_length_along_cov": long * v[0, 1],
+            "angle_length_across_cov": short * v[0, 2],
+            "length_along_across_cov": long * short * v[1, 2],
+        }
+    else:
+        result["angle_ratio_cov"] = ratio * (v[0, 1] - v[0, 2])
+    field = blurred(8, 4, n=12).direg
+    like = field.correlation_length() if with_lengths else field.angle(scale=4)
+    return like.drop_dims("lag").assign(
+        {name: ("draw", np.broadcast_to(values, count)) for name, values in result.items()}
+    )
+
+
+@pytest.mark.parametrize("with_lengths", [False, True])
+def test_the_errors_and_p_values_are_exact_where_the_covariance_is_known(with_lengths):
+    rng = np.random.default_rng(0)
+    a, b = (with_correlated_errors(rng, with_lengths) for _ in "ab")
+    found = a.direg.compare(b)
+    scores = [found.azimuth_difference / found.azimuth_difference_se] + [
+        np.log(found[name]) * found[name] / found[f"{name}_se"]
+        for name in ("ratio_quotient", "length_quotient")[: 1 + with_lengths]
+    ]
+    np.testing.assert_allclose(np.std(scores, axis=1), 1, atol=0.03)
+    for level in (0.01, 0.05, 0.5):
+        assert float((found.p_value < level).mean()) == pytest.approx(level, rel=0.2)
+
+
 def test_axes_either_side_of_north_are_close():
     a, b = (Estimate(*np.array([[15, azimuth, 0.05, 2, 0.1]]).T) for azimuth in (179, 1))
     found = difference(a, b)

@@ -91,6 +91,20 @@ def test_labels_change_nothing(air, window):
     assert result.length_along_across_cov.units == "(km)2"
 
 
+def test_lengths_converted_to_other_units_mean_the_same(air):
+    result = lengths(air)
+    powers = {name: 1 for name in result.data_vars if "length" in name}
+    miles = result.assign(
+        {
+            name: (result[name] / 1.609344**power).assign_attrs(units="mi")
+            for name, power in (powers | {"length_along_across_cov": 2}).items()
+        }
+    )
+    assert miles.direg.to_gstools().len_scale == pytest.approx(1e3 * result.length_along.item())
+    xr.testing.assert_allclose(result.direg.compare(miles), result.direg.compare(result))
+
+
+@pytest.mark.filterwarnings("ignore:.*no coordinate reference system")
 def test_a_result_with_no_crs_records_the_unit_of_its_coordinates():
     field = simulate("elliptic", n=12, shape=(24, 24), length=0.15, seed=0)
     km, m = (

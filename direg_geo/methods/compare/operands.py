@@ -11,13 +11,13 @@ from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, spatial_dims
 from direg_geo.geometry.grid.globe import unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84
+from direg_geo.geometry.unit_names import metres_in
 from direg_geo.labels.reading import group_dims, on_globe, unpadded
 
 SHAPE = ("azimuth", "angle", "angle_se", "ratio", "ratio_se")
 LENGTHS = ("length_along", "length_along_se", "length_across", "length_across_se")
 
 _MAKERS = "angle(), detect() or correlation_length()"
-_METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +99,8 @@ def unit_factor(wanted: xr.DataArray, given: xr.DataArray) -> float:
     first, second = (each.attrs.get("units") for each in (wanted, given))
     if not first or not second or first == second:
         return 1.0
-    if first in _METRES and second in _METRES:
-        return _METRES[second] / _METRES[first]
+    if (ours := metres_in(first)) and (theirs := metres_in(second)):
+        return theirs / ours
     raise _unlike_units(first, second)
 
 
