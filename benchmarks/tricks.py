@@ -35,26 +35,27 @@ main(["angle", sys.argv[2]])
 
 # One thread keeps reading a file, as a server or a notebook might, while another forks workers.
 FORKS = """
-import os, signal, sys, threading, xarray, direg_geo
-from direg_geo.graphs import forks
+import os, signal, sys, threading, time, xarray, direg_geo
+from direg_geo.graphs import forks, threads
 if sys.argv[1] == "plain":
-    forks._shared_locks = set
+    forks._shared_locks = lambda: {threads._lock}
 def work():
     with xarray.open_dataarray(sys.argv[2], chunks={}) as field:
         field.direg.variogram().compute()
 def keep_working():
-    while True:
+    while len(children) < int(sys.argv[3]):
         work()
 work()
+children = []
 threading.Thread(target=keep_working, daemon=True).start()
-failed = 0
 for _ in range(int(sys.argv[3])):
-    if not os.fork():
-        signal.alarm(2)
+    time.sleep(0.3)
+    if not (child := os.fork()):
+        signal.alarm(int(sys.argv[4]))
         work()
         os._exit(0)
-    failed += os.wait()[1] != 0
-print(failed, flush=True)
+    children.append(child)
+print(sum(os.waitpid(child, 0)[1] != 0 for child in children), flush=True)
 os._exit(0)
 """
 
@@ -92,17 +93,19 @@ def vector_rows(rain: xr.DataArray, turns: int) -> Iterator[list[str]]:
             yield compared(f"vectors: `{name}`", work, partial(plainly, work), turns)
 
 
-def first_rows(source: Path, turns: int) -> Iterator[list[str]]:
+def first_rows(source: Path, turns: int, compiling: bool) -> Iterator[list[str]]:
     def answer(way: str) -> None:
         with tempfile.TemporaryDirectory() as empty:
-            python(FIRST_ANSWER, way, source, NUMBA_CACHE_DIR=empty, DASK_NUM_WORKERS="1")
+            cache = {"NUMBA_CACHE_DIR": empty} if compiling else {}
+            python(FIRST_ANSWER, way, source, DASK_NUM_WORKERS="1", **cache)
 
     job = "a fit in Python: the first `direg angle`"
     yield compared(job, partial(answer, "trick"), partial(answer, "plain"), turns)
 
 
-def fork_rows(source: Path, children: int) -> Iterator[list[str]]:
-    failed = (python(FORKS, way, source, children).strip() for way in ("trick", "plain"))
+def fork_rows(source: Path, children: int, seconds: int) -> Iterator[list[str]]:
+    """A worker that has not finished after so many seconds counts as hung."""
+    failed = (python(FORKS, way, source, children, seconds).strip() for way in ("trick", "plain"))
     yield ["locks: forked workers that hang", *(f"{n} of {children}" for n in failed), ""]
 
 
@@ -118,8 +121,8 @@ def main(argv: list[str] | None = None) -> None:
         box.to_netcdf(source := Path(folder, "box.nc"))
         parts = {
             "vectors": vector_rows(rain, args.turns),
-            "first": first_rows(source, args.turns),
-            "forks": fork_rows(source, 1 if args.quick else 10 * args.turns),
+            "first": first_rows(source, args.turns, compiling=not args.quick),
+            "forks": fork_rows(source, *((1, 2) if args.quick else (10 * args.turns, 20))),
         }
         rows = (row for part in args.part or PARTS for row in parts[part])
         print_table(["trick and job", "with it", "without", "gain"], rows)

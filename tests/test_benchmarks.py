@@ -17,6 +17,7 @@ from benchmarks import (
     smoothing,
     speed,
     stations,
+    tricks,
 )
 from direg_geo import simulate
 
@@ -108,6 +109,12 @@ def test_speed(capsys):
     table = "".join(printed_rows(capsys))
     peers = "pooled structure tensor", "gaussian_filter", "vario_estimate", "not run here"
     assert all(peer in table for peer in (*peers, "import xarray"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
+def test_tricks(capsys):
+    tricks.main(["--quick", "--turns", "1"])
+    assert len(printed_rows(capsys)) == 6
 
 
 def test_the_pooled_tensor_finds_the_axis():

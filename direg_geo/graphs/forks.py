@@ -1,9 +1,14 @@
-"""Keep a forked process usable: it inherits the parent's pools and locks, but not its threads."""
+"""Keep a forked process usable: it inherits the parent's pools and locks, but not its threads.
+
+A fork waits until the locks are free. Forcing them open in the child would leave HDF5 in the middle
+of a read. `benchmarks/tricks.py` counts the workers that hang without the wait.
+"""
 
 import os
 import sys
 import threading
 import time
+import warnings
 from typing import Any
 
 import dask.threaded
@@ -47,6 +52,13 @@ def _hold() -> None:
         for lock in held:
             lock.release()
         time.sleep(0.001)
+    warnings.warn(
+        f"A file was still in use after {_PATIENCE_SECONDS} seconds, so this forked process may "
+        "hang when it reads or writes one. Fork once the other threads are idle, or start workers "
+        "with multiprocessing.get_context('spawn').",
+        RuntimeWarning,
+        stacklevel=2,
+    )
 
 
 def _release() -> None:
@@ -56,8 +68,5 @@ def _release() -> None:
 
 def _start_afresh() -> None:
     _release()
-    for lock in _shared_locks():
-        if type(lock).__name__ != "RLock" and lock.locked():  # by a thread that did not come along
-            lock.release()
     dask.threaded.default_pool = None
     dask.threaded.pools.clear()

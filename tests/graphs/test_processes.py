@@ -5,6 +5,9 @@ import subprocess
 import sys
 
 import pytest
+from xarray.backends.locks import HDF5_LOCK
+
+from direg_geo.graphs import forks
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 
@@ -40,3 +43,10 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     print(pool.apply_async(work).get(timeout=30), work())
 """
     assert run_python(code) == ["8.0", "8.0"]
+
+
+def test_a_fork_that_cannot_wait_any_longer_says_so(monkeypatch):
+    monkeypatch.setattr(forks, "_PATIENCE_SECONDS", 0.1)
+    with HDF5_LOCK, pytest.warns(RuntimeWarning, match="may hang.*spawn"):
+        forks._hold()
+    forks._release()
