@@ -20,7 +20,7 @@ import xarray as xr
 
 from benchmarks.fields import print_table
 from benchmarks.speed import load
-from direg_geo.core.variogram import plain_sweep, sums
+from direg_geo.core.variogram import sums
 
 PARTS = "vectors", "first", "forks"
 
@@ -80,7 +80,7 @@ def python(code: str, *arguments: object, **environment: str) -> str:
 
 def vector_rows(rain: xr.DataArray, turns: int) -> Iterator[list[str]]:
     def plainly(work: Callable[[], object]) -> None:
-        with patch.object(sums, "_SUM_PAIRS", plain_sweep.sum_pairs):
+        with patch.object(sums, "has_vectors", lambda: False):
             work()
 
     jobs = {

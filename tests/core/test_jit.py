@@ -1,6 +1,5 @@
 """The kernels that processes share on disk, and the fallback when numba changes."""
 
-import math
 import os
 import shutil
 import subprocess
@@ -13,7 +12,7 @@ from numba.core.errors import TypingError
 
 from direg_geo import core
 from direg_geo.core.compiled import kernel
-from direg_geo.core.jit import fallback, kernels
+from direg_geo.core.jit import kernels
 
 INNER = """
 from direg_geo.core.jit import lanes
@@ -132,7 +131,9 @@ WARM = "import llvmlite.ir, numba; numba.njit(lambda: 0)()"
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_change_in_numba_costs_one_warning(package, change):
     before = f"{WARM}\n{CHANGES[change]}"
-    assert package.run("print(outer(ones), other(ones))", before) == ["4.0", "-4.0", 1]
+    code = "from direg_geo.core.jit.kernels import has_vectors as vectors\n"
+    code += "print(outer(ones), other(ones), vectors())"
+    assert package.run(code, before) == ["4.0", "-4.0", str("lanes" not in change), 1]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -163,13 +164,3 @@ def test_a_kernels_own_error_is_not_blamed_on_numba():
     with pytest.raises(TypingError):
         kernel(count_and_fail)(1.0)
     assert kernels._best == kernels.Build.TUNED
-
-
-def test_the_plain_twin_takes_over_only_if_the_fault_is_not_the_callers(monkeypatch):
-    monkeypatch.setattr(fallback, "warn_once", (causes := []).append)
-    root = fallback.WithTwin(lambda x: x.no_such_name, math.sqrt)
-    with pytest.raises(ValueError):
-        root(-1.0)
-    assert not causes
-    assert (root(4.0), root(9.0)) == (2, 3)
-    assert [type(cause) for cause in causes] == [AttributeError]

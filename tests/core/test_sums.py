@@ -165,7 +165,7 @@ IN_TIME = [(0, 0, 1), (2, -3, 0), (-1, 4, -2), (3, 1, 3), (0, 1, -3)]
 def test_a_lag_in_time_counts_in_the_block_of_its_first_replicate(
     kernel, masks_differ, by_variance, monkeypatch
 ):
-    monkeypatch.setattr("direg_geo.core.variogram.sums._SUM_PAIRS", kernel.sum_pairs)
+    monkeypatch.setattr("direg_geo.core.variogram.sums.has_vectors", lambda: kernel is sweep)
     values = np.random.default_rng(6).normal(size=(13, 12, 40))
     values[4 if masks_differ else slice(None), 3:7, 5:9] = np.nan
     lags, numbers = np.array([*IN_TIME, (1, 0, 12), (1, 0, -15)]), np.arange(13) // 6

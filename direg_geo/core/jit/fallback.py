@@ -1,10 +1,9 @@
 """The one warning that numba's private names are not as this package expects."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Lock
-from typing import Any
 
 import numba
 
@@ -34,22 +33,3 @@ def dispensable() -> Iterator[None]:
         yield
     except Exception as error:
         warn_once(error)
-
-
-class WithTwin:
-    """A function whose kernels use lanes, and the plain one that takes over if they fail."""
-
-    def __init__(self, fast: Callable[..., Any], plain: Callable[..., Any]) -> None:
-        self.fast, self.plain = fast, plain
-
-    def __call__(self, *args: Any) -> Any:
-        fast = self.fast
-        try:
-            return fast(*args)
-        except Exception as error:
-            if isinstance(error, MemoryError) or fast is self.plain:
-                raise
-            result = self.plain(*args)  # which raises in turn if the fault is the caller's
-            self.fast = self.plain
-            warn_once(error)
-            return result

@@ -71,6 +71,11 @@ class Kernel:
         return self.py_func.__qualname__
 
 
+def has_vectors() -> bool:
+    """Whether lanes compile to vector instructions, as far as any kernel has found."""
+    return _best < Build.ARRAYS
+
+
 def _has_compiled(dispatcher: Any, args: tuple[Any, ...]) -> bool:
     with suppress(Exception):
         return tuple(map(numba.typeof, args)) in dispatcher.signatures

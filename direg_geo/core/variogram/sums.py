@@ -8,13 +8,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.jit.fallback import WithTwin
+from direg_geo.core.jit.kernels import has_vectors
 from direg_geo.core.variogram import plain_sweep, sweep
 from direg_geo.core.variogram.pairing import SQUARES, SQUARES_OF_ONE_MASK, VALUES, Pairing
 from direg_geo.core.variogram.spikes import despike
 from direg_geo.core.variogram.survey import survey
-
-_SUM_PAIRS = WithTwin(sweep.sum_pairs, plain_sweep.sum_pairs)
 
 
 @dataclass(frozen=True)
@@ -109,7 +107,8 @@ def _pair_sums(
     values: NDArray, cuts: NDArray, present: NDArray, pairing: Pairing, term: int
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """Sums of (time block, window, lag) and (spatial block, window, lag), made up for thinning."""
-    in_time, in_space = _SUM_PAIRS(values, cuts, present, pairing, term)
+    sum_pairs = sweep.sum_pairs if has_vectors() else plain_sweep.sum_pairs
+    in_time, in_space = sum_pairs(values, cuts, present, pairing, term)
     if pairing.thinning != 1:
         for sums in (in_time, in_space):
             sums *= np.array(pairing.thinning, np.float32).reshape(-1, 1)

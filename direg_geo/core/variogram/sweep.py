@@ -1,7 +1,6 @@
 """The sums of `plain_sweep.py`, held in vector registers. They are the hottest loop of a map.
 
-With them the national map of PRISM rainfall is 1.5 times as fast, and its map of correlation
-lengths twice as fast (`python -m benchmarks.tricks`).
+What they gain is measured by `benchmarks/tricks.py`, and stated in `docs/scaling.md`.
 """
 
 from math import prod
