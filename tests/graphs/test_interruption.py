@@ -32,7 +32,7 @@ def cloudy():
     ],
 )
 def test_a_signal_ends_a_fill_at_its_next_step(cloudy, number, work, tmp_path, monkeypatch):
-    solve, fill_block = weights._solve, filling.fill_block
+    solve, fill_block = weights._kriging_systems, filling.fill_block
     steps, outcome, noticed, ended = [], [], threading.Event(), threading.Event()
 
     def signalling(*args):
@@ -52,7 +52,7 @@ def test_a_signal_ends_a_fill_at_its_next_step(cloudy, number, work, tmp_path, m
             ended.set()
 
     monkeypatch.setattr(tasks, "interrupt", lambda: (interrupt(), noticed.set()))
-    monkeypatch.setattr(weights, "_solve", signalling)
+    monkeypatch.setattr(weights, "_kriging_systems", signalling)
     monkeypatch.setattr(filling, "fill_block", watched)
     with pytest.raises(KeyboardInterrupt if number == "SIGINT" else SystemExit):
         work(cloudy, tmp_path / "filled.nc")
