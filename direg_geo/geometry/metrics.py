@@ -57,7 +57,7 @@ class WindowMetrics:
 
 
 def window_metrics(grid: Grid, windows: Windows, space: str) -> WindowMetrics:
-    """Each window's mean metric, by the two-point Gauss rule along both axes."""
+    """Each window's mean of :eq:`eq-ground-metric`, by Gauss's two-point rule along both axes."""
     rows, cols = windows.rows.centres[:, None], windows.cols.centres[None, :]
     down, right = ((side - 1) / np.sqrt(12) for side in windows.size)
     points = [(0, 0), (-down, -right), (-down, right), (down, -right), (down, right)]

@@ -16,7 +16,7 @@ LAGS_A_SCALE = len(_AROUND) * _SCALE_DIRECTIONS
 
 @dataclass(frozen=True, eq=False)
 class Rings:
-    """Half circles with equal numbers of places, called slots, each to be filled by one lag."""
+    """Half circles with equal numbers of slots, each to be filled by one lag: :eq:`eq-rings`."""
 
     radii: NDArray  # in the units of the metric
     least: NDArray  # the same in cells, which holds where the cells are large

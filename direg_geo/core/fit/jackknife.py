@@ -33,12 +33,12 @@ class Emphasis(NamedTuple):
 
 
 class _Blocks(NamedTuple):
-    """The blocks of one kind that hold data."""
+    """The blocks of one kind that hold data, with the degrees of freedom of :eq:`eq-kish`."""
 
     influence: NDArray  # (block, lag)
     contrast: NDArray  # the same without its mean over the lags, and weighted
     share: NDArray  # of the sum of squared increments
-    freedom: float  # Kish's effective number less one, :eq:`eq-kish`
+    freedom: float  # Kish's effective number less one
 
 
 @kernel
