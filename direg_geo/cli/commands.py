@@ -9,7 +9,7 @@ import xarray as xr
 
 from direg_geo import io
 from direg_geo.cli import comparison, options, report
-from direg_geo.cli.options import PATH, FilesCommand, Request, reads_files
+from direg_geo.cli.options import PATH, CommandRequest, FilesCommand, reads_files
 from direg_geo.cli.pictures import Picture, draws
 from direg_geo.cli.running import PlainGroup, running
 from direg_geo.core.memory import require_memory
@@ -59,7 +59,9 @@ def demo(output: Path | None, plot: Picture) -> None:
 @options.of_stations
 @click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif or .geojson.")
 @draws("The picture: .png, .pdf, .svg or .jpg.")
-def map_(request: Request, output: Path | None, plot: Picture | None, **settings: Any) -> None:
+def map_(
+    request: CommandRequest, output: Path | None, plot: Picture | None, **settings: Any
+) -> None:
     """Map the direction in moving windows, and test each."""
     if not (output or plot):
         raise click.UsageError("Say where the map goes: -o map.nc, --plot map.png, or both.")
@@ -85,7 +87,11 @@ def map_(request: Request, output: Path | None, plot: Picture | None, **settings
 @click.option("-o", "--output", type=PATH, help="Also save the result, to use as a --model.")
 @draws("Also draw the evidence.")
 def angle(
-    request: Request, as_json: bool, output: Path | None, plot: Picture | None, **settings: Any
+    request: CommandRequest,
+    as_json: bool,
+    output: Path | None,
+    plot: Picture | None,
+    **settings: Any,
 ) -> None:
     """Print one direction for the whole field, with its error and tests."""
     _check_outputs(output, plot, request.stations or request.files)
@@ -106,7 +112,11 @@ def angle(
 @click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif or .geojson.")
 @draws("The picture: .png, .pdf, .svg or .jpg.")
 def length(
-    request: Request, as_json: bool, output: Path | None, plot: Picture | None, **settings: Any
+    request: CommandRequest,
+    as_json: bool,
+    output: Path | None,
+    plot: Picture | None,
+    **settings: Any,
 ) -> None:
     """Find how far, and which way, anomalies stay correlated.
 
@@ -165,7 +175,7 @@ def compare(
 @click.option("--error", is_flag=True, help="Also write each cell's standard error.")
 @click.option("--members", type=int, help="Write this many conditional simulations instead.")
 @click.option("--seed", type=int, help="Make the members repeatable.")
-def smooth(request: Request, output: Path, model: Path | None, **settings: Any) -> None:
+def smooth(request: CommandRequest, output: Path, model: Path | None, **settings: Any) -> None:
     """Remove noise, and write the field with its georeference and attributes."""
     if output.suffix.lower() in (".geojson", ".json"):
         raise ValueError(f"{output} cannot hold a raster. End the name in .nc, .zarr or .tif.")

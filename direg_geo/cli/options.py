@@ -106,7 +106,7 @@ class FilesCommand(click.Command):
 
 
 @dataclass(frozen=True)
-class Request:
+class CommandRequest:
     """The files that a command was given, and how to analyse them."""
 
     files: tuple[str, ...]
@@ -144,7 +144,7 @@ def _only_variable(stations: xr.Dataset) -> xr.DataArray:
     return stations[names[0]]
 
 
-def _request(files: tuple[str, ...], var: str | None, options: dict[str, Any]) -> Request:
+def _request(files: tuple[str, ...], var: str | None, options: dict[str, Any]) -> CommandRequest:
     """Takes the shared options out of ``options``."""
     opening = {name: options.pop(name) for name in ("bbox", "crs", "nodata", "group")}
     given = {name: options.pop(name, None) for name in _ARGUMENTS}
@@ -156,14 +156,16 @@ def _request(files: tuple[str, ...], var: str | None, options: dict[str, Any]) -
     axes = {axis: given[axis] for axis in "xy"}
     if stations := find_stations(files, opening["group"], TableHints(**columns, **axes)):
         arguments = {name: value for name, value in arguments.items() if name not in axes}
-        return Request(files, var, opening | columns | axes, arguments, tuple(map(str, stations)))
+        return CommandRequest(
+            files, var, opening | columns | axes, arguments, tuple(map(str, stations))
+        )
     if isinstance(opening["nodata"], str):
         raise click.BadParameter(f"{opening['nodata']!r} is not a number.", param_hint="--nodata")
     if columns:
         raise click.UsageError(
             f"{arg(next(iter(columns)))} is for stations, but {files[0]} is a grid. Leave it out."
         )
-    return Request(files, var, opening, arguments)
+    return CommandRequest(files, var, opening, arguments)
 
 
 def of_stations(command: Command) -> Command:
@@ -176,7 +178,7 @@ def of_stations(command: Command) -> Command:
 
 
 def reads_files(command: Command) -> Command:
-    """Add the shared options, pass them as a `Request`, and run where they say."""
+    """Add the shared options, pass them as a `CommandRequest`, and run where they say."""
 
     @wraps(command)
     def run(files: tuple[str, ...], var: str | None, **options: Any) -> None:

@@ -14,7 +14,7 @@ from direg_geo.core.variogram.groups import Group
 from direg_geo.core.variogram.listed_pairs import BinSums, bin_sums
 from direg_geo.geometry.stations.bins import Binned, Binning, bin_pairs
 from direg_geo.graphs.stack import Stack
-from direg_geo.graphs.summing import Sampling, Source
+from direg_geo.graphs.summing import Sampling, TileSource
 from direg_geo.graphs.tasks import task, total
 from direg_geo.graphs.windowed import Figures, Job, Outputs, Tile, by_name, map_rasters
 
@@ -50,7 +50,7 @@ def over_pairs(
         boxes = (box for box in stack.pieces(slice(0, replicates)) if own[box[0]].any())
         present = total([stack.map(_present, box, own[box[0]], box[2], places) for box in boxes])
         summed = task(_summer, binning, present, sampling.standardised, label="pairs")
-        tile = Tile(shape, Source(slice(0, 1), slice(0, places), summed), estimate)
+        tile = Tile(shape, TileSource(slice(0, 1), slice(0, places), summed), estimate)
         job = Job({(0, 0): tile}, outputs, _WINDOWS_A_TASK)
         rasters += map_rasters(stack.again(summed), replace(sampling, groups=(group,)), job)
     return by_name(rasters, stacks[0].lazy)

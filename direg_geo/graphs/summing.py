@@ -38,20 +38,20 @@ class Sampling:
     standardised: bool = False  # whether each place's anomalies are scaled to a variance of 1
 
 
-class Source(NamedTuple):
+class TileSource(NamedTuple):
     """The cells that a tile reads, and `sum(piece, time_blocks)`, whose results add."""
 
     rows: slice
     cols: slice
     sum: Callable[[NDArray, NDArray], Any]
 
-    def moved(self, rows: int, cols: int) -> "Source":
+    def moved(self, rows: int, cols: int) -> "TileSource":
         down = slice(self.rows.start + rows, self.rows.stop + rows)
-        return Source(down, slice(self.cols.start + cols, self.cols.stop + cols), self.sum)
+        return TileSource(down, slice(self.cols.start + cols, self.cols.stop + cols), self.sum)
 
 
 def tile_sums(
-    stack: Stack, tiles: Mapping[Place, Source], sampling: Sampling, bulky: bool
+    stack: Stack, tiles: Mapping[Place, TileSource], sampling: Sampling, bulky: bool
 ) -> TileSums:
     """For each tile, by its row and column, the sums of each group of replicates.
 
@@ -76,7 +76,7 @@ def tile_sums(
     return sums
 
 
-def _hulls(tiles: Mapping[Place, Source], axis: int) -> list[slice]:
+def _hulls(tiles: Mapping[Place, TileSource], axis: int) -> list[slice]:
     """The cells that each row or column of tiles reads."""
     lines: dict[int, list[slice]] = {}
     for at, tile in tiles.items():
@@ -84,7 +84,7 @@ def _hulls(tiles: Mapping[Place, Source], axis: int) -> list[slice]:
     return [slice(min(s.start for s in line), max(s.stop for s in line)) for line in lines.values()]
 
 
-def _section_sums(stack: Stack, tiles: Mapping[Place, Source], sampling: Sampling) -> TileSums:
+def _section_sums(stack: Stack, tiles: Mapping[Place, TileSource], sampling: Sampling) -> TileSums:
     most = _batch_size(stack, tiles)
     centres = [_centres(stack, tiles, g, sampling.standardised, most) for g in sampling.groups]
     if sampling.groups[0].classes is not None and (stack.shape[0] > most or len(tiles) > 1):
@@ -105,7 +105,7 @@ def _section_sums(stack: Stack, tiles: Mapping[Place, Source], sampling: Samplin
 
 
 def _centres(
-    stack: Stack, tiles: Mapping[Place, Source], group: Group, standardised: bool, most: int
+    stack: Stack, tiles: Mapping[Place, TileSource], group: Group, standardised: bool, most: int
 ) -> tuple[dict[Place, Delayed], NDArray]:
     """A first pass for each tile's `Centring`, and the class that it gives each member."""
     if group.classes is None:
@@ -166,7 +166,7 @@ def _thickness(stack: Stack) -> int:
     return int(np.diff(stack.edges[0]).max())
 
 
-def _batch_size(stack: Stack, tiles: Mapping[Place, Source]) -> int:
+def _batch_size(stack: Stack, tiles: Mapping[Place, TileSource]) -> int:
     shapes = [(r.stop - r.start, c.stop - c.start) for r, c, _ in tiles.values()]
     cells = max(rows * max(cols, _SHORTEST_ROW) for rows, cols in shapes)
     raster = stack.shape[1] * stack.shape[2] * stack.values.dtype.itemsize

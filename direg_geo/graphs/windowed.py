@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from direg_geo.core.fit.inference import discoveries
 from direg_geo.core.variogram.groups import Group
 from direg_geo.graphs.stack import Stack
-from direg_geo.graphs.summing import Place, Sampling, Source, tile_sums
+from direg_geo.graphs.summing import Place, Sampling, TileSource, tile_sums
 from direg_geo.graphs.tasks import finish, task
 
 Figures = Mapping[str, NDArray]
@@ -24,7 +24,7 @@ class Tile(NamedTuple):
     """Rows and columns of windows: their source, and `estimate(its sums, group, some windows)`."""
 
     shape: tuple[int, int]
-    source: Source
+    source: TileSource
     estimate: Callable[[Any, Group, slice], Figures]
 
 
@@ -59,7 +59,7 @@ def map_rasters(stack: Stack, sampling: Sampling, job: Job) -> list[da.Array]:
 def pooled(
     stacks: Sequence[Stack],
     sampling: Sampling,
-    sources: Mapping[Place, Source],
+    sources: Mapping[Place, TileSource],
     estimate: Callable[[list[Any], Group], Figures],
     outputs: Outputs,
 ) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from direg_geo.core.paper.variation import Variation
 from direg_geo.core.variogram.groups import Group
 from direg_geo.geometry.metrics import WindowMetrics
 from direg_geo.geometry.windows import Windows
-from direg_geo.graphs.summing import Sampling, Source
+from direg_geo.graphs.summing import Sampling, TileSource
 from direg_geo.graphs.windowed import Figures, Job, Tile
 from direg_geo.labels.field import Field
 
@@ -56,7 +56,7 @@ def paper_job(
     tiles = {}
     for (i, down), (j, across) in product(rows, cols):
         tile = Windows(down, across)
-        source = Source(down.cells, across.cells, partial(gather, tile))
+        source = TileSource(down.cells, across.cells, partial(gather, tile))
         figures = partial(_figures, partial(read, tile), settings, metrics[tile.within(windows)])
         tiles[i, j] = Tile(tile.shape, source, figures)
     return Job(tiles, dict.fromkeys(settings.names, ()), _WINDOWS_A_TASK, bulky=True)

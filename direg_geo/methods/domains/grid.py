@@ -19,13 +19,13 @@ from direg_geo.geometry.rings import Rings
 from direg_geo.geometry.scales import Scale, Scales, central_metric, to_scales
 from direg_geo.geometry.windows import Windows, patches
 from direg_geo.geometry.zones import Zone, zones
-from direg_geo.graphs.summing import Source
+from direg_geo.graphs.summing import TileSource
 from direg_geo.graphs.windowed import Figures, Job, Tile, per_window, pooled
 from direg_geo.labels import results
 from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.methods.domains import Request
-from direg_geo.methods.domains.on_the_ground import Part, of_patches, of_windows
+from direg_geo.methods.domains.on_the_ground import ZonePart, of_patches, of_windows
 from direg_geo.methods.domains.tiling import margins, source, tiles_along
 from direg_geo.methods.sizes import check_map_fits
 
@@ -106,7 +106,7 @@ class GridDomain:
         blocks, tiles = 1 if request.correlation or request.exact else BLOCKS_A_SIDE, {}
         for (i, (row, down)), (j, (col, across)) in product(enumerate(rows), enumerate(cols)):
             tile = Windows(down, across)
-            part = Part(zoned[row][col], tile, self.metrics[tile.within(windows)])
+            part = ZonePart(zoned[row][col], tile, self.metrics[tile.within(windows)])
             summed = self._source(part, rule, blocks, windows.rows.size / _ROWS_A_WINDOW, request)
             tiles[i, j] = Tile(tile.shape, summed, partial(_in_windows, part, request))
         job = Job(tiles, request.outputs, most, bulky=values > _BULKY_VALUES)
@@ -118,7 +118,9 @@ class GridDomain:
         cut = patches(grid.shape, _PATCHES_IF_UNEVEN if self.metrics.uneven.any() else _PATCHES)
         metrics = window_metrics(grid, cut, self.space)
         parts = {
-            (i, j): Part(zone, replace(zone.windows, whole=True), metrics[zone.windows.within(cut)])
+            (i, j): ZonePart(
+                zone, replace(zone.windows, whole=True), metrics[zone.windows.within(cut)]
+            )
             for i, line in enumerate(zones(grid, cut, metrics, self.space, rings, "midpoint"))
             for j, zone in enumerate(line)
         }
@@ -129,8 +131,8 @@ class GridDomain:
         return pooled(self.field.stacks, sampling, sources, estimate, request.outputs)
 
     def _source(
-        self, part: Part, rule: Rule, blocks: int, sparsest: float, request: Request
-    ) -> Source:
+        self, part: ZonePart, rule: Rule, blocks: int, sparsest: float, request: Request
+    ) -> TileSource:
         lags = part.zone.lags
         each = np.clip(np.hypot(*lags.T) / _PAIRS_A_LENGTH, 1, max(sparsest, 1))
         return source(
@@ -146,12 +148,16 @@ class GridDomain:
 
 
 def _in_windows(
-    part: Part, request: Request, sums: BlockSums, group: Group, span: slice
+    part: ZonePart, request: Request, sums: BlockSums, group: Group, span: slice
 ) -> Figures:
     return request.estimate(of_windows(part, request, sums, group, span))
 
 
 def _in_patches(
-    parts: tuple[Part, ...], needed: float, request: Request, sums: list[BlockSums], group: Group
+    parts: tuple[ZonePart, ...],
+    needed: float,
+    request: Request,
+    sums: list[BlockSums],
+    group: Group,
 ) -> Figures:
     return request.estimate(of_patches(parts, request, sums, group, needed))

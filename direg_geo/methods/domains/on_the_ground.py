@@ -22,7 +22,7 @@ _STRAY = 1.6  # a lag so many times longer or shorter than its ring, as by a pol
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class ZonePart:
     """Some of a zone's windows or patches, with their metrics in one row."""
 
     zone: Zone
@@ -42,7 +42,7 @@ class Part:
 
 
 def of_windows(
-    part: Part, request: Request, sums: BlockSums, group: Group, span: slice
+    part: ZonePart, request: Request, sums: BlockSums, group: Group, span: slice
 ) -> EmpiricalVariogram:
     """The variograms of a span of a tile's windows."""
     metrics, slots, cells = part.metrics[span], part.zone.slots, cells_present(sums, span)
@@ -71,7 +71,11 @@ def of_windows(
 
 
 def of_patches(
-    parts: tuple[Part, ...], request: Request, sums: list[BlockSums], group: Group, needed: float
+    parts: tuple[ZonePart, ...],
+    request: Request,
+    sums: list[BlockSums],
+    group: Group,
+    needed: float,
 ) -> EmpiricalVariogram:
     """The variogram of a whole field, in which each patch weighs as the area of its cells."""
     rings, everywhere = request.lags, slice(None)
@@ -110,7 +114,7 @@ def of_patches(
 
 
 def _in_slots(
-    part: Part, table: BlockTable, rings: Rings, unit: float
+    part: ZonePart, table: BlockTable, rings: Rings, unit: float
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Sums, counts and vectors of each patch's lag that best fills a slot, however north turns."""
     slots = part.zone.slots[0].reshape(-1, rings.directions)

@@ -9,7 +9,7 @@ from direg_geo.core.variogram.pairing import Line, Pairing, Rule, as_tuples
 from direg_geo.core.variogram.sums import lag_sums
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.windows import AxisWindows, Windows
-from direg_geo.graphs.summing import Source
+from direg_geo.graphs.summing import TileSource
 
 # Rows of a tile are long, since the kernel's speed comes from running along them.
 _TILE_CELLS = (256, 1536)
@@ -39,7 +39,7 @@ def source(
     thinning: tuple[float, ...] | float = 1.0,
     by_variance: bool = False,
     despiked: bool = False,
-) -> Source:
+) -> TileSource:
     """The cells that a tile's pairs reach, and their sums. See `Pairing` and `lag_sums`."""
     spans, lines = [], []
     for axis, margin in enumerate(margins(lags, rule).tolist()):
@@ -54,4 +54,4 @@ def source(
         lines.append(Line(along.first - start, along.size, along.step, along.count, end - start))
     pairing = Pairing(as_tuples(lags), lines[0], lines[1], rule, parts, thinning, spans[0].start)
     summed = partial(lag_sums, pairing=pairing, by_variance=by_variance, despiked=despiked)
-    return Source(spans[0], spans[1], summed)
+    return TileSource(spans[0], spans[1], summed)
