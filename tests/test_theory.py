@@ -35,7 +35,7 @@ def test_every_equation_that_the_source_cites_exists():
 
 def test_the_references_are_the_works_that_the_page_cites():
     text, references = PAGE.split("## References")
-    listed = re.findall(r"^- (\w+),.*?\((\d{4})\)", references, re.MULTILINE)
+    listed = re.findall(r"^- (?:von )?(\w+),.*?\((\d{4})\)", references, re.MULTILINE)
     assert len(listed) == references.count("\n- ")
     cites = r"{}[^().]*(?:et al\.)?[^().]*\(?{}"
     assert not [work for work in listed if not re.search(cites.format(*work), text)]

@@ -10,8 +10,9 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.variogram.groups import Group
+from direg_geo.core.variogram.groups import Group, Steps
 from direg_geo.core.variogram.listed_pairs import BinSums, bin_sums
+from direg_geo.core.variogram.serial import Probes, probe_listed
 from direg_geo.geometry.stations.bins import Binned, Binning, bin_pairs
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.summing import Sampling, TileSource
@@ -29,9 +30,10 @@ class NetworkSums:
     bins: BinSums
     counts: NDArray
     extents: NDArray
+    probes: Probes
 
     def __add__(self, other: "NetworkSums") -> "NetworkSums":
-        return NetworkSums(self.bins + other.bins, self.counts, self.extents)
+        return replace(self, bins=self.bins + other.bins, probes=self.probes | other.probes)
 
 
 def over_pairs(
@@ -70,6 +72,8 @@ def _summer(binning: Binning, present: NDArray, by_variance: bool) -> Callable[.
     return summer
 
 
-def _sums(binned: Binned, by_variance: bool, piece: NDArray, time_blocks: NDArray) -> NetworkSums:
-    sums = bin_sums(binned.pairs, binned.counts.size, by_variance, piece[:, 0], time_blocks)
-    return NetworkSums(sums, binned.counts, binned.extents)
+def _sums(binned: Binned, by_variance: bool, piece: NDArray, steps: Steps) -> NetworkSums:
+    pairs, values = binned.pairs, piece[:, 0]
+    sums = bin_sums(pairs, binned.counts.size, by_variance, values, steps.time_block)
+    probes = probe_listed(values, steps.probed, pairs.first, pairs.second)
+    return NetworkSums(sums, binned.counts, binned.extents, probes)

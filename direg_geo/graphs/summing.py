@@ -9,8 +9,7 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.core.variogram.anomalies import Centring, cell_sums, centring
-from direg_geo.core.variogram.blocks import time_block_numbers
-from direg_geo.core.variogram.groups import Group
+from direg_geo.core.variogram.groups import Group, Steps
 from direg_geo.graphs.sections import sections
 from direg_geo.graphs.stack import Selection, Stack
 from direg_geo.graphs.tasks import task, total
@@ -39,11 +38,11 @@ class Sampling:
 
 
 class TileSource(NamedTuple):
-    """The cells that a tile reads, and `sum(piece, time_blocks)`, whose results add."""
+    """The cells that a tile reads, and `sum(piece, steps)` in order of time. The sums add."""
 
     rows: slice
     cols: slice
-    sum: Callable[[NDArray, NDArray], Any]
+    sum: Callable[[NDArray, Steps], Any]
 
     def moved(self, rows: int, cols: int) -> "TileSource":
         down = slice(self.rows.start + rows, self.rows.stop + rows)
@@ -91,13 +90,13 @@ def _section_sums(stack: Stack, tiles: Mapping[Place, TileSource], sampling: Sam
         stack = stack.again([centre for of_tiles, _ in centres for centre in of_tiles.values()])
     sums: TileSums = {at: [] for at in tiles}
     for group, (of_tiles, classes) in zip(sampling.groups, centres, strict=True):
-        members, time_blocks = group.members, time_block_numbers(len(group.members))
-        batches = list(_batches(stack, members, time_blocks, most, len(tiles)))
+        members, when = group.members, group.steps
+        batches = list(_batches(stack, members, when.time_block, most, len(tiles)))
         for at, tile in tiles.items():
             # The tile's sum may itself be a task, which dask resolves only as an argument.
             shared = tile.sum, of_tiles.get(at)
             steps = [
-                ((members[some], *tile[:2]), loaded, (*shared, time_blocks[some], classes[some]))
+                ((members[some], *tile[:2]), loaded, (*shared, when.take(some), classes[some]))
                 for some, loaded in batches
             ]
             sums[at].append(_streamed(stack, _sums, steps, len(tiles)))
@@ -179,9 +178,14 @@ def _batch_size(stack: Stack, tiles: Mapping[Place, TileSource]) -> int:
 
 def _sums(
     piece: NDArray,
-    summed: Callable[[NDArray, NDArray], Any],
+    summed: Callable[[NDArray, Steps], Any],
     centre: Centring | None,
-    time_blocks: NDArray,
+    steps: Steps,
     classes: NDArray,
 ) -> Any:
-    return summed(piece if centre is None else centre.apply(piece, classes), time_blocks)
+    if centre is not None:
+        piece = centre.apply(piece, classes)
+    if (np.diff(steps.time_block) < 0).any():
+        order = np.argsort(steps.time_block, kind="stable")
+        piece, steps = piece[order], steps.take(order)
+    return summed(piece, steps)

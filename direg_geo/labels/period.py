@@ -1,13 +1,16 @@
 """The dates of a field's replicates."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from direg_geo.geometry.grid.names import is_dates
+from direg_geo.labels.replicates import holds_members
 
 
-def dates_of(field: xr.DataArray, dims: Sequence[str]) -> xr.DataArray | None:
+def dates_of(field: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray | None:
     """The dates along these dimensions, or the one date of a single raster."""
     dated = [c for c in field.coords.values() if set(c.dims) <= set(dims) and is_dates(c.variable)]
     return max(dated, key=lambda c: (c.size > 1, c.name == "valid_time"), default=None)
@@ -22,3 +25,28 @@ def time_coverage(field: xr.DataArray, dims: Sequence[str]) -> dict[str, str]:
         return {}
     start, end = (str(date)[:19].replace(" ", "T") for date in (known.min(), known.max()))
     return {"time_coverage_start": start, "time_coverage_end": end}
+
+
+def times_of(field: xr.DataArray, dims: Sequence[Hashable]) -> NDArray:
+    """When each replicate is, in the order of a stack: in days from the first, if it has a date.
+
+    Undated steps go by a numeric coordinate such as the year, or else by their order. Either way
+    the members of an ensemble share a time.
+    """
+    sizes = {dim: field.sizes[dim] for dim in dims}
+    dates = dates_of(field.drop_vars([k for k, c in field.coords.items() if c.chunks]), dims)
+    if dates is not None and dates.size > 1 and bool(dates.notnull().all()):
+        stamps = dates.variable.to_base_variable().set_dims(sizes).to_numpy().ravel()
+        return (stamps - stamps.min()).astype("m8[us]") / np.timedelta64(1, "D")
+    along = [dim for dim in dims if not holds_members(dim)] or list(dims)
+    along = [dim for dim in along if _holds_numbered_time(field, dim)][:1] or along
+    shape = [sizes[dim] for dim in along]
+    times = np.arange(float(np.prod(shape))).reshape(shape)
+    if len(along) == 1 and _holds_numbered_time(field, along[0]):
+        times = field[along[0]].to_numpy().astype(float)
+    return xr.Variable(along, times).set_dims(sizes).to_numpy().ravel()
+
+
+def _holds_numbered_time(field: xr.DataArray, dim: Hashable) -> bool:
+    numbered = field[dim].dtype.kind in "iuf" and bool(field[dim].notnull().all())
+    return numbered and str(dim).lower() in ("time", "t", "year", "years")

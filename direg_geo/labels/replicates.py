@@ -36,7 +36,7 @@ def replicate_dims(
     dated = [d for d in candidates if _holds_dates(source, d)]
     if len(dated) == 1:
         return tuple(dated)
-    members = len(candidates) == 1 and _is_called(candidates[0], _MEMBERS)
+    members = len(candidates) == 1 and holds_members(candidates[0])
     times = [d for d in others if _holds_dates(source, d) or _is_called(d, "time")]
     if times and not members and not set(times) & set(candidates):
         return (times[0],)
@@ -50,6 +50,10 @@ def replicate_dims(
 
 def _is_called(dim: Hashable, pattern: str) -> bool:
     return re.fullmatch(pattern, str(dim).lower()) is not None
+
+
+def holds_members(dim: Hashable) -> bool:
+    return _is_called(dim, _MEMBERS)
 
 
 def holds_levels(source: xr.DataArray | xr.Dataset, dim: Hashable) -> bool:

@@ -12,6 +12,7 @@ from direg_geo.core.variogram.groups import Group
 from direg_geo.graphs.summing import Sampling
 from direg_geo.labels.field import Field
 from direg_geo.labels.grouping import By, groups, part_of_dates
+from direg_geo.labels.period import times_of
 
 Anomalies = bool | Literal["month"]
 
@@ -44,7 +45,8 @@ def sample(field: Field, anomalies: object, by: By = None, least: int = 1) -> Sa
             {d: field.source.sizes[d] for d in field.replicates}
         ).values.ravel()
     labels, members = (None, [np.arange(field.n_replicates)]) if by is None else groups(field, by)
-    each = tuple(Group(own, None if classes is None else classes[own]) for own in members)
+    times = times_of(field.source, field.replicates)
+    each = tuple(Group(at, times[at], None if classes is None else classes[at]) for at in members)
     found = Sample(kind, Sampling(each), labels)
     if kind and found.freedom().min() < least:
         raise ValueError(_too_few(field, found, least))

@@ -15,7 +15,7 @@ from direg_geo.core.paper.clamped import HeldRasters, Surfaces
 from direg_geo.core.paper.lag_table import LagTable, TableExtent, lag_table
 from direg_geo.core.paper.variants import AuthorsVariation, TextVariation
 from direg_geo.core.paper.variation import Variation
-from direg_geo.core.variogram.groups import Group
+from direg_geo.core.variogram.groups import Group, Steps
 from direg_geo.geometry.metrics import WindowMetrics
 from direg_geo.geometry.windows import Windows
 from direg_geo.graphs.summing import Sampling, TileSource
@@ -76,7 +76,7 @@ def _figures(
         )
 
 
-def _table(extent: TableExtent, tile: Windows, piece: NDArray, time_blocks: NDArray) -> LagTable:
+def _table(extent: TableExtent, tile: Windows, piece: NDArray, _: Steps) -> LagTable:
     return lag_table(piece, tile.size, tile.step, extent)
 
 
@@ -86,7 +86,7 @@ def _from_table(
     return TextVariation(table[windows], extent, metric)
 
 
-def _hold(tile: Windows, piece: NDArray, time_blocks: NDArray) -> HeldRasters:
+def _hold(tile: Windows, piece: NDArray, _: Steps) -> HeldRasters:
     return HeldRasters((piece,))
 
 

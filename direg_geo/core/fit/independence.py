@@ -20,17 +20,55 @@ _TERMS = 10  # of the radial curve's fit: four for the cubic and six for anisotr
 
 
 @kernel
-def share_in_time(influence: NDArray, share: NDArray, patterns: NDArray) -> float:
+def independent_steps(serial: float, blocks: int) -> float:
+    """How surely the time steps are independent, from 0 to 1: :eq:`eq-independent-steps`."""
+    if np.isnan(serial) or blocks < tuning.BLOCKS_A_DRIFT_TERM * tuning.DRIFT_TERMS:
+        return 0.0
+    sure = (tuning.PERSISTENT - abs(serial)) / (tuning.PERSISTENT - tuning.INDEPENDENT)
+    return min(max(sure, 0.0), 1.0)
+
+
+@kernel
+def damp_drift(influence: NDArray, kept: float) -> float:
+    """Keep a share of the variance of the slowest cosines over the blocks: :eq:`eq-drift`.
+
+    The rest is scaled so that independent blocks keep their variance. Works on (block, lag) in
+    place, and returns the share of the degrees of freedom that is left.
+    """
+    blocks, terms = len(influence), tuning.DRIFT_TERMS
+    cosines = np.empty((terms, blocks))
+    for k in range(terms):
+        for g in range(blocks):
+            cosines[k, g] = np.sqrt(2 / blocks) * np.cos(np.pi * (k + 1) * (g + 0.5) / blocks)
+    slow = np.zeros((terms, influence.shape[1]))
+    for k in range(terms):
+        for g in range(blocks):
+            add_multiple(cosines[k, g], influence[g], slow[k])
+    fast = blocks - 1 - terms
+    raised = (blocks - 1 - terms * kept) / fast
+    for g in range(blocks):
+        for i in range(influence.shape[1]):
+            influence[g, i] *= np.sqrt(raised)
+        for k in range(terms):
+            add_multiple((np.sqrt(kept) - np.sqrt(raised)) * cosines[k, g], slow[k], influence[g])
+    return (blocks - 1) / (fast * raised**2 + terms * kept**2)
+
+
+@kernel
+def share_in_time(
+    influence: NDArray, share: NDArray, patterns: NDArray, independent: float
+) -> float:
     """Effective share of independent time blocks, under an AR(1) model: :eq:`eq-time-share`.
 
     `influence` is (block, lag), and `share` is each block's part of the whole. A few `patterns`
     over the lags hold most of the influence, and by chance they may look independent. So the
-    persistence is the greater of that with them and that without.
+    persistence is the greater of that with them and that without. There is none as far as the
+    steps are known to be `independent`.
     """
     blocks = len(share)
     farthest = min(tuning.FARTHEST_STEP, blocks - 1)
     persistence = tuning.MOST_PERSISTENT
-    if farthest > 1:
+    if farthest > 1 and independent < 1:
         rest = influence.copy()
         amounts = products(pseudo_inverse(patterns, len(patterns)), influence)
         for t in range(blocks):
@@ -40,7 +78,7 @@ def share_in_time(influence: NDArray, share: NDArray, patterns: NDArray) -> floa
         persistence = _persistence(1 + tuning.CAUTION * (growth - 1), farthest)
     variance_inflation, power = 1.0, 1.0
     for step in range(1, blocks):
-        power *= persistence
+        power *= persistence * (1 - independent)
         variance_inflation += 2 * (1 - step / blocks) * power
     return (blocks / variance_inflation - 1) / (blocks - 1)
 

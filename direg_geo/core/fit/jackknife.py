@@ -12,7 +12,13 @@ from numpy.typing import NDArray
 from direg_geo.core.compiled import borrowing, kernel
 from direg_geo.core.elementary import exp
 from direg_geo.core.fit import tuning
-from direg_geo.core.fit.independence import radial_curve, share_in_space, share_in_time
+from direg_geo.core.fit.independence import (
+    damp_drift,
+    independent_steps,
+    radial_curve,
+    share_in_space,
+    share_in_time,
+)
 from direg_geo.core.fit.records import Variograms, Window
 from direg_geo.core.linear import dot
 from direg_geo.core.models.ellipse import Polar, polar
@@ -70,7 +76,7 @@ def gather(variograms: Variograms, w: int, emphasis: Emphasis) -> Window:
         weight[i] = exp(-emphasis.weight_power * lags[0][i])
     for i in range(n):
         mean_square[i] = max(total[i] / pairs[i], _LEAST_SQUARE * largest)
-    influence, sample_size, variance_ratio = np.empty((0, n)), np.nan, 1.0
+    influence, sample_size, variance_ratio, independent = np.empty((0, n)), np.nan, 1.0, 0.0
     if largest > 0:
         for i in range(0 if emphasis.logarithmic else n):
             weight[i] = mean_square[i] / largest
@@ -83,7 +89,10 @@ def gather(variograms: Variograms, w: int, emphasis: Emphasis) -> Window:
             in_space = share_in_space(curve, lag, variograms.extent[w], len(space.share))
         if len(time.share) > 1:
             patterns = _broad_patterns(lags, weight)
-            in_time = share_in_time(time.contrast, time.share, patterns)
+            independent = independent_steps(variograms.serial[w], len(time.share))
+            if independent > 0:
+                time = _without_drift(time, 1 - independent * (1 - split / variograms.dates))
+            in_time = share_in_time(time.contrast, time.share, patterns, independent)
             # Anomalies from one mean are tied to each other: two of them are mirror images.
             in_time *= max(len(time.share) * variograms.free - 1, 0.0) / (len(time.share) - 1)
         influence, sample_size, variance_ratio = pool(time, in_time, space, in_space)
@@ -99,6 +108,7 @@ def gather(variograms: Variograms, w: int, emphasis: Emphasis) -> Window:
         jackknife_influence=influence,
         effective_sample_size=sample_size,
         between_block_variance_ratio=variance_ratio,
+        independent_steps=independent,
     )
 
 
@@ -155,6 +165,14 @@ def _leave_one_out(
             influence[g, i] *= factor
     freedom = max(1 / squares - 1, _LEAST_FREEDOM) if kept > 1 else 0.0
     return _Blocks(influence[:kept], contrast[:kept], share[:kept], freedom)
+
+
+@kernel
+def _without_drift(time: _Blocks, kept: float) -> _Blocks:
+    """Were the years drawn at random, a drift would add only one step's worth to each block."""
+    left = damp_drift(time.influence, min(kept, 1.0))
+    damp_drift(time.contrast, min(kept, 1.0))
+    return _Blocks(time.influence, time.contrast, time.share, time.freedom * left)
 
 
 @kernel

@@ -21,10 +21,13 @@ class Projection(NamedTuple):
 
 
 @kernel
-def parameter_covariance(solution: WindowFit, variance_ratio: float, covariance: NDArray) -> float:
+def parameter_covariance(
+    solution: WindowFit, variance_ratio: float, steady: float, covariance: NDArray
+) -> float:
     """As `linearise`, but a nuisance that rests on its bound is mostly taken to stay there."""
     projection = project(solution.rows, solution.weight, solution.jackknife_influence)
-    misfit = linearise(projection, variance_ratio, covariance, solution.misfit_terms)
+    terms = solution.misfit_terms / max(1 - steady, 1e-9)
+    misfit = linearise(projection, variance_ratio, covariance, terms)
     size, any_held = len(covariance), False
     for j in range(size):
         if solution.on_bound[j]:
@@ -32,7 +35,7 @@ def parameter_covariance(solution: WindowFit, variance_ratio: float, covariance:
             any_held = True
     if any_held:
         held = np.empty((size, size))
-        linearise(projection, variance_ratio, held, solution.misfit_terms)
+        linearise(projection, variance_ratio, held, terms)
         for j in range(size):
             for k in range(size):
                 covariance[j, k] += tuning.STAYS_ON_BOUND * (held[j, k] - covariance[j, k])

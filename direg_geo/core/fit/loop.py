@@ -35,7 +35,9 @@ def fit_windows(
         solution, ratio = solve(window, given), window.between_block_variance_ratio
         for j in range(len(solution.parameters)):
             found.parameters[w, j] = solution.parameters[j]
-        found.misfit[w] = parameter_covariance(solution, ratio, found.covariance[w])
+        # Among many independent steps, what the model misses on a grid it misses in any years.
+        steady = 0.0 if window.of_stations else window.independent_steps
+        found.misfit[w] = parameter_covariance(solution, ratio, steady, found.covariance[w])
         harmonics(window, solution, found.misfit[w], found.harmonics[w])
         found.effective_sample_size[w] = window.effective_sample_size
         found.between_block_variance_ratio[w], found.level[w] = ratio, solution.level

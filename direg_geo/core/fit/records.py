@@ -34,6 +34,8 @@ class Variograms(NamedTuple):
     floor: NDArray  # (window,): the anisotropy, as a share, that errors in the lags could cause
     extent: NDArray  # (window,): the side of a square as large as the ground that holds data
     oblong: NDArray  # (window, 2): a cell's sides squared, long less short, at twice its angle
+    serial: NDArray  # (window,): the increments' serial correlation; NaN if dates are too few
+    dates: int
     free: float = 1.0  # the share of the replicates' degrees of freedom that anomalies leave
     # (window, lag), for lags that each rest on a few sites: their weights. Empty for a grid.
     lag_weight: NDArray = np.empty((0, 0))
@@ -53,6 +55,7 @@ class Window(NamedTuple):
     jackknife_influence: NDArray  # (block, lag), on the logarithm; its squares sum to the variance
     effective_sample_size: float  # how many independent blocks that variance is worth; NaN for one
     between_block_variance_ratio: float  # that of the spatial blocks, terrain included, over it
+    independent_steps: float  # how surely the record has many independent steps, from 0 to 1
 
 
 class WindowFit(NamedTuple):

@@ -9,6 +9,10 @@ import numpy as np
 FARTHEST_STEP = 4  # time blocks apart; beyond, a short record has too few pairs
 CAUTION = 1.2  # a short record understates its own persistence by about this
 MOST_PERSISTENT = 0.95  # which is also assumed of two time blocks, since they cannot show any
+# Steps count as independent below the first serial correlation, and not at all above the second.
+INDEPENDENT, PERSISTENT = 0.25, 0.5
+DRIFT_TERMS = 3  # the slowest cosines over the time blocks, which hold 87% of a step in mid-record
+BLOCKS_A_DRIFT_TERM = 4  # that must hold data
 TYPICAL_LAG = 1.5  # cells: the increments by which spatial blocks are judged at the finest scale
 
 # Pooling, in `jackknife.pool`

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from direg_geo.core.variogram.sums import BlockSums
 
-_MOST_TIME_BLOCKS = 16  # more would cost time and memory, and add little
 BLOCKS_A_SIDE = 4
 
 
@@ -34,12 +33,6 @@ class BlockTable(NamedTuple):
     def take(self, lags: NDArray | slice) -> "BlockTable":
         sums, counts = (np.ascontiguousarray(each[..., lags]) for each in (self.sums, self.counts))
         return self._replace(sums=sums, counts=counts)
-
-
-def time_block_numbers(n: int) -> NDArray:
-    """Cut replicates into contiguous time blocks, whose spread allows for serial correlation."""
-    count = min(n, _MOST_TIME_BLOCKS)
-    return np.repeat(np.arange(count), np.diff(n * np.arange(count + 1) // count))
 
 
 def by_block(summed: BlockSums, windows: slice, slots: NDArray | None = None) -> BlockTable:

@@ -28,6 +28,7 @@ class EmpiricalVariogram:
     uneven: NDArray  # (window,): whether the cells vary too much in shape for one metric
     replicates: float  # that a typical pair has data in
     group: Group
+    serial: NDArray  # (window,): the increments' correlation between probed dates, or NaN
     lag_weight: NDArray | None = None  # where each lag rests on a few sites
     log_bias: NDArray | None = None  # how far the logarithm of a mean of few squares falls short
 
@@ -54,5 +55,7 @@ class EmpiricalVariogram:
             extent=extent,
             oblong=oblong,
             free=self.group.free,
+            serial=self.serial,
+            dates=self.group.dates,
             lag_weight=np.ascontiguousarray(weight),
         )

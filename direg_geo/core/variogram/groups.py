@@ -1,9 +1,25 @@
-"""The replicates that make one answer: all of them, or those with one label of `by=`."""
+"""The replicates that make one answer, and how they lie in time."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from direg_geo.core.variogram.serial import FEWEST_DATES, PROBED_DATES
+
+_MOST_TIME_BLOCKS = 16  # more would cost time and memory, and add little
+
+
+class Steps(NamedTuple):
+    """What the sums need to know of each replicate."""
+
+    time_block: NDArray
+    probed: NDArray  # its number among the dates that show the serial correlation, or -1
+
+    def take(self, replicates: NDArray | slice) -> "Steps":
+        return Steps._make(each[replicates] for each in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,7 +27,26 @@ class Group:
     """The replicates that make one answer."""
 
     members: NDArray  # their ascending indices in the stack
+    times: NDArray  # of each, in any order and any unit. The members of an ensemble share theirs
     classes: NDArray | None = None  # for anomalies: members that share a number share a mean
+
+    @cached_property
+    def dates(self) -> int:
+        return len(np.unique(self.times))
+
+    @cached_property
+    def steps(self) -> Steps:
+        """Time blocks of consecutive dates, whose spread allows for serial correlation."""
+        _, first, date = np.unique(self.times, return_index=True, return_inverse=True)
+        if len(first) == 1:  # the members of one date are all the evidence that there is
+            first = date = np.arange(len(date))
+        n, probed = len(first), np.full(len(date), -1)
+        count = min(n, _MOST_TIME_BLOCKS)
+        blocks = np.repeat(np.arange(count), np.diff(n * np.arange(count + 1) // count))
+        if n >= FEWEST_DATES:
+            count = min(n, PROBED_DATES)
+            probed[first[n * np.arange(count) // count]] = np.arange(count)
+        return Steps(blocks[date], probed)
 
     @property
     def means(self) -> int:

@@ -10,6 +10,7 @@ from direg_geo.core.variogram.blocks import BlockTable, by_block, cells_present,
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
 from direg_geo.core.variogram.groups import Group
 from direg_geo.core.variogram.patches import PatchSets, mean_vectors
+from direg_geo.core.variogram.serial import serial_correlation, serial_sums
 from direg_geo.core.variogram.sums import BlockSums
 from direg_geo.geometry.lags import cells_needed, well_measured, well_measured_rings
 from direg_geo.geometry.metrics import WindowMetrics
@@ -67,6 +68,7 @@ def of_windows(
         uneven=metrics.uneven,
         replicates=sums.spatial_blocks.replicates,
         group=group,
+        serial=serial_correlation(serial_sums(sums.probes, span, len(pairs))),
     )
 
 
@@ -94,6 +96,10 @@ def of_patches(
     of_patch, held = counts.sum(axis=0, dtype=float), sets.total(cells)
     mean, spread = mean_vectors(vectors, of_patch, sets.total)
     pairs = of_patch.sum(axis=0)[None]
+    serial = [
+        serial_sums(each.probes, everywhere, part.centres.shape[1])
+        for each, part in zip(sums, parts, strict=True)
+    ]
 
     def average(values: NDArray) -> NDArray:
         return sets.total(np.nan_to_num(values) * cells[:, None]) / (held[:, None] + 1e-300)
@@ -110,6 +116,7 @@ def of_patches(
         uneven=np.zeros(len(pairs), bool),
         replicates=max(each.spatial_blocks.replicates for each in sums),
         group=group,
+        serial=serial_correlation(sets.total(np.concatenate(serial))),
     )
 
 

@@ -12,6 +12,7 @@ from direg_geo.core.variogram import listed_pairs as at
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
 from direg_geo.core.variogram.groups import Group
 from direg_geo.core.variogram.patches import PatchSets
+from direg_geo.core.variogram.serial import serial_correlation, serial_sums
 from direg_geo.geometry.lags import unless_one_way
 from direg_geo.geometry.metrics import ROUNDED_COORDINATES, bearing
 from direg_geo.geometry.rings import Rings
@@ -124,6 +125,7 @@ def _variograms(
         uneven=np.zeros(len(pairs), bool),
         replicates=min(sums.bins.replicates, shared),
         group=group,
+        serial=np.repeat(serial_correlation(serial_sums(sums.probes, slice(1), 1)), len(pairs)),
         lag_weight=np.sqrt(pairs / (pairs + _HALF_WEIGHT)),
         log_bias=1 / np.maximum(effective, 1),
     )

@@ -1,12 +1,15 @@
 """Cut a map into tiles, and say which cells and pairs each of them sums."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from direg_geo.core.variogram.groups import Steps
 from direg_geo.core.variogram.pairing import Line, Pairing, Rule, as_tuples
-from direg_geo.core.variogram.sums import lag_sums
+from direg_geo.core.variogram.serial import probe_grid
+from direg_geo.core.variogram.sums import BlockSums, lag_sums
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.windows import AxisWindows, Windows
 from direg_geo.graphs.summing import TileSource
@@ -53,5 +56,11 @@ def source(
         spans.append(slice(start, stop))
         lines.append(Line(along.first - start, along.size, along.step, along.count, end - start))
     pairing = Pairing(as_tuples(lags), lines[0], lines[1], rule, parts, thinning, spans[0].start)
-    summed = partial(lag_sums, pairing=pairing, by_variance=by_variance, despiked=despiked)
-    return TileSource(spans[0], spans[1], summed)
+    return TileSource(spans[0], spans[1], partial(_sums, pairing, by_variance, despiked))
+
+
+def _sums(
+    pairing: Pairing, by_variance: bool, despiked: bool, piece: NDArray, steps: Steps
+) -> BlockSums:
+    sums = lag_sums(piece, steps.time_block, pairing, by_variance, despiked)
+    return replace(sums, probes=probe_grid(piece, steps.probed, pairing))

@@ -1,0 +1,96 @@
+"""The serial correlation of a field's increments, from a few pairs of places at a few dates.
+
+Time blocks that differ slowly have two causes, which their sums cannot tell apart. A persistent
+field repeats its chance features, so the record holds less evidence than it seems to. A record
+that drifts, as a product does when it gains gauges, has independent steps all the same.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direg_geo.core.compiled import borrowing
+from direg_geo.core.variogram.pairing import Pairing
+
+Probes = dict[int, NDArray[np.float32]]
+"""By the number of a probed date, the increments of (window, pair)."""
+
+PROBED_DATES = 48  # evenly spread, and so three to a time block
+FEWEST_DATES = 20  # with fewer, a correlation of a half could pass for none
+_FEWEST_A_SIDE, _MOST_A_SIDE, _CELLS_APART = 3, 12, 16
+_SHORTEST, _LONGEST = 0.1, 0.6  # the quantiles of the lags' lengths between which pairs are taken
+
+
+def probe_grid(values: NDArray, probed: NDArray, pairing: Pairing) -> Probes:
+    """Some of each window's own increments, in the replicates whose `probed` number is not -1."""
+    if probed.max() < 0:
+        return {}
+    first, second = _pairs(pairing, values.shape[1:])
+    return _probe(values.reshape(len(values), -1), probed, first, second)
+
+
+def probe_listed(values: NDArray, probed: NDArray, first: NDArray, second: NDArray) -> Probes:
+    """The same from the listed pairs of a network, as one window."""
+    some = slice(None, None, len(first) // _MOST_A_SIDE**2 + 1)
+    return _probe(values, probed, first[None, some], second[None, some])
+
+
+def _probe(values: NDArray, probed: NDArray, first: NDArray, second: NDArray) -> Probes:
+    """The increments of (replicate, place) between places of (window, pair)."""
+    steps = np.flatnonzero(probed >= 0)
+    return {int(probed[t]): (values[t].take(first) - values[t].take(second)) for t in steps}
+
+
+@lru_cache(maxsize=8)  # every batch of a tile asks for the same
+def _pairs(pairing: Pairing, shape: tuple[int, int]) -> tuple[NDArray, NDArray]:
+    """A lattice of first cells in each window, each with a lag of its own, as flat indices."""
+    side = min(pairing.rows.size, pairing.cols.size) // _CELLS_APART
+    side = min(max(side, _FEWEST_A_SIDE), _MOST_A_SIDE)
+    lags = np.array(pairing.lags)[:, :2]
+    by_length = np.argsort(np.hypot(*lags.T), kind="stable")
+    chosen = by_length[(np.linspace(_SHORTEST, _LONGEST, side**2) * len(lags)).astype(int)]
+    places, sound = [], True
+    for axis, share in enumerate((np.indices((side, side)).reshape(2, -1) + 0.5) / side):
+        low, high = pairing.edges(axis, shape[axis], 1)[chosen].T
+        places.append(np.expand_dims(low + ((high - low) * share).astype(int), 1 - axis))
+        sound = sound & np.expand_dims(high > low, 1 - axis)
+    first = (places[0] * shape[1] + places[1]) * sound
+    second = first + (lags[chosen] @ (shape[1], 1)) * sound
+    return first.reshape(-1, side**2), second.reshape(-1, side**2)
+
+
+def serial_sums(probes: Probes, windows: slice, count: int) -> NDArray:
+    """For `count` windows, the sum of their pairs' weighted correlations, and of the weights."""
+    sums = np.zeros((count, 2))
+    if probes:
+        _add_correlations(np.stack([probes[at][windows] for at in sorted(probes)], axis=-1), sums)
+    return sums
+
+
+def serial_correlation(sums: NDArray) -> NDArray:
+    """From `serial_sums`, which add over patches. NaN where no pair has enough dates."""
+    return sums[:, 0] / np.where(sums[:, 1] > 0, sums[:, 1], np.nan)
+
+
+@borrowing
+def _add_correlations(series: NDArray, sums: NDArray) -> None:
+    """By von Neumann's ratio, :eq:`eq-serial-correlation`, of series of (window, pair, date)."""
+    for w in range(len(series)):
+        for pair in range(series.shape[1]):
+            n = steps = 0
+            mean = squares = successive = 0.0
+            before = np.nan
+            for t in range(series.shape[2]):
+                value = np.float64(series[w, pair, t])
+                if value == value:
+                    n += 1
+                    departure = value - mean
+                    mean += departure / n
+                    squares += departure * (value - mean)
+                    if before == before:
+                        steps, successive = steps + 1, successive + (value - before) ** 2
+                before = value
+            if 2 * steps >= FEWEST_DATES and squares > 0:
+                sums[w, 0] += steps - successive * (n - 1) / (2 * squares)
+                sums[w, 1] += steps
