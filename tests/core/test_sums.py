@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from direg_geo.core.variogram import plain_sweep, sweep
-from direg_geo.core.variogram.blocks import by_block, time_block_numbers
+from direg_geo.core.variogram.blocks import by_block
+from direg_geo.core.variogram.groups import Group
 from direg_geo.core.variogram.pairing import SQUARES, VALUES, Pairing
 from direg_geo.core.variogram.sums import lag_sums
 from direg_geo.geometry.lags import short_lags
@@ -99,7 +100,7 @@ def test_a_long_pair_counts_where_its_midpoint_or_first_cell_lies(lag, rule, ste
 
 @pytest.mark.parametrize("n", [1, 5, 17, 123])
 def test_time_blocks_are_contiguous_and_nearly_equal(n):
-    numbers = time_block_numbers(n)
+    numbers = Group(np.arange(n), np.arange(n)).steps.time_block
     assert (np.diff(numbers) >= 0).all()
     assert np.ptp(np.bincount(numbers)) <= 1
 
