@@ -30,7 +30,7 @@ def scattered(angle, ratio, h=0.5):
         floor=np.zeros(WINDOWS),
         extent=np.full(WINDOWS, 100.0),
         oblong=np.zeros((WINDOWS, 2)),
-        serial=np.full(1, np.nan),
+        serial=np.full(WINDOWS, np.nan),
         dates=1,
     )
 
