@@ -17,7 +17,7 @@ from direg_geo.io.placement import with_storable_crs
 from direg_geo.labels.field import with_members
 from direg_geo.labels.grouping import By
 from direg_geo.labels.replicates import Dims
-from direg_geo.labels.sampling import Anomalies
+from direg_geo.labels.terms import Anomalies
 from direg_geo.methods import paper
 from direg_geo.methods.angle import angle
 from direg_geo.methods.correlation_length import LEAST_FREEDOM, correlation_length
@@ -76,8 +76,9 @@ class DataArrayAccessor:
             ``"ground"`` for true distances, the default of ``"fit"``; ``"unit"`` for each
             coordinate scaled to [0, 1], the default of ``"paper"``.
         anomalies
-            First take away each cell's mean over the replicates, so that terrain does not decide;
-            with ``"month"``, its mean for each calendar month.
+            First take away each cell's mean over the replicates, so that terrain does not decide.
+            One or more of ``"month"``, ``"hour"``, ``"trend"`` and arrays along time, such as an
+            index of ENSO, are taken out with it, by one regression for each place.
         scale
             The distance to ask about, up to about half the field: cells (``8``) or a length
             (``"100km"``). The answer rests on pairs of places within a factor of 1.5 of it, and
@@ -210,6 +211,8 @@ class DataArrayAccessor:
         anomalies
             Each cell's mean is always taken away. Give ``"month"`` for monthly or daily data,
             whose seasonal cycle would otherwise correlate every place with every other.
+            ``"hour"``, ``"trend"`` and indices may join it in a list. A warning says when a
+            cycle or a trend that was left in changes the length by over a quarter.
 
         Returns
         -------
@@ -226,7 +229,7 @@ class DataArrayAccessor:
         >>> bool(found.length_along > found.length_across > 500)
         True
         """
-        subject = Subject(self._array, dim, x, y, window, step, anomalies or True, by)
+        subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
         return correlation_length(subject.for_fit(None, LEAST_FREEDOM), checked_level(level))
 
     def smooth(

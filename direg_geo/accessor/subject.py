@@ -13,8 +13,9 @@ from direg_geo.geometry.windows import Size
 from direg_geo.labels.field import prepare
 from direg_geo.labels.grouping import By
 from direg_geo.labels.replicates import Dims
-from direg_geo.labels.sampling import Anomalies, sample
+from direg_geo.labels.sampling import sample
 from direg_geo.labels.stations import prepare_stations
+from direg_geo.labels.terms import Anomalies
 from direg_geo.methods.domains import Domain
 from direg_geo.methods.domains.grid import GridDomain
 from direg_geo.methods.domains.stations import StationDomain

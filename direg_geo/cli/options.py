@@ -16,6 +16,7 @@ from direg_geo.io import open_stack, open_stations
 from direg_geo.io.read.stations.columns import TableHints
 from direg_geo.io.read.stations.opening import find_stations
 from direg_geo.labels.field import choose_variable
+from direg_geo.labels.terms import WORDS
 
 Command = Callable[..., Any]
 PATH = click.Path(path_type=Path)
@@ -41,9 +42,10 @@ _SHARED = (
     click.option("--y", help="The dimension or column that runs north."),
     click.option(
         "--anomalies",
-        metavar="[month]",
-        callback=lambda _context, _option, kind: kind == "" or kind,
-        help="Take away each cell's mean first, or its mean for each calendar month.",
+        metavar="[month|hour|trend]",
+        multiple=True,
+        callback=lambda _context, _option, terms: [term for term in terms if term] or bool(terms),
+        help="Take away each cell's mean first, and with it a cycle or a trend. Repeatable.",
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
     click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
@@ -91,7 +93,7 @@ scale = click.option(
 
 
 class FilesCommand(click.Command):
-    """A command whose `--anomalies` is a flag that may take the word "month".
+    """A command whose `--anomalies` is a flag that may take a word, such as "month".
 
     Click's own optional values would swallow the first of the FILES that follow the flag.
     """
@@ -99,8 +101,8 @@ class FilesCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         args = list(args)
         for at, word in enumerate(args[: args.index("--") if "--" in args else None]):
-            monthly = args[at + 1 : at + 2] == ["month"] and not Path("month").exists()
-            if word == "--anomalies" and not monthly:
+            term = "".join(args[at + 1 : at + 2])
+            if word == "--anomalies" and (term not in WORDS or Path(term).exists()):
                 args[at] = "--anomalies="
         return super().parse_args(ctx, args)
 

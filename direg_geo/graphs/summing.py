@@ -9,6 +9,7 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.core.variogram.anomalies import Centring, cell_sums, centring
+from direg_geo.core.variogram.design import Design
 from direg_geo.core.variogram.groups import Group, Steps
 from direg_geo.graphs.sections import sections
 from direg_geo.graphs.stack import Selection, Stack
@@ -86,17 +87,22 @@ def _hulls(tiles: Mapping[Place, TileSource], axis: int) -> list[slice]:
 def _section_sums(stack: Stack, tiles: Mapping[Place, TileSource], sampling: Sampling) -> TileSums:
     most = _batch_size(stack, tiles)
     centres = [_centres(stack, tiles, g, sampling.standardised, most) for g in sampling.groups]
-    if sampling.groups[0].classes is not None and (stack.shape[0] > most or len(tiles) > 1):
-        stack = stack.again([centre for of_tiles, _ in centres for centre in of_tiles.values()])
+    if sampling.groups[0].design is not None and (stack.shape[0] > most or len(tiles) > 1):
+        stack = stack.again([centre for of_tiles in centres for centre in of_tiles.values()])
     sums: TileSums = {at: [] for at in tiles}
-    for group, (of_tiles, classes) in zip(sampling.groups, centres, strict=True):
+    for group, of_tiles in zip(sampling.groups, centres, strict=True):
         members, when = group.members, group.steps
+        design = group.design or Design(np.zeros(len(members)), np.empty((len(members), 0)))
         batches = list(_batches(stack, members, when.time_block, most, len(tiles)))
         for at, tile in tiles.items():
             # The tile's sum may itself be a task, which dask resolves only as an argument.
             shared = tile.sum, of_tiles.get(at)
             steps = [
-                ((members[some], *tile[:2]), loaded, (*shared, when.take(some), classes[some]))
+                (
+                    (members[some], *tile[:2]),
+                    loaded,
+                    (*shared, when.take(some), design.classes[some], design.basis[some]),
+                )
                 for some, loaded in batches
             ]
             sums[at].append(_streamed(stack, _sums, steps, len(tiles)))
@@ -105,20 +111,21 @@ def _section_sums(stack: Stack, tiles: Mapping[Place, TileSource], sampling: Sam
 
 def _centres(
     stack: Stack, tiles: Mapping[Place, TileSource], group: Group, standardised: bool, most: int
-) -> tuple[dict[Place, Delayed], NDArray]:
-    """A first pass for each tile's `Centring`, and the class that it gives each member."""
-    if group.classes is None:
-        return {}, np.zeros(len(group.members), int)
-    _, classes, sizes = np.unique(group.classes, False, True, True)
+) -> dict[Place, Delayed]:
+    """A first pass for each tile's `Centring`."""
+    if (design := group.design) is None:
+        return {}
     sums: TileSums = {at: [] for at in tiles}
-    for alike in (group.members[classes == number] for number in range(len(sizes))):
+    for own in (design.classes == number for number in range(len(design.sizes))):
+        alike, basis = group.members[own], design.basis[own]
         batches = list(_batches(stack, alike, np.zeros(len(alike)), most, len(tiles)))
         for at, tile in tiles.items():
             steps = [
-                ((alike[some], *tile[:2]), loaded, (standardised,)) for some, loaded in batches
+                ((alike[some], *tile[:2]), loaded, (standardised, basis[some]))
+                for some, loaded in batches
             ]
             sums[at].append(_streamed(stack, cell_sums, steps, len(tiles)))
-    return {at: task(centring, sums[at], sizes.tolist(), stack.dtype) for at in tiles}, classes
+    return {at: task(centring, sums[at], design.sizes.tolist(), stack.dtype) for at in tiles}
 
 
 def _streamed(
@@ -182,9 +189,10 @@ def _sums(
     centre: Centring | None,
     steps: Steps,
     classes: NDArray,
+    covariates: NDArray,
 ) -> Any:
     if centre is not None:
-        piece = centre.apply(piece, classes)
+        piece = centre.apply(piece, classes, covariates)
     if (np.diff(steps.time_block) < 0).any():
         order = np.argsort(steps.time_block, kind="stable")
         piece, steps = piece[order], steps.take(order)

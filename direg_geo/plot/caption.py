@@ -33,9 +33,11 @@ def title_of(attrs: Mapping[Any, Any]) -> str:
     if attrs.get("method") == "correlation" and "window" in attrs:
         subject += "s"
     anomalies = attrs.get("anomalies")
-    if attrs.get("method") == "correlation" and anomalies != "month":
+    if attrs.get("method") == "correlation" and not isinstance(anomalies, str):
         anomalies = False  # a correlation is always of anomalies
     kind = ", monthly anomalies" if anomalies == "month" else ", anomalies" if anomalies else ""
+    if isinstance(anomalies, str) and anomalies not in ("month", "0", "1"):
+        kind += f" ({anomalies})"
     return f"{subject} of {field_name(attrs) or 'the field'}{kind}"
 
 

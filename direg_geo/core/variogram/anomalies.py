@@ -1,11 +1,15 @@
-"""Each cell's mean over a class of replicates, gathered in parts, and the departures from it."""
+"""Each place's regression over the replicates, gathered in parts, and the departures from it."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing
+from direg_geo.core.variogram.design import COLLINEAR, Design, Moments
 
 # A float64 mean of equal values is off in its last digits, which would pass for texture.
 _ROUNDING = 1e-14
@@ -18,6 +22,8 @@ class CellSums:
     total: NDArray[np.float64]
     count: NDArray[np.int32]
     squares: NDArray[np.float64] | None
+    cross: Any = 0.0  # (covariate, cell): the sums of the values times each covariate
+    moments: Moments | None = None
 
     @property
     def mean(self) -> NDArray[np.float64]:
@@ -28,7 +34,9 @@ class CellSums:
         if self.squares is not None and other.squares is not None:
             squares = self.squares + other.squares
             _add_between(self.total, self.count, other.total, other.count, squares)
-        return CellSums(self.total + other.total, self.count + other.count, squares)
+        moments = self.moments + other.moments if self.moments and other.moments else None
+        total, count = self.total + other.total, self.count + other.count
+        return CellSums(total, count, squares, self.cross + other.cross, moments)
 
 
 @borrowing
@@ -41,12 +49,18 @@ def _add_between(a: NDArray, of_a: NDArray, b: NDArray, of_b: NDArray, squares: 
             squares[y, x] += m * n / max(m + n, 1.0) * apart * apart
 
 
-def cell_sums(values: NDArray[np.floating], spread: bool) -> CellSums:
-    """Sum (replicate, y, x) over the replicates."""
+def cell_sums(values: NDArray[np.floating], spread: bool, covariates: NDArray) -> CellSums:
+    """Sum (replicate, y, x) over replicates of one class."""
     total, count = np.zeros(values.shape[1:]), np.zeros(values.shape[1:], np.int32)
     squares = np.zeros(total.shape if spread else (0, 0))
     _cell_sums(values, total, count, squares, np.empty(values.shape[2]))
-    return CellSums(total, count, squares if spread else None)
+    if not covariates.size:
+        return CellSums(total, count, squares if spread else None)
+    flat = values.reshape(len(values), -1)
+    present = flat == flat
+    cross = np.einsum("tk,tp->kp", covariates, np.where(present, flat, 0))
+    moments = Moments.of(present, covariates)
+    return CellSums(total, count, squares if spread else None, cross, moments)
 
 
 @borrowing
@@ -70,34 +84,77 @@ def _cell_sums(
 
 @dataclass(frozen=True)
 class Centring:
-    """For each class of replicates, what to take away and what then to multiply by."""
+    """Each place's regression: what to take away, and what then to multiply by."""
 
-    means: list[NDArray]
-    factors: list[NDArray | float]
+    means: list[NDArray]  # for each class, where the covariates are 0
+    factors: list[NDArray | float]  # for each class
+    slopes: NDArray | None = None  # (covariate, y, x)
 
-    def apply(self, values: NDArray, classes: NDArray) -> NDArray:
+    def apply(self, values: NDArray, classes: NDArray, covariates: NDArray) -> NDArray:
         """Turn (replicate, y, x) into departures, in place."""
-        for plane, number in zip(values, classes, strict=True):
-            plane -= self.means[number]
+        for plane, number, row in zip(values, classes, covariates, strict=True):
+            fitted = self.means[number]
+            if self.slopes is not None:
+                fitted = fitted + np.einsum("k,kyx->yx", row, self.slopes)
+            plane -= fitted
             if values.dtype == np.float64:
-                plane[np.abs(plane) <= _ROUNDING * np.abs(self.means[number])] = 0
+                plane[np.abs(plane) <= _ROUNDING * np.abs(fitted)] = 0
             plane *= self.factors[number]
         return values
 
 
 def centring(classes: list[CellSums], sizes: list[int], dtype: np.dtype) -> Centring:
-    """Departures that have back the variance which the mean took: 1, if the sums hold squares.
+    """Departures that have back the variance which the fit took: 1, if the sums hold squares.
 
     This is :eq:`eq-anomalies`. A cell with one value in its class becomes NaN, since its departure
-    would be zero. So does one that never varies, where the variance is to be 1.
+    would be zero. So does one that the slopes leave no freedom, and one that never departs from
+    its fit, where the variance is to be 1.
     """
-    means = [np.where(sums.count > 1, sums.mean, np.nan).astype(dtype) for sums in classes]
-    scale: NDArray | float = 1.0
+    means = [np.where(sums.count > 1, sums.mean, np.nan) for sums in classes]
     squares = [sums.squares for sums in classes if sums.squares is not None]
-    if squares:
+    slopes, explained = None, 0.0
+    kept: Any = 1.0  # the share of each cell's freedom that the slopes leave
+    scale: Any = 1.0
+    if squares or classes[0].moments is not None:
         freedom = sum(np.maximum(sums.count - 1, 0) for sums in classes)
-        spread = np.sqrt(sum(squares) / np.maximum(freedom, 1))
+    if classes[0].moments is not None:
+        slopes, explained, taken, shifts = _slopes(classes)
+        means = [mean - shift for mean, shift in zip(means, shifts, strict=True)]
+        kept = np.where(freedom > taken, freedom - taken, np.nan) / np.maximum(freedom, 1)
+        scale = (kept**-0.5).astype(dtype)
+    if squares:
+        left = sum(squares) - explained
+        spread = np.sqrt(np.where(left > COLLINEAR * explained, left, 0) / np.maximum(freedom, 1))
         largest = np.max([np.abs(sums.mean) for sums in classes], axis=0)
-        scale = (1 / np.where(spread > _ROUNDING * largest, spread, np.nan)).astype(dtype)
+        varies = (spread > _ROUNDING * largest) & (kept > 0)
+        scale = (1 / np.where(varies, spread, np.nan)).astype(dtype)
     factors = {n: scale * (n / max(n - 1, 1)) ** 0.5 for n in set(sizes)}
-    return Centring(means, [factors[n] for n in sizes])
+    if slopes is None:
+        means = [mean.astype(dtype) for mean in means]
+    return Centring(means, [factors[n] for n in sizes], slopes)
+
+
+def _slopes(classes: list[CellSums]) -> tuple[NDArray, Any, NDArray, list[NDArray]]:
+    """The slopes, the squares and the freedom that they take, and their part of each class's mean.
+
+    They are those of the departures from the classes' means (Frisch, Waugh and Lovell).
+    """
+    shape = classes[0].total.shape
+    moments = [sums.moments for sums in classes if sums.moments is not None]
+    cross: Any = sum(
+        sums.cross - each.means[each.pattern].T * sums.total.ravel()
+        for sums, each in zip(classes, moments, strict=True)
+    )
+    slopes, taken = reduce(add, (each.centred() for each in moments)).solve(cross)
+    shifts = [(each.means[each.pattern].T * slopes).sum(axis=0).reshape(shape) for each in moments]
+    explained = (slopes * cross).sum(axis=0).reshape(shape)
+    return slopes.reshape(-1, *shape), explained, taken.reshape(shape), shifts
+
+
+def standardised(values: NDArray, design: Design) -> NDArray:
+    """The standardised anomalies of (replicate, place) in memory."""
+    stack = values[:, None].copy()
+    own = (design.classes == number for number in range(len(design.sizes)))
+    sums = [cell_sums(stack[alike], True, design.basis[alike]) for alike in own]
+    fit = centring(sums, design.sizes.tolist(), stack.dtype)
+    return fit.apply(stack, design.classes, design.basis)[:, 0]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from direg_geo.core.variogram.design import Design
 from direg_geo.core.variogram.serial import FEWEST_DATES, PROBED_DATES
 
 _MOST_TIME_BLOCKS = 16  # more would cost time and memory, and add little
@@ -28,7 +29,7 @@ class Group:
 
     members: NDArray  # their ascending indices in the stack
     times: NDArray  # of each, in any order and any unit. The members of an ensemble share theirs
-    classes: NDArray | None = None  # for anomalies: members that share a number share a mean
+    design: Design | None = None  # what anomalies take out
 
     @cached_property
     def dates(self) -> int:
@@ -50,14 +51,14 @@ class Group:
 
     @property
     def means(self) -> int:
-        """How many means the anomalies take from each place."""
-        return 0 if self.classes is None else len(np.unique(self.classes))
+        """How many means and slopes the anomalies take from each place."""
+        return 0 if self.design is None else self.design.rank
 
     @property
     def free(self) -> float:
-        """The share of the degrees of freedom that those means leave."""
-        if self.classes is None:
+        """The share of the degrees of freedom that they leave."""
+        if self.design is None:
             return 1.0
-        n = np.unique(self.classes, return_counts=True)[1]
+        n = self.design.sizes
         # A replicate that is alone in its class has no anomaly, and is left out.
-        return float((n - 1).sum() / max(n[n > 1].sum(), 1))
+        return float((n.sum() - self.means) / max(n[n > 1].sum(), 1))

@@ -1,0 +1,68 @@
+"""Anomalies are the residuals of one regression for each place."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import direg_geo
+from direg_geo.core.variogram.anomalies import standardised
+from direg_geo.core.variogram.design import Design
+
+
+def record(n=72, freq="MS", calendar="standard"):
+    field = direg_geo.simulate("elliptic", n=n, shape=(20, 20), length=0.15, seed=1)
+    return field.assign_coords(time=xr.date_range("2000", periods=n, freq=freq, calendar=calendar))
+
+
+def index_of(field):
+    values = np.random.default_rng(0).standard_normal(field.sizes["time"])
+    return xr.DataArray(values, {"time": field.time}, name="enso")
+
+
+def test_each_place_is_fitted_on_the_steps_that_it_holds():
+    rng = np.random.default_rng(0)
+    values, covariates = rng.normal(280, 1, (40, 9)), rng.normal(size=(40, 2))
+    values[:, 3:][rng.random((40, 6)) < 0.2] = np.nan
+    classes = np.arange(40) % 2
+    found = standardised(values, Design(classes, covariates))
+    for place, own in zip(values.T, found.T, strict=True):
+        held = np.isfinite(place)
+        terms = np.column_stack([classes, 1 - classes, covariates])[held]
+        left = place[held] - terms @ np.linalg.lstsq(terms, place[held])[0]
+        np.testing.assert_allclose(own[held] / own[held].std(), left / left.std(), atol=1e-8)
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+def test_the_terms_leave_no_trace_with_holes_in_any_chunks(calendar):
+    field = record(96, "246h", calendar)
+    field = field.where(np.random.default_rng(0).random(field.shape) > 0.05)
+    index, time = index_of(field), field.time.dt
+    added = index + time.month % 5 + time.hour % 7 + index.copy(data=np.arange(96) / 9)
+    terms = ["trend", index[::-1], "hour", "month"]
+    spoilt = (field + added * field.x).chunk(time=37, x=13)
+    found, clean = (each.direg.variogram(anomalies=terms) for each in (spoilt, field))
+    xr.testing.assert_allclose(found, clean, rtol=1e-4)
+
+
+def test_the_variance_is_given_back():
+    noise = record(6).copy(data=np.random.default_rng(0).standard_normal((6, 20, 20)))
+    found = noise.direg.angle(anomalies=["trend", index_of(noise)])
+    assert float(found.variogram.median()) == pytest.approx(
+        float(noise.direg.angle().variogram.median()), rel=0.1
+    )
+    assert found.attrs["anomalies"] == "trend, index enso"
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda index: index[:-2], "does not cover the record: it has no value for 2 of the 72"),
+        (lambda index: index.values[1:], "does not match the steps"),
+        (lambda index: index[[0, 0, 1]], "repeats some dates"),
+        (lambda index: ["month", 3], "anomalies=3 is not known"),
+    ],
+)
+def test_a_bad_index_is_refused(spoil, words):
+    field = record()
+    with pytest.raises(ValueError, match=words):
+        field.direg.angle(anomalies=spoil(index_of(field)))
