@@ -20,6 +20,7 @@ from direg_geo.io.read.sample import SAMPLE
 from direg_geo.io.write.atomic import check_replaceable
 from direg_geo.io.write.protection import protect_inputs
 from direg_geo.labels.results import VERSION
+from direg_geo.labels.stations import with_data
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -69,7 +70,11 @@ def map_(
     _, field = request.open()
     if settings["window"] is None:
         coords = station_coords(field, request.arguments.get("x"), request.arguments.get("y"))
-        settings["window"] = "32" if coords is None else usual_window(find_network(field, coords))
+        settings["window"] = "32"
+        if coords is not None:
+            held = with_data(field, coords[0].dims[0])
+            network = find_network(held, (held[coords[0].name], held[coords[1].name]))
+            settings["window"] = usual_window(network)
     result = _computed(field.direg.detect(**request.arguments, **settings), plot)
     _deliver(result, field, output, plot)
 

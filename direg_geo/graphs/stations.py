@@ -30,6 +30,7 @@ class NetworkSums:
     bins: BinSums
     counts: NDArray
     extents: NDArray
+    sites: int
     probes: Probes
 
     def __add__(self, other: "NetworkSums") -> "NetworkSums":
@@ -76,4 +77,4 @@ def _sums(binned: Binned, by_variance: bool, piece: NDArray, steps: Steps) -> Ne
     pairs, values = binned.pairs, piece[:, 0]
     sums = bin_sums(pairs, binned.counts.size, by_variance, values, steps.time_block)
     probes = probe_listed(values, steps.probed, pairs.first, pairs.second)
-    return NetworkSums(sums, binned.counts, binned.extents, probes)
+    return NetworkSums(sums, binned.counts, binned.extents, binned.sites, probes)

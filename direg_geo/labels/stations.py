@@ -14,7 +14,7 @@ from direg_geo.geometry.grid.declared import CRS_COORDS
 from direg_geo.geometry.grid.names import mapping_name
 from direg_geo.geometry.grid.units import dequantified
 from direg_geo.geometry.scales import Scales
-from direg_geo.geometry.stations.find import find_network
+from direg_geo.geometry.stations.find import FEWEST_PLACES, find_network
 from direg_geo.geometry.stations.lattice import PatchMap, bounds
 from direg_geo.geometry.stations.network import Network
 from direg_geo.geometry.windows import AxisWindows, Windows, whole_field
@@ -32,7 +32,7 @@ _DEGREES = {
 
 def prepare_stations(source: xr.DataArray, coords: Pair, dim: Dims) -> tuple[Field, Network]:
     """As `prepare`. The stacks have one row, and the grid is the box round the stations."""
-    source = dequantified(source)
+    source = with_data(dequantified(source), coords[0].dims[0])
     name = checked_name(source)
     network = find_network(source, (source[coords[0].name], source[coords[1].name]))
     others = [d for d in source.dims if d != network.dim]
@@ -46,6 +46,26 @@ def prepare_stations(source: xr.DataArray, coords: Pair, dim: Dims) -> tuple[Fie
     box = _raster(network, y, x)
     source = source.drop_vars([mapping_name(source) or "", *CRS_COORDS], errors="ignore")
     return Field(name, source, box, (), find_grid(box), kept, replicates, stacks), network
+
+
+def with_data(source: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """Without the stations that hold no value. A dask array is not read to find them.
+
+    Where too few would be left for a network, all stay, and the fit gives no estimate.
+    """
+    if source.chunks is not None or not source.size:
+        return source
+    values = source.variable.transpose(..., dim).data[..., None, :]
+    (stack,) = stacked(values, 0, source, checked_name(source))
+    present = np.zeros(source.sizes[dim], bool)
+    for box in stack.pieces(slice(0, stack.shape[0])):
+        with np.errstate(invalid="ignore"):  # casting a signalling NaN
+            piece = np.array(stack.values[box], stack.dtype, order="C")
+        stack.coding.decode(piece)
+        present |= ~np.isnan(piece).all(axis=(0, 1))
+        if present.all():
+            return source
+    return source.isel({dim: present}) if present.sum() >= FEWEST_PLACES else source
 
 
 def label(

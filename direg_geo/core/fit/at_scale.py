@@ -81,7 +81,7 @@ def _solve(window: Window, _: int) -> WindowFit:
         weight=lags.weight,
         jackknife_influence=window.jackknife_influence,
         level=np.exp(level - outside * (p[SLOPE] - p[CURVE] * outside)) * window.unit,
-        misfit_terms=terms,
+        misfit_terms=min(terms, window.site_terms),
         on_bound=np.zeros(PARAMETERS),
     )
 

@@ -119,7 +119,7 @@ def _solve(window: Window, freedom: float) -> WindowFit:
         weight=lags.weight,
         jackknife_influence=influence,
         level=1.0,
-        misfit_terms=tuning.MISFIT_TERMS,
+        misfit_terms=min(tuning.MISFIT_TERMS, window.site_terms),
         on_bound=np.zeros(PARAMETERS),
     )
 

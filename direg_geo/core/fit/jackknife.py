@@ -104,6 +104,7 @@ def gather(variograms: Variograms, w: int, emphasis: Emphasis) -> Window:
         unit=variograms.unit,
         lag_weight=lag_weight,
         of_stations=of_stations,
+        site_terms=variograms.site_terms,
         oblong=variograms.oblong[w],
         jackknife_influence=influence,
         effective_sample_size=sample_size,

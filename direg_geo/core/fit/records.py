@@ -39,6 +39,7 @@ class Variograms(NamedTuple):
     free: float = 1.0  # the share of the replicates' degrees of freedom that anomalies leave
     # (window, lag), for lags that each rest on a few sites: their weights. Empty for a grid.
     lag_weight: NDArray = np.empty((0, 0))
+    site_terms: float = np.inf  # the most independent residuals that a network's sites can give
 
 
 class Window(NamedTuple):
@@ -51,6 +52,7 @@ class Window(NamedTuple):
     unit: float
     lag_weight: NDArray  # the squares sum to one
     of_stations: bool
+    site_terms: float
     oblong: NDArray
     jackknife_influence: NDArray  # (block, lag), on the logarithm; its squares sum to the variance
     effective_sample_size: float  # how many independent blocks that variance is worth; NaN for one

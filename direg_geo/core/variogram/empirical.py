@@ -31,6 +31,7 @@ class EmpiricalVariogram:
     serial: NDArray  # (window,): the increments' correlation between probed dates, or NaN
     lag_weight: NDArray | None = None  # where each lag rests on a few sites
     log_bias: NDArray | None = None  # how far the logarithm of a mean of few squares falls short
+    site_terms: float = np.inf  # as in `Variograms`
 
     @property
     def mean_squared_increment(self) -> NDArray:
@@ -58,4 +59,5 @@ class EmpiricalVariogram:
             serial=self.serial,
             dates=self.group.dates,
             lag_weight=np.ascontiguousarray(weight),
+            site_terms=self.site_terms,
         )

@@ -59,6 +59,7 @@ class Binned(NamedTuple):
     pairs: PairList
     counts: NDArray  # of pairs, as (patch, slot)
     extents: NDArray  # of each fit's pairs in a whole field, as in `Variograms`
+    sites: int  # the distinct places that hold data
 
 
 def bin_pairs(binning: Binning, present: NDArray) -> Binned:
@@ -83,7 +84,7 @@ def bin_pairs(binning: Binning, present: NDArray) -> Binned:
         parts += found
     pairs = PairList._make(map(np.concatenate, zip(*parts, strict=True)))
     counts = np.bincount(pairs.bin, minlength=np.prod(binning.shape)).reshape(binning.shape)
-    return Binned(pairs, counts, np.array(extents))
+    return Binned(pairs, counts, np.array(extents), len(np.unique(network.points[used], axis=0)))
 
 
 def _in_slots(ring: Ring, rings: Rings, at: int) -> PairList:

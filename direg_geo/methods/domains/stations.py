@@ -18,6 +18,7 @@ from direg_geo.geometry.metrics import ROUNDED_COORDINATES, bearing
 from direg_geo.geometry.rings import Rings
 from direg_geo.geometry.scales import Scale, Scales
 from direg_geo.geometry.stations.bins import BLOCKS, Binning, check_bins
+from direg_geo.geometry.stations.find import FEWEST_PLACES
 from direg_geo.geometry.stations.lattice import PatchMap
 from direg_geo.geometry.stations.lengths import station_scales
 from direg_geo.geometry.stations.network import Network
@@ -37,6 +38,9 @@ _CLOSEST = 0.5  # of the resolution: the few pairs below it still tell the nugge
 _FEWEST_PAIRS, _FEWEST_INCREMENTS = 2, 4.0
 _HALF_WEIGHT = 20  # pairs, at which a bin counts half as much as a full one
 _ENOUGH_TIME_BLOCKS = 8  # for errors. Spatial blocks, whose pairs share stations, are then left out
+# A site's own noise is in all its pairs, so the misfit has no more independent terms than there are
+# sites, and the fit takes up some of those. From 60 sites on, this limits no fit.
+_SITES_FITTED, _TERMS_A_SITE = 8, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +116,7 @@ def _variograms(
     effective = moments[at.WEIGHT] ** 2 / np.maximum(moments[at.WEIGHT_SQUARED], 1e-300)
     vectors, pairs = _mean_lags(rings, moments), sets.total(sums.counts)
     enough = (pairs >= _FEWEST_PAIRS) & (effective >= _FEWEST_INCREMENTS)
+    enough &= sums.sites >= FEWEST_PLACES
     shared = moments[at.INCREMENTS].sum() / max(pairs.sum(), 1)
     return EmpiricalVariogram(
         table=sets.table(squares, counts, 1.0, blocks),
@@ -128,7 +133,13 @@ def _variograms(
         serial=np.repeat(serial_correlation(serial_sums(sums.probes, slice(1), 1)), len(pairs)),
         lag_weight=np.sqrt(pairs / (pairs + _HALF_WEIGHT)),
         log_bias=1 / np.maximum(effective, 1),
+        site_terms=_site_terms(sums.sites),
     )
+
+
+def _site_terms(sites: int) -> float:
+    """:eq:`eq-site-terms`."""
+    return _TERMS_A_SITE * max(sites - _SITES_FITTED, 1)
 
 
 def _mean_lags(rings: Rings, moments: NDArray) -> NDArray:
