@@ -120,13 +120,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--method", action="append", choices=METHODS)
     parser.add_argument("--case", action="append", choices=CASES)
+    parser.add_argument("--flag", choices=["differs", "roughness_differs"], default="differs")
     options = parser.parse_args(arguments)
-    methods = options.method or list(METHODS)
+    methods = options.method or [m for m in METHODS if options.flag == "differs" or "scale" in m]
     print("Percentages of runs that differ, on a map in any window.\n")
     print("| second field | " + " | ".join(methods) + " |\n|" + "---|" * (1 + len(methods)))
     for name in options.case or CASES:
         runs = comparisons(CASES[name], options.runs, methods)
-        shares = np.mean([[bool(one.differs.any()) for one in run] for run in runs], axis=0)
+        shares = np.mean([[bool(one[options.flag].any()) for one in run] for run in runs], axis=0)
         print(f"| {name} | " + " | ".join(f"{100 * s:.0f}" for s in shares) + " |", flush=True)
 
 

@@ -54,6 +54,23 @@ def alarm_rows(runs: int) -> Rows:
             yield row
 
 
+def small_rows(runs: int) -> Rows:
+    """Few uneven sites with long records, in which the sites are the main source of error."""
+
+    def record(count: int, ratio: float, seed: int) -> xr.DataArray:
+        shape = {"ratio": ratio, "length": 400, "smoothness": (0.5, 1, 2.5)[seed % 3]}
+        return with_uneven_sites(gauges(count=count, n=600, seed=seed, **shape), seed)
+
+    for count in (10, 14, 20, 30, 60):
+        row = [str(count)]
+        for ratio in (1, RATIO):
+            fields = [record(count, ratio, seed) for seed in range(runs)]
+            for method in ("detect", "correlation_length"):
+                found = [bool(getattr(field.direg, method)().anisotropic) for field in fields]
+                row.append(f"{np.mean(found):.0%}")
+        yield row
+
+
 def accuracy_rows(runs: int) -> Rows:
     """Root mean square errors, each with the share of 95% intervals that cover the truth."""
     cases = [(record, "even") for record in RECORDS]
@@ -99,9 +116,10 @@ def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200, help="runs for each figure")
     parser.add_argument("--places", type=int, default=100_000, help="the larger size for the cost")
-    parser.add_argument("--part", choices=["cost", "accuracy", "alarms"], action="append")
+    every = ["cost", "accuracy", "alarms", "small"]
+    parser.add_argument("--part", choices=every, action="append")
     args = parser.parse_args(argv)
-    parts = args.part or ["cost", "accuracy", "alarms"]
+    parts = args.part or every
     if "cost" in parts:
         print_table(["places", "method", "processor seconds", "GB"], cost_rows(args.places))
     if "accuracy" in parts:
@@ -109,6 +127,9 @@ def main(argv: list[str] | None = None) -> None:
         print_table(header, accuracy_rows(args.runs))
     if "alarms" in parts:
         print_table(["record", "method", *NETWORKS], alarm_rows(args.runs))
+    if "small" in parts:
+        header = [f"{what}, {of}" for what in ("false", "found") for of in ("axis", "ellipse")]
+        print_table(["stations", *header], small_rows(args.runs))
 
 
 if __name__ == "__main__":

@@ -101,7 +101,9 @@ class DatasetAccessor:
             ``azimuth_difference`` (this less the other, in degrees from -90 to 90),
             ``ratio_quotient`` and, of correlation ellipses, ``length_quotient`` (this over the
             other), each with its ``_se``; ``p_value`` and ``differs`` of one joint test;
-            ``status``; and both ellipses, for ``.direg.plot()``. It is lazy if either result is.
+            ``status``; and both ellipses, for ``.direg.plot()``. Axes also give ``h_difference``
+            and ``variogram_quotient``, each with its ``_se``, and ``p_roughness`` and
+            ``roughness_differs`` for those two. It is lazy if either result is.
         """
         return compare(self._dataset, other, checked_level(level))
 

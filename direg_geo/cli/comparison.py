@@ -13,6 +13,7 @@ from direg_geo.cli.wording import REASONS, label_in_words, scale_in_words, table
 from direg_geo.core.status import Status
 
 _FORMS = {"azimuth_difference": ".1f", "ratio_quotient": ".2f", "length_quotient": ".2f"}
+_OF_ROUGHNESS = {"h_difference": ".2f", "variogram_quotient": ".2f"}
 
 
 def of_files(first: Path, second: Path, level: float) -> xr.Dataset:
@@ -46,10 +47,12 @@ def as_text(result: xr.Dataset) -> str:
     """A row for each whole field or map."""
     is_map = _is_map(result)
     dims = result.p_value.dims[: -2 if is_map else None]
-    rows = [
-        {str(dim): _label(one, str(dim)) for dim in dims} | (_map_row if is_map else _row)(one)
-        for one in each_estimate(result, dims)
-    ]
+    rows, rough = [], []
+    for one in each_estimate(result, dims):
+        labels = {str(dim): _label(one, str(dim)) for dim in dims}
+        rows.append(labels | (_map_row if is_map else _row)(one))
+        if "p_roughness" in one:
+            rough.append(labels | (_rough_map_row if is_map else _rough_row)(one))
     names = [result.attrs[f"{prefix}variable_long_name"] for prefix in ("", "other_")]
     at = ""
     if "distance" in result.coords and "scale" not in result.dims:
@@ -59,6 +62,7 @@ def as_text(result: xr.Dataset) -> str:
         [
             f"{names[0]} against {names[1]}{at} ({notes})",
             *table(rows),
+            *(table(rough) if rough else ()),
             "  The first less the second, in degrees clockwise, or the first over the second.",
         ]
     )
@@ -92,17 +96,35 @@ def _label(one: xr.Dataset, dim: str) -> str:
 def _row(one: xr.Dataset) -> dict[str, str]:
     values: dict[str, Any] = plain_values(one)
     row = {name: with_error(values, name, form) for name, form in _FORMS.items() if name in one}
-    row["differs"] = "-"
-    if values["p_value"] is not None:
-        row["differs"] = f"{'yes' if values['differs'] else 'no'} (p = {values['p_value']:.2g})"
+    row["differs"] = _verdict(values["differs"], values["p_value"])
     return row | {"status": REASONS[Status(values["status"])]}
+
+
+def _rough_row(one: xr.Dataset) -> dict[str, str]:
+    values: dict[str, Any] = plain_values(one)
+    row = {name: with_error(values, name, form) for name, form in _OF_ROUGHNESS.items()}
+    return row | {"roughness_differs": _verdict(values["roughness_differs"], values["p_roughness"])}
+
+
+def _verdict(differs: bool, p_value: float | None) -> str:
+    return "-" if p_value is None else f"{'yes' if differs else 'no'} (p = {p_value:.2g})"
 
 
 def _map_row(one: xr.Dataset) -> dict[str, str]:
     tested = one.p_value.notnull().to_numpy()
     row = {"windows": str(tested.sum()), "differ": str(int(one.differs.sum()))}
     row["doubtful"] = str((one.status.to_numpy()[tested] != Status.OK).sum())
-    for name in filter(one.__contains__, _FORMS):
-        values = one[name].to_numpy()[tested]
-        row[name] = format(np.median(values), _FORMS[name]) if values.size else "-"
+    return row | _medians(one, _FORMS)
+
+
+def _rough_map_row(one: xr.Dataset) -> dict[str, str]:
+    differ = {"roughness_differs": str(int(one.roughness_differs.sum()))}
+    return differ | _medians(one, _OF_ROUGHNESS)
+
+
+def _medians(one: xr.Dataset, forms: dict[str, str]) -> dict[str, str]:
+    row, tested = {}, one.p_value.notnull().to_numpy()
+    for name in filter(one.__contains__, forms):
+        values = one[name].to_numpy()[tested & one[name].notnull().to_numpy()]
+        row[name] = format(np.median(values), forms[name]) if values.size else "-"
     return row

@@ -19,6 +19,14 @@ _VARIABLES = {
     "p_value": ("p-value against the two ellipses being the same", "1"),
     "differs": ("the two ellipses differ", None),
 }
+_OF_ROUGHNESS = {
+    "h_difference": ("mean Hurst exponent of the first less that of the second", "1"),
+    "h_difference_se": ("standard error of h_difference", "1"),
+    "variogram_quotient": ("variogram of the first over that of the second, at one distance", "1"),
+    "variogram_quotient_se": ("standard error of variogram_quotient", "1"),
+    "p_roughness": ("p-value against one exponent and one level of the variogram", "1"),
+    "roughness_differs": ("the exponents or the levels of the variograms differ", None),
+}
 _DRAWN = ("azimuth", "angle", "angle_se", "ratio", "length_along", "length_across")
 _PERIOD = ("time_coverage_start", "time_coverage_end")
 _OF_EACH = ("variable", "variable_long_name", "replicates", "anomalies", *_PERIOD)
@@ -38,11 +46,7 @@ def label_comparison(
     level: float,
 ) -> xr.Dataset:
     """The differences, then both ellipses, so that a saved comparison can be drawn."""
-    sizes, variables = found["p_value"].sizes, {}
-    for name in filter(found.__contains__, _VARIABLES):
-        long_name, units = _VARIABLES[name]
-        attrs = {"long_name": long_name} | ({"units": units} if units else {})
-        variables[name] = xr.Variable(tuple(sizes), found[name].data, attrs)
+    sizes, variables = found["p_value"].sizes, _described(found, _VARIABLES)
     status = found["status"].data.astype(np.int8)
     variables["status"] = xr.Variable(tuple(sizes), status, first["status"].attrs)
     for prefix, side, role in (("", first, "first"), ("other_", second, "second")):
@@ -51,6 +55,7 @@ def label_comparison(
             attrs["long_name"] = f"{attrs.get('long_name', name)}, of the {role}"
             values = side[name].variable.set_dims(sizes).data.copy()
             variables[prefix + name] = xr.Variable(tuple(sizes), values, attrs)
+    variables |= _described(found, _OF_ROUGHNESS)  # last, for programs that count a GeoTIFF's bands
     mapping = first["azimuth"].encoding.get("grid_mapping")
     for variable in variables.values():
         variable.data = sealed(variable.data)
@@ -58,6 +63,17 @@ def label_comparison(
         variable.encoding = {"grid_mapping": mapping} if mapping in first.coords else {}
     settings = _provenance(first_attrs, second_attrs) | {"level": level}
     return xr.Dataset(variables, _coords(first, second), settings)
+
+
+def _described(
+    found: Mapping[str, xr.Variable], names: Mapping[str, tuple[str, str | None]]
+) -> dict[str, xr.Variable]:
+    variables = {}
+    for name in filter(found.__contains__, names):
+        long_name, units = names[name]
+        attrs = {"long_name": long_name} | ({"units": units} if units else {})
+        variables[name] = xr.Variable(found["p_value"].dims, found[name].data, attrs)
+    return variables
 
 
 def _coords(first: xr.Dataset, second: xr.Dataset) -> dict[Any, xr.Variable]:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from direg_geo.core.status import Status
 
-FLAGS = ("anisotropic", "regularity_differs", "differs")
+FLAGS = ("anisotropic", "regularity_differs", "differs", "roughness_differs")
 _COUNTED = ("lag", "station", "station_place")
 
 
@@ -41,7 +41,7 @@ def group_dims(result: xr.Dataset) -> list[str]:
 
 def is_bookkeeping(name: object) -> bool:
     """Whether a variable serves `compare`, and would be noise in a report."""
-    return name == "degrees_of_freedom" or str(name).endswith("_cov")
+    return name in ("degrees_of_freedom", "log_level_se") or str(name).endswith("_cov")
 
 
 def joinable(result: xr.Dataset, kept: Collection[Hashable] = ()) -> xr.Dataset:

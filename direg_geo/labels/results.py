@@ -41,6 +41,7 @@ _VARIABLES: dict[str, tuple[str, str | None]] = {
     "h_across_se": ("standard error of h_across", "1"),
     "ratio_se": ("standard error of ratio", "1"),
     "degrees_of_freedom": ("degrees of freedom of the standard errors", "1"),
+    "log_level_se": ("standard error of the logarithm of the variogram's level", "1"),
     "angle_ratio_cov": ("covariance of the errors of angle and ratio", "radian"),
     "h_along_across_cov": ("covariance of the errors of h_along and h_across", "1"),
     "angle_length_along_cov": ("covariance of the errors of angle and length_along", _DISTANCE),

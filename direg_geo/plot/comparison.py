@@ -121,6 +121,7 @@ def _verdict(one: xr.Dataset) -> str:
             for word in ("ratio", "length")
             if (name := f"{word}_quotient") in one
         ),
+        *(["the roughness differs"] if one.get("roughness_differs") else []),
     ]
     return "\n".join(lines + ([f"doubtful: {text.status_words(status)}"] if status else []))
 

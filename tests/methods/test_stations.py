@@ -117,6 +117,30 @@ def test_order_units_and_repeated_stations_change_nothing(rain, method):
     same(run(in_plane(rain, units="m")), found, rtol=0.03)
 
 
+@pytest.mark.parametrize("window", [None, "400km"])
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("blank", [np.nan, -9999.0])
+def test_listed_stations_with_no_data_change_nothing(rain, method, window, blank):
+    listed = xr.concat([rain, xr.full_like(gauges(centre=(40, 30)), blank)], "station")
+    found, wanted = (
+        getattr(one.assign_attrs(missing_value=-9999.0).direg, method)(window=window)
+        for one in (listed, rain)
+    )
+    xr.testing.assert_identical(found, wanted)
+
+
+def test_too_few_stations_with_data_give_no_estimate(rain):
+    found = rain.where(rain.station < 9).direg.correlation_length()
+    assert np.isnan(found.angle) and found.status == Status.TOO_FEW_CELLS
+
+
+def test_a_dozen_uneven_gauges_give_no_false_axis():
+    fields = (gauges(count=14, n=1000, ratio=1, length=1500, seed=seed) for seed in range(20))
+    found = [with_uneven_sites(f, seed).direg.correlation_length() for seed, f in enumerate(fields)]
+    assert sum(bool(np.isfinite(one.angle)) for one in found) >= 15
+    assert sum(bool(one.anisotropic) for one in found) <= 2
+
+
 def test_stations_with_no_data_or_no_place_are_left_out(rain):
     found = rain[:, 20:].direg.angle(scale="120km")
     same(rain.where(rain.station >= 20).direg.angle(scale="120km"), found)

@@ -21,7 +21,7 @@ from direg_geo.core.status import Status
 OUTPUTS = (
     *("angle", "h_along", "h_across", "ratio", "change"),
     *("angle_se", "h_along_se", "h_across_se", "ratio_se", "status", "p_value", "p_regularity"),
-    *("degrees_of_freedom", *AXIS_COVARIANCES),
+    *("degrees_of_freedom", *AXIS_COVARIANCES, "log_level_se"),
 )
 
 _TOLERANCE, _MOST_STEPS = 1e-5, 100
@@ -53,6 +53,7 @@ def estimate(variograms: Variograms) -> dict[str, NDArray]:
     return figures | {
         "p_regularity": np.maximum(p_tilt, figures["p_value"]),
         "change": found.level * np.exp(p[LEVEL]),
+        "log_level_se": found.error({LEVEL: 1}),
         "status": np.where(p[SLOPE] <= contour.LEAST_SLOPE, Status.UNCORRELATED, status),
     }
 

@@ -23,7 +23,7 @@ SIZE_OUTPUTS = ("length_quotient", "length_quotient_se")
 # widened towards that of a random axis, and no longer says how far the shape may move sideways.
 _VAGUE_AXIS = 0.25
 _CIRCLE_WITHIN = 2.45  # errors: the radius of a 95% region in two dimensions
-_LEAST_ERROR = 1e-6  # float32, in which a GeoTIFF may have held the estimates
+LEAST_ERROR = 1e-6  # float32, in which a GeoTIFF may have held the estimates
 _MOST_CORRELATED = 0.95  # a covariance from few groups may be all but singular
 
 
@@ -52,12 +52,14 @@ def difference(first: Estimate, second: Estimate) -> dict[str, NDArray]:
         gap, covariance = one - other, of_one + of_other
         quotient, angle_se = first.ratio / second.ratio, np.hypot(first.angle_se, second.angle_se)
         relative = np.hypot(first.ratio_se / first.ratio, second.ratio_se / second.ratio)
+        a, b = (np.trace(each, axis1=-2, axis2=-1) for each in (of_one, of_other))
+        freedom = satterthwaite(a, b, first.degrees_of_freedom, second.degrees_of_freedom)
         found = {
             "azimuth_difference": (first.azimuth - second.azimuth + 90) % 180 - 90,
             "azimuth_difference_se": np.degrees(np.minimum(angle_se, NO_DIRECTION)),
             "ratio_quotient": quotient,
             "ratio_quotient_se": quotient * relative,
-            "p_value": _p_value(gap, covariance, _pooled(of_one, of_other, first, second)),
+            "p_value": wald_p(gap, covariance, freedom),
         }
         if first.length_along is not None:
             found["length_quotient"] = np.exp(gap[..., 2])
@@ -67,7 +69,7 @@ def difference(first: Estimate, second: Estimate) -> dict[str, NDArray]:
 
 def _point(e: Estimate) -> tuple[NDArray, NDArray]:
     """The ellipse as a point (..., 2 or 3), :eq:`eq-ellipse-point`, and its covariance."""
-    rho, outward = np.log(e.ratio), np.maximum(e.ratio_se / e.ratio, _LEAST_ERROR)
+    rho, outward = np.log(e.ratio), np.maximum(e.ratio_se / e.ratio, LEAST_ERROR)
     twice = 2 * np.radians(e.azimuth)
     out = np.stack([np.cos(twice), np.sin(twice), np.zeros_like(twice)], axis=-1)
     side = np.stack([-np.sin(twice), np.cos(twice), np.zeros_like(twice)], axis=-1)
@@ -75,10 +77,10 @@ def _point(e: Estimate) -> tuple[NDArray, NDArray]:
     # the test for an axis also allows for the stretch that oblong cells cause.
     doubt = np.clip((e.angle_se - _VAGUE_AXIS) / (NO_DIRECTION - _VAGUE_AXIS), 0, 1)
     radial = np.maximum(outward, doubt * rho / _CIRCLE_WITHIN)
-    sideways = np.maximum(2 * rho * np.minimum(e.angle_se, _VAGUE_AXIS), _LEAST_ERROR)
+    sideways = np.maximum(2 * rho * np.minimum(e.angle_se, _VAGUE_AXIS), LEAST_ERROR)
     sideways = np.where(doubt > 0, np.maximum(sideways, radial), sideways)
     # An axis that is in doubt is tied to nothing. The azimuth turns against the angle.
-    turn = -(1 - doubt) / np.maximum(e.angle_se, _LEAST_ERROR)
+    turn = -(1 - doubt) / np.maximum(e.angle_se, LEAST_ERROR)
     size, size_se, with_ratio, with_angle = np.zeros((4, *rho.shape))
     angle_with_ratio = e.angle_ratio_cov / e.ratio
     if e.length_along is not None and e.length_across is not None:
@@ -86,7 +88,7 @@ def _point(e: Estimate) -> tuple[NDArray, NDArray]:
         long, short = e.length_along, e.length_across
         along, across = (e.length_along_se / long) ** 2, (e.length_across_se / short) ** 2
         variance = (along + across + 2 * e.length_along_across_cov / (long * short)) / 4
-        size, size_se = np.log(long * short) / 2, np.sqrt(np.maximum(variance, _LEAST_ERROR**2))
+        size, size_se = np.log(long * short) / 2, np.sqrt(np.maximum(variance, LEAST_ERROR**2))
         by_long, by_short = e.angle_length_along_cov / long, e.angle_length_across_cov / short
         angle_with_ratio = by_long - by_short
         with_ratio, with_angle = (along - across) / 2 / size_se, (by_long + by_short) / 2 / size_se
@@ -107,13 +109,12 @@ def _outer(factor: NDArray | float, left: NDArray, right: NDArray) -> NDArray:
     return np.asarray(factor)[..., None, None] * left[..., :, None] * right[..., None, :]
 
 
-def _pooled(of_one: NDArray, of_other: NDArray, first: Estimate, second: Estimate) -> NDArray:
-    """Welch and Satterthwaite's degrees of freedom for the sum of two covariances."""
-    a, b = (np.trace(each, axis1=-2, axis2=-1) for each in (of_one, of_other))
-    return (a + b) ** 2 / (a * a / first.degrees_of_freedom + b * b / second.degrees_of_freedom)
+def satterthwaite(a: NDArray, b: NDArray, freedom_a: NDArray, freedom_b: NDArray) -> NDArray:
+    """Welch and Satterthwaite's degrees of freedom for the sum of two variances."""
+    return (a + b) ** 2 / (a * a / freedom_a + b * b / freedom_b)
 
 
-def _p_value(gap: NDArray, covariance: NDArray, freedom: NDArray) -> NDArray:
+def wald_p(gap: NDArray, covariance: NDArray, freedom: NDArray) -> NDArray:
     """Wald's test, :eq:`eq-wald`. The F law's long tail matters to false discovery control.
 
     The errors come widened so that ±1.96 of them is Student's interval. That is undone first,
@@ -125,6 +126,6 @@ def _p_value(gap: NDArray, covariance: NDArray, freedom: NDArray) -> NDArray:
     gap = np.where(known[..., None], gap, 0)
     variances, axes = np.linalg.eigh(usable)
     parts = np.einsum("...i,...ij->...j", gap, axes) ** 2
-    wald = (parts / np.maximum(variances, _LEAST_ERROR**2)).sum(axis=-1)
+    wald = (parts / np.maximum(variances, LEAST_ERROR**2)).sum(axis=-1)
     widening = standard_error(np.ones_like(freedom), freedom + 1)
     return np.where(known, special.fdtrc(size, freedom, wald * widening**2 / size), np.nan)

@@ -14,7 +14,7 @@ OUTPUTS = (
     *("angle", "h_along", "h_across", "ratio", "sigma"),
     *("angle_se", "h_along_se", "h_across_se", "ratio_se", "status", "p_value", "p_regularity"),
     *("change_along", "change_across", "blend", "saturation"),
-    *("degrees_of_freedom", *AXIS_COVARIANCES),
+    *("degrees_of_freedom", *AXIS_COVARIANCES, "log_level_se"),
 )
 
 _LARGEST_RATIO = 100.0  # stripes have no finite one
@@ -50,6 +50,20 @@ def _log_ratio(p: NDArray) -> NDArray:
     """The logarithm of the anisotropy ratio, :eq:`eq-power-ratio`."""
     unbounded = (p[at.LOG_ACROSS] - p[at.LOG_ALONG]) / (2 * p[at.H_ALONG])
     return np.minimum(unbounded, np.log(_LARGEST_RATIO))
+
+
+def _log_level_by(p: NDArray) -> dict[int, NDArray]:
+    """The derivatives of the log variogram at one cell, nugget included, averaged over the axes."""
+    by = {at.NUGGET: np.zeros(p.shape[1]), at.SATURATION: np.zeros(p.shape[1])}
+    for axis in (at.LOG_ALONG, at.LOG_ACROSS):
+        change = np.exp(p[axis])
+        bend = np.maximum(p[at.SATURATION] * change, 1e-6)
+        share = -np.expm1(-bend) / bend
+        half = 0.5 / (p[at.NUGGET] + change * share)
+        by[axis] = half * change * np.exp(-bend)
+        by[at.NUGGET] += half
+        by[at.SATURATION] += half * change**2 * (np.exp(-bend) - share) / bend
+    return by
 
 
 def _estimates(found: Fit) -> dict[str, NDArray]:
@@ -89,6 +103,7 @@ def _uncertainties(
         "h_along_se": np.minimum(along, inference.LARGEST_H_ERROR),
         "h_across_se": np.minimum(across, inference.LARGEST_H_ERROR),
         "ratio_se": np.exp(log_ratio) * found.error(of_ratio),
+        "log_level_se": found.error(_log_level_by(p)),
         "p_value": p_value,
         # With no axis the fit picks the one that parts the exponents most, and their t-test
         # raises false alarms. Differing exponents imply an axis, so ask for both.

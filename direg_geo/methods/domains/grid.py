@@ -78,6 +78,9 @@ class GridDomain:
     def label(
         self, variables: dict[str, Any], scales: Scales | None, **settings: Any
     ) -> xr.Dataset:
+        if self.space == "ground" and settings["method"] in ("fit", "correlation"):
+            side = np.sqrt(abs(np.linalg.det(central_metric(self.field.grid))))
+            settings["grid_spacing"] = float(f"{side / (1000 if self.on_globe else 1):.4g}")
         return results.label(
             self.field, self.windows, variables, self.sample, scales, space=self.space, **settings
         )
