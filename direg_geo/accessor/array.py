@@ -21,6 +21,7 @@ from direg_geo.labels.terms import Anomalies
 from direg_geo.methods import paper
 from direg_geo.methods.angle import angle
 from direg_geo.methods.correlation_length import LEAST_FREEDOM, correlation_length
+from direg_geo.methods.record_warnings import watched
 from direg_geo.methods.smooth import smooth
 from direg_geo.methods.variogram import variogram
 
@@ -230,7 +231,9 @@ class DataArrayAccessor:
         True
         """
         subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
-        return correlation_length(subject.for_fit(None, LEAST_FREEDOM), checked_level(level))
+        return correlation_length(
+            watched(subject.for_fit(None, LEAST_FREEDOM)), checked_level(level)
+        )
 
     def smooth(
         self,

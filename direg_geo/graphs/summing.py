@@ -8,9 +8,10 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from direg_geo.core.variogram.anomalies import Centring, cell_sums, centring
+from direg_geo.core.variogram.anomalies import CellSums, Centring, cell_sums, centring
 from direg_geo.core.variogram.design import Design
 from direg_geo.core.variogram.groups import Group, Steps
+from direg_geo.graphs.excerpt import Excerpt, Gathering, Glance
 from direg_geo.graphs.sections import sections
 from direg_geo.graphs.stack import Selection, Stack
 from direg_geo.graphs.tasks import task, total
@@ -36,6 +37,7 @@ class Sampling:
 
     groups: tuple[Group, ...]
     standardised: bool = False  # whether each place's anomalies are scaled to a variance of 1
+    excerpt: Excerpt | None = None  # what the first pass gathers for warnings
 
 
 class TileSource(NamedTuple):
@@ -59,10 +61,12 @@ def tile_sums(
     take turns, and each reads the input afresh.
     """
     sums: TileSums = {}
+    excerpt = sampling.excerpt
+    gathering = excerpt.of_next_stack(sampling.groups, tiles) if excerpt else None
     if bulky:
         turn = stack
         for at, tile in tiles.items():
-            sums |= _section_sums(turn, {at: tile}, sampling)
+            sums |= _section_sums(turn, {at: tile}, sampling, gathering)
             turn = stack.again(sums[at])
         return sums
     rows, cols = _hulls(tiles, 0), _hulls(tiles, 1)
@@ -72,7 +76,7 @@ def tile_sums(
             (i, j): tiles[i, j].moved(down.start - rows[i].start, across.start - cols[j].start)
             for (_, i, j), (_, down, across) in section.boxes.items()
         }
-        sums |= _section_sums(section.stack, inside, sampling)
+        sums |= _section_sums(section.stack, inside, sampling, gathering)
     return sums
 
 
@@ -84,9 +88,13 @@ def _hulls(tiles: Mapping[Place, TileSource], axis: int) -> list[slice]:
     return [slice(min(s.start for s in line), max(s.stop for s in line)) for line in lines.values()]
 
 
-def _section_sums(stack: Stack, tiles: Mapping[Place, TileSource], sampling: Sampling) -> TileSums:
+def _section_sums(
+    stack: Stack, tiles: Mapping[Place, TileSource], sampling: Sampling, gathering: Gathering | None
+) -> TileSums:
     most = _batch_size(stack, tiles)
-    centres = [_centres(stack, tiles, g, sampling.standardised, most) for g in sampling.groups]
+    centres = [
+        _centres(stack, tiles, g, sampling.standardised, most, gathering) for g in sampling.groups
+    ]
     if sampling.groups[0].design is not None and (stack.shape[0] > most or len(tiles) > 1):
         stack = stack.again([centre for of_tiles in centres for centre in of_tiles.values()])
     sums: TileSums = {at: [] for at in tiles}
@@ -110,7 +118,12 @@ def _section_sums(stack: Stack, tiles: Mapping[Place, TileSource], sampling: Sam
 
 
 def _centres(
-    stack: Stack, tiles: Mapping[Place, TileSource], group: Group, standardised: bool, most: int
+    stack: Stack,
+    tiles: Mapping[Place, TileSource],
+    group: Group,
+    standardised: bool,
+    most: int,
+    gathering: Gathering | None,
 ) -> dict[Place, Delayed]:
     """A first pass for each tile's `Centring`."""
     if (design := group.design) is None:
@@ -120,12 +133,20 @@ def _centres(
         alike, basis = group.members[own], design.basis[own]
         batches = list(_batches(stack, alike, np.zeros(len(alike)), most, len(tiles)))
         for at, tile in tiles.items():
-            steps = [
-                ((alike[some], *tile[:2]), loaded, (standardised, basis[some]))
-                for some, loaded in batches
-            ]
-            sums[at].append(_streamed(stack, cell_sums, steps, len(tiles)))
+            steps = []
+            for some, loaded in batches:
+                glance = gathering.glance(alike[some], at) if gathering else None
+                steps.append(
+                    ((alike[some], *tile[:2]), loaded, (standardised, basis[some], glance))
+                )
+            sums[at].append(_streamed(stack, _cell_sums, steps, len(tiles)))
     return {at: task(centring, sums[at], design.sizes.tolist(), stack.dtype) for at in tiles}
+
+
+def _cell_sums(piece: NDArray, spread: bool, basis: NDArray, glance: Glance | None) -> CellSums:
+    if glance is not None:
+        glance.at(piece)
+    return cell_sums(piece, spread, basis)
 
 
 def _streamed(

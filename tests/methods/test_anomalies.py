@@ -1,5 +1,7 @@
 """Anomalies are the residuals of one regression for each place."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -66,3 +68,36 @@ def test_a_bad_index_is_refused(spoil, words):
     field = record()
     with pytest.raises(ValueError, match=words):
         field.direg.angle(anomalies=spoil(index_of(field)))
+
+
+def warnings_of(field, **options):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        field.direg.correlation_length(**options).compute()
+    return [str(each.message) for each in said]
+
+
+def test_a_trend_and_a_cycle_draw_one_warning_whose_remedy_ends_it():
+    field = record()
+    shared = 2 * np.sin(field.time.dt.month * np.pi / 6) + index_of(field).copy(data=range(72)) / 15
+    field = (field / field.std() + shared).expand_dims(model=2).chunk(time=25, x=11)
+    (said,) = warnings_of(field, dim="time")
+    assert "anomalies=['month', 'trend']" in said
+    assert not warnings_of(field, dim="time", anomalies=["month", "trend"])
+
+
+def test_groups_that_follow_the_mean_draw_a_warning_but_seasons_and_periods_do_not():
+    field = direg_geo.simulate("elliptic", n=120, shape=(20, 20), length=0.6, seed=1)
+    field = field.assign_coords(time=record(120).time)
+    mean = field.mean(("x", "y"))
+    (said,) = warnings_of(field, by=(mean > mean.median()).rename("wet"))
+    assert "follow the mean" in said
+    for labels in (field.time.dt.quarter, field.time.dt.year // 5):
+        assert not warnings_of(field + 5 * field.std() * labels, by=labels)
+
+
+def test_strong_skew_draws_a_warning_and_its_logarithm_none():
+    field = record(60)
+    (said,) = warnings_of(np.exp(1.5 * field / field.std()))
+    assert "square roots, logarithms or ranks" in said
+    assert not warnings_of(field)
