@@ -134,7 +134,8 @@ class _Judge:
         found = " and ".join(names[word] for word in WORDS if word in left)
         return (
             f"{self.field.name!r} has {found}, which the anomalies keep. That changes the "
-            f"correlation length by about a quarter or more. For the length without it, use {remedy}."
+            f"correlation length by about a quarter or more. For the length without it, "
+            f"use {remedy}."
         )
 
     def _grouped_by_time(self) -> bool:
