@@ -1,4 +1,4 @@
-"""Whether the intervals cover, the tests hold their level, and real halves agree."""
+"""Whether the intervals cover and the tests hold their level."""
 
 import argparse
 import os
@@ -98,24 +98,6 @@ def map_rows(runs: int) -> Iterator[list[str]]:
         yield [name, f"{100 * np.mean(flagged):.1f}"]
 
 
-def half_rows(folder: Path) -> Iterator[list[str]]:
-    """How far the maps of two halves of the years differ, in units of their combined error."""
-    rain = open_stack(folder).ppt.load()
-    years, shuffled = np.arange(len(rain)), np.random.default_rng(6).permutation(len(rain))
-    splits = {
-        "first and second half": np.array_split(years, 2),
-        "odd and even years": (years[::2], years[1::2]),
-        "random, in shuffled order": (shuffled[::2], shuffled[1::2]),
-    }
-    for halves, split in splits.items():
-        one, two = (rain[half].direg.angle(window=32, anomalies=True) for half in split)
-        z = (angle_error(one.angle, two.angle) / np.hypot(one.angle_se, two.angle_se)).values
-        sure = np.maximum(one.angle_se, two.angle_se).values < 0.3
-        for name, chosen in (("all", z[np.isfinite(z)]), ("both errors under 0.3 rad", z[sure])):
-            within, typical = 100 * np.mean(chosen < 1.96), np.median(chosen) / 0.6745
-            yield [halves, name, str(chosen.size), f"{within:.1f}", f"{typical:.2f}"]
-
-
 def doubt_rows(data: Path) -> Iterator[list[str]]:
     """Of the windows with an estimate, the shares that are significant and that are doubtful."""
     for name, (path, variable, window) in REAL_MAPS.items():
@@ -136,6 +118,7 @@ def main(argv: list[str] | None = None) -> None:
     every = ["axis", "none", "maps", "real", *PARTS]
     parser.add_argument("--part", choices=[*every, "climate"], action="append")
     parser.add_argument("--method", choices=METHODS, action="append", help="on climate fields")
+    parser.add_argument("--family", choices=["cauchy", "matern"], default="cauchy", help="of those")
     parser.add_argument("--data", type=Path, default=os.environ.get("DIREG_DATA"))
     args = parser.parse_args(argv)
     parts = args.part or every
@@ -148,8 +131,6 @@ def main(argv: list[str] | None = None) -> None:
     if "maps" in parts:
         print_table(["field", "maps with any window flagged"], map_rows(args.runs))
     if "real" in parts and args.data:
-        header = ["halves", "windows", "number", "within 1.96 errors", "difference / error"]
-        print_table(header, half_rows(args.data / "prism_annual_ppt"))
         header = ["data", "window", "anomalies", "windows", "significant", "doubtful"]
         print_table([*header, "`poor_fit`", "`axis_depends_on_scale`"], doubt_rows(args.data))
     elif "real" in parts:
@@ -157,7 +138,8 @@ def main(argv: list[str] | None = None) -> None:
     for name, (columns, rows) in PARTS.items():
         if name in parts or "climate" in parts:
             print(f"\n{name}: % of {args.runs} runs; scale={SCALE}, maps with window={WINDOW}")
-            print_table(["field", "method", *columns], rows(args.runs, args.method or [*METHODS]))
+            found = rows(args.runs, args.method or [*METHODS], args.family)
+            print_table(["field", "method", *columns], found)
 
 
 if __name__ == "__main__":

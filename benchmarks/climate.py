@@ -38,11 +38,19 @@ def matern_reach(smoothness: float) -> float:
 
 def matern(smoothness: float, length: float, ratio: float = 1, angle: float = 0) -> Covariance:
     """Falls to 1/e at `length`·√`ratio` along `angle`, and at `length`/√`ratio` across it."""
-    rate, root = matern_reach(smoothness) / length, np.sqrt(ratio)
+    rate = matern_reach(smoothness) / length
+    return _stretched(lambda r: matern_curve(smoothness, rate * r), ratio, angle)
 
+
+def cauchy(power: float, length: float, ratio: float = 1, angle: float = 0) -> Covariance:
+    """As `matern`, for the generalised Cauchy curve (1 + c·r^power)^−4, whose tail is long."""
+    return _stretched(lambda r: (1 + np.expm1(1 / 4) * (r / length) ** power) ** -4, ratio, angle)
+
+
+def _stretched(curve: Callable[[NDArray], NDArray], ratio: float, angle: float) -> Covariance:
     def covariance(east: ArrayLike, north: ArrayLike) -> NDArray:
         turned = (east + 1j * np.asarray(north)) * np.exp(-1j * angle)
-        return matern_curve(smoothness, rate * np.hypot(turned.real / root, turned.imag * root))
+        return curve(np.hypot(turned.real / np.sqrt(ratio), turned.imag * np.sqrt(ratio)))
 
     return covariance
 

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -87,9 +88,9 @@ def power(case: Case, rng: Generator) -> Score:
 
 
 def case_rows(
-    trial: Trial, cases: Sequence[Case], runs: int, methods: Sequence[str]
+    trial: Trial, cases: Sequence[Case], runs: int, methods: Sequence[str], family: str
 ) -> Iterator[list[str]]:
-    for case in cases:
+    for case in (replace(each, family=family) for each in cases):
         # Seeded by name, so that a row is the same whatever else is run.
         rng = np.random.default_rng(zlib.crc32(str(case).encode()))
         scores = {name: [] for name in methods if name != "length" or case.n > LEAST_FREEDOM}
@@ -101,14 +102,17 @@ def case_rows(
             yield [str(case), name, *_percent(kept)]
 
 
-def nested_rows(runs: int, methods: Sequence[str]) -> Iterator[list[str]]:
+def nested_rows(runs: int, methods: Sequence[str], family: str) -> Iterator[list[str]]:
     """The default's target is the axis of least change over one cell."""
+    kind, rough, smooth = (
+        (climate.cauchy, 1, 1.9) if family == "cauchy" else (climate.matern, 0.5, 1.5)
+    )
     for row, (share, apart, n) in enumerate(NESTS if "default" in methods else []):
         rng, kept = np.random.default_rng([7, row]), []
         for _ in range(runs):
             angle = rng.uniform(0, np.pi)
-            broad = climate.matern(1.5, 10, 2, angle + np.radians(apart))
-            covariance = climate.nested(climate.matern(0.5, 2, 2, angle), broad, share)
+            broad = kind(smooth, 10, 2, angle + np.radians(apart))
+            covariance = climate.nested(kind(rough, 2, 2, angle), broad, share)
             found = climate.on_plane(climate.Gaussian(covariance).draw(rng, n)).direg.detect()
             miss = angle_error(found.angle.item(), climate.least_change(covariance, 1))
             status, missed = found.status.item(), miss > 1.96 * found.angle_se.item()

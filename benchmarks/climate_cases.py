@@ -17,7 +17,7 @@ AXES = np.radians([0, 17, 38, 65, 104, 135, 158])
 
 @dataclass(frozen=True)
 class Case:
-    """A Matérn field and what happened to it. Its length is in cells, of their mean side."""
+    """A Gaussian field and what happened to it. Its length is in cells, of their mean side."""
 
     label: str = ""
     smoothness: float = 0.5
@@ -28,9 +28,12 @@ class Case:
     latitude: float | None = None  # of cell means on longitude and latitude
     change: Callable[[NDArray, Generator], NDArray] | None = None
     keeps_length: bool = True
+    family: str = "matern"  # on which the constants were tuned; or "cauchy", about as smooth
 
     def __str__(self) -> str:
         kind = "Gaussian" if np.isinf(self.smoothness) else f"ν {self.smoothness}"
+        if self.family == "cauchy":
+            kind = f"α {_power(self.smoothness):.2g}"
         parts = (
             self.label,
             self.persistence and f"AR(1) {self.persistence}",
@@ -40,7 +43,8 @@ class Case:
         return ", ".join(filter(None, parts))
 
     def draw(self, rng: Generator, ratio: float = 1, angle: float = 0) -> xr.DataArray:
-        field = _gaussian(self.smoothness, self.length, ratio, angle, self.side, self.latitude)
+        shape = self.family, self.smoothness, self.length, ratio, angle
+        field = _gaussian(*shape, self.side, self.latitude)
         stack = climate.persistent(field.draw(rng, self.n), self.persistence)
         if self.change:
             stack = self.change(stack, rng)
@@ -49,15 +53,27 @@ class Case:
         return climate.on_lonlat(stack, self.latitude)
 
 
+def _power(smoothness: float) -> float:
+    return 2 * np.tanh(1.1 * smoothness)
+
+
 @lru_cache(maxsize=64)
 def _gaussian(
-    smoothness: float, length: float, ratio: float, angle: float, side: int, latitude: float | None
+    family: str,
+    smoothness: float,
+    length: float,
+    ratio: float,
+    angle: float,
+    side: int,
+    latitude: float | None,
 ) -> climate.Gaussian:
-    if latitude is None:
-        return climate.Gaussian(climate.matern(smoothness, length, ratio, angle), side)
-    cell = climate.cell_km(latitude)
-    points = climate.matern(smoothness, length * np.sqrt(np.prod(cell)), ratio, angle)
-    return climate.Gaussian(climate.cell_means(points, cell), side, cell)
+    cell = (1, 1) if latitude is None else climate.cell_km(latitude)
+    ellipse = length * np.sqrt(np.prod(cell)), ratio, angle
+    points = climate.matern(smoothness, *ellipse)
+    if family == "cauchy":
+        points = climate.cauchy(_power(smoothness), *ellipse)
+    means = points if latitude is None else climate.cell_means(points, cell)
+    return climate.Gaussian(means, side, cell)
 
 
 def _rain(dry: float, **settings: float) -> Case:
@@ -82,6 +98,9 @@ LEVELS = {
     ],
     "persistence": [
         Case(persistence=0.6, smoothness=1.5, n=12),
+        Case(persistence=0.3, n=24),
+        Case(persistence=0.5, smoothness=1.5, n=24),
+        Case(persistence=0.7, n=100, side=32),
         Case(persistence=0.9),
         Case(persistence=0.9, smoothness=2.5, length=8, n=60, side=32),
         Case(persistence=0.98, smoothness=1.0, n=20),

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from benchmarks import (
     accuracy,
@@ -13,6 +14,7 @@ from benchmarks import (
     daily,
     filling,
     glomar,
+    halves,
     lengths,
     smoothing,
     speed,
@@ -36,6 +38,14 @@ def test_accuracy(capsys):
 def test_stations(capsys):
     stations.main(["--runs", "1", "--places", "2000"])
     assert len(printed_rows(capsys)) == 5 + 12 + 8
+
+
+def test_halves():
+    field = simulate("elliptic", n=24, shape=(24, 24), length=0.2, seed=0)
+    field = field.rename({field.dims[0]: "time"})
+    field["time"] = xr.date_range("2000", periods=24, freq="YS")
+    rows = list(halves.rows("simulated", field, window=12, scale=2, splits=1))
+    assert [len(row) for row in rows] == [6, 6, 6]
 
 
 def test_calibration(capsys):

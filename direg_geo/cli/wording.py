@@ -18,11 +18,13 @@ REASONS = {
     Status.AXIS_DEPENDS_ON_SCALE: "the axis depends on the scale",
     Status.LENGTH_BEYOND_DATA: "the correlation does not fall far enough within the data",
     Status.UNCORRELATED: "places are not correlated at this distance",
+    Status.MIXED_AXES: "parts of the field have unlike axes",
     Status.LEVELLED_OFF: "the increments level off within the paper's spacings",
 }
 REMEDIES = {
     Status.LEVELLED_OFF: "use --method fit",
     Status.UNEVEN_CELLS: "use a map",
+    Status.MIXED_AXES: "use a map",
     Status.AXIS_DEPENDS_ON_SCALE: "compare several with --scale",
     Status.LENGTH_BEYOND_DATA: (
         "take away a seasonal cycle (--anomalies month) or a trend, or use a larger area"

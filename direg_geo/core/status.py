@@ -16,3 +16,4 @@ class Status(IntEnum):
     LENGTH_BEYOND_DATA = 7
     UNCORRELATED = 8
     LEVELLED_OFF = 9
+    MIXED_AXES = 11

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from direg_geo.core.fit import at_scale, regularity
+from direg_geo.core.fit.mixing import mixes_axes
 from direg_geo.core.status import Status
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
 from direg_geo.geometry.lags import is_fitted, short_lags
@@ -55,9 +56,15 @@ def labelled(
     return domain.label(variables, settings.pop("scales", None), **settings)
 
 
-def flag_uneven(found: dict[str, NDArray], variogram: EmpiricalVariogram) -> dict[str, NDArray]:
-    """No estimate is to be trusted in a window that one metric does not describe."""
-    found["status"][variogram.uneven & np.isfinite(found["angle"])] = Status.UNEVEN_CELLS
+def flag_uneven(
+    found: dict[str, NDArray], variogram: EmpiricalVariogram, lags: slice = slice(None)
+) -> dict[str, NDArray]:
+    """One ellipse is in doubt where no one metric, or no one axis, describes the ground."""
+    status = found["status"]
+    if variogram.whole:
+        mixed = mixes_axes(variogram.for_fit(1.0, lags), found["ratio_se"] / found["ratio"])
+        status[mixed & (status == Status.OK)] = Status.MIXED_AXES
+    status[variogram.uneven & np.isfinite(found["angle"])] = Status.UNEVEN_CELLS
     return found
 
 
@@ -82,7 +89,7 @@ def _fit_scales(
     rings: Rings, distances: NDArray, whole: bool, variogram: EmpiricalVariogram
 ) -> dict[str, NDArray]:
     each = [
-        flag_uneven(at_scale.estimate(variogram.for_fit(distance, lags, True)), variogram)
+        flag_uneven(at_scale.estimate(variogram.for_fit(distance, lags, True)), variogram, lags)
         for distance, lags in zip(distances, rings.fits, strict=True)
     ]
     found = {name: np.stack([one[name] for one in each], axis=1) for name in at_scale.OUTPUTS}

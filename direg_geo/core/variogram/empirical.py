@@ -29,6 +29,7 @@ class EmpiricalVariogram:
     replicates: float  # that a typical pair has data in
     group: Group
     serial: NDArray  # (window,): the increments' correlation between probed dates, or NaN
+    whole: bool = False  # whether it is of a whole field, which may hold unlike parts
     lag_weight: NDArray | None = None  # where each lag rests on a few sites
     log_bias: NDArray | None = None  # how far the logarithm of a mean of few squares falls short
     site_terms: float = np.inf  # as in `Variograms`

@@ -69,6 +69,7 @@ def of_windows(
         replicates=sums.spatial_blocks.replicates,
         group=group,
         serial=serial_correlation(serial_sums(sums.probes, span, len(pairs))),
+        whole=part.zone.windows.whole,
     )
 
 
@@ -117,6 +118,7 @@ def of_patches(
         replicates=max(each.spatial_blocks.replicates for each in sums),
         group=group,
         serial=serial_correlation(sets.total(np.concatenate(serial))),
+        whole=True,
     )
 
 
