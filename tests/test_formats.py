@@ -28,6 +28,7 @@ OTHER_KINDS = {  # the number of variables, and one's name, dimensions and last 
     "1/scales.zarr.zip": (16, "azimuth", ("scale",), 90.9506),
     "1/by_era_map.nc": (20, "azimuth", ("era", "latitude", "longitude"), 84.114),
     "1/ellipse.nc": (15, "length_along", (), 1605.59),
+    "1/ellipse_detrended.nc": (19, "length_along", (), 1565.63),
     "1/ellipse_map.tif": (14, "length_along", ("latitude", "longitude"), 1984.85),
     "1/comparison_map.nc": (21, "length_quotient", ("latitude", "longitude"), 0.379772),
     "1/comparison_of_axes_map.nc": (21, "variogram_quotient", ("latitude", "longitude"), 0.994819),

@@ -5,8 +5,10 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 
 import direg_geo
+from direg_geo.cli import main
 from direg_geo.core.variogram.anomalies import standardised
 from direg_geo.core.variogram.design import Design
 
@@ -101,3 +103,11 @@ def test_strong_skew_draws_a_warning_and_its_logarithm_none():
     (said,) = warnings_of(np.exp(1.5 * field / field.std()))
     assert "square roots, logarithms or ranks" in said
     assert not warnings_of(field)
+
+
+def test_the_commands_take_several_terms(tmp_path):
+    record().rename("v").to_netcdf(source := tmp_path / "v.nc")
+    terms = ["--anomalies", "trend", "--anomalies=month", "--anomalies"]
+    ran = CliRunner().invoke(main, ["angle", *terms, str(source), "-o", str(tmp_path / "out.nc")])
+    assert ran.exit_code == 0, ran.output
+    assert direg_geo.open_result(tmp_path / "out.nc").attrs["anomalies"] == "month, trend"
