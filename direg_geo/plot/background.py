@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from math import ceil, prod
-from typing import Any
 
 import dask
 import numpy as np
@@ -79,7 +78,9 @@ def prepare_background(
         )
     raster = raster.isel({d: slice(0, None, ceil(raster.sizes[d] / _MOST_CELLS)) for d in (y, x)})
     grid = _grid_of(raster, y, x, result, over)
-    name, attrs = raster.name, _described(raster, result)
+    name, attrs = raster.name, raster.attrs
+    if not attrs and name == result.attrs.get("variable"):  # a reduction has dropped them
+        attrs = {"long_name": result.attrs.get("variable_long_name")}
     raster = _decoded(raster).transpose(..., y, x)
     groups = _groups(raster, result, pooled)
     means = [_mean(_layer(raster, panel, pooled), pooled, groups, panel) for panel in panels]
@@ -171,10 +172,3 @@ def _layer(raster: xr.DataArray, panel: Panel, pooled: list[str]) -> xr.DataArra
                 f"{dim!r} as the result, or none."
             ) from None
     return raster
-
-
-def _described(raster: xr.DataArray, result: xr.Dataset) -> dict[Any, Any]:
-    """Its attributes, or the result's name for it if a reduction has dropped them."""
-    if not raster.attrs and raster.name == result.attrs.get("variable"):
-        return {"long_name": result.attrs.get("variable_long_name")}
-    return raster.attrs

@@ -7,13 +7,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.ticker import NullLocator
 
 from direg_geo.core.models.power import Structure
 from direg_geo.geometry.grid.axis import Floats
-from direg_geo.labels.reading import on_ground
 from direg_geo.plot import key, panels, text
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.estimate import (
@@ -27,7 +23,7 @@ from direg_geo.plot.estimate import (
     summary,
     view_lags,
 )
-from direg_geo.plot.rings import SURFACE, draw_rings
+from direg_geo.plot.rings import draw_rings, label_lags, surface_colours
 
 _LAGS = ("lag_y", "lag_x")
 
@@ -105,9 +101,7 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool, colouring: Colou
     rows, cols = np.indices([n + 1 for n in lags.shape]) - 0.5
     corners = lags[0, 0] + rows * by_row + cols * by_col
     values = surface.values[known] if known.any() else np.zeros(1)
-    low, high = float(values.min()), float(values.max())
-    norm = Normalize(low, high) if high > low else Normalize(0, 1)
-    colours = colouring.over(ScalarMappable(norm, SURFACE))
+    colours = surface_colours(values, colouring)
     mesh = ax.pcolormesh(corners.real, corners.imag, surface.values, rasterized=True)
     mesh.set(cmap=colours.cmap, norm=colours.norm)
     shown = lags[known] if known.any() else lags
@@ -124,14 +118,8 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool, colouring: Colou
         draw_axis(ax, result, number(result, "angle"), reach)
         note(ax, summary(result))
     view_lags(ax, reach, len(summary(result).splitlines()))
-    text.few_plain_ticks(ax)
-    names = ("lag east", "lag north") if on_ground(result) else ("lag in x", "lag in y")
-    text.name_axes(ax, (text.with_units(name, surface.unit) for name in names), 3.2)
-    if with_key:
-        bar = key.Bar(colours, surface.label, values)
-        key.add_bar(bar, ax, 3.2, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
-        if ax.get_legend_handles_labels()[0]:
-            key.legend_row(ax, text.SMALL - 1.5)
+    bar = key.Bar(colours, surface.label, values) if with_key else None
+    label_lags(ax, result, surface.unit, bar)
 
 
 def _nearest_lags(surface: Surface, angle: float) -> np.ndarray:
@@ -169,9 +157,8 @@ def _draw_curves(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
         ax.plot([], [], color="0.3", linewidth=1, label="fit at the same lags")
     if ax.dataLim.y1 > 0:
         ax.set(xscale="log", yscale="log")
-        for axis, limits in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
-            axis.set_ticks(key.log_ticks(*limits))
-            axis.set(major_formatter=text.plain_numbers(), minor_locator=NullLocator())
+        for axis in (ax.xaxis, ax.yaxis):
+            text.mark_log_axis(axis, key.log_ticks(*axis.get_view_interval()))
     ax.grid(linewidth=0.4, color="0.9")
     ax.spines[["top", "right"]].set_visible(False)
     if with_key:

@@ -31,9 +31,10 @@ class Frame:
         return self.projection is not None or self.meridian is not None
 
     def project(self, lon: Floats, lat: Floats) -> np.ndarray:
-        """Points at these degrees; NaN for those that the projection does not show."""
+        """Points at these degrees, or x and y; NaN for those that the projection does not show."""
         if self.projection is None:
-            assert self.meridian is not None
+            if self.meridian is None:
+                return lon + 1j * lat
             return (lon - self.meridian + 180) % 360 - 180 + self.meridian + 1j * lat
         source = self.projection.as_geodetic()
         xyz = self.projection.transform_points(source, np.ravel(lon), np.ravel(lat))
@@ -41,10 +42,7 @@ class Frame:
         return (xyz[:, 0] + 1j * xyz[:, 1]).reshape(np.shape(lon))
 
     def place(self, grid: Grid, rows: Floats, cols: Floats) -> np.ndarray:
-        if self.on_globe:
-            return self.project(*grid.lonlat(rows, cols))
-        x, y = grid.xy(rows, cols)
-        return x + 1j * y
+        return self.project(*(grid.lonlat if self.on_globe else grid.xy)(rows, cols))
 
     def heading(self, grid: Grid, rows: Floats, cols: Floats, azimuth: Floats) -> np.ndarray:
         """Vectors along these bearings: a kilometre long, or with no georeference a unit of x."""
@@ -106,8 +104,9 @@ def is_polar(projection: ccrs.Projection | None) -> bool:
     return isinstance(projection, ccrs.NorthPolarStereo | ccrs.SouthPolarStereo)
 
 
-def extent_of(points: np.ndarray, frame: Frame) -> tuple[float, float, float, float]:
-    """Left, right, bottom and top of a view of these points."""
+def extent_of(places: tuple[Floats, Floats], frame: Frame) -> tuple[float, float, float, float]:
+    """Left, right, bottom and top of a view of these places."""
+    points = frame.project(*places)
     points = points[np.isfinite(points)]
     if not points.size:
         raise ValueError(

@@ -18,7 +18,6 @@ from direg_geo.plot.colouring import ends_of
 
 HEIGHT, _LINE = 0.86, 0.17  # inches: of a row of bars, and of a line of a legend
 BARS = 0.65  # inches of `HEIGHT` that a key with no bars can spare
-_COLUMN = 3.6  # inches of words in each of a legend's two columns
 _DIGIT = 0.075  # inches, in the labels of a bar
 
 
@@ -28,15 +27,12 @@ class Bar:
 
     colours: ScalarMappable
     label: str
-    values: Floats | None = None
+    values: Floats
 
     @property
     def arrows(self) -> Any:
-        (low, high), values = (
-            ends_of(self.colours),
-            np.array([] if self.values is None else self.values),
-        )
-        below, above = (values < low).any(), (values > high).any()
+        low, high = ends_of(self.colours)
+        below, above = (self.values < low).any(), (self.values > high).any()
         return ("both" if above else "min") if below else "max" if above else "neither"
 
 
@@ -76,10 +72,8 @@ def _bar_ticks(norm: Normalize) -> list[float]:
 def _spaced(norm: Normalize, labels: dict[float, str], length: float, level: bool) -> list[float]:
     """The ticks whose labels do not touch, on a bar that is level or upright."""
     ticks = list(labels)
-    shares = (norm if isinstance(norm, LogNorm | PowerNorm) else Normalize(norm.vmin, norm.vmax))(
-        ticks
-    )
-    places = dict(zip(ticks, length * np.ma.filled(shares, 0), strict=True))
+    scale = norm if isinstance(norm, LogNorm | PowerNorm) else Normalize(norm.vmin, norm.vmax)
+    places = dict(zip(ticks, length * np.ma.filled(scale(ticks), 0), strict=True))
 
     def clear(a: float, b: float) -> bool:
         letters = (len(labels[a]) + len(labels[b])) / 2 if level else 1
@@ -113,11 +107,6 @@ def add_bar(bar: Bar, ax: Axes, length: float, /, **where: Any) -> None:
     drawn.ax.tick_params(labelsize=text.SMALL, length=2, width=0.5)
     drawn.ax.spines["outline"].set_linewidth(0.5)
     drawn.set_label(text.fit(label, length, text.SMALL), fontsize=text.SMALL, **text.LITERAL)
-
-
-def wrapped(label: str) -> str:
-    """A legend's entry that fits its column."""
-    return text.fit(label, _COLUMN, text.SMALL, lines=3)
 
 
 def _fits_beside(entries: Sequence[Artist]) -> bool:
@@ -179,11 +168,6 @@ def bars_beside(axes: list[Axes], scales: list[Bar]) -> None:
     shape = {"shrink": 0.6, "fraction": 0.05, "aspect": 25}
     for scale, side in reversed(list(zip(scales, ("right", "bottom"), strict=False))):
         add_bar(scale, axes[0], 3, ax=parent, location=side, panchor=False, **shape)
-
-
-def legend_above(ax: Axes, entries: Sequence[Artist]) -> None:
-    """Between the title and the map, where it hides no window."""
-    legend_row(ax, text.SMALL - 1, handles=entries, bbox_to_anchor=(0.5, 1), handlelength=1.8)
 
 
 def legend_row(ax: Axes, size: float, **arguments: Any) -> None:

@@ -10,7 +10,7 @@ import xarray as xr
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid import attach_georeference, find_grid
 from direg_geo.labels.reading import is_bookkeeping
-from direg_geo.plot import ellipses, key, marks, panels, shores, strokes, view
+from direg_geo.plot import ellipses, key, marks, panels, shores, strokes, text, view
 from direg_geo.plot.background import is_source, prepare_background
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.outlines import add_outlines
@@ -94,7 +94,9 @@ def draw_map(
     if corner is not None:
         key.legend_below(axes, entries, height, corner)
     elif with_key:
-        key.legend_above(axes[0], entries)
+        # Between the title and the map, where it hides no window.
+        above = {"bbox_to_anchor": (0.5, 1), "handlelength": 1.8}
+        key.legend_row(axes[0], text.SMALL - 1, handles=entries, **above)
     if grid.georeferenced:
         add_outlines(axes, views, view.span_km(outline))
     return panels.returned(axes)

@@ -1,12 +1,13 @@
 """What strokes and ellipses share: the kinds of window, their colours, and their legend."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
@@ -16,24 +17,19 @@ from direg_geo.plot import key, text
 
 GREY = "0.5"
 LENGTHS = ("length_along", "length_across")
+_COLUMN = 3.6  # inches of words in each of a legend's two columns
 _MANY = 0.8  # the quantile that doubtful windows reach when they are a fifth of the map
 
 
-def strength_colours() -> Colormap:
-    """Ochre to black through purple: ordered by lightness, so it needs no colour vision."""
-    steps = ["#cf9a4e", "#c9553a", "#972063", "#4c0f6b", "#0c0826"]
-    return LinearSegmentedColormap.from_list("strength", steps)
-
-
-def cool_colours() -> Colormap:
-    """Violet to black, for backgrounds on which ochre would be lost."""
-    return LinearSegmentedColormap.from_list("cool", ["#a273c4", "#6c2d96", "#0c0826"])
-
-
-def cyclic_colours() -> Colormap:
-    """Round from dark to light by way of blue and back by way of rust, with no red-green pair."""
-    steps = ["#45204f", "#3a5fae", "#3f9fbf", "#8fb58a", "#c9a23a", "#a8482a", "#45204f"]
-    return LinearSegmentedColormap.from_list("bearing", steps)
+_ramp = LinearSegmentedColormap.from_list
+# Ochre to black through purple: ordered by lightness, so it needs no colour vision.
+STRENGTH = _ramp("strength", ["#cf9a4e", "#c9553a", "#972063", "#4c0f6b", "#0c0826"])
+# Violet to black, for backgrounds on which ochre would be lost.
+_COOL = _ramp("cool", ["#a273c4", "#6c2d96", "#0c0826"])
+# Round from dark to light by way of blue and back by way of rust, with no red-green pair.
+_CYCLIC = _ramp(
+    "bearing", ["#45204f", "#3a5fae", "#3f9fbf", "#8fb58a", "#c9a23a", "#a8482a", "#45204f"]
+)
 
 
 @dataclass(frozen=True)
@@ -82,41 +78,43 @@ class Style:
 
     def bar(self, results: list[xr.Dataset]) -> key.Bar:
         """With an arrow where a mark's value lies beyond the scale."""
-        kinds = [Kinds.of(result) for result in results]
-        masks = [kind.known if LENGTHS[0] in results[0] else kind.directed for kind in kinds]
-        values = [r[self.variable].to_numpy()[mask] for r, mask in zip(results, masks, strict=True)]
-        return key.Bar(self.colours, self.label, np.concatenate(values))
+        kind = "known" if LENGTHS[0] in results[0] else "directed"
+        return key.Bar(self.colours, self.label, pooled(results, self.variable, kind))
+
+
+def pooled(results: list[xr.Dataset], values: Any, kind: str = "known") -> Floats:
+    """A variable, or an array for each panel, in all the windows of one of the `Kinds`."""
+    arrays = [r[values].to_numpy() for r in results] if isinstance(values, str) else values
+    pairs = zip(results, arrays, strict=True)
+    return np.concatenate([array[getattr(Kinds.of(r), kind)] for r, array in pairs])
 
 
 def _directed_values(results: list[xr.Dataset], name: str) -> Floats:
-    values = np.concatenate([r[name].to_numpy()[Kinds.of(r).directed] for r in results])
+    values = pooled(results, name, "directed")
     return values[np.isfinite(values)].astype(float)
 
 
-def upper_length(results: list[xr.Dataset], values: list[Floats], share: float) -> float:
+def upper_length(results: list[xr.Dataset], values: str | list[Floats], share: float) -> float:
     """A high quantile of something that grows with the windows' lengths; NaN if there are none.
 
     Extrapolated lengths can be wild, so doubtful windows count only where they are many.
     """
-    known = np.concatenate([v[Kinds.of(r).known] for r, v in zip(results, values, strict=True)])
-    sound = np.concatenate([v[Kinds.of(r).sound] for r, v in zip(results, values, strict=True)])
+    known, sound = pooled(results, values), pooled(results, values, "sound")
     shares = ((known[np.isfinite(known)], _MANY), (sound[np.isfinite(sound)], share))
     return max((float(np.quantile(v, q)) for v, q in shares if v.size), default=np.nan)
 
 
 def _length_norm(results: list[xr.Dataset], name: str) -> Normalize:
     """A length holds whether or not its direction is significant, so all windows count."""
-    values = [result[name].to_numpy() for result in results]
-    if np.isnan(high := upper_length(results, values, 0.98)):
+    if np.isnan(high := upper_length(results, name, 0.98)):
         return Normalize(0, 1)
-    known = [v[Kinds.of(r).known] for r, v in zip(results, values, strict=True)]
-    low = min(float(np.nanquantile(np.concatenate(known), 0.02)), high / 1.2)
+    low = min(float(np.nanquantile(pooled(results, name), 0.02)), high / 1.2)
     return (LogNorm if high > 4 * low else Normalize)(low, high)
 
 
 def choose_style(results: list[xr.Dataset], color: str | None, on_warm: bool) -> Style:
     first, strength = results[0], None
-    ramp = cool_colours() if on_warm else strength_colours()
+    ramp = (_COOL if on_warm else STRENGTH).copy()
     if "ratio" in first:
         ratios = _directed_values(results, "ratio")
         strength = LogNorm(1, max(float(np.quantile(ratios, 0.98)) if ratios.size else 0, 1.5))
@@ -125,7 +123,7 @@ def choose_style(results: list[xr.Dataset], color: str | None, on_warm: bool) ->
         return Style("ratio" if strength else None, colours, "anisotropy ratio", strength)
     assert color is not None
     if color in ("azimuth", "angle"):
-        colours = ScalarMappable(Normalize(0, 180), cyclic_colours())
+        colours = ScalarMappable(Normalize(0, 180), _CYCLIC.copy())
         return Style("azimuth", colours, "azimuth (degrees)", strength)
     values = _directed_values(results, color)
     norm = Normalize(*np.quantile(values, [0.02, 0.98])) if values.size else Normalize(0, 1)
@@ -149,13 +147,9 @@ def add_crosses(ax: Axes, centres: np.ndarray, size: float) -> None:
 def without(result: xr.Dataset, hidden: np.ndarray) -> xr.Dataset:
     """The map with these windows blank."""
     blank = {"azimuth": np.nan, "status": Status.TOO_FEW_CELLS, "p_value": np.nan}
-    return result.assign(
-        {
-            name: result[name].copy(data=np.where(hidden, value, result[name]))
-            for name, value in blank.items()
-            if name in result
-        }
-    )
+    names = [name for name in blank if name in result]
+    values = {name: np.where(hidden, blank[name], result[name]) for name in names}
+    return result.assign({name: result[name].copy(data=values[name]) for name in names})
 
 
 def cross_entries(results: list[xr.Dataset]) -> list[Line2D]:
@@ -170,4 +164,4 @@ def doubts(results: list[xr.Dataset], chosen: list[np.ndarray]) -> str:
     found = [r["status"].to_numpy()[mask] for r, mask in zip(results, chosen, strict=True)]
     codes, counts = np.unique(np.concatenate(found), return_counts=True)
     reasons = map(text.status_words, codes[np.argsort(-counts)].tolist())
-    return key.wrapped("doubtful: " + ", ".join(reasons))
+    return text.fit("doubtful: " + ", ".join(reasons), _COLUMN, text.SMALL, lines=3)

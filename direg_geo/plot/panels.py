@@ -67,16 +67,13 @@ def split(result: xr.Dataset, dims: Sequence[Hashable]) -> list[Panel]:
         )
     result = result.compute()
     orders = [_order(result[dim]) for dim in dims]
+    selected = {name: result[name] for name in _labels(result) if not result[name].ndim}
     panels = []
     for index in np.ndindex(*map(len, orders)):
         position = {dim: order[i] for dim, order, i in zip(dims, orders, index, strict=True)}
-        part = result.isel(position)
-        selected = [name for name in _labels(result) if not result[name].ndim]
-        named = {name: result[name] for name in selected} | {
-            dim: result[dim][i] for dim, i in position.items()
-        }
+        named = selected | {dim: result[dim][i] for dim, i in position.items()}
         title = ", ".join(_name(named[name]) for name in sorted(named, key=lambda n: n == "scale"))
-        panels.append(Panel(part, position, title))
+        panels.append(Panel(result.isel(position), position, title))
     return panels
 
 
@@ -97,11 +94,8 @@ def _name(coord: xr.DataArray) -> str:
         if coord.attrs.get("units") != "1":
             return f"scale {value:,g} {coord.attrs.get('units') or 'grid units'}"
         cells = f"{value:g} cell{'' if value == 1 else 's'}"
-        return (
-            f"scale {distance} ({cells})"
-            if "units" in coord["distance"].attrs
-            else f"scale {cells}"
-        )
+        has_units = "units" in coord["distance"].attrs
+        return f"scale {distance} ({cells})" if has_units else f"scale {cells}"
     if coord.dtype.kind in "iuf":
         name, units = coord.attrs.get("long_name", coord.name), coord.attrs.get("units", "")
         name = "" if units in ("hPa", "Pa") else name if len(str(name)) <= 20 else coord.name

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MultipleLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.labels.reading import on_globe
@@ -67,8 +67,8 @@ def _azimuth_margin(result: xr.Dataset) -> Floats:
 
 def _azimuth_limits(results: list[xr.Dataset]) -> tuple[float, float]:
     """At most half a turn, cut where no azimuth lies, so that 179° and 1° are neighbours."""
-    azimuth = np.concatenate([r["azimuth"].to_numpy()[Kinds.of(r).known] for r in results])
-    margin = np.concatenate([_azimuth_margin(r)[Kinds.of(r).known] for r in results])
+    azimuth = marks.pooled(results, "azimuth")
+    margin = marks.pooled(results, map(_azimuth_margin, results))
     if not azimuth.size:
         return 0, 180
     ordered = np.sort(azimuth)
@@ -119,28 +119,23 @@ def _draw_azimuth(ax: Axes, result: xr.Dataset, limits: tuple[float, float]) -> 
 
 def _highest_ratio(results: list[xr.Dataset]) -> float:
     """The top of the intervals, but one that says nothing may not flatten the rest."""
-    ratio = np.concatenate([r["ratio"].to_numpy()[Kinds.of(r).known] for r in results])
-    margin = np.concatenate([_margin(r, "ratio_se")[Kinds.of(r).known] for r in results])
+    ratio = marks.pooled(results, "ratio")
+    margin = marks.pooled(results, [_margin(result, "ratio_se") for result in results])
     return float(np.minimum(ratio + margin, 1.5 * ratio).max(initial=1.2))
 
 
 def _draw_ratio(ax: Axes, result: xr.Dataset, highest: float) -> None:
     _points(ax, result, result["ratio"].to_numpy(), _margin(result, "ratio_se"), "ratio")
     ax.set(yscale="log", ylim=(1, highest**1.06))
-    ax.set_yticks(
-        key.log_ticks(*ax.get_ylim())
-        if highest > 2.5
-        else np.arange(1, highest**1.06, 0.2 if highest > 1.5 else 0.1)
-    )
-    ax.yaxis.set(major_formatter=text.plain_numbers(), minor_locator=NullLocator())
+    even = np.arange(1, highest**1.06, 0.2 if highest > 1.5 else 0.1)
+    text.mark_log_axis(ax.yaxis, key.log_ticks(*ax.get_ylim()) if highest > 2.5 else even)
     ax.set_ylabel("anisotropy ratio", fontsize=text.NORMAL)
 
 
 def _distance_axis(ax: Axes, distance: xr.DataArray) -> None:
     limits = float(distance.min()) / 1.25, float(distance.max()) * 1.25
     ax.set(xscale="log", xlim=limits, axisbelow=True)
-    ax.set_xticks(key.log_ticks(*limits))
-    ax.xaxis.set(major_formatter=text.plain_numbers(), minor_locator=NullLocator())
+    text.mark_log_axis(ax.xaxis, key.log_ticks(*limits))
     label = text.fit(text.with_units("distance", distance.attrs.get("units")), 3)
     ax.set_xlabel(label, fontsize=text.NORMAL, **text.LITERAL)
     ax.tick_params(labelsize=text.SMALL)

@@ -115,11 +115,7 @@ def _draw_plane(
             )
         ax.plot(lags.real, lags.imag, ".", color="0.35", ms=2, mew=0, gid="lags")
     else:
-        varies = values.size and np.ptp(values) > 0
-        colours = ScalarMappable(
-            Normalize(*((values.min(), values.max()) if varies else (0, 1))), SURFACE
-        )
-        colours = colouring.over(colours)
+        colours = surface_colours(values, colouring)
         faces = colours.to_rgba(values)
         ax.scatter(lags.real, lags.imag, 60, faces, edgecolors="0.4", linewidths=0.3, gid="lags")
     if "angle" in result:
@@ -131,14 +127,23 @@ def _draw_plane(
             rim.set(fill=False, edgecolor=text.INK, linewidth=1.1, label="fitted ellipse", zorder=3)
             ax.add_patch(rim)
         note(ax, summary(result))
+    bar = key.Bar(colours, measured.label, values) if with_key else None
+    label_lags(ax, result, measured.unit, bar, frameon=True, edgecolor="none")
+
+
+def surface_colours(values: Floats, colouring: Colouring) -> ScalarMappable:
+    ends = (values.min(), values.max()) if values.size and np.ptp(values) > 0 else (0, 1)
+    return colouring.over(ScalarMappable(Normalize(*ends), SURFACE))
+
+
+def label_lags(ax: Axes, result: xr.Dataset, unit: str, bar: key.Bar | None, **legend: Any) -> None:
     text.few_plain_ticks(ax)
     names = ("lag east", "lag north") if on_ground(result) else ("lag in x", "lag in y")
-    text.name_axes(ax, (text.with_units(name, measured.unit) for name in names), 3.2)
-    if with_key:
-        bar = key.Bar(colours, measured.label, values)
+    text.name_axes(ax, (text.with_units(name, unit) for name in names), 3.2)
+    if bar is not None:
         key.add_bar(bar, ax, 3.2, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
         if ax.get_legend_handles_labels()[0]:
-            key.legend_row(ax, text.SMALL - 1.5, frameon=True, edgecolor="none")
+            key.legend_row(ax, text.SMALL - 1.5, **legend)
 
 
 def _draw_by_distance(ax: Axes, measured: RingEvidence, reach: float, with_key: bool) -> None:

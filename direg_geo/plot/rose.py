@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from direg_geo.geometry.grid import attach_georeference, find_grid
 from direg_geo.plot import panels, text
-from direg_geo.plot.marks import Kinds, strength_colours
+from direg_geo.plot.marks import STRENGTH, Kinds
 
 _PETALS = 18  # in half a turn
 _RATIOS = (1, 1.25, 1.5, 2, 3, np.inf)
@@ -19,13 +19,8 @@ def draw_rose(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
     """See `direg_geo.plot.rose`."""
     raster = panels.raster_dims(result)
     grid = find_grid(attach_georeference(result, "azimuth"), x=raster[1], y=raster[0])
-    result = result[
-        [
-            name
-            for name in ("azimuth", "ratio", "anisotropic", "status", "cell_size")
-            if name in result
-        ]
-    ]
+    wanted = ("azimuth", "ratio", "anisotropic", "status", "cell_size")
+    result = result[[name for name in wanted if name in result]]
     parts = panels.split(result, [dim for dim in result["azimuth"].dims if dim not in raster])
     axes: list[Any] = (
         _new_axes(parts, with_key) if ax is None else panels.given_axes(ax, len(parts))
@@ -88,7 +83,7 @@ def _classes(result: xr.Dataset) -> list[tuple[str, Any, np.ndarray]]:
     classes: list[tuple[str, Any, np.ndarray]] = [("with a direction", "#781c6d", kinds.directed)]
     if "ratio" in result:
         band = np.digitize(np.nan_to_num(result["ratio"].to_numpy()), _RATIOS[1:-1])
-        colours = strength_colours()(np.linspace(0, 1, len(_RATIOS) - 1))
+        colours = STRENGTH(np.linspace(0, 1, len(_RATIOS) - 1))
         labels = [f"{a} to {b}" if b < np.inf else f"over {a}" for a, b in pairwise(_RATIOS)]
         classes = [
             (label, colours[i], kinds.directed & (band == i)) for i, label in enumerate(labels)

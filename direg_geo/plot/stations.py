@@ -25,7 +25,7 @@ def stations_of(result: xr.Dataset) -> tuple[Floats, Floats] | None:
 
 
 def add_stations(ax: Axes, frame: Frame, places: tuple[Floats, Floats]) -> None:
-    points = frame.project(*places) if frame.on_globe else places[0] + 1j * places[1]
+    points = frame.project(*places)
     size = float(np.clip(70 / np.sqrt(len(points)), 0.5, 3.5))
     marks = Line2D(points.real, points.imag, ms=size, zorder=2.5, gid="stations", **_STYLE)
     marks.set_rasterized(len(points) > _MANY)

@@ -7,7 +7,8 @@ from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from direg_geo.core.status import Status
 
@@ -51,15 +52,12 @@ def fit(text: object, inches: float, size: float = NORMAL, lines: int = 2) -> st
 
 def few_plain_ticks(ax: Axes) -> None:
     """Metres and the like, written out and few enough not to touch."""
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set(major_locator=MaxNLocator(5, steps=[1, 2, 5, 10]), major_formatter=_written_out())
 
-
-def _written_out() -> FuncFormatter:
     def words(value: float, _: Any) -> str:
         return f"{value:,.0f}".replace("-", "−") if 1e4 <= abs(value) < 1e8 else plain_number(value)
 
-    return FuncFormatter(words)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set(major_locator=MaxNLocator(5, steps=[1, 2, 5, 10]), major_formatter=words)
 
 
 def name_axes(ax: Axes, names: Iterable[str], inches: float, lines: int = 2) -> None:
@@ -116,8 +114,9 @@ def plain_number(value: float) -> str:
     return f"{value + 0.0:{',' * bool(abs(value) >= 1e4)}.9g}".replace("-", "−")
 
 
-def plain_numbers() -> FuncFormatter:
-    return FuncFormatter(lambda value, _: plain_number(value))
+def mark_log_axis(axis: Axis, ticks: Any) -> None:
+    axis.set_ticks(ticks)
+    axis.set(major_formatter=lambda value, _: plain_number(value), minor_locator=NullLocator())
 
 
 def status_words(code: Any) -> str:

@@ -15,11 +15,6 @@ def check_every(every: int | None) -> None:
         raise ValueError(f"every={every!r} is not a whole number above zero. Use 1 to draw all.")
 
 
-def _gaps(ax: Axes, centres: np.ndarray, axis: int) -> Floats:
-    """Points on the page from each window to the next, NaN where there is none."""
-    return np.abs(to_page(ax, np.diff(centres, axis=axis, append=np.nan)))
-
-
 def _median(values: Floats) -> float:
     values = values[np.isfinite(values) & (values > 0)]
     return float(np.median(values)) if values.size else np.nan
@@ -35,7 +30,8 @@ def thin(
     (left, right), (bottom, top) = sorted(ax.get_xlim()), sorted(ax.get_ylim())
     x, y = centres.real, centres.imag
     seen = np.where((left <= x) & (x <= right) & (bottom <= y) & (y <= top), centres, np.nan)
-    gaps = [_gaps(ax, seen, axis) for axis in (0, 1)]
+    # Points on the page from each window to the next, NaN where there is none.
+    gaps = [np.abs(to_page(ax, np.diff(seen, axis=axis, append=np.nan))) for axis in (0, 1)]
     typical = np.nan_to_num([_median(gap) for gap in gaps], nan=widest)
     row_stride, col_stride = (every or ceil(closest / gap) for gap in typical)
     keep = np.zeros_like(centres, bool)

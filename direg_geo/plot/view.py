@@ -51,11 +51,6 @@ def _widen(points: Points, grid: Grid, result: xr.Dataset) -> Points:
     return np.r_[x - sideways, x + sideways], np.r_[y - half, y + half].clip(-90, 90)
 
 
-def _extent(frame: Frame, outline: Points) -> tuple[float, float, float, float]:
-    points = frame.project(*outline) if frame.on_globe else outline[0] + 1j * outline[1]
-    return frames.extent_of(points, frame)
-
-
 def _plain_aspect(extent: tuple[float, float, float, float], frame: Frame) -> float:
     """Equal lengths in x and y, unless that would leave a sliver."""
     left, right, bottom, top = extent
@@ -71,7 +66,7 @@ def new_axes(
     frame = Frame()
     if grid.georeferenced:
         frame = Frame(frames.fitting_projection(*outline, frames.central_meridian(grid)))
-    extent = _extent(frame, outline)
+    extent = frames.extent_of(outline, frame)
     shape = (extent[1] - extent[0]) / (extent[3] - extent[2])
     shape /= 1 if grid.georeferenced else _plain_aspect(extent, frame)
     count = len(parts)
@@ -116,7 +111,7 @@ def frame_axes(ax: Axes, grid: Grid, outline: Points, result: xr.Dataset) -> Fra
         own = float(grid.xy(0, (grid.shape[1] - 1) / 2)[0])
         frame = Frame(meridian=own if abs(own - 360 - meridian) < 1e-6 else meridian)
     if ax.get_autoscalex_on() or ax.get_autoscaley_on():
-        extent = _extent(frame, outline)
+        extent = frames.extent_of(outline, frame)
         ax.set(xlim=extent[:2], ylim=extent[2:])
     if projection is None:
         ax.set_aspect(_plain_aspect((*ax.get_xlim(), *ax.get_ylim()), frame))
