@@ -58,8 +58,7 @@ def angle(
     variant: str = "text",
 ) -> xr.Dataset:
     """Algorithm 1, and the correction for its remainder term."""
-    settings = _settings(grid, spacing, spacings, correction, variant)
-    return _estimate(grid, settings)
+    return _estimate(grid, _settings(grid, spacing, spacings, correction, variant))
 
 
 def detect(

@@ -1,6 +1,5 @@
 """What each tile of a map gathers for the paper's algorithms, in either variant."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import product
 from math import isqrt, prod
@@ -12,9 +11,8 @@ from numpy.typing import NDArray
 from direg_geo.core.arguments import arg
 from direg_geo.core.paper.algorithms import PaperSettings, estimate
 from direg_geo.core.paper.clamped import HeldRasters, Surfaces
-from direg_geo.core.paper.lag_table import LagTable, TableExtent, lag_table
+from direg_geo.core.paper.lag_table import TableExtent, lag_table
 from direg_geo.core.paper.variants import AuthorsVariation, TextVariation
-from direg_geo.core.paper.variation import Variation
 from direg_geo.core.variogram.groups import Group, Steps
 from direg_geo.geometry.metrics import WindowMetrics
 from direg_geo.geometry.windows import Windows
@@ -37,18 +35,15 @@ def paper_job(
     settings: PaperSettings,
 ) -> Job:
     """What a window needs is at least as large as the window, so tiles are small and take turns."""
-    gather: Callable[..., Any]
-    read: Callable[..., Variation]
+    extent = None
     if settings.variant == "text":
         each = metrics.metric.reshape(-1, 2, 2)
         extent = TableExtent.covering(windows.size, each, settings.longest)
         side = isqrt(_TABLE_VALUES // prod(extent.shape))
-        gather, read = partial(_table, extent), partial(_from_table, extent)
     else:
         replicates = max(len(group.members) for group in sampling.groups)
         _check_held(field, windows, replicates)
         side = (isqrt(_HELD_VALUES // replicates) - max(windows.size)) // max(windows.step)
-        gather, read = _hold, _from_rasters
     rows, cols = (
         enumerate(along.split(min(max(side, 1), _TILE_CELLS // along.step)))
         for along in windows.axes
@@ -56,43 +51,33 @@ def paper_job(
     tiles = {}
     for (i, down), (j, across) in product(rows, cols):
         tile = Windows(down, across)
-        source = TileSource(down.cells, across.cells, partial(gather, tile))
-        figures = partial(_figures, partial(read, tile), settings, metrics[tile.within(windows)])
+        source = TileSource(down.cells, across.cells, partial(_gather, extent, tile))
+        figures = partial(_figures, extent, tile, settings, metrics[tile.within(windows)])
         tiles[i, j] = Tile(tile.shape, source, figures)
     return Job(tiles, dict.fromkeys(settings.names, ()), _WINDOWS_A_TASK, bulky=True)
 
 
 def _figures(
-    read: Callable[..., Variation],
+    extent: TableExtent | None,
+    tile: Windows,
     settings: PaperSettings,
     metrics: WindowMetrics,
-    gathered: LagTable | HeldRasters,
+    gathered: Any,
     group: Group,
     windows: slice,
 ) -> Figures:
+    metric, replicates = metrics[windows].metric, len(group.members)
     with np.errstate(all="ignore"):
-        return estimate(
-            read(gathered, windows, metrics[windows].metric), settings, len(group.members)
-        )
+        if extent:
+            return estimate(TextVariation(gathered[windows], extent, metric), settings, replicates)
+        corners = np.indices(tile.shape).reshape(2, -1).T[windows] * tile.step
+        surfaces = Surfaces.of(gathered, corners, tile.size)
+        return estimate(AuthorsVariation(surfaces, metric), settings, replicates)
 
 
-def _table(extent: TableExtent, tile: Windows, piece: NDArray, _: Steps) -> LagTable:
-    return lag_table(piece, tile.size, tile.step, extent)
-
-
-def _from_table(
-    extent: TableExtent, tile: Windows, table: LagTable, windows: slice, metric: NDArray
-) -> Variation:
-    return TextVariation(table[windows], extent, metric)
-
-
-def _hold(tile: Windows, piece: NDArray, _: Steps) -> HeldRasters:
-    return HeldRasters((piece,))
-
-
-def _from_rasters(tile: Windows, held: HeldRasters, windows: slice, metric: NDArray) -> Variation:
-    corners = np.indices(tile.shape).reshape(2, -1).T[windows] * tile.step
-    return AuthorsVariation(Surfaces.of(held, corners, tile.size), metric)
+def _gather(extent: TableExtent | None, tile: Windows, piece: NDArray, _: Steps) -> Any:
+    """A table of lags, or for the authors' variant, which has no extent, the values themselves."""
+    return lag_table(piece, tile.size, tile.step, extent) if extent else HeldRasters((piece,))
 
 
 def _check_held(field: Field, windows: Windows, replicates: int) -> None:
