@@ -22,9 +22,8 @@ class WindowMetrics:
 
     @classmethod
     def joined(cls, rows: list["WindowMetrics"]) -> "WindowMetrics":
-        return cls(
-            *(np.concatenate([getattr(row, name) for row in rows]) for name in ("metric", "spread"))
-        )
+        metric, spread = zip(*((row.metric, row.spread) for row in rows), strict=True)
+        return cls(np.concatenate(metric), np.concatenate(spread))
 
     def __getitem__(self, index: slice | tuple[slice, slice]) -> "WindowMetrics":
         """Some of the windows, in one row."""

@@ -20,7 +20,7 @@ import numpy as np
 import pyproj
 
 from direg_geo.core.arguments import arg
-from direg_geo.geometry.unit_names import is_unstated, metres_in, radians_in
+from direg_geo.geometry.unit_names import is_unstated, matches, metres_in, radians_in
 
 LONLAT_NAMES = {
     "x": r"(nav_|geo|x|t)?(lon|long|longitude)s?(_?\d+d?|_rho|_m)?",
@@ -98,14 +98,14 @@ def place_units(
 def is_lonlat(name: Hashable, attrs: Mapping[Any, Any], axis: str) -> bool:
     """Whether this is longitude (axis "x") or latitude ("y"), and not that of a rotated pole."""
     standard_name, units = attrs.get("standard_name"), attrs.get("units")
-    if _matches(_OF_A_MAP, standard_name):
+    if matches(_OF_A_MAP, standard_name):
         return False
-    if standard_name == _LONG[axis] or _matches(_COMPASS_UNITS[axis], units):
+    if standard_name == _LONG[axis] or matches(_COMPASS_UNITS[axis], units):
         return True
-    if _matches(f"{_OF_SITES}|{_IN_RADIANS}".format(_SHORT[axis]), name):
+    if matches(f"{_OF_SITES}|{_IN_RADIANS}".format(_SHORT[axis]), name):
         return not metres_in(units)
-    named = _matches(LONLAT_NAMES[axis], name) or _matches(_LONG[axis], attrs.get("long_name"))
-    return named and bool(is_unstated(units) or radians_in(units) or _matches(".*deg.*", units))
+    named = matches(LONLAT_NAMES[axis], name) or matches(_LONG[axis], attrs.get("long_name"))
+    return named and bool(is_unstated(units) or radians_in(units) or matches(".*deg.*", units))
 
 
 def mentions_lonlat(name: Hashable, attrs: Mapping[Any, Any], axis: str) -> bool:
@@ -149,7 +149,7 @@ def _angles(x: Stated, y: Stated, declared: bool) -> PlaceUnits:
         if north > 1 and _mostly_beyond(x, y, 720 / east, 90.001 / north):
             return PlaceUnits(True, question=_contradiction(x, y, "are too large for that"))
         return PlaceUnits(True, (east * _sign(x), north * _sign(y)))
-    of_mesh = _matches(_IN_RADIANS.format("lon"), x.name)
+    of_mesh = matches(_IN_RADIANS.format("lon"), x.name)
     if (declared and not of_mesh) or not _look_like_radians(x, y):
         return PlaceUnits(True, (_sign(x), _sign(y)))
     if of_mesh:
@@ -164,7 +164,7 @@ def _angles(x: Stated, y: Stated, declared: bool) -> PlaceUnits:
 
 def _sign(coord: Stated) -> float:
     """Degrees west or south count backwards, unless the values carry the sign already."""
-    return -1.0 if _matches(_BACKWARDS, coord.units) and not (_known(coord) < 0).any() else 1.0
+    return -1.0 if matches(_BACKWARDS, coord.units) and not (_known(coord) < 0).any() else 1.0
 
 
 def _contradiction(x: Stated, y: Stated, fault: str) -> str:
@@ -258,12 +258,8 @@ def _are_swapped(x: Stated, y: Stated) -> bool:
 
 def _is_of_a_map(coord: Stated) -> bool:
     words = coord.name, coord.attrs.get("standard_name"), coord.attrs.get("long_name")
-    return any(_matches(_OF_A_MAP, word) for word in words)
+    return any(matches(_OF_A_MAP, word) for word in words)
 
 
 def _both(x: Stated, y: Stated) -> str:
     return f"{x.name!r} and {y.name!r}"
-
-
-def _matches(pattern: str, text: object) -> bool:
-    return re.fullmatch(pattern, str(text).strip().lower()) is not None

@@ -30,6 +30,10 @@ _RADIANS = {
 }
 
 
+def matches(pattern: str, text: object) -> bool:
+    return re.fullmatch(pattern, str(text).strip().lower()) is not None
+
+
 def is_unstated(units: object) -> bool:
     return str(units or "").strip().lower() in ("", "1", "-", "none", "unknown", "dimensionless")
 

@@ -76,11 +76,9 @@ class Windows:
 
     def within(self, others: "Windows") -> tuple[slice, slice]:
         """Which rows and columns of `others` these are."""
-        starts = [
-            (a.first - b.first) // b.step for a, b in zip(self.axes, others.axes, strict=True)
-        ]
-        rows, cols = (slice(at, at + n) for at, n in zip(starts, self.shape, strict=True))
-        return rows, cols
+        top = (self.rows.first - others.rows.first) // others.rows.step
+        left = (self.cols.first - others.cols.first) // others.cols.step
+        return np.s_[top : top + self.rows.count, left : left + self.cols.count]
 
 
 def whole_field(shape: tuple[int, int]) -> Windows:
@@ -148,10 +146,8 @@ def place(
         return whole_field(shape)
     size = to_cells(window, cell_metres, "window")
     _check_fits(window, size, shape, name)
-    if step is None:
-        stride = (max(size[0] // 4, 1), max(size[1] // 4, 1))
-    else:
-        stride = to_cells(step, cell_metres, "step")
+    quarter = (max(size[0] // 4, 1), max(size[1] // 4, 1))
+    stride = quarter if step is None else to_cells(step, cell_metres, "step")
     rows, cols = (
         AxisWindows(0, side, move, (cells - side) // move + 1)
         for cells, side, move in zip(shape, size, stride, strict=True)

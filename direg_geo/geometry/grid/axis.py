@@ -32,19 +32,17 @@ class Axis:
                 "position: drop those that have none, or assign the coordinate again."
             )
         if not ((steps > 0).all() or (steps < 0).all()):
+            remedy = f"Use .drop_duplicates({self.name!r}).sortby({self.name!r})."
+            if self.is_longitude and steps.all():
+                remedy = (
+                    f"Use .sortby({self.name!r}); for a box that is split in two, first take the "
+                    "longitudes to 0 to 360 (across the date line) or -180 to 180 (across the "
+                    "prime meridian)."
+                )
             raise ValueError(
                 f"The coordinate {self.name!r} repeats a value or changes direction, but it must "
-                f"run one way. {self._ordering_remedy()}"
+                f"run one way. {remedy}"
             )
-
-    def _ordering_remedy(self) -> str:
-        name = self.name
-        if self.is_longitude and (np.abs(np.diff(self.values)) > 0).all():
-            return (
-                f"Use .sortby({name!r}); for a box that is split in two, first take the longitudes "
-                "to 0 to 360 (across the date line) or -180 to 180 (across the prime meridian)."
-            )
-        return f"Use .drop_duplicates({name!r}).sortby({name!r})."
 
     @property
     def descending(self) -> bool:

@@ -1,5 +1,7 @@
 """Pick out the coordinates that may place a raster, as lines or as planes."""
 
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 from dask.local import get_sync
@@ -15,13 +17,11 @@ Pair = tuple[xr.DataArray, xr.DataArray]  # x, y
 
 def values_of(coord: xr.DataArray) -> np.ndarray:
     """A coordinate's values, read here and now without troubling the user's scheduler."""
-    if coord.chunks is None:
-        return coord.to_numpy()
-    try:
-        return np.asarray(coord.data.compute(scheduler=get_sync))
-    except Exception:
-        # Chunks persisted on a cluster are only to be had from it; other faults recur here.
-        return coord.to_numpy()
+    if coord.chunks is not None:
+        # Chunks persisted on a cluster are only to be had from it; other faults recur below.
+        with suppress(Exception):
+            return np.asarray(coord.data.compute(scheduler=get_sync))
+    return coord.to_numpy()
 
 
 def stated(coord: xr.DataArray) -> Stated:

@@ -4,6 +4,7 @@ import json
 import re
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -98,12 +99,10 @@ def _horizontal(crs: pyproj.CRS) -> pyproj.CRS | None:
 
 def cf_attrs(crs: pyproj.CRS) -> dict[str, Any]:
     """The attributes of a grid mapping that GDAL and rioxarray read too."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # CF cannot name every parameter; the WKT holds them all
-        try:
-            attrs = crs.to_cf()
-        except KeyError:
-            attrs = {}
+    attrs = {}
+    # CF cannot name every parameter; the WKT holds them all.
+    with warnings.catch_warnings(action="ignore"), suppress(KeyError):
+        attrs = crs.to_cf()
     return attrs | {"crs_wkt": crs.to_wkt(), "spatial_ref": crs.to_wkt()}
 
 

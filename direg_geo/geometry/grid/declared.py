@@ -16,10 +16,8 @@ CRS_COORDS = ("metpy_crs", "crs", "epsg")
 
 def informal_crs(da: xr.DataArray) -> pyproj.CRS | None:
     """The first CRS among the array's scalar coordinates, its attributes and those of its axes."""
-    for attrs in _places(da):
-        if (crs := crs_among(attrs, da)) is not None:
-            return crs
-    return None
+    found = (crs_among(attrs, da) for attrs in _places(da))
+    return next((crs for crs in found if crs is not None), None)
 
 
 def crs_among(attrs: Mapping[Any, Any], da: xr.DataArray) -> pyproj.CRS | None:

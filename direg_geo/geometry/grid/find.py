@@ -69,22 +69,17 @@ def _curvilinear(degrees: Pair, crs: pyproj.CRS | None) -> Curvilinear:
     return Curvilinear(*continued(lon, lat), given.scale, given.question)
 
 
-def _probes(degrees: Pair) -> list[np.ndarray]:
-    return [np.linspace(0, size - 1, 4).astype(int) for size in degrees[0].shape]
-
-
-def _sampled(degrees: Pair) -> Curvilinear:
-    """A few cells' degrees, which spares reading them all where a CRS places the grid."""
-    rows, cols = _probes(degrees)
-    return _places(degrees[0][rows, cols], degrees[1][rows, cols], None)
+def _sampled(degrees: Pair) -> tuple[np.ndarray, np.ndarray, Curvilinear]:
+    """A few rows and columns with their degrees, to spare reading all where a CRS places them."""
+    rows, cols = (np.linspace(0, size - 1, 4).astype(int) for size in degrees[0].shape)
+    return rows, cols, _places(degrees[0][rows, cols], degrees[1][rows, cols], None)
 
 
 def _agrees(layout: Planar, degrees: Pair) -> bool:
     """Whether the CRS puts the cells where their 2-D degrees do, to 1% of the grid's size."""
     if layout.crs is None:
         return False
-    rows, cols = _probes(degrees)
-    given = _sampled(degrees)
+    rows, cols, given = _sampled(degrees)
     lon, lat = np.array([given.lon, given.lat], float)
     stated = unit_vectors(lon, lat)
     derived = unit_vectors(*layout.lonlat(*np.meshgrid(rows * 1.0, cols * 1.0, indexing="ij")))
@@ -170,6 +165,6 @@ def _labels(
     pair = None
     if degrees is not None:
         x, y = (_label(da, coord.name) for coord in degrees)
-        scale = layout.scale if isinstance(layout, Curvilinear) else _sampled(degrees).scale
+        scale = layout.scale if isinstance(layout, Curvilinear) else _sampled(degrees)[2].scale
         pair = replace(x, scale=scale[0]), replace(y, scale=scale[1])
     return Coordinates(_lines(da, dims, layout), planar, pair, mapping)

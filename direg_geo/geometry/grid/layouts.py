@@ -86,11 +86,8 @@ class Affine(Planar):
     matrix: Floats
 
     def xy(self, rows: Floats, cols: Floats) -> tuple[Floats, Floats]:
-        (x_col, x_row), (y_col, y_row) = self.matrix
-        return (
-            self.first[0] + x_col * cols + x_row * rows,
-            self.first[1] + y_col * cols + y_row * rows,
-        )
+        x, y = (self.first[i] + self.matrix[i, 0] * cols + self.matrix[i, 1] * rows for i in (0, 1))
+        return x, y
 
     def steps(self, rows: Floats, cols: Floats) -> Floats:
         return np.broadcast_to(self.matrix, (*np.shape(rows), 2, 2)).copy()

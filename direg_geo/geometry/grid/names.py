@@ -1,6 +1,5 @@
 """Tell dimensions and coordinates apart by their CF attributes and their usual names."""
 
-import re
 from collections.abc import Hashable, Mapping
 
 import xarray as xr
@@ -11,6 +10,7 @@ from direg_geo.geometry.grid.declared import crs_among, informal_crs
 from direg_geo.geometry.grid.units import dequantified
 from direg_geo.geometry.grid.wrf import place_wrf
 from direg_geo.geometry.place_units import LONLAT_NAMES, is_lonlat, mentions_lonlat
+from direg_geo.geometry.unit_names import matches
 
 _DIM_NAMES = {
     "x": r"x|xc|x_?dim|x_?coord\w*|[xn]i|nx|i|cols?|columns?|east(ing)?s?|west_east(_stag)?"
@@ -22,19 +22,11 @@ _STANDARD_NAMES = {
     "x": r"grid_longitude|projection_x(_angular)?_coordinate",
     "y": r"grid_latitude|projection_y(_angular)?_coordinate",
 }
-_MAPPING_ATTRS = ("crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform")
-
-
-def _matches(pattern: str, text: object) -> bool:
-    return re.fullmatch(pattern, str(text).strip().lower()) is not None
-
-
-def is_true_degrees(coord: xr.DataArray, axis: str) -> bool:
-    """Whether this is longitude (axis "x") or latitude ("y"), and not that of a rotated pole."""
-    return _is_true_degrees(coord.name, coord.variable, axis)
+MAPPING_ATTRS = ("crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform")
 
 
 def _is_true_degrees(name: Hashable, coord: xr.Variable, axis: str) -> bool:
+    """Whether this is longitude (axis "x") or latitude ("y"), and not that of a rotated pole."""
     # Takes a bare Variable, since making a DataArray of each coordinate costs milliseconds.
     return coord.dtype.kind in "iuf" and is_lonlat(name, coord.attrs, axis)
 
@@ -63,12 +55,12 @@ def _evidence(da: xr.DataArray, dim: Hashable, axis: str) -> int:
     """How sure it is that ``dim`` is this axis: attributes count for more than names."""
     for name, coord in da.coords.variables.items():
         if coord.dims == (dim,) and (
-            _matches(axis, coord.attrs.get("axis"))
-            or _matches(_STANDARD_NAMES[axis], coord.attrs.get("standard_name"))
+            matches(axis, coord.attrs.get("axis"))
+            or matches(_STANDARD_NAMES[axis], coord.attrs.get("standard_name"))
             or _is_true_degrees(name, coord, axis)
         ):
             return 2 + (name == dim)
-    return int(_matches(_DIM_NAMES[axis], dim) or _matches(LONLAT_NAMES[axis], dim))
+    return int(matches(_DIM_NAMES[axis], dim) or matches(LONLAT_NAMES[axis], dim))
 
 
 def _named_dim(da: xr.DataArray, axis: str, name: str | None) -> Hashable | None:
@@ -93,10 +85,10 @@ def _implied_pair(da: xr.DataArray) -> tuple[Hashable, ...]:
     for coord in degree_coords(da, "y"):
         dims = coord.dims
         if len(dims) > 2:
-            dims = tuple(d for d in dims if da.sizes[d] > 1 and not _matches(".*time.*", d))
+            dims = tuple(d for d in dims if da.sizes[d] > 1 and not matches(".*time.*", d))
         if len(dims) == 2:
             return dims
-    unnamed = tuple(dim for dim in da.dims if _matches(r"(phony_)?dim_\d+", dim))
+    unnamed = tuple(dim for dim in da.dims if matches(r"(phony_)?dim_\d+", dim))
     return unnamed[-2:] if len(unnamed) >= 2 else ()
 
 
@@ -151,7 +143,7 @@ def lost_mapping(da: xr.DataArray) -> str | None:
 
 
 def _is_mapping(name: Hashable, variable: xr.Variable) -> bool:
-    keys = _MAPPING_ATTRS + (CRS_KEYS if _matches(r".*(crs|proj|mapping).*", name) else ())
+    keys = MAPPING_ATTRS + (CRS_KEYS if matches(r".*(crs|proj|mapping).*", name) else ())
     # Some writers copy the mapping's attributes on to the data, which are never this small.
     return variable.ndim <= 1 and any(key in variable.attrs for key in keys)
 
@@ -165,11 +157,13 @@ def mapping_name(da: xr.DataArray) -> str | None:
     return found[0] if found else None
 
 
+def is_degrees(name: Hashable, variable: xr.Variable) -> bool:
+    return variable.ndim > 0 and any(_is_true_degrees(name, variable, axis) for axis in "xy")
+
+
 def _locates(name: Hashable, variable: xr.Variable) -> bool:
     """Whether a data variable is really a coordinate."""
-    return variable.ndim > 0 and (
-        name in ("xc", "yc") or any(_is_true_degrees(name, variable, axis) for axis in "xy")
-    )
+    return (variable.ndim > 0 and name in ("xc", "yc")) or is_degrees(name, variable)
 
 
 def attach_georeference(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
@@ -199,7 +193,7 @@ def _with_coordinates(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
             continue
         foreign = [dim for dim in variable.dims if dim not in da.dims]
         if len(foreign) < variable.ndim and all(
-            ds.sizes[dim] == 1 or _matches(".*time.*", dim) for dim in foreign
+            ds.sizes[dim] == 1 or matches(".*time.*", dim) for dim in foreign
         ):
             extra[key] = variable.isel(dict.fromkeys(foreign, 0))
     mapping: Hashable | None = declared_mapping(da)
@@ -232,7 +226,7 @@ def gridded_variables(ds: xr.Dataset, x: str | None = None, y: str | None = None
             or variable.dtype.kind not in "iufb"
             or name in auxiliary
             or _locates(name, variable.variable)
-            or _matches(r".*_(bnds|bounds|vertices)|(bounds|vertices)_.*", name)
+            or matches(r".*_(bnds|bounds|vertices)|(bounds|vertices)_.*", name)
         ):
             continue
         try:

@@ -5,10 +5,14 @@ from typing import Any
 import xarray as xr
 
 
+def is_quantity(value: Any) -> bool:
+    return hasattr(value, "magnitude") and hasattr(value, "units")
+
+
 def quantity_of(variable: xr.Variable) -> Any:
     """The pint array that a variable holds, or None."""
     data = variable._data  # `.data` would load a variable that is still on disk
-    return data if hasattr(data, "magnitude") and hasattr(data, "units") else None
+    return data if is_quantity(data) else None
 
 
 def is_quantity_in(da: xr.DataArray, units: str | None) -> bool:
@@ -40,10 +44,8 @@ def _bare(variable: xr.Variable) -> xr.Variable:
 def requantified(result: xr.DataArray, given: xr.DataArray) -> xr.DataArray:
     """Give a result with the shape of `given` the pint units that `dequantified` took from it."""
     quantity = quantity_of(given.variable)
-    if quantity is None:
-        restored = given.copy(deep=False, data=result.data)
-    else:
-        restored = given.copy(deep=False, data=type(quantity)(result.data, quantity.units))
+    data = result.data if quantity is None else type(quantity)(result.data, quantity.units)
+    restored = given.copy(deep=False, data=data)
     restored.attrs = {key: value for key, value in given.attrs.items() if key in result.attrs}
     restored.encoding = result.encoding
     added = {n: c for n, c in result.coords.variables.items() if n not in given.coords}

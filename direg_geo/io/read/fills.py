@@ -28,7 +28,10 @@ def undeclared_fills(part: Part, picks: Mapping[Any, Any]) -> dict[Hashable, lis
         block = field.encoding.get("preferred_chunks", {}).values()
         if field.encoding.get("declares_fill", True) or np.prod([*block]) * 4 > CHUNK_BYTES:
             continue
-        if field.size and (fills := _suspects(_corner(field))):
+        if not field.size:
+            continue
+        corner = _corner(field)
+        if fills := sorted(end for end in set(extremes(corner)) if is_customary_fill(end, corner)):
             found[name], fill = fills, as_written(fills[0])
             warnings.warn(
                 f"{name!r} in {part.source} holds {fill}, which looks like a fill value but is not "
@@ -86,7 +89,3 @@ def _readings(
 
 def _corner(field: xr.Variable) -> np.ndarray:
     return field[(0,) * (field.ndim - 2) + (slice(_GLANCE),) * 2].to_numpy()
-
-
-def _suspects(values: np.ndarray) -> list[float]:
-    return sorted(value for value in set(extremes(values)) if is_customary_fill(value, values))

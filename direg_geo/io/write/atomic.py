@@ -39,7 +39,11 @@ def atomic_path(path: PathLike, through_link: bool = True) -> Iterator[Path]:
             yield scratch
             stale = stale_beside(path)
             _replace(scratch, final)
-            _replace_side_files(scratch, final, stale)
+            for file in stale:
+                file.unlink(missing_ok=True)
+            # GDAL keeps here a CRS that GeoTIFF cannot express.
+            for new in folder.glob("*.aux.xml"):
+                new.replace(f"{final}.aux.xml")
         except (OSError, RuntimeError) as error:
             if cause := _lack_of_room(error, folder):
                 with suppress(OSError):
@@ -89,14 +93,6 @@ def _replace(scratch: Path, final: Path) -> None:
     finally:
         if not final.exists():
             earlier.replace(final)
-
-
-def _replace_side_files(scratch: Path, final: Path, stale: list[Path]) -> None:
-    for file in stale:
-        file.unlink(missing_ok=True)
-    # GDAL keeps here a CRS that GeoTIFF cannot express.
-    for new in scratch.parent.glob("*.aux.xml"):
-        new.replace(f"{final}.aux.xml")
 
 
 def _lack_of_room(error: Exception, folder: Path) -> OSError | None:

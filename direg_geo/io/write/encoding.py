@@ -36,10 +36,8 @@ def _decoded(field: xr.Variable) -> xr.Variable:
     """Apply packing that is still in the attributes, as rioxarray leaves it by default."""
     if not any(key in field.attrs for key in _CODING):
         return field
-    bare = xr.Variable(field.dims, field.data, field.attrs)
-    return xr.decode_cf(xr.Dataset({"field": bare}), decode_times=False, decode_coords=False)[
-        "field"
-    ].variable
+    bare = xr.Dataset({"field": (field.dims, field.data, field.attrs)})
+    return xr.decode_cf(bare, decode_times=False, decode_coords=False).variables["field"]
 
 
 def _reset(name: Hashable, variable: xr.Variable, dataset: xr.Dataset) -> None:

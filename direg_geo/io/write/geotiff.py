@@ -146,8 +146,7 @@ def _map(dataset: xr.Dataset) -> _Raster:
     transform = transform_of(grid, _lone_step(grid))
     if transform is None or not isinstance(grid.layout, Planar):
         return _Raster(fields, dims, grid.shape, _control_points(grid))
-    a, b, c = np.multiply(transform[:3], grid.layout.scale[0]).tolist()
-    d, e, f = np.multiply(transform[3:6], grid.layout.scale[1]).tolist()
+    a, b, c, d, e, f = (Affine.scale(*grid.layout.scale) @ transform)[:6]
     flipped = e > 0 and not (b or d)
     if flipped:  # many programs read only rasters whose first row is the northern one
         e, f = -e, f + e * grid.shape[0]

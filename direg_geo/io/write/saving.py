@@ -120,16 +120,12 @@ def _write_zarr(dataset: xr.Dataset, path: Path, **encoding: Any) -> None:
     even = {}
     for name, field in dataset.variables.items():
         if field.chunks:
-            even[name] = _in_even_chunks(field)
+            # Zarr's chunks are all of one size, but for the last along each dimension.
+            even[name] = field.chunk({d: max(*sizes, 1) for d, sizes in field.chunksizes.items()})
             even[name].encoding = field.encoding | encoding
     dataset = dataset.assign(even).set_coords(list(dataset.coords))
     # Format 2 is the one that GDAL, netCDF-C and older installations read.
     dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=True, write_empty_chunks=True)
-
-
-def _in_even_chunks(field: xr.Variable) -> xr.Variable:
-    """Zarr's chunks are all of one size, but for the last along each dimension."""
-    return field.chunk({dim: max(*sizes, 1) for dim, sizes in field.chunksizes.items()})
 
 
 _NAME_RULES: dict[Any, NameRules] = {_write_netcdf: NETCDF, _write_zarr: ZARR}

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from direg_geo.geometry.grid.units import is_quantity
+
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 _DATES = ("datetime", "datetime64", "date")
 _ALWAYS_TEXT = ("bounds", "climatology", "coordinates", "cell_measures", "grid_mapping")
@@ -32,7 +34,7 @@ def _is_stacked(dataset: xr.Dataset, dim: Hashable) -> bool:
 
 def _variable(variable: xr.Variable, is_mapped: bool) -> xr.Variable:
     data, attrs = variable.data, dict(variable.attrs)
-    if _is_quantity(data):
+    if is_quantity(data):
         data, attrs["units"] = data.magnitude, f"{data.units:D}"
     if not isinstance(variable.dtype, np.dtype):  # one of pandas' own, such as categories
         data = np.asarray(data, object)
@@ -54,10 +56,6 @@ def _variable(variable: xr.Variable, is_mapped: bool) -> xr.Variable:
     elif data.dtype.kind != "f" and not np.isfinite(attrs["_FillValue"]).all():
         del attrs["_FillValue"]
     return xr.Variable(variable.dims, data, _attributes(attrs), variable.encoding)
-
-
-def _is_quantity(value: Any) -> bool:
-    return hasattr(value, "magnitude") and hasattr(value, "units")
 
 
 def _is_model_dates(values: np.ndarray) -> bool:
@@ -94,7 +92,7 @@ def _attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _attribute(value: Any) -> Any:
-    if isinstance(value, str | bytes) or _is_quantity(value):
+    if isinstance(value, str | bytes) or is_quantity(value):
         return _text(value)
     try:
         array = np.asarray(value)
@@ -104,9 +102,8 @@ def _attribute(value: Any) -> Any:
         return _text(value)
     if array.dtype.kind == "U":
         return [_text(item) for item in array] if array.ndim else _text(array)
-    if array.dtype.kind == "b":
-        return array.astype(np.int8)[()]
-    return array.astype(_float_type(array.dtype) if array.dtype.kind == "f" else array.dtype)[()]
+    types: dict[str, Any] = {"b": np.int8, "f": _float_type(array.dtype)}
+    return array.astype(types.get(array.dtype.kind, array.dtype))[()]
 
 
 def _text(value: Any) -> str:

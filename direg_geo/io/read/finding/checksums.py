@@ -1,9 +1,7 @@
 """The checksums in a zip, which GDAL does not look at."""
 
 import functools
-import lzma
-import zipfile
-import zlib
+from contextlib import suppress
 
 from direg_geo.io.read.finding.sources import Source
 
@@ -17,11 +15,7 @@ def check_member(source: Source) -> None:
 
 @functools.lru_cache(maxsize=2**14)
 def _check(source: Source, *_version: int) -> None:
-    try:
-        with zipfile.ZipFile(source.path) as archive, archive.open(str(source.member)) as member:
-            while member.read(2**20):
-                pass
-    except NotImplementedError:
-        return  # Deflate64, which GDAL unpacks and Python does not
-    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, KeyError) as error:
-        raise OSError(f"{source} is damaged ({error}). Download it again.") from error
+    # GDAL unpacks Deflate64, and Python does not.
+    with suppress(NotImplementedError), source.open() as member:
+        while member.read(2**20):
+            pass

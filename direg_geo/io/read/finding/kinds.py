@@ -92,7 +92,7 @@ def own_kind(path: Path) -> Kind:
 def other_format(path: Path) -> str | None:
     """Sentences that name a format that is not read and the way in; None for any other file."""
     start = _start(path)
-    unpack = next((opener for magic, opener in _UNPACKERS.items() if start.startswith(magic)), None)
+    unpack = unpacker(start)
     # What fails to unpack is damaged, which its reader will say.
     with suppress(OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile):
         if unpack:
@@ -107,6 +107,11 @@ def other_format(path: Path) -> str | None:
         return None
     name, way_in = formats[0]
     return f"{path} is {name}, which direg-geo does not read. {way_in}"
+
+
+def unpacker(start: bytes) -> Any:
+    """By content, since browsers unpack a download and leave its name."""
+    return next((opener for magic, opener in _UNPACKERS.items() if start.startswith(magic)), None)
 
 
 def _start(path: Path, opener: Any = open) -> bytes:
@@ -137,9 +142,7 @@ def describe_content(
     path: Path, otherwise: str = "it is cut short, damaged or of another format"
 ) -> str:
     """What an unreadable file seems to be, as a clause for an error message."""
-    with path.open("rb") as file:
-        start = file.read(300)
-    if not start:
+    if not (start := _start(path)[:300]):
         return "it is empty"
     text = " ".join(start.decode("utf-8-sig", errors="replace").split())
     if text.isprintable() and text.count("\ufffd") <= 1:

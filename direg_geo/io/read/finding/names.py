@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from itertools import takewhile
 
 PRISM_CREDIT = "PRISM Group, Oregon State University, https://prism.oregonstate.edu"
 PRISM_ELEMENTS = {
@@ -72,15 +74,12 @@ def _prism_reading(name: str) -> list[Label]:
 
 
 def _dated_readings(name: str) -> list[Label]:
-    matches = list(_DATE.finditer(name))
     variable = _variable_name(re.sub(r"\(\d+\)| copy\b", "", _DATE.sub("_", name), flags=re.I))
     readings = []
-    for match in matches:
+    for match in _DATE.finditer(name):
         parts = [int(part) for part in match.groups() if part is not None]
-        try:
+        with suppress(ValueError):
             readings.append(Label(variable, *_date_of(parts, day_of_year=match[7] is not None)))
-        except ValueError:
-            continue
     return readings
 
 
@@ -95,14 +94,8 @@ def _date_of(parts: list[int], day_of_year: bool) -> tuple[datetime, str]:
 
 
 def _common_start(names: Sequence[str]) -> str:
-    if len(set(names)) == 1:
-        return names[0]
-    shared = []
-    for words in zip(*(re.findall(r"[^\W\d_]+|\d+|.", name) for name in names), strict=False):
-        if len(set(words)) > 1:
-            break
-        shared.append(words[0])
-    return "".join(shared)
+    columns = zip(*(re.findall(r"(?s)[^\W\d_]+|\d+|.", name) for name in names), strict=False)
+    return "".join(words[0] for words in takewhile(lambda words: len(set(words)) == 1, columns))
 
 
 def _variable_name(text: str) -> str:

@@ -1,13 +1,16 @@
 """From what the user typed to the files that hold data."""
 
 import glob
+import lzma
 import os
 import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import IO
 
 from direg_geo.io.read.finding.kinds import (
     NETCDF_SUFFIXES,
@@ -43,15 +46,21 @@ class Source:
     def stem(self) -> str:
         return PurePosixPath(self.member or self.path.name).stem
 
-    def read(self, size: int = -1) -> bytes:
-        if self.member is None:
-            with self.path.open("rb") as file:
-                return file.read(size)
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
         try:
-            with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as member:
-                return member.read(size)
-        except (zipfile.BadZipFile, zlib.error) as error:
+            if self.member is None:
+                with self.path.open("rb") as file:
+                    yield file
+            else:
+                with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as member:
+                    yield member
+        except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, KeyError) as error:
             raise OSError(f"{self} is damaged ({error}). Download it again.") from error
+
+    def read(self, size: int = -1) -> bytes:
+        with self.open() as file:
+            return file.read(size)
 
     @property
     def address(self) -> str:
@@ -69,14 +78,18 @@ def find_sources(paths: PathLike | Iterable[PathLike]) -> list[Source]:
 
 def find_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
     """Absolute paths, so that they hold on a worker with another working folder."""
-    entries = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    if not entries:
-        raise ValueError("No files were given. Pass a path, a folder, a pattern or a list.")
-    files = [file for entry in entries for file in _expand(os.fspath(entry))]
+    files = [file for entry in path_list(paths) for file in _expand(entry)]
     if len(files) > 1:
         # A shell expands "folder/*" to headers and notes as well as rasters.
         files = without_results([file for file in files if not _is_side_file(file)] or files)
     return list(dict.fromkeys(file.absolute() for file in files))
+
+
+def path_list(paths: PathLike | Iterable[PathLike]) -> list[str]:
+    entries = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not entries:
+        raise ValueError("No files were given. Pass a path, a folder, a pattern or a list.")
+    return [os.fspath(entry) for entry in entries]
 
 
 def natural_order(text: str) -> list[str | int]:
@@ -124,7 +137,7 @@ def _walk(path: Path) -> list[Path]:
     if any(file.suffix.lower() != ".zip" and not is_saved(file) for file in named):
         return named
     # WRF and GRIB files often have no suffix. Beside files that have one, they count as strays.
-    others = [file for file in files if _holds_fields(file)]
+    others = [file for file in files if _may_be_data(file) and own_kind(file) != "raster"]
     zips = [file for file in named if file.suffix.lower() == ".zip"]
     if not all(is_unpacked(file, others) for file in zips):
         return named
@@ -140,10 +153,6 @@ def _descendants(folder: Path) -> Iterator[Path]:
             yield from _descendants(child)
         else:
             yield child
-
-
-def _holds_fields(path: Path) -> bool:
-    return _may_be_data(path) and own_kind(path) != "raster"
 
 
 def _may_be_data(path: Path) -> bool:

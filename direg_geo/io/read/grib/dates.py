@@ -1,7 +1,6 @@
 """When a GRIB field is valid. GDAL knows only the years 1900 to 2100, and few templates."""
 
 import struct
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import pandas as pd
@@ -30,50 +29,41 @@ _ANY_DATE = _DATE.pack(2000, 1, 1, 0, 0, 0)
 STAND_IN_STEP = {17: bytes([1, 0, 0])}
 
 
-@dataclass(frozen=True)
-class Dates:
-    """The start of the forecast, and the period that the field sums up, which may be an instant."""
-
-    reference: datetime
-    start: datetime
-    end: datetime
-
-    @property
-    def tags(self) -> dict[str, str]:
-        """As GDAL would give them."""
-        epoch = datetime(1970, 1, 1)
-        spans = {
-            "GRIB_REF_TIME": self.reference - epoch,
-            "GRIB_VALID_TIME": self.end - epoch,
-            "GRIB_FORECAST_SECONDS": self.start - self.reference,
-        }
-        return {key: str(span.total_seconds()) for key, span in spans.items()}
+def _tags(reference: datetime, start: datetime, end: datetime) -> dict[str, str]:
+    """GDAL's, for a forecast from `reference` of a period, which may be an instant."""
+    epoch = datetime(1970, 1, 1)
+    return {
+        "GRIB_REF_TIME": str((reference - epoch).total_seconds()),
+        "GRIB_VALID_TIME": str((end - epoch).total_seconds()),
+        "GRIB_FORECAST_SECONDS": str((start - reference).total_seconds()),
+    }
 
 
-def dates_1(product: bytes) -> Dates:
+def dates_1(product: bytes) -> dict[str, str]:
     year, month, day, hour, minute, unit, first, second, kind = product[12:21]
     reference = datetime((product[24] - 1) * 100 + year, month, day, hour, minute)
     if kind == 10:
         first = 256 * first + second
     ends = (first, second if kind in (2, 3, 4, 5, 51) else first)
-    return Dates(reference, *(_after(reference, count, unit, 1) for count in ends))
+    return _tags(reference, *(_after(reference, count, unit, 1) for count in ends))
 
 
-def dates_2(identification: bytes, product: bytes) -> Dates:
+def dates_2(identification: bytes, product: bytes) -> dict[str, str]:
     reference = datetime(*_DATE.unpack_from(identification, _REFERENCE_AT))
     if (template := _template(product)) in _OBSERVATIONS:
-        return Dates(reference, reference, reference)
+        return _tags(reference, reference, reference)
     if template not in _FORECAST_AT:
         raise ValueError(f"product template 4.{template} is not known")
     unit, count = struct.unpack_from(">BI", product, _FORECAST_AT[template])
-    start = _after(reference, 0 if count == 2**32 - 1 else _signed(count), unit, 2)
+    count = count if count < 2**31 else 0 if count == 2**32 - 1 else 2**31 - count
+    start = _after(reference, count, unit, 2)
     if template not in _END_AT:
-        return Dates(reference, start, start)
+        return _tags(reference, start, start)
     *end, unit, length = struct.unpack_from(">H5B7xBI", product, _END_AT[template])
     try:
-        return Dates(reference, start, datetime(*end))
+        return _tags(reference, start, datetime(*end))
     except ValueError:  # some writers leave the date blank
-        return Dates(reference, start, _after(start, length, unit, 2))
+        return _tags(reference, start, _after(start, length, unit, 2))
 
 
 def stand_in_dates(number: int, section: bytes) -> dict[int, bytes]:
@@ -84,10 +74,6 @@ def stand_in_dates(number: int, section: bytes) -> dict[int, bytes]:
 
 def _template(product: bytes) -> int:
     return int.from_bytes(product[7:9], "big")
-
-
-def _signed(count: int) -> int:
-    return count if count < 2**31 else 2**31 - count
 
 
 def _after(date: datetime, count: int, unit: int, edition: int) -> datetime:

@@ -11,6 +11,7 @@ from affine import Affine
 from scipy.special import roots_legendre
 
 _WESTWARD, _NORTHWARD = 0x80, 0x40
+_REGULAR = 0  # the template of plain degrees, in both editions
 _MOST_PARALLELS = 2**14  # rows 600 m apart
 
 
@@ -25,7 +26,6 @@ class _Octets:
     parallels: slice  # between a pole and the equator, on a Gaussian grid
     rotation: slice
     per_degree: int
-    regular: int
     rotated: int
     gaussian: int
     scanning: dict[int, int]  # by template
@@ -40,7 +40,6 @@ _OCTETS = {
         parallels=slice(25, 27),
         rotation=slice(39, 42),
         per_degree=10**3,
-        regular=0,
         rotated=10,
         gaussian=4,
         scanning=dict.fromkeys((0, 1, 3, 4, 5, 10), 27),
@@ -53,7 +52,6 @@ _OCTETS = {
         parallels=slice(67, 71),
         rotation=slice(81, 84),
         per_degree=10**6,
-        regular=0,
         rotated=1,
         gaussian=40,
         scanning={0: 71, 1: 71, 40: 71, 10: 59, 20: 64, 30: 64, 31: 64, 140: 63},
@@ -131,7 +129,7 @@ class GridSection:
 
     @property
     def _in_degrees(self) -> bool:
-        return self._template in (self._octets.regular, self._octets.rotated, self._octets.gaussian)
+        return self._template in (_REGULAR, self._octets.rotated, self._octets.gaussian)
 
     @property
     def _on_map(self) -> bool:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from direg_geo.io.read.finding.sources import Source
-from direg_geo.io.read.grib.dates import STAND_IN_STEP, Dates, dates_1, dates_2, stand_in_dates
+from direg_geo.io.read.grib.dates import STAND_IN_STEP, dates_1, dates_2, stand_in_dates
 from direg_geo.io.read.grib.grids import GridSection
 
 # The sections of a field of 2 x 2 zeros, which stands in for the grid and the values.
@@ -189,9 +189,7 @@ def _edition_2(file: IO[bytes], start: bytes) -> _Message:
             tags, undated = _dated(dates_2, sections[1], sections[4])
             obstacle = grid.obstacle or _unknown_packing(sections[5]) or undated
             quantity = start[2:3] + sections[4][9:11]
-            gaps = int.from_bytes(sections[3][6:10], "big") - int.from_bytes(
-                sections[5][5:9], "big"
-            )
+            gaps = int.from_bytes(sections[3][6:10]) - int.from_bytes(sections[5][5:9])
             scale_at = starts[5] + _DECIMAL_SCALE
             fields.append(
                 GribField(quantity, grid, starts[3], header, tags, obstacle, gaps, scale_at)
@@ -199,9 +197,9 @@ def _edition_2(file: IO[bytes], start: bytes) -> _Message:
     return length, edits, fields
 
 
-def _dated(read: Callable[..., Dates], *sections: bytes) -> tuple[dict[str, str], str | None]:
+def _dated(read: Callable[..., dict], *sections: bytes) -> tuple[dict[str, str], str | None]:
     try:
-        return read(*sections).tags, None
+        return read(*sections), None
     except (ValueError, OverflowError) as error:
         return {}, f"its date cannot be told ({error})"
 

@@ -8,17 +8,15 @@ import numpy as np
 import xarray as xr
 
 from direg_geo.geometry.grid import gridded_variables
-from direg_geo.geometry.grid.names import is_dates
+from direg_geo.geometry.grid.names import MAPPING_ATTRS, is_dates
 from direg_geo.io.read.finding.names import label_names
 from direg_geo.io.read.joining.agreement import check_one_period
 from direg_geo.io.read.joining.parts import Part
 from direg_geo.io.read.joining.spelling import is_vertical, time_dim
 
-_MAPPING_ATTRS = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
-
 
 def is_mapping(variable: xr.Variable) -> bool:
-    return not _MAPPING_ATTRS.isdisjoint(variable.attrs)
+    return any(key in variable.attrs for key in MAPPING_ATTRS)
 
 
 def is_label(variable: xr.Variable) -> bool:
@@ -85,8 +83,7 @@ def layer_dims(parts: Sequence[Part], time: Hashable | None) -> list[Hashable]:
         for name in differing
         if is_vertical(name, coords[name]) or any(name in part.dataset.dims for part in parts)
     ]
-    others = [name for name in differing if name not in layers and not is_dates(coords[name])]
-    others += [name for name in differing if name not in layers and name not in others]
+    others = sorted((n for n in differing if n not in layers), key=lambda n: is_dates(coords[n]))
     for name in others if time is not None else ():
         if _repeats(parts, [*layers, name], time) < _repeats(parts, layers, time):
             layers.append(name)
@@ -144,10 +141,6 @@ def _is_partition(parts: Sequence[Part], name: Hashable) -> bool:
 
 
 def _repeats(parts: Sequence[Part], layers: Sequence[Hashable], time: Hashable) -> int:
-    places = [
-        (key, date)
-        for part in parts
-        for key in [_key(part, layers)]
-        for date in set(labels_of(part, time))
-    ]
+    dates = ((_key(part, layers), set(labels_of(part, time))) for part in parts)
+    places = [(key, date) for key, held in dates for date in held]
     return len(places) - len(set(places))

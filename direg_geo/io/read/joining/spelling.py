@@ -31,10 +31,12 @@ def is_vertical(name: Hashable, coord: xr.Variable) -> bool:
 
 def spelled_alike(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     """ERA5 from before and after 2024 differs in all of these ways at once."""
-    alike = [_indexed_by_date(dataset) for dataset in datasets]
-    for step in (_one_time_name, _one_level_name, _one_order, _one_version, _one_duration_unit):
-        alike = step(alike)
-    return alike
+    alike = _one_level_name(_one_time_name([_indexed_by_date(dataset) for dataset in datasets]))
+    orders: dict[Hashable, pd.Index] = {}
+    alike = [_in_order(dataset, orders) for dataset in alike]
+    if not all("expver" in dataset.dims for dataset in alike):
+        alike = [_one_version(one) if "expver" in one.dims else one for one in alike]
+    return _one_duration_unit(alike)
 
 
 def _indexed_by_date(dataset: xr.Dataset) -> xr.Dataset:
@@ -87,53 +89,37 @@ def _one_level_name(datasets: list[xr.Dataset]) -> list[xr.Dataset]:
     ]
 
 
-def _one_order(datasets: list[xr.Dataset]) -> list[xr.Dataset]:
-    """The same levels or members, listed the other way round."""
-    orders: dict[Hashable, pd.Index] = {}
-    ordered = []
-    for dataset in datasets:
-        for dim, index in dataset.indexes.items():
-            first = orders.setdefault(dim, index)
-            comparable = index.dtype.kind in "fiu" and index.is_unique and len(index) == len(first)
-            if comparable and not index.equals(first) and set(index) == set(first):
-                dataset = dataset.isel({dim: index.get_indexer(first)})
-        ordered.append(dataset)
-    return ordered
+def _in_order(dataset: xr.Dataset, orders: dict[Hashable, pd.Index]) -> xr.Dataset:
+    """The same levels or members may be listed the other way round. The first order seen holds."""
+    for dim, index in dataset.indexes.items():
+        first = orders.setdefault(dim, index)
+        comparable = index.dtype.kind in "fiu" and index.is_unique and len(index) == len(first)
+        if comparable and not index.equals(first) and set(index) == set(first):
+            dataset = dataset.isel({dim: index.get_indexer(first)})
+    return dataset
 
 
-def _one_version(datasets: list[xr.Dataset]) -> list[xr.Dataset]:
+def _one_version(dataset: xr.Dataset) -> xr.Dataset:
     """Old ERA5 files that reach the present hold each date in one of two layers, by `expver`."""
-    if all("expver" in dataset.dims for dataset in datasets):
-        return datasets
-    merged = []
-    for dataset in datasets:
-        if "expver" in dataset.dims:
-            final, *early = (dataset.isel(expver=n, drop=True) for n in range(dataset.expver.size))
-            layered = [name for name, field in dataset.items() if "expver" in field.dims]
-            for layer in early:
-                final = final.assign({name: final[name].fillna(layer[name]) for name in layered})
-            dataset = final
-        merged.append(dataset)
-    return merged
+    final, *early = (dataset.isel(expver=n, drop=True) for n in range(dataset.expver.size))
+    layered = [name for name, field in dataset.items() if "expver" in field.dims]
+    for layer in early:
+        final = final.assign({name: final[name].fillna(layer[name]) for name in layered})
+    return final
 
 
 def _one_duration_unit(datasets: list[xr.Dataset]) -> list[xr.Dataset]:
     """xarray writes a forecast step of 6 hours in hours, and one of 24 hours in days."""
-    units: dict[Hashable, set[str]] = {}
-    for dataset in datasets:
+    units: dict[Hashable, dict[int, str]] = {}
+    for at, dataset in enumerate(datasets):
         for name, coord in dataset.coords.variables.items():
             if coord.dtype.kind in "fiu" and str(coord.attrs.get("units")) in _SECONDS:
-                units.setdefault(name, set()).add(coord.attrs["units"])
-    mixed = {
-        name: min(used, key=_SECONDS.__getitem__) for name, used in units.items() if len(used) > 1
-    }
-    converted = []
-    for dataset in datasets:
-        for name, finest in mixed.items():
-            if name in dataset.coords and dataset[name].attrs.get("units") in _SECONDS:
-                coord = dataset.variables[name]
-                factor = np.int64(_SECONDS[coord.attrs["units"]] // _SECONDS[finest])
-                scaled = (coord.dims, coord.to_numpy() * factor, coord.attrs | {"units": finest})
-                dataset = dataset.assign_coords({name: scaled})
-        converted.append(dataset)
+                units.setdefault(name, {})[at] = coord.attrs["units"]
+    converted = list(datasets)
+    for name, used in units.items():
+        finest = min(used.values(), key=_SECONDS.__getitem__)
+        for at, unit in used.items() if len(set(used.values())) > 1 else ():
+            coord, factor = datasets[at].variables[name], _SECONDS[unit] // _SECONDS[finest]
+            values, attrs = coord.to_numpy() * np.int64(factor), coord.attrs | {"units": finest}
+            converted[at] = converted[at].assign_coords({name: (coord.dims, values, attrs)})
     return converted

@@ -12,10 +12,11 @@ import numpy as np
 import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
+from direg_geo.geometry.grid.names import is_degrees
 from direg_geo.io.read.cells import Box, LazyCells, Packing, numbers_in
 from direg_geo.io.read.finding.sources import Source
 from direg_geo.io.read.netcdf.containers import netcdf_file, open_groups
-from direg_geo.io.read.netcdf.groups import choose_group, field_names, is_degrees, with_inherited
+from direg_geo.io.read.netcdf.groups import choose_group, field_names, with_inherited
 from direg_geo.io.read.netcdf.radar import as_cf
 
 FILL_ATTRS = ("_FillValue", "missing_value")
@@ -72,7 +73,7 @@ def open_cf(source: Source, group: str | None = None) -> xr.Dataset:
                 [rest.attrs.get("coordinates", ""), *_named_by(stored.variables[name], rest)]
             )
     dataset = decoded(rest).assign(fields)
-    dataset = dataset.set_coords([name for name in dataset if is_degrees(dataset[name])])
+    dataset = dataset.set_coords([n for n in dataset if is_degrees(n, dataset.variables[n])])
     dataset.attrs.pop("coordinates", None)
     dataset.encoding = {}
     return dataset
@@ -96,9 +97,8 @@ def decoded(stored: xr.Dataset) -> xr.Dataset:
 def _field(source: Source, group: xr.Dataset, path: str, name: Hashable) -> xr.Variable:
     stored = group.variables[name]
     packing = _packing(stored, source.kind == "netcdf")
-    attrs = {key: value for key, value in stored.attrs.items() if key not in _PACKING_ATTRS}
-    for key in ("coordinates", "dtype"):
-        attrs.pop(key, None)
+    dropped = (*_PACKING_ATTRS, "coordinates", "dtype")
+    attrs = {key: value for key, value in stored.attrs.items() if key not in dropped}
     encoding = {key: attrs.pop(key) for key in ("grid_mapping",) if key in attrs}
     declared = [fill for key in FILL_ATTRS for fill in numbers_in(stored.attrs.get(key))]
     encoding["declares_fill"] = bool(np.isfinite(declared).any())

@@ -64,10 +64,9 @@ def open_groups(source: Source) -> Iterator[dict[str, xr.Dataset]]:
 
 
 def _mapped(path: Path) -> mmap.mmap | None:
-    if _is_classic(path):
-        return None
     with path.open("rb") as file, suppress(OSError, ValueError):  # some file systems cannot map
-        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        if not _is_classic(path):
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     return None
 
 

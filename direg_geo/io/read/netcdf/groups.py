@@ -8,7 +8,7 @@ import xarray as xr
 
 from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import gridded_variables
-from direg_geo.geometry.grid.names import is_true_degrees
+from direg_geo.geometry.grid.names import is_degrees
 from direg_geo.io.read.finding.sources import Source
 
 Groups = Mapping[str, xr.Dataset]
@@ -64,11 +64,11 @@ def with_inherited(groups: Groups, path: str) -> xr.Dataset:
             if key not in fields:
                 borrow(key, variable)
         group.attrs = parent.attrs | group.attrs
-    if not any(is_degrees(group[key]) for key in group.variables):
+    if not any(is_degrees(*each) for each in group.variables.items()):
         # Swaths keep their longitudes and latitudes in a group beside the data.
         for other in groups.values():
             for key, variable in other.variables.items():
-                if variable.ndim > 1 and is_degrees(other[key]):
+                if variable.ndim > 1 and is_degrees(key, variable):
                     borrow(key, variable)
     return group
 
@@ -85,9 +85,5 @@ def field_names(stored: xr.Dataset) -> list[Hashable]:
         if variable.ndim >= 2
         and variable.dtype.kind in "fiub"
         and name not in helpers
-        and not is_degrees(stored[name])
+        and not is_degrees(name, variable)
     ]
-
-
-def is_degrees(variable: xr.DataArray) -> bool:
-    return variable.ndim > 0 and any(is_true_degrees(variable, axis) for axis in "xy")

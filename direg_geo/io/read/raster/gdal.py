@@ -75,7 +75,9 @@ def read_header(source: Source) -> Raster:
     for side in side_files(source).values():
         check_member(side)
     with _opened(source, quietly=True) as file:
-        _check(source, file)
+        if not file.count or file.dtypes[0].startswith("complex"):
+            raise ValueError(f"{source} holds no band of real numbers. Convert it to GeoTIFF.")
+        check_size(source, file.shape, _bytes_needed(file))
         bands = _bands(file)
         together = file.count if file.interleaving is Interleaving.pixel else 1
         block_rows, block_cols = file.block_shapes[0]
@@ -142,12 +144,6 @@ def _bands(file: rasterio.DatasetReader) -> tuple[Band, ...]:
         packing = Packing(np.dtype(dtype), fills, scale, offset)
         bands.append(Band(number, name, packing, attrs, meaning))
     return tuple(bands)
-
-
-def _check(source: Source, file: rasterio.DatasetReader) -> None:
-    if not file.count or file.dtypes[0].startswith("complex"):
-        raise ValueError(f"{source} holds no band of real numbers. Convert it to GeoTIFF.")
-    check_size(source, file.shape, _bytes_needed(file))
 
 
 def check_size(source: Source, shape: tuple[int, int], needed_bytes: int) -> None:

@@ -1,8 +1,8 @@
 """Bands that each say what they hold, sorted into variables and dimensions."""
 
 import itertools
-from collections import Counter
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -152,11 +152,8 @@ def _on_valid_times(meanings: Sequence[Meaning], names: Sequence[str]) -> Sequen
 
 def _number_repeats(places: list[dict[str, Any]]) -> None:
     """Bands that nothing tells apart, such as members without a number, stay apart."""
-    seen: Counter[tuple[Any, ...]] = Counter()
-    repeats = []
-    for place in places:
-        repeats.append(seen[key := tuple(place.values())])
-        seen[key] += 1
+    counters: dict[object, Iterator[int]] = defaultdict(itertools.count)
+    repeats = [next(counters[tuple(place.values())]) for place in places]
     for place, repeat in zip(places, repeats if any(repeats) else (), strict=False):
         place[REPEAT] = repeat
 

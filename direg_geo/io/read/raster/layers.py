@@ -25,7 +25,8 @@ def layers_of(rasters: Sequence[Raster]) -> list[Layer]:
     names = [raster.source.stem for raster in rasters]
     if len(names) > len(set(names)) and not any(label.date for label in label_names(names)):
         # As in 1990/rain.tif, 1991/rain.tif.
-        names = [f"{raster.source.stem}_{_folder(raster)}" for raster in rasters]
+        sources = [raster.source for raster in rasters]
+        names = [f"{s.stem}_{s.path.stem if s.member else s.path.parent.name}" for s in sources]
     layers = []
     for raster, label in zip(rasters, label_names(names), strict=True):
         by_band = label_names([band.name or "" for band in raster.bands])
@@ -37,10 +38,6 @@ def layers_of(rasters: Sequence[Raster]) -> list[Layer]:
                 own = label if len(by_band) == 1 else Label(label.variable, attrs=label.attrs)
             layers.append(Layer(raster, band, own))
     return _without_split_bundles(layers)
-
-
-def _folder(raster: Raster) -> str:
-    return raster.source.path.stem if raster.source.member else raster.source.path.parent.name
 
 
 def _without_split_bundles(layers: list[Layer]) -> list[Layer]:

@@ -84,7 +84,7 @@ def raster_coords(raster: Raster) -> dict[str, xr.Variable]:
     coords = {GRID_MAPPING: grid_mapping(crs)}
     coords[GRID_MAPPING].attrs["GeoTransform"] = geotransform(transform)
     if transform.b or transform.d:
-        x, y = (a * cols + b * rows[:, np.newaxis] + c for a, b, c in _matrix(transform)[:2])
+        x, y = (a * cols + b * rows[:, None] + c for a, b, c in (transform[:3], transform[3:6]))
         return coords | {"xc": xr.Variable(("y", "x"), x), "yc": xr.Variable(("y", "x"), y)}
     return coords | {
         "y": xr.Variable("y", transform.f + transform.e * rows, axes.get("Y", {"axis": "Y"})),
@@ -110,12 +110,8 @@ def grid_difference(first: Raster, other: Raster) -> str | None:
 
 @functools.lru_cache(maxsize=16)
 def _shift(first: Affine, other: Affine, shape: tuple[int, int]) -> float:
-    corners = np.transpose(list(itertools.product((0, shape[1]), (0, shape[0]), (1,))))
-    return float(np.abs(_matrix(~first) @ _matrix(other) @ corners - corners).max())
-
-
-def _matrix(transform: Affine) -> np.ndarray:
-    return np.reshape(tuple(transform), (3, 3))
+    corners, between = itertools.product((0, shape[1]), (0, shape[0])), ~first @ other
+    return float(np.abs([np.subtract(between @ corner, corner) for corner in corners]).max())
 
 
 _Arrangement = tuple[dict[str, xr.Variable], dict[str, Sequence[Layer | None]]]

@@ -1,6 +1,5 @@
 """Dates as tables spell them: in one column, in several, or in the header."""
 
-import calendar
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -19,8 +18,11 @@ _YEAR_FIRST = re.compile(
     r"(1[6-9]|2[01])\d\d([-/.](0?[1-9]|1[0-2])[-/.]\d|-(0[1-9]|1[0-2])$|(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}$)"
 )
 _YEAR_LAST = re.compile(r"\d\d?([-/. ])(?:\d\d?|[A-Z][a-z]{2})\1(\d{4}|\d\d)(?!\d)[ T,]*(.*)")
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
-_MONTH_NAME = rf"(?:{_MONTHS.replace(' ', '|')})[a-z]*"
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
+    *("october", "november", "december"),
+)
+_MONTH_NAME = rf"(?:{'|'.join(name[:3] for name in _MONTHS)})[a-z]*"
 _SPELT = re.compile(rf"(\d\d?\W*)?{_MONTH_NAME}\W*(\d\d?\W+)?\d{{4}}\b", re.IGNORECASE)
 _DATED_HEADER = re.compile(
     rf"(?P<name>.*?)[_. ]?(?P<date>(?<![a-z]){_MONTH_NAME}[-_. ]*\d.*|\d{{4}}([-/._ T:\dZ+]|"
@@ -178,13 +180,8 @@ def month_number(text: str) -> int | None:
     >>> month_number("Sept"), month_number("MARCH"), month_number("marine")
     (9, 3, None)
     """
-    word = text.lower().rstrip(".")
-    if word[:3] not in _MONTHS.split():
-        return None
-    number = _MONTHS.split().index(word[:3]) + 1
-    return (
-        number if len(word) == 3 or calendar.month_name[number].lower().startswith(word) else None
-    )
+    word, names = text.lower().rstrip("."), enumerate(_MONTHS)
+    return next((at + 1 for at, name in names if len(word) > 2 and name.startswith(word)), None)
 
 
 def dated_header(header: str) -> tuple[str, str] | None:

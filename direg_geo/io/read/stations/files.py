@@ -1,16 +1,10 @@
 """Which files hold stations, and the bytes of a table however it is packed."""
 
-import bz2
-import gzip
-import lzma
-import os
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import rasterio
 
@@ -20,9 +14,16 @@ from direg_geo.io.read.finding.kinds import (
     is_zarr,
     kind_of,
     other_format,
+    unpacker,
 )
 from direg_geo.io.read.finding.ours import without_results
-from direg_geo.io.read.finding.sources import PathLike, Source, find_matches, natural_order
+from direg_geo.io.read.finding.sources import (
+    PathLike,
+    Source,
+    find_matches,
+    natural_order,
+    path_list,
+)
 from direg_geo.io.read.raster.esri_ascii import is_ascii_grid
 
 # Parsing takes several times the text's size in memory.
@@ -30,17 +31,12 @@ MAX_TABLE_BYTES = 2**30
 _SURE_SUFFIXES = (".csv", ".tsv", ".tab")
 _TEXT_SUFFIXES = (*_SURE_SUFFIXES, ".txt", ".dat")
 _PACKED = (".gz", ".bz2", ".xz")
-# By content, since browsers unpack a download and leave its name.
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def station_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
     """Every file that the paths, folders and patterns name, each once, but for our results."""
-    entries = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    if not entries:
-        raise ValueError("No files were given. Pass a path, a folder, a pattern or a list.")
     files = []
-    for match in (match for entry in entries for match in find_matches(os.fspath(entry))):
+    for match in (match for entry in path_list(paths) for match in find_matches(entry)):
         if not match.is_dir() or is_zarr(match):
             files.append(match)
         elif inside := _in_folder(match):
@@ -72,15 +68,11 @@ def sources_in(path: Path) -> list[Source]:
 
 
 def table_bytes(source: Source) -> bytes:
-    start = source.read(8)
-    unpack = next((opener for magic, opener in _UNPACKERS.items() if start.startswith(magic)), None)
-    with ExitStack() as files:
-        file: Any = files.enter_context(source.path.open("rb"))
+    unpack = unpacker(source.read(8))
+    with source.open() as file:
         try:
-            if source.member:
-                file = files.enter_context(zipfile.ZipFile(file)).open(source.member)
             data = (unpack(file) if unpack else file).read(MAX_TABLE_BYTES + 1)
-        except (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
+        except OSError as error:  # as gzip and bz2 report damage
             raise OSError(f"{source} is damaged ({error}). Download it again.") from error
     if len(data) > MAX_TABLE_BYTES:
         raise ValueError(
@@ -107,8 +99,7 @@ def is_table(path: Path) -> bool:
 def _is_gdal_grid(source: Source) -> bool:
     """Such as ENVI's .dat, or three columns that list the cells of a regular grid."""
     first = source.read(1024).partition(b"\n")[0].translate(bytes.maketrans(b",;", b"  "))
-    drivers_apply = len(first.split()) <= 3 or source.path.suffix.lower() not in _SURE_SUFFIXES
-    if not drivers_apply:
+    if len(first.split()) > 3 and source.path.suffix.lower() in _SURE_SUFFIXES:
         return False
     try:
         with warnings.catch_warnings(action="ignore"), rasterio.open(source.path) as grid:

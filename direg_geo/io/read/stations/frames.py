@@ -1,7 +1,6 @@
 """A DataFrame or GeoDataFrame, as the cells of a table."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,9 +22,9 @@ def frame_cells(source: str, frame: pd.DataFrame, hints: TableHints) -> Table:
     labelled += [(label, one) for label, one in frame.items() if one.dtype.name != "geometry"]
     headers = [_header(label) for label, _ in labelled]
     roles, crs = find_roles(headers, hints), None
+    placed = place_roles(list(roles), hints)
     if any(dtype.name == "geometry" for dtype in frame.dtypes):
         points = frame.geometry
-        placed = place_roles(list(roles), hints)
         if not (placed and (points.crs is None or hints.named.keys() & set(placed))):
             if shapes := sorted(set(points.geom_type.dropna()) - {"Point"}):
                 raise ValueError(
@@ -36,13 +35,8 @@ def frame_cells(source: str, frame: pd.DataFrame, hints: TableHints) -> Table:
             headers += ["geometry.x", "geometry.y"]
             labelled += [("x", points.x), ("y", points.y)]
             placed, crs = ("x", "y"), points.crs
-    else:
-        placed = place_roles(list(roles), hints)
     rows = np.arange(len(frame), dtype=np.int32)
-    columns = [
-        replace(_as_text(values, rows), header=header)
-        for header, (_, values) in zip(headers, labelled, strict=True)
-    ]
+    columns = [_as_text(h, values, rows) for h, (_, values) in zip(headers, labelled, strict=True)]
     return Table(source, columns, roles, placed, crs)
 
 
@@ -53,13 +47,14 @@ def _header(label: Hashable) -> str:
     return "" if header.startswith("Unnamed: ") else header
 
 
-def _as_text(values: "pd.Series | pd.Index", rows: np.ndarray) -> TextColumn:
+def _as_text(header: str, values: "pd.Series | pd.Index", rows: np.ndarray) -> TextColumn:
     try:
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
     except TypeError:  # cells that hold lists, as GeoJSON's may
         codes, distinct = pd.factorize(values.map(str))
     cells = distinct.to_numpy() if distinct.dtype.kind == "f" else distinct
-    return TextColumn("", np.array(list(map(_text, cells)), object), codes.astype(np.int32), rows)
+    texts = np.array(list(map(_text, cells)), object)
+    return TextColumn(header, texts, codes.astype(np.int32), rows)
 
 
 def _text(value: Any) -> str:

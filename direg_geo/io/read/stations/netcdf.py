@@ -271,11 +271,8 @@ def _time_index(stored: xr.Dataset, name: str | None) -> tuple[xr.Variable | Non
 
 
 def _declared_crs(stored: xr.Dataset, fields: list[Hashable]) -> pyproj.CRS | None:
-    for name in (
-        *(stored[name].attrs.get("grid_mapping") for name in fields),
-        "spatial_ref",
-        "crs",
-    ):
+    mappings = [stored[name].attrs.get("grid_mapping") for name in fields]
+    for name in (*mappings, "spatial_ref", "crs"):
         if name in stored.variables:
             with suppress(pyproj.exceptions.CRSError, KeyError):
                 return pyproj.CRS.from_cf(stored.variables[name].attrs)

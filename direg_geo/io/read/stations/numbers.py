@@ -68,11 +68,8 @@ class NumberStyle:
     def numbers(self, column: TextColumn, degrees: bool = False) -> np.ndarray:
         """For each distinct text. A few that are neither numbers nor missing become NaN."""
         values = np.full(column.texts.size, np.nan)
-        own = decimal_marks(column.texts[:_GLANCE])
-        mark = self._mark(own)
-        left: Iterable[int] = range(values.size)
-        if mark:
-            left = self._quickly(column.texts, mark, values)
+        mark = self._mark(decimal_marks(column.texts[:_GLANCE]))
+        left = self._quickly(column.texts, mark, values) if mark else range(values.size)
         faults = []
         for at in left:
             number = self._slowly(column, column.texts[at], mark, degrees)
@@ -93,10 +90,10 @@ class NumberStyle:
 
     def _mark(self, own: set[str]) -> str | None:
         """What 1.234 and 1,234 mean in a column whose other cells prove the marks ``own``."""
-        marks = own or self.marks or {""}
-        if len(own) == 1:
-            return next(iter(own))
-        return self.decimal or (next(iter(marks)) or None if len(marks) == 1 else None)
+        if len(own) != 1 and self.decimal:
+            return self.decimal
+        marks = own or self.marks
+        return next(iter(marks)) if len(marks) == 1 else None
 
     def _quickly(self, texts: np.ndarray, mark: str, values: np.ndarray) -> list[int]:
         """Fill in the plain numbers, and return where the others are."""

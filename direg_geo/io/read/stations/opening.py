@@ -145,9 +145,8 @@ def open_stations(
 
 
 def _sources(paths: Any) -> Iterator[tuple[str, Source | pd.DataFrame]]:
-    if isinstance(paths, xr.Dataset | xr.DataArray | pd.Series | np.ndarray) and (
-        not isinstance(paths, pd.Series | np.ndarray) or paths.dtype.kind in "fiu"
-    ):
+    is_numbers = isinstance(paths, pd.Series | np.ndarray) and paths.dtype.kind in "fiu"
+    if is_numbers or isinstance(paths, xr.Dataset | xr.DataArray):
         raise TypeError(
             f"open_stations takes paths and DataFrames, not a {type(paths).__name__}. Make a "
             "DataFrame of it; or, if xarray holds it already, call its .direg methods directly."
@@ -237,10 +236,9 @@ def _common_crs(files: Sequence[StationFile], given: pyproj.CRS | None) -> pypro
 
 def _in_units_of(crs: pyproj.CRS | None, files: list[StationFile]) -> list[StationFile]:
     """With longitude and latitude in degrees, and x and y in the units of the CRS."""
-    converted, questions = [], []
-    for file in files:
+    converted, questions = list(files), []
+    for at, file in enumerate(files):
         if not file.axes:
-            converted.append(file)
             continue
         attrs, stated = dict(file.site_attrs), []
         for axis in file.axes:
@@ -265,7 +263,7 @@ def _in_units_of(crs: pyproj.CRS | None, files: list[StationFile]) -> list[Stati
         for old, new, values in zip(file.axes, axes, places, strict=True):
             sites[new] = values
             attrs[new] = attrs.pop(old, {}) | ({"units": unit} if unit else {})
-        converted.append(replace(file, sites=sites, axes=axes, site_attrs=attrs))
+        converted[at] = replace(file, sites=sites, axes=axes, site_attrs=attrs)
     if questions:
         questions[0].ask()
     return converted

@@ -95,9 +95,8 @@ def _with_zeros(names: pd.Series, placed: pd.Series) -> pd.Series:
     known = pd.Series(names[placed].unique(), dtype=object)
     if (strays := ~names.isin(known) & (names != "")).any():
         bare = known.str.lstrip("0")
-        spelling = dict(
-            zip(bare[~bare.duplicated(False)], known[~bare.duplicated(False)], strict=True)
-        )
+        sole = ~bare.duplicated(False)
+        spelling = dict(zip(bare[sole], known[sole], strict=True))
         return names.mask(strays, names.map(lambda name: spelling.get(name.lstrip("0"), name)))
     return names
 
