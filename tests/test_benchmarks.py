@@ -37,7 +37,7 @@ def test_accuracy(capsys):
 
 def test_stations(capsys):
     stations.main(["--runs", "1", "--places", "2000"])
-    assert len(printed_rows(capsys)) == 5 + 12 + 8
+    assert len(printed_rows(capsys)) == 5 + 12 + 8 + 6
 
 
 def test_halves():
