@@ -11,7 +11,10 @@ from scipy.special import fdtrc
 from direg_geo.core.variogram.anomalies import standardised
 from direg_geo.core.variogram.design import Design
 
-_LEVEL = 1e-3  # of each test, which counts all the places as one and so is stricter still
+_LEVEL = 1e-3
+# An error in the persistence is common to all places, so a test counts few of them as independent,
+# and in a persistent record only one.
+_MOST_INDEPENDENT, _PERSISTENT = 6, 0.3
 _CHANGE = 1.2  # of the rough length: a quarter, less a margin for its error
 _MATTERS = 1.05  # a term that changes the length less is no part of the remedy
 _TESTED_PLACES = 64
@@ -82,10 +85,14 @@ def _beyond_persistence(
     columns, series = (each[1:] - persistence * each[:-1] for each in (columns, series))
     columns[:, 0] = 1
     left, rank = _residuals(columns, series)
-    real = []
+    # Satterthwaite's number of independent places, from the residuals' covariances.
+    covariance = left.T @ left
+    places = np.trace(covariance) ** 2 / max((covariance**2).sum(), np.finfo(float).tiny)
+    places, real = np.clip(places, 1, _MOST_INDEPENDENT if persistence < _PERSISTENT else 1), []
     for name in terms:
         more, fewer = _residuals(columns[:, owner != name], series)
-        if _differs((more**2).sum(), (left**2).sum(), rank - fewer, n - 1 - rank):
+        taken, freedom = places * (rank - fewer), places * (n - 1 - rank)
+        if _differs((more**2).sum(), (left**2).sum(), taken, freedom):
             real.append(name)
     return real
 
@@ -96,7 +103,7 @@ def _residuals(columns: NDArray, series: NDArray) -> tuple[NDArray, int]:
     return series - basis @ (basis.T @ series), basis.shape[1]
 
 
-def _differs(before: float, after: float, taken: int, freedom: int) -> bool:
+def _differs(before: float, after: float, taken: float, freedom: float) -> bool:
     """Whether terms that took some degrees of freedom cut the sum of squares beyond chance."""
     if min(taken, freedom) < 1 or not before > after:
         return False
