@@ -14,6 +14,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from benchmarks import climate, glomar
+from benchmarks.contours import correlation_on_rays, direct_ellipse
 from benchmarks.fields import angle_error, covers, print_table
 from benchmarks.speed import seconds
 from direg_geo import open_stack
@@ -30,6 +31,7 @@ SHAPES = {  # the smoothness, and the mean length in cells
     "Gaussian": (np.inf, 5),
 }
 FIVE_SCALES = ["10km", "25km", "50km", "100km", "250km"]
+CONTOURS = {"0.7": 0.7, "0.5": 0.5, "1/e": 1 / np.e}
 
 
 def nested_rows(runs: int) -> Rows:
@@ -171,11 +173,33 @@ def national_rows(rain: xr.DataArray, repeats: int, sampled: int) -> Rows:
     yield [name, str(rival.places), *(f"{figure:.4g}" for figure in figures)]
 
 
+def contour_rows(rain: xr.DataArray, step: int) -> Rows:
+    """Against the ellipses through the points where rays from each window cross the contour."""
+    found = rain.direg.correlation_length(window=32, step=step, contour=[*CONTOURS.values()])
+    km, pairs = np.geomspace(30, 2000, 22), []
+    for lat, lon in product(found.y.values, found.x.values):
+        if rain[0].sel(y=lat, x=lon, method="nearest").notnull():
+            here, rays = found.sel(y=lat, x=lon), correlation_on_rays(rain, lat, lon, km)
+            direct = [direct_ellipse(rays, km, contour) for contour in CONTOURS.values()]
+            pairs.append([here[["azimuth", *LENGTHS]].to_dataarray().values.T, direct])
+    for name, both in zip(CONTOURS, np.moveaxis(pairs, 2, 0), strict=True):
+        ours, direct = both[np.isfinite(both).all(axis=(1, 2))].transpose(1, 2, 0)
+        along, across = ours[1:] / direct[1:]
+        turn = np.degrees(np.median(angle_error(*np.radians([ours[0], direct[0]]))))
+        shares = across > 1.2 * along, along > 1.2 * across
+        size = np.median(abs(np.sqrt(along * across) - 1))
+        cells = (f"{share.mean():.0%}" for share in shares)
+        yield [name, str(len(along)), *cells, f"{turn:.1f}°", f"{size:.1%}"]
+
+
 def toy_rain() -> xr.DataArray:
     """Just large enough for the longest of the five scales."""
     field = climate.Gaussian(climate.matern(0.5, 20), 72)
-    coords = {"lat": 35 + np.arange(72) / 10, "lon": np.arange(72) / 10}
-    return xr.DataArray(field.draw(np.random.default_rng(0), 20), coords, ("time", "lat", "lon"))
+    coords = {
+        "y": ("y", 35 + np.arange(72) / 12, {"units": "degrees_north"}),
+        "x": ("x", np.arange(72) / 12, {"units": "degrees_east"}),
+    }
+    return xr.DataArray(field.draw(np.random.default_rng(0), 20), coords, ("time", "y", "x"))
 
 
 _ERRORS = ["angle error", "length error"]
@@ -197,7 +221,7 @@ ACCURACY = {
 
 
 def main(argv: list[str] | None = None) -> None:
-    every = [*ACCURACY, "rival", "five-scales", "national"]
+    every = [*ACCURACY, "rival", "five-scales", "national", "contours"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=60, help="runs a row; a quarter for the rival")
     parser.add_argument("--part", choices=every, action="append")
@@ -212,10 +236,10 @@ def main(argv: list[str] | None = None) -> None:
         print_table(["field", "method", *_ERRORS, "ms a place"], rival_rows(-(-args.runs // 4)))
     elif "rival" in parts:
         print(f"\n{glomar.ABSENT}")
-    if not {"five-scales", "national"} & set(parts):
+    if not {"five-scales", "national", "contours"} & set(parts):
         return
     if not (args.data or args.quick):
-        print("\nNo timings on PRISM: give --data, a folder that holds prism_annual_ppt.")
+        print("\nNothing on PRISM: give --data, a folder that holds prism_annual_ppt.")
         return
     rain = toy_rain() if args.quick else open_stack(args.data / "prism_annual_ppt").ppt.load()
     repeats, sampled = (1, 2) if args.quick else (2, 40)
@@ -224,6 +248,9 @@ def main(argv: list[str] | None = None) -> None:
     if "national" in parts:
         header = ["ellipses", "places", "seconds", "ms a place", "over ours"]
         print_table(header, national_rows(rain, repeats, sampled))
+    if "contours" in parts:
+        header = ["contour", "windows", "too round", "too long", "azimuth error", "size error"]
+        print_table(header, contour_rows(rain, step=32 if args.quick else 48))
 
 
 if __name__ == "__main__":

@@ -84,7 +84,7 @@ def test_lengths(capsys, monkeypatch):
     monkeypatch.setattr(glomar, "installed", lambda: False)
     lengths.main(["--runs", "1", "--quick"])
     printed = capsys.readouterr().out
-    assert printed.count("\n|---") == len(lengths.ACCURACY) + 2 and "nan" not in printed
+    assert printed.count("\n|---") == len(lengths.ACCURACY) + 3 and "nan" not in printed
     assert printed.count(glomar.ABSENT) == 2
 
 

@@ -198,6 +198,7 @@ class DataArrayAccessor:
         step: Size | None = None,
         anomalies: Anomalies = True,
         by: By = None,
+        contour: float | Sequence[float] | None = None,
         level: float = 0.05,
     ) -> xr.Dataset:
         """Find how far, and which way, the anomalies of two places stay correlated.
@@ -214,6 +215,9 @@ class DataArrayAccessor:
             whose seasonal cycle would otherwise correlate every place with every other.
             ``"hour"``, ``"trend"`` and indices may join it in a list. A warning says when a
             cycle or a trend that was left in changes the length by over a quarter.
+        contour
+            The share of that limit in place of 1/e, from 0.05 to 0.95. A list gives a ``contour``
+            dimension, along which the ellipse may turn and change its shape.
 
         Returns
         -------
@@ -231,9 +235,8 @@ class DataArrayAccessor:
         True
         """
         subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
-        return correlation_length(
-            watched(subject.for_fit(None, LEAST_FREEDOM)), checked_level(level)
-        )
+        domain = watched(subject.for_fit(None, LEAST_FREEDOM))
+        return correlation_length(domain, checked_level(level), contour)
 
     def smooth(
         self,

@@ -111,6 +111,7 @@ def angle(
 @click.option("--window", help="Map the ellipses in such windows: cells, or a length: 300km.")
 @options.step
 @options.by
+@options.contour
 @options.level
 @options.of_stations
 @options.as_json

@@ -92,6 +92,22 @@ scale = click.option(
 )
 
 
+def _contours(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
+    try:
+        each = [float(one) for listed in given for one in listed.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{','.join(given)!r} is not numbers, as in 0.7,0.5.") from None
+    return each[0] if len(each) == 1 else each or None
+
+
+contour = click.option(
+    "--contour",
+    multiple=True,
+    callback=_contours,
+    help="The correlation on the ellipse, as a share of its limit: 0.5 or 0.7,0.5.  [default: 1/e]",
+)
+
+
 class FilesCommand(click.Command):
     """A command whose `--anomalies` is a flag that may take a word, such as "month".
 

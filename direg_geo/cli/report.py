@@ -18,6 +18,7 @@ from direg_geo.cli.wording import (
     with_error,
 )
 from direg_geo.core.status import Status
+from direg_geo.labels.contours import contour_in_words, has_contour
 from direg_geo.labels.reading import is_bookkeeping, on_globe, on_ground
 from direg_geo.labels.results import has_scale, replicates_in_words, window_in_words
 
@@ -68,6 +69,7 @@ def as_json(result: xr.Dataset) -> str:
         coords += ["scale", "distance"]
         units = result.scale.attrs.get("units")
         shared["scale_units"] = "cells" if units == "1" else units
+    coords += ["contour"] * has_contour(result)
     for name in {"distance", "length_along"} & {*coords, *result.data_vars}:
         shared["length_units"] = result[name].attrs.get("units")
     records = [
@@ -114,6 +116,8 @@ def _is_tabled(result: xr.Dataset) -> bool:
 def _title(result: xr.Dataset, *places: str) -> str:
     name = ", ".join([result.attrs["variable"], *places])
     at = f" at {scale_in_words(result)}" if has_scale(result) and not result.scale.ndim else ""
+    if has_contour(result) and not result.contour.ndim:
+        at = f", contour at {contour_in_words(result.contour.item())}"
     stations = result.attrs.get("stations")
     source = replicates_in_words(result.attrs["replicates"], bool(stations))
     return f"{name}{at}: {source}" + (f" at {stations:,} stations" if stations else "")

@@ -20,8 +20,10 @@ REASONS = {
     Status.UNCORRELATED: "places are not correlated at this distance",
     Status.MIXED_AXES: "parts of the field have unlike axes",
     Status.LEVELLED_OFF: "the increments level off within the paper's spacings",
+    Status.TOO_LITTLE_EVIDENCE: "there are too few independent time steps to tell",
 }
 REMEDIES = {
+    Status.TOO_LITTLE_EVIDENCE: "use a longer record or a larger area",
     Status.LEVELLED_OFF: "use --method fit",
     Status.UNEVEN_CELLS: "use a map",
     Status.MIXED_AXES: "use a map",

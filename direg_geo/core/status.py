@@ -16,4 +16,5 @@ class Status(IntEnum):
     LENGTH_BEYOND_DATA = 7
     UNCORRELATED = 8
     LEVELLED_OFF = 9
+    TOO_LITTLE_EVIDENCE = 10
     MIXED_AXES = 11

@@ -30,7 +30,17 @@ _OF_ROUGHNESS = {
 _DRAWN = ("azimuth", "angle", "angle_se", "ratio", "length_along", "length_across")
 _PERIOD = ("time_coverage_start", "time_coverage_end")
 _OF_EACH = ("variable", "variable_long_name", "replicates", "anomalies", *_PERIOD)
-_OF_FIRST = ("Conventions", "references", "frame", "space", "by", "window", "step", "window_units")
+_OF_FIRST = (
+    "contoured",
+    "Conventions",
+    "references",
+    "frame",
+    "space",
+    "by",
+    "window",
+    "step",
+    "window_units",
+)
 
 
 def is_comparison(result: xr.Dataset) -> bool:

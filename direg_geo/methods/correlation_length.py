@@ -1,6 +1,8 @@
 """`correlation_length`: the ellipse of correlation between anomalies."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.fit import correlation
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
+from direg_geo.labels.contours import E_FOLDING, along_contours, checked_contours
 from direg_geo.methods.angle import flag_uneven, labelled
 from direg_geo.methods.domains import Domain, Request
 
@@ -18,26 +21,42 @@ _LENGTH_POWERS = {
     **{f"length_{axis}{error}": 1 for axis in ("along", "across") for error in ("", "_se")},
     **{"angle_length_along_cov": 1, "angle_length_across_cov": 1, "length_along_across_cov": 2},
 }
+_FIRST = ["length_along", "length_across"]
 _LAGS = ("correlation", "lag_east", "lag_north")
 
 
-def correlation_length(domain: Domain, level: float) -> xr.Dataset:
+def correlation_length(
+    domain: Domain, level: float, contour: float | Sequence[float] | None = None
+) -> xr.Dataset:
     """The lengths with their errors and the test against a circle."""
+    contours = checked_contours(E_FOLDING if contour is None else contour)
     rings, close = domain.ladder()
-    outputs: dict[str, tuple[int, ...]] = dict.fromkeys(correlation.OUTPUTS, ())
+    outputs: dict[str, tuple[int, ...]] = dict.fromkeys(correlation.OUTPUTS, (contours.size,))
     if domain.whole:
         outputs |= dict.fromkeys(_LAGS, (rings.slots,))
-    estimate = partial(_fit, close, 1e-3 if domain.on_globe else 1.0, domain.whole)
+    estimate = partial(
+        _fit, contours.ravel(), close, 1e-3 if domain.on_globe else 1.0, domain.whole
+    )
     found = domain.estimate(Request(rings, estimate, outputs, correlation=True))
-    return labelled(domain, found, ["length_along", "length_across"], level, method="correlation")
+    each = [
+        labelled(domain, _at(found, i), _FIRST, level, method="correlation")
+        for i in range(contours.size)
+    ]
+    return each[0] if contour is None else along_contours(each, contours)
+
+
+def _at(found: dict[str, Any], contour: int) -> dict[str, Any]:
+    return {name: one if name in _LAGS else one[..., contour] for name, one in found.items()}
 
 
 def _fit(
-    close: float, unit: float, whole: bool, variogram: EmpiricalVariogram
+    contours: NDArray, close: float, unit: float, whole: bool, variogram: EmpiricalVariogram
 ) -> dict[str, NDArray]:
     """Fit in multiples of the distance of `close` places, and report lengths times `unit`."""
     freedom = max(variogram.replicates - variogram.group.means, LEAST_FREEDOM)
-    found = flag_uneven(correlation.estimate(variogram.for_fit(close), freedom), variogram)
+    sums = variogram.for_fit(close)
+    each = [flag_uneven(correlation.estimate(sums, freedom, one), variogram) for one in contours]
+    found = {name: np.stack([one[name] for one in each], axis=1) for name in correlation.OUTPUTS}
     found |= {name: found[name] * (close * unit) ** power for name, power in _LENGTH_POWERS.items()}
     if whole:
         measured = np.where(variogram.used, variogram.mean_squared_increment, np.nan)

@@ -10,6 +10,7 @@ from direg_geo.core.models.power import Structure
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.lags import REACH
 from direg_geo.geometry.unit_names import metres_in
+from direg_geo.labels.contours import contours_of
 from direg_geo.labels.reading import on_ground
 
 _LONGEST_RANGE = 1e3  # in cells: how a model with no sill is given one
@@ -36,6 +37,7 @@ def to_gstools(result: xr.Dataset, grid: Grid | None) -> Any:
     if of_ellipse:
         lengths = metres * np.array([one.length_along, one.length_across])
         nugget, alpha = float(one.nugget), min(float(one.power), 2)
+        lengths /= (-np.log(contours_of(result).item())) ** (1 / alpha)  # GSTools' are at 1/e
         variance = 1 - nugget
     elif of_scale:
         sill, reach, alpha = _stable_at_scale(float(one.h_along + one.h_across))

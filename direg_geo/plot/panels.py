@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from direg_geo.geometry.grid import Grid, attach_georeference, spatial_dims
+from direg_geo.labels.contours import contour_in_words, has_contour
 from direg_geo.labels.reading import group_dims
 from direg_geo.plot import caption, text
 
@@ -42,8 +43,9 @@ def raster_dims(result: xr.Dataset) -> tuple[str, str]:
 
 
 def _labels(result: xr.Dataset) -> list[str]:
-    """The coordinates that `by` and `scale` added, be they dimensions or selected from."""
-    return [name for name in (*group_dims(result), "scale") if name in result.coords]
+    """The coordinates that `by`, `scale` and `contour` added, as dimensions or selected from."""
+    added = (*group_dims(result), "scale", *["contour"] * has_contour(result))
+    return [name for name in added if name in result.coords]
 
 
 def is_map(result: xr.Dataset) -> bool:
@@ -96,6 +98,8 @@ def _name(coord: xr.DataArray) -> str:
         cells = f"{value:g} cell{'' if value == 1 else 's'}"
         has_units = "units" in coord["distance"].attrs
         return f"scale {distance} ({cells})" if has_units else f"scale {cells}"
+    if coord.name == "contour" and coord.dtype.kind == "f":
+        return f"contour at {contour_in_words(value)}"
     if coord.dtype.kind in "iuf":
         name, units = coord.attrs.get("long_name", coord.name), coord.attrs.get("units", "")
         name = "" if units in ("hPa", "Pa") else name if len(str(name)) <= 20 else coord.name

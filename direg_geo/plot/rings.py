@@ -12,6 +12,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.patches import Ellipse
 
 from direg_geo.geometry.grid.axis import Floats
+from direg_geo.labels.contours import contour_in_words, contours_of
 from direg_geo.labels.reading import on_ground
 from direg_geo.plot import key, text
 from direg_geo.plot.colouring import Colouring, ends_of
@@ -50,7 +51,7 @@ class RingEvidence:
         if "correlation" in result:
             values, length = result["correlation"].to_numpy(), result.get("length_along")
             radii = number(result, "length_along"), number(result, "length_across")
-            level = (1 - number(result, "nugget")) * np.exp(-1)
+            level = (1 - number(result, "nugget")) * contours_of(result).item()
         else:
             values, length = result["variogram"].to_numpy(), result.get("distance")
             distance, stretch = number(result, "distance"), np.sqrt(number(result, "ratio"))
@@ -174,7 +175,9 @@ def _draw_by_distance(ax: Axes, measured: RingEvidence, reach: float, with_key: 
     ax.plot(abs(lags[rest]), values[rest], ".", color="0.7", ms=4, zorder=1, label="other lags")
     if np.isfinite(measured.level):
         ax.axhline(measured.level, color="0.4", linewidth=0.6, zorder=1, gid="level")
-        label = "radii, at 1/e of the limit" if measured.is_correlation else "radii of the ellipse"
+        label = "radii of the ellipse"
+        if measured.is_correlation:
+            label = f"radii, at {contour_in_words(contours_of(result))} of the limit"
         ax.plot([], [], "D", color="0.3", mfc="white", ms=5, label=label)
         if np.isfinite(number(result, "length_along_se")):
             ax.plot([], [], color="0.3", linewidth=1, label="95% interval")

@@ -71,7 +71,9 @@ def test_the_contour_model():
 
 def test_the_stable_model():
     lags, shape, x = ellipse(2.5, 2.0)
-    p = np.array([*shape, np.log(4), 1.5, 1.5, 0.9])
-    assert_value(stable, p, lags, 0.9 * np.exp(-((np.exp(x) / 4) ** 1.5)))
+    lags, twice = stable.Correlations(*lags, contour=0.6), 2 * np.arctan2(NORTH, EAST)
+    p = np.array([*shape, np.log(4), 1.5, 1.5, 0.9, 0.2, -0.15])
+    slope = 1.5 + 0.2 * np.cos(twice) - 0.15 * np.sin(twice)
+    assert_value(stable, p, lags, 0.9 * 0.6 ** ((np.exp(x) / 4) ** slope))
     p[stable.FAR] = 0.8
     assert_follows_the_protocol(stable, p, lags)

@@ -4,8 +4,9 @@ import xarray as xr
 from known_bearing import known_bearing
 from known_lengths import blurred, in_degrees, in_projection
 
+from benchmarks import climate
 from benchmarks.fields import angle_error
-from direg_geo import open_sample
+from direg_geo import open_result, open_sample
 from direg_geo.core.status import Status
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -121,3 +122,63 @@ def test_gstools_gets_the_axis_in_the_grids_own_x_and_y(method, window):
     )
     assert angle_error(found.angle, plain.angle) > 0.3
     assert angle_error(found.direg.to_gstools(grid=field).angles[0], plain.angle) < 0.03
+
+
+def test_the_ellipse_turns_with_the_contour():
+    parts = climate.matern(1.5, 3, 2.5, np.pi / 2), climate.matern(1.5, 16, 2, 0)
+    stack = climate.Gaussian(climate.nested(*parts, 0.5), 64).draw(np.random.default_rng(0), 100)
+    found = climate.on_plane(stack).direg.correlation_length(contour=[0.75, 0.3])
+    assert angle_error(found.angle, np.array([np.pi / 2, 0])).max() < 0.15
+    assert found.anisotropic.all() and (found.status == Status.OK).all()
+
+
+def test_every_contour_gives_gstools_the_same_model(field):
+    pytest.importorskip("gstools")
+    found = field.direg.correlation_length(contour=[0.8, 0.2])
+    for contour in found.contour.values:
+        one = found.sel(contour=contour)
+        assert lengths(one) == pytest.approx(np.sqrt(-np.log(contour)) * np.r_[10, 5], rel=0.08)
+        assert one.direg.to_gstools().len_scale_vec == pytest.approx([10, 5], rel=0.08)
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".tif"])
+@pytest.mark.parametrize("contour", [0.5, [0.7, 0.5]])
+def test_contours_are_saved_and_drawn(contour, suffix, tmp_path):
+    from matplotlib import pyplot, text
+
+    found = open_sample().air_temperature[:30].direg.correlation_length(window=16, contour=contour)
+    found.direg.save(tmp_path / f"map{suffix}")
+    again = open_result(tmp_path / f"map{suffix}")
+    np.testing.assert_allclose(again.contour, contour)
+    again.direg.plot()
+    assert any("contour at 0.5" in one.get_text() for one in pyplot.gcf().findobj(text.Text))
+    pyplot.close("all")
+
+
+def test_only_like_contours_compare(field):
+    asked = field.chunk(time=40).direg.correlation_length
+    both, half = asked(window=16, contour=[0.7, 0.5]), asked(window=16, contour=0.5)
+    assert both.angle.dims == ("contour", "y", "x") and both.angle.chunks
+    for first, second in ((both, half), (half, both), (both, both.isel(contour=[1, 0]))):
+        np.testing.assert_allclose(first.direg.compare(second).length_quotient, 1)
+    with pytest.raises(ValueError, match=r"at 1/e and .* at 0.5.* first again with contour=0.5"):
+        asked(window=16).direg.compare(half)
+
+
+@pytest.mark.parametrize("contour", [0, 1, 50, np.nan, "half", [], [[0.5]], [0.5, 0.5]])
+def test_a_contour_is_a_correlation(field, contour):
+    with pytest.raises(ValueError, match=r"contour=.* (not a correlation|twice)"):
+        field.direg.correlation_length(contour=contour)
+
+
+def test_a_contour_within_one_cell_is_extrapolated():
+    field = climate.Gaussian(climate.matern(0.5, 4)).draw(np.random.default_rng(0), 40)
+    found = climate.on_plane(field).direg.correlation_length(contour=[0.9, 0.5])
+    assert found.status.values.tolist() == [Status.LENGTH_BEYOND_DATA, Status.OK]
+
+
+def test_a_short_record_of_correlated_sea_is_not_called_uncorrelated(real_data):
+    sea = xr.load_dataset(real_data / "others/tos_O1_2001-2002.nc").tos
+    found = sea.direg.correlation_length(window="1500km", step="1000km", anomalies="month")
+    assert (found.status == Status.TOO_LITTLE_EVIDENCE).any()
+    assert not (found.status.sel(lat=slice(-50, 50)) == Status.UNCORRELATED).any()

@@ -1,15 +1,14 @@
 """Axes and correlation lengths of real rainfall, against plain NumPy at a few places."""
 
 import numpy as np
-import pyproj
 import pytest
 import xarray as xr
 from scipy.ndimage import map_coordinates
 
+from benchmarks.contours import AZIMUTHS, correlation_on_rays, direct_ellipse
 from direg_geo import open_stack
 
 KM_A_DEGREE = 111.2
-AZIMUTHS = np.radians(np.arange(0, 180, 7.5))
 PLACES = {
     "Iowa": (42, -93.5),
     "Ohio": (40, -83),
@@ -58,47 +57,12 @@ def direct_axis(field, km):
     return np.degrees(np.angle(-np.sum(np.log(change) * np.exp(2j * AZIMUTHS)))) / 2 % 180
 
 
-def correlation_on_rays(rain, lat, lon, km):
-    """Pearson's r on (azimuth, distance), both ways along geodesics from 64 cells of a window."""
-    offsets = np.arange(-14, 15, 4) / 24
-    both = np.degrees([AZIMUTHS, AZIMUTHS + np.pi])
-    lons, lats, turns, metres = np.meshgrid(lon + offsets, lat + offsets, both, 1000 * km)
-    far_lons, far_lats, _ = pyproj.Geod(ellps="WGS84").fwd(lons, lats, turns, metres)
-
-    def scores(lat, lon):
-        row, col = (
-            rain.indexes[dim].get_indexer(at.ravel(), "nearest", tolerance=1 / 24)
-            for dim, at in (("y", lat), ("x", lon))
-        )
-        series = np.where((row < 0) | (col < 0), np.nan, rain.values[:, row, col])
-        return (series - series.mean(axis=0)) / series.std(axis=0)
-
-    r = (scores(lats, lons) * scores(far_lats, far_lons)).mean(axis=0)
-    return np.ma.masked_invalid(r).reshape(-1, len(AZIMUTHS), len(km)).mean(axis=0).filled(np.nan)
-
-
-def direct_ellipse(correlation, km):
-    """The azimuth and radii of the ellipse through the points where rays fall to 1/e."""
-    rows = []
-    for azimuth, ray in zip(AZIMUTHS, correlation, strict=True):
-        k = np.argmax(ray < 1 / np.e)
-        if k and np.isfinite(ray[k - 1]):
-            radius = np.interp(1 / np.e, ray[[k, k - 1]], km[[k, k - 1]])
-            rows.append(radius**2 * np.array([1, np.cos(2 * azimuth), np.sin(2 * azimuth)]))
-    assert len(rows) >= len(AZIMUTHS) / 2
-    # On an ellipse, 1 / radius² is a constant and a second harmonic.
-    mean, cos, sin = np.linalg.lstsq(rows, np.ones(len(rows)))[0]
-    azimuth, swing = np.degrees(np.arctan2(-sin, -cos)) / 2 % 180, np.hypot(cos, sin)
-    return azimuth, (mean - swing) ** -0.5, (mean + swing) ** -0.5
-
-
-def assert_same_ellipse(found, direct, shape=True):
+def assert_same_ellipse(found, direct):
     """Real contours are not ellipses, so two fair ways to draw one differ by about a tenth."""
     (azimuth, *lengths), ours = direct, [found.length_along.item(), found.length_across.item()]
     assert np.prod(ours) ** 0.5 == pytest.approx(np.prod(lengths) ** 0.5, rel=0.1)
-    if shape:
-        assert ours == pytest.approx(lengths, rel=0.15)
-        assert apart(found.azimuth.item(), azimuth) < 10
+    assert ours == pytest.approx(lengths, rel=0.15)
+    assert apart(found.azimuth.item(), azimuth) < 10
 
 
 @pytest.fixture(scope="module")
@@ -112,8 +76,7 @@ def test_national_ellipses(national, place):
     (rain, ellipses), (lat, lon), km = national, PLACES[place], np.geomspace(150, 1500, 15)
     found = ellipses.sel(y=lat, x=lon, method="nearest")
     correlation = correlation_on_rays(rain, found.y.item(), found.x.item(), km)
-    # Further west the 1/e contour is up to a quarter longer than the fit: only the sizes agree.
-    assert_same_ellipse(found, direct_ellipse(correlation, km), shape=lon > -95)
+    assert_same_ellipse(found, direct_ellipse(correlation, km))
 
 
 def test_iberian_winter_rain(real_data):

@@ -1,6 +1,6 @@
 """The correlation lengths, from the stable model, with their errors and tests."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,8 @@ from direg_geo.core.fit.records import LENGTH_COVARIANCES, Fit, Variograms, Wind
 from direg_geo.core.fit.shape import Shape
 from direg_geo.core.linear import dot
 from direg_geo.core.models import stable
-from direg_geo.core.models.ellipse import COS, SIN, PolarLags, stretch
-from direg_geo.core.models.stable import FAR, LIMIT, LOG_LENGTH, NEAR, PARAMETERS
+from direg_geo.core.models.ellipse import COS, SIN, stretch
+from direg_geo.core.models.stable import FAR, LIMIT, LOG_LENGTH, NEAR, PARAMETERS, Correlations
 from direg_geo.core.status import Status
 
 OUTPUTS = (
@@ -25,12 +25,19 @@ OUTPUTS = (
     *("degrees_of_freedom", *LENGTH_COVARIANCES),
 )
 
-# These two were set by the errors and their coverage in `benchmarks.lengths`.
-_FADING = 1.8  # radii of the ellipse at which a lag has half its weight: beyond lie other patterns
+# These were set by the errors, their coverage and the contours in `benchmarks.lengths`.
+_FADING = 1.5  # radii of the ellipse at which a lag has half its weight: beyond lie other patterns
 _LEAST_RADIUS = 2.0  # in cells, of the ellipse that sets the weights
+_WITHIN = 0.35  # the weight of lags far within the ellipse, which tell the limit at zero
 
+_FEWEST_LAGS = 12
 _NO_WEIGHT = 0.05
 _ROUNDS = ((1e-2, 10), (1e-3, 20), (1e-5, 100))  # of new weights: the gain to stop at, and steps
+
+
+class _Given(NamedTuple):
+    freedom: float
+    contour: float
 
 
 def unbiased(mean_squared_increment: NDArray, freedom: float) -> NDArray:
@@ -42,14 +49,15 @@ def unbiased(mean_squared_increment: NDArray, freedom: float) -> NDArray:
 _unbiased = kernel(unbiased)
 
 
-def estimate(variograms: Variograms, freedom: float) -> dict[str, NDArray]:
+def estimate(variograms: Variograms, freedom: float, contour: float) -> dict[str, NDArray]:
     """The `OUTPUTS` of each window, from lags in about cells, shortest first.
 
     `freedom` is the number of replicates less the number of means that were taken away.
+    On the ellipse the correlation is `contour` times its limit at zero distance.
     """
     found = Fit.blank(len(variograms.east), PARAMETERS, tests=0)
     emphasis = Emphasis(variograms.extent / 2, logarithmic=False)
-    _fit_stable(variograms, emphasis, float(freedom), found)
+    _fit_stable(variograms, emphasis, _Given(float(freedom), float(contour)), found)
     p, shape = found.parameters.T, Shape(found)
     spread = found.covariance[:, :2, :2] + variograms.floor[:, None, None] ** 2 * np.eye(2)
     # Means over oblong cells stretch the ellipse along them, by up to this much.
@@ -63,9 +71,12 @@ def estimate(variograms: Variograms, freedom: float) -> dict[str, NDArray]:
         figures[f"{name}_se"] = figures[name] * found.error(gradients[name])
     figures |= found.covariances(figures, gradients, LENGTH_COVARIANCES)
     status = np.where(found.misfit > tuning.POOR_STABLE_FIT, Status.POOR_FIT, found.status)
-    status = np.where(_beyond(variograms, figures), Status.LENGTH_BEYOND_DATA, status)
-    status = np.where(p[LOG_LENGTH] < 0, Status.UNCORRELATED, status)
-    return figures | {"nugget": 1 - p[LIMIT], "power": (p[NEAR] + p[FAR]) / 2, "status": status}
+    extrapolated = _beyond(variograms, figures) | (p[LOG_LENGTH] < 0)
+    status = np.where(extrapolated, Status.LENGTH_BEYOND_DATA, status)
+    power = (p[NEAR] + p[FAR]) / 2
+    e_folding = p[LOG_LENGTH] - np.log(-np.log(contour)) / power
+    status = np.where(np.maximum(e_folding, p[LOG_LENGTH]) < 0, Status.UNCORRELATED, status)
+    return figures | {"nugget": 1 - p[LIMIT], "power": power, "status": status}
 
 
 def _beyond(variograms: Variograms, figures: dict[str, NDArray]) -> NDArray:
@@ -79,33 +90,37 @@ def _beyond(variograms: Variograms, figures: dict[str, NDArray]) -> NDArray:
 
 
 @kernel
-def _fit_stable(variograms: Variograms, emphasis: Emphasis, freedom: float, found: Fit) -> None:
-    fit_windows(_screen, _solve, _no_harmonic, freedom, variograms, emphasis, found)
+def _fit_stable(variograms: Variograms, emphasis: Emphasis, given: _Given, found: Fit) -> None:
+    fit_windows(_screen, _solve, _no_harmonic, given, variograms, emphasis, found)
 
 
 @kernel
-def _screen(window: Window, freedom: float) -> int:
-    if len(window.east) < 2 * PARAMETERS or not np.isfinite(window.effective_sample_size):
+def _screen(window: Window, given: _Given) -> int:
+    if len(window.east) < _FEWEST_LAGS or not np.isfinite(window.effective_sample_size):
         return Status.TOO_FEW_CELLS.value
     nearest, variance = window.mean_squared_increment[: tuning.NEAREST_LAGS] * window.unit, 0.0
     for g in range(len(window.jackknife_influence)):
         variance += (dot(nearest, window.jackknife_influence[g]) / 2) ** 2
-    correlated = _unbiased(nearest, freedom).sum() > tuning.CORRELATED * np.sqrt(variance)
-    return Status.OK.value if correlated else Status.UNCORRELATED.value
+    mean, error = _unbiased(nearest, given.freedom).mean(), np.sqrt(variance) / len(nearest)
+    if mean > tuning.CORRELATED * error:
+        return Status.OK.value
+    # To fail the test is not to be uncorrelated, unless the data also rule out a length of a cell.
+    ruled_out = mean + tuning.CORRELATED * error < np.exp(-1.0)
+    return Status.UNCORRELATED.value if ruled_out else Status.TOO_LITTLE_EVIDENCE.value
 
 
 @kernel
-def _solve(window: Window, freedom: float) -> WindowFit:
+def _solve(window: Window, given: _Given) -> WindowFit:
     """Iteratively reweighted least squares, as :eq:`eq-lag-weights` follows the ellipse."""
     log_r, cos, sin = window.polar
     mean_square = window.mean_squared_increment * window.unit
-    r = _unbiased(mean_square, freedom)
-    every = PolarLags(log_r, cos, sin, observed=r, weight=window.lag_weight)
+    r, contour = _unbiased(mean_square, given.freedom), given.contour
+    every = Correlations(log_r, cos, sin, observed=r, weight=window.lag_weight, contour=contour)
     p = stable.start(every)
     for tolerance, most in _ROUNDS:
         weight = _weights(p, every)
         used = np.flatnonzero(weight)
-        lags = PolarLags(log_r[used], cos[used], sin[used], observed=r[used], weight=weight[used])
+        lags = Correlations(log_r[used], cos[used], sin[used], r[used], weight[used], contour)
         rows = np.zeros((PARAMETERS + 1, len(used) + stable.PENALTIES))
         _, converged = descend(stable.evaluate, p, lags, stable.BOUNDS, rows, tolerance, most)
     influence = np.empty((len(window.jackknife_influence), len(used)))
@@ -130,11 +145,13 @@ def _no_harmonic(window: Window, solution: WindowFit, misfit: float, out: NDArra
 
 
 @kernel
-def _weights(p: NDArray, lags: PolarLags) -> NDArray:
+def _weights(p: NDArray, lags: Correlations) -> NDArray:
     log_r, cos, sin = lags.log_r, lags.cos, lags.sin
     weight, root = np.empty(len(log_r)), np.sqrt(1 + p[COS] ** 2 + p[SIN] ** 2)
-    half = max(p[LOG_LENGTH], log_r.min() + np.log(_LEAST_RADIUS)) + np.log(_FADING)
+    radius = max(p[LOG_LENGTH], log_r.min() + np.log(_LEAST_RADIUS))
     for i in range(len(weight)):
-        x = log_r[i] + stretch(p[COS], p[SIN], root, cos[i], sin[i])[0]
-        weight[i] = lags.weight[i] * max(1 / (1 + exp(4 * (x - half))) - _NO_WEIGHT, 0.0)
+        x = log_r[i] + stretch(p[COS], p[SIN], root, cos[i], sin[i])[0] - radius
+        beyond = max(1 / (1 + exp(4 * x) / _FADING**4) - _NO_WEIGHT, 0.0)
+        within = _WITHIN + (1 - _WITHIN) / (1 + min(x, 0.0) ** 2) ** 2
+        weight[i] = lags.weight[i] * within * beyond
     return weight / np.sqrt((weight * weight).sum() + 1e-300)

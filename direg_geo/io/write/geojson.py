@@ -11,6 +11,7 @@ import xarray as xr
 from direg_geo.geometry.grid import Grid, gridded_variables
 from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.io.placement import footprint, grid_of
+from direg_geo.labels.contours import has_contour
 from direg_geo.labels.reading import is_bookkeeping, on_ground
 from direg_geo.labels.results import has_scale
 
@@ -84,6 +85,8 @@ def _columns(result: xr.Dataset, places: dict[str, xr.Variable]) -> dict[str, np
     }
     if has_scale(result):  # even one scale, without which the strokes cannot be read
         wanted |= {name: result.variables[name] for name in ("scale", "distance")}
+    if has_contour(result):
+        wanted["contour"] = result.variables["contour"]
     return {name: v.set_dims(sizes).to_numpy().ravel() for name, v in (wanted | places).items()}
 
 

@@ -13,6 +13,7 @@ from direg_geo.geometry.grid.globe import unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.geometry.unit_names import metres_in
 from direg_geo.labels.reading import group_dims, on_globe, unpadded
+from direg_geo.methods.compare.contours import at_common_contours
 
 SHAPE = ("azimuth", "angle", "angle_se", "ratio", "ratio_se")
 LENGTHS = ("length_along", "length_along_se", "length_across", "length_across_se")
@@ -71,6 +72,9 @@ def operands(first: xr.Dataset, second: object) -> tuple[Operand, Operand]:
             "and only results of one kind compare. Use correlation_length() for both, or "
             f"detect() with one {arg('scale')}."
         )
+    if a.has_lengths:
+        both = at_common_contours(a.result, b.result)
+        a, b = replace(a, result=both[0]), replace(b, result=both[1])
     if (a.grid is None) != (b.grid is None):
         has, lacks = (b, a) if a.grid is None else (a, b)
         raise ValueError(
@@ -149,7 +153,8 @@ def _operand(result: object, role: str) -> Operand:
 
 def _window_grid(azimuth: xr.DataArray, result: xr.Dataset) -> Grid | None:
     """None for a whole field, and for one window that was picked out of a map."""
-    dims = [str(dim) for dim in azimuth.dims if dim not in ("scale", *group_dims(result))]
+    labels = ("scale", "contour", *group_dims(result))
+    dims = [str(dim) for dim in azimuth.dims if dim not in labels]
     if "window" not in result.attrs or len(dims) < 2:
         return None
     try:
