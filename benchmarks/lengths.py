@@ -250,7 +250,7 @@ def main(argv: list[str] | None = None) -> None:
         print_table(header, national_rows(rain, repeats, sampled))
     if "contours" in parts:
         header = ["contour", "windows", "too round", "too long", "azimuth error", "size error"]
-        print_table(header, contour_rows(rain, step=32 if args.quick else 48))
+        print_table(header, contour_rows(rain, step=32 if args.quick else 72))
 
 
 if __name__ == "__main__":
