@@ -45,9 +45,9 @@ def along_contours(each: Sequence[xr.Dataset], contours: NDArray) -> xr.Dataset:
         return result.assign_coords(contour=((), contours, _ATTRS))
     dims = list(result["status"].dims)
     dims.insert(len(dims) - 2 * ("window" in result.attrs), "contour")
-    for name in [name for name in result.data_vars if name != "correlation"]:
+    for name in list(result.data_vars):
         joined = xr.Variable.concat([one[name].variable for one in each], "contour")
-        result[name] = joined.transpose(*dims)
+        result[name] = joined.transpose(*dims, ...)
         result[name].data = sealed(result[name].data)
     return result.assign_coords(contour=("contour", contours, _ATTRS))
 

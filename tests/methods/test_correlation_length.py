@@ -141,12 +141,14 @@ def test_every_contour_gives_gstools_the_same_model(field):
         assert one.direg.to_gstools().len_scale_vec == pytest.approx([10, 5], rel=0.08)
 
 
-@pytest.mark.parametrize("suffix", [".nc", ".tif"])
+@pytest.mark.parametrize(("suffix", "window"), [(".nc", None), (".tif", 16)])
 @pytest.mark.parametrize("contour", [0.5, [0.7, 0.5]])
-def test_contours_are_saved_and_drawn(contour, suffix, tmp_path):
+def test_contours_are_saved_and_drawn(contour, suffix, window, tmp_path):
     from matplotlib import pyplot, text
 
-    found = open_sample().air_temperature[:30].direg.correlation_length(window=16, contour=contour)
+    found = (
+        open_sample().air_temperature[:30].direg.correlation_length(window=window, contour=contour)
+    )
     found.direg.save(tmp_path / f"map{suffix}")
     again = open_result(tmp_path / f"map{suffix}")
     np.testing.assert_allclose(again.contour, contour)
