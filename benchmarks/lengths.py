@@ -176,7 +176,7 @@ def national_rows(rain: xr.DataArray, repeats: int, sampled: int) -> Rows:
 def contour_rows(rain: xr.DataArray, step: int) -> Rows:
     """Against the ellipses through the points where rays from each window cross the contour."""
     found = rain.direg.correlation_length(window=32, step=step, contour=[*CONTOURS.values()])
-    km, pairs = np.geomspace(30, 2000, 22), []
+    km, pairs = np.geomspace(100, 2000, 16), []
     for lat, lon in product(found.y.values, found.x.values):
         if rain[0].sel(y=lat, x=lon, method="nearest").notnull():
             here, rays = found.sel(y=lat, x=lon), correlation_on_rays(rain, lat, lon, km)
@@ -250,7 +250,7 @@ def main(argv: list[str] | None = None) -> None:
         print_table(header, national_rows(rain, repeats, sampled))
     if "contours" in parts:
         header = ["contour", "windows", "too round", "too long", "azimuth error", "size error"]
-        print_table(header, contour_rows(rain, step=32 if args.quick else 72))
+        print_table(header, contour_rows(rain, step=32 if args.quick else 56))
 
 
 if __name__ == "__main__":
