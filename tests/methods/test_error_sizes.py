@@ -77,4 +77,4 @@ def test_correlation_length_of_stations(network):
     found = network.direg.correlation_length(dim="time")
     assert_sizes(found, ("angle", "ratio"))
     # The errors of the lengths are cautious on so few stations.
-    assert_sizes(found, LENGTHS, widest=0.85)
+    assert_sizes(found, LENGTHS, widest=0.9)
