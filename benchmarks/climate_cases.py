@@ -102,6 +102,7 @@ LEVELS = {
         Case(persistence=0.5, smoothness=1.5, n=24),
         Case(persistence=0.7, n=100, side=32),
         Case(persistence=0.9),
+        Case("noise 1", 1.5, n=48, persistence=0.9, change=lambda z, rng: climate.noisy(z, rng, 1)),
         Case(persistence=0.9, smoothness=2.5, length=8, n=60, side=32),
         Case(persistence=0.98, smoothness=1.0, n=20),
         Case(persistence=0.95, smoothness=2.5, length=10, n=12),

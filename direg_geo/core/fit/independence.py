@@ -56,14 +56,14 @@ def damp_drift(influence: NDArray, kept: float) -> float:
 
 @kernel
 def share_in_time(
-    influence: NDArray, share: NDArray, patterns: NDArray, independent: float
+    influence: NDArray, share: NDArray, patterns: NDArray, independent: float, least: float
 ) -> float:
     """Effective share of independent time blocks, under an AR(1) model: :eq:`eq-time-share`.
 
     `influence` is (block, lag), and `share` is each block's part of the whole. A few `patterns`
     over the lags hold most of the influence, and by chance they may look independent. So the
-    persistence is the greater of that with them and that without. There is none as far as the
-    steps are known to be `independent`.
+    persistence is the greater of that with them and that without. As far as the steps are known
+    to be `independent`, it is only the `least` that their own correlation implies.
     """
     blocks = len(share)
     farthest = min(tuning.FARTHEST_STEP, blocks - 1)
@@ -76,9 +76,11 @@ def share_in_time(
                 add_multiple(-amounts[j, t], patterns[j], rest[t])
         growth = max(_growth(influence, share, farthest), _growth(rest, share, farthest))
         persistence = _persistence(1 + tuning.CAUTION * (growth - 1), farthest)
+    if independent > 0:
+        persistence += independent * (least - persistence)
     variance_inflation, power = 1.0, 1.0
     for step in range(1, blocks):
-        power *= persistence * (1 - independent)
+        power *= persistence
         variance_inflation += 2 * (1 - step / blocks) * power
     return (blocks / variance_inflation - 1) / (blocks - 1)
 

@@ -92,7 +92,8 @@ def gather(variograms: Variograms, w: int, emphasis: Emphasis) -> Window:
             independent = independent_steps(variograms.serial[w], len(time.share))
             if independent > 0:
                 time = _without_drift(time, 1 - independent * (1 - split / variograms.dates))
-            in_time = share_in_time(time.contrast, time.share, patterns, independent)
+            least = variograms.serial[w] ** 2 * split / variograms.dates
+            in_time = share_in_time(time.contrast, time.share, patterns, independent, least)
             # Anomalies from one mean are tied to each other: two of them are mirror images.
             in_time *= max(len(time.share) * variograms.free - 1, 0.0) / (len(time.share) - 1)
         influence, sample_size, variance_ratio = pool(time, in_time, space, in_space)

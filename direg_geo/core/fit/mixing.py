@@ -16,7 +16,7 @@ def mixes_axes(variograms: Variograms, log_ratio_se: NDArray) -> NDArray:
     This is :eq:`eq-mixing`. Blocks that share an axis lose nothing, however unequal their ratios.
     """
     mixed = np.zeros(len(log_ratio_se), bool)
-    for w in np.flatnonzero(np.isfinite(log_ratio_se)):
+    for w in np.flatnonzero(np.isfinite(log_ratio_se)).tolist():
         stretch, share = _stretches(variograms, w)
         if len(share) > 1:
             by_chance = _BY_CHANCE * 2 * log_ratio_se[w] ** 2 / share

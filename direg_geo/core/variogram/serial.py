@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from direg_geo.core.compiled import borrowing
 from direg_geo.core.variogram.pairing import Pairing
 
-Probes = dict[int, NDArray[np.float32]]
+Probes = dict[int, NDArray]
 """By the number of a probed date, the increments of (window, pair)."""
 
 PROBED_DATES = 48  # evenly spread, and so three to a time block
@@ -23,23 +23,50 @@ _SHORTEST, _LONGEST = 0.1, 0.6  # the quantiles of the lags' lengths between whi
 
 
 def probe_grid(values: NDArray, probed: NDArray, pairing: Pairing) -> Probes:
-    """Some of each window's own increments, in the replicates whose `probed` number is not -1."""
+    """Some of each window's own increments, in the replicates whose `probed` number is not -1.
+
+    Each is a mean over 2 x 2 pairs. White noise would hide the persistence of a single one, though
+    it adds little to the error of a variogram, in which it averages out.
+    """
     if probed.max() < 0:
         return {}
     first, second = _pairs(pairing, values.shape[1:])
-    return _probe(values.reshape(len(values), -1), probed, first, second)
+    square = np.array([0, 1, values.shape[2], values.shape[2] + 1])
+    return _probe(values.reshape(len(values), -1), probed, first, second, square)
 
 
 def probe_listed(values: NDArray, probed: NDArray, first: NDArray, second: NDArray) -> Probes:
     """The same from the listed pairs of a network, as one window."""
     some = slice(None, None, len(first) // _MOST_A_SIDE**2 + 1)
-    return _probe(values, probed, first[None, some], second[None, some])
+    first, second = (each[None, some].astype(np.int64) for each in (first, second))
+    return _probe(values, probed, first, second, np.zeros(1, np.int64))
 
 
-def _probe(values: NDArray, probed: NDArray, first: NDArray, second: NDArray) -> Probes:
-    """The increments of (replicate, place) between places of (window, pair)."""
+def _probe(
+    values: NDArray, probed: NDArray, first: NDArray, second: NDArray, shifts: NDArray
+) -> Probes:
     steps = np.flatnonzero(probed >= 0)
-    return {int(probed[t]): (values[t].take(first) - values[t].take(second)) for t in steps}
+    found = np.empty((len(steps), *first.shape))
+    _mean_increments(
+        values, steps, first.ravel(), second.ravel(), shifts, found.reshape(len(steps), first.size)
+    )
+    return dict(zip(probed[steps].tolist(), found, strict=True))
+
+
+@borrowing
+def _mean_increments(
+    values: NDArray, steps: NDArray, first: NDArray, second: NDArray, shifts: NDArray, out: NDArray
+) -> None:
+    for t in range(len(steps)):
+        row = values[steps[t]]
+        for k in range(len(first)):
+            total, count = 0.0, 0
+            for shift in shifts:
+                if first[k] != second[k]:
+                    increment = row[first[k] + shift] - row[second[k] + shift]
+                    if increment == increment:
+                        total, count = total + increment, count + 1
+            out[t, k] = total / count if count else np.nan
 
 
 @lru_cache(maxsize=8)  # every batch of a tile asks for the same
@@ -53,8 +80,8 @@ def _pairs(pairing: Pairing, shape: tuple[int, int]) -> tuple[NDArray, NDArray]:
     places, sound = [], True
     for axis, share in enumerate((np.indices((side, side)).reshape(2, -1) + 0.5) / side):
         low, high = pairing.edges(axis, shape[axis], 1)[chosen].T
-        places.append(np.expand_dims(low + ((high - low) * share).astype(int), 1 - axis))
-        sound = sound & np.expand_dims(high > low, 1 - axis)
+        places.append(np.expand_dims(low + ((high - 1 - low) * share).astype(int), 1 - axis))
+        sound = sound & np.expand_dims(high - 1 > low, 1 - axis)
     first = (places[0] * shape[1] + places[1]) * sound
     second = first + (lags[chosen] @ (shape[1], 1)) * sound
     return first.reshape(-1, side**2), second.reshape(-1, side**2)
