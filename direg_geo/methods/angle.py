@@ -56,7 +56,7 @@ def labelled(
     return domain.label(variables, settings.pop("scales", None), **settings)
 
 
-def flag_uneven(
+def flag_doubts(
     found: dict[str, NDArray], variogram: EmpiricalVariogram, lags: slice = slice(None)
 ) -> dict[str, NDArray]:
     """One ellipse is in doubt where no one metric, or no one axis, describes the ground."""
@@ -81,7 +81,7 @@ def _finest(grid: GridDomain, level: float | None) -> xr.Dataset:
 
 
 def _fit_finest(lags: NDArray, whole: bool, variogram: EmpiricalVariogram) -> dict[str, NDArray]:
-    found = flag_uneven(regularity.estimate(variogram.for_fit(variogram.cell_size)), variogram)
+    found = flag_doubts(regularity.estimate(variogram.for_fit(variogram.cell_size)), variogram)
     return found | {"cell_size": variogram.cell_size} | (surfaces(lags, variogram) if whole else {})
 
 
@@ -89,7 +89,7 @@ def _fit_scales(
     rings: Rings, distances: NDArray, whole: bool, variogram: EmpiricalVariogram
 ) -> dict[str, NDArray]:
     each = [
-        flag_uneven(at_scale.estimate(variogram.for_fit(distance, lags, True)), variogram, lags)
+        flag_doubts(at_scale.estimate(variogram.for_fit(distance, lags, True)), variogram, lags)
         for distance, lags in zip(distances, rings.fits, strict=True)
     ]
     found = {name: np.stack([one[name] for one in each], axis=1) for name in at_scale.OUTPUTS}

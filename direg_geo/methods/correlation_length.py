@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from direg_geo.core.fit import correlation
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
 from direg_geo.labels.contours import E_FOLDING, along_contours, checked_contours
-from direg_geo.methods.angle import flag_uneven, labelled
+from direg_geo.methods.angle import flag_doubts, labelled
 from direg_geo.methods.domains import Domain, Request
 
 LEAST_FREEDOM = 3
@@ -55,7 +55,7 @@ def _fit(
     """Fit in multiples of the distance of `close` places, and report lengths times `unit`."""
     freedom = max(variogram.replicates - variogram.group.means, LEAST_FREEDOM)
     sums = variogram.for_fit(close)
-    each = [flag_uneven(correlation.estimate(sums, freedom, one), variogram) for one in contours]
+    each = [flag_doubts(correlation.estimate(sums, freedom, one), variogram) for one in contours]
     found = {name: np.stack([one[name] for one in each], axis=1) for name in correlation.OUTPUTS}
     found |= {name: found[name] * (close * unit) ** power for name, power in _LENGTH_POWERS.items()}
     if whole:

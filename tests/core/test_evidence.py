@@ -14,7 +14,7 @@ TIME_BLOCKS, LAGS = 16, 40
 def drawn_share(correlation, rng):
     influence = climate.persistent(rng.standard_normal((TIME_BLOCKS, LAGS)), correlation)
     return share_in_time(
-        influence, np.full(TIME_BLOCKS, 1 / TIME_BLOCKS), rng.standard_normal((4, LAGS))
+        influence, np.full(TIME_BLOCKS, 1 / TIME_BLOCKS), rng.standard_normal((4, LAGS)), 0.0, 0.0
     )
 
 
@@ -28,7 +28,8 @@ def test_the_share_in_time_is_a_little_under_that_of_an_autoregression(correlati
 
 def test_two_time_blocks_are_not_taken_to_be_independent():
     rng = np.random.default_rng(0)
-    assert share_in_time(rng.standard_normal((2, LAGS)), np.full(2, 0.5), np.ones((4, LAGS)), 0.0, 0.0) < 0.1
+    influence = rng.standard_normal((2, LAGS))
+    assert share_in_time(influence, np.full(2, 0.5), np.ones((4, LAGS)), 0.0, 0.0) < 0.1
 
 
 def share(smoothness, extent, width=1.0, ratio=1, angle=0):
