@@ -20,6 +20,7 @@ from direg_geo.labels.replicates import Dims
 from direg_geo.labels.terms import Anomalies
 from direg_geo.methods import paper
 from direg_geo.methods.angle import angle
+from direg_geo.methods.changes import changes
 from direg_geo.methods.correlation_length import LEAST_FREEDOM, correlation_length
 from direg_geo.methods.record_warnings import watched
 from direg_geo.methods.smooth import smooth
@@ -237,6 +238,49 @@ class DataArrayAccessor:
         subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
         domain = watched(subject.for_fit(None, LEAST_FREEDOM))
         return correlation_length(domain, checked_level(level), contour)
+
+    def changes(
+        self,
+        *,
+        dim: Dims = None,
+        x: str | None = None,
+        y: str | None = None,
+        window: Size | None = None,
+        step: Size | None = None,
+        anomalies: Anomalies | None = None,
+        by: By = None,
+        level: float = 0.05,
+    ) -> xr.Dataset:
+        """Find the dates at which the spatial structure steps, and test for a trend in it.
+
+        The structure is the variogram's exponent and axis from 1 to 16 cells, at each date. Its
+        level is left out, so a wet year is no change. The arguments are `detect`'s.
+
+        Parameters
+        ----------
+        anomalies
+            By default each place loses its mean, or each month's mean if the record has seasons.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along time: ``step``, true at the first date of each new period; the series ``h``,
+            ``azimuth`` and ``ratio``; and their means in each period, ``period_h`` and so on.
+            Also ``p_step``, ``p_trend``, ``trend`` and ``status``. On a map and by region the
+            p-values are adjusted for the false discovery rate.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> from direg_geo import simulate
+        >>> parts = [simulate("elliptic", n=20, angle=a, seed=i) for i, a in enumerate((0, 1))]
+        >>> record = xr.concat(parts, "time").assign_coords(time=range(1981, 2021))
+        >>> found = record.direg.changes()
+        >>> found.time[found.step].values.tolist()
+        [2001]
+        """
+        domain = Subject(self._array, dim, x, y, window, step, False).for_fit(None)
+        return changes(domain, anomalies, by, checked_level(level))
 
     def smooth(
         self,

@@ -56,6 +56,10 @@ class DatasetAccessor:
         return DataArrayAccessor(self._variable(var, options)).correlation_length(**options)
 
     @_delegate
+    def changes(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
+        return DataArrayAccessor(self._variable(var, options)).changes(**options)
+
+    @_delegate
     def variogram(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
         return DataArrayAccessor(self._variable(var, options)).variogram(**options)
 

@@ -12,6 +12,7 @@ _SCALE_DIRECTIONS = 12
 _LADDER_STEP, _LADDER_DIRECTIONS, _LADDER_REACH = 2**0.5, 6, 0.9
 QUARTER_GLOBE = 1e7  # metres; beyond it an ellipse on the sphere has no meaning
 LAGS_A_SCALE = len(_AROUND) * _SCALE_DIRECTIONS
+_MOST_OCTAVES, _OCTAVE_DIRECTIONS = 5, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,15 @@ class Rings:
         radii = shortest * _LADDER_STEP**steps
         # Only the edges of a field span its longest lags, so they have few pairs.
         return cls(radii, np.ones(len(steps)), steps % 2, _LADDER_DIRECTIONS, len(steps), 0.02)
+
+    @classmethod
+    def octaves(cls, shortest: float, longest: float) -> "Rings":
+        """A few lags that show the variogram's slope and axis, cheap enough for every date."""
+        count = int(np.clip(np.log2(longest / shortest) + 1, 2, _MOST_OCTAVES))
+        steps = np.arange(count)
+        return cls(
+            shortest * 2.0**steps, np.ones(count), 0 * steps, _OCTAVE_DIRECTIONS, count, 0.02
+        )
 
     @property
     def slots(self) -> int:

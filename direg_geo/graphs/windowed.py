@@ -10,7 +10,7 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from direg_geo.core.fit.inference import discoveries
+from direg_geo.core.fit.inference import false_discovery_rates
 from direg_geo.core.variogram.groups import Group
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.summing import Place, Sampling, TileSource, tile_sums
@@ -73,12 +73,16 @@ def pooled(
     return by_name(rasters, stacks[0].lazy)
 
 
-def flags(p_values: NDArray | da.Array, level: float) -> NDArray | da.Array:
-    """Flag the discoveries in each map of (stack, window row, window column)."""
+def adjusted(p_values: NDArray | da.Array) -> Any:
+    """The false discovery rates in each map of (stack, window row, window column)."""
     if isinstance(p_values, da.Array):
         maps = p_values.rechunk((1, -1, -1))
-        return maps.map_blocks(discoveries, level, meta=np.empty((0, 0, 0), bool))
-    return discoveries(p_values, level)
+        return maps.map_blocks(false_discovery_rates, meta=np.empty((0, 0, 0)))
+    return false_discovery_rates(p_values)
+
+
+def flags(p_values: NDArray | da.Array, level: float) -> NDArray | da.Array:
+    return adjusted(p_values) <= level
 
 
 def _estimated(tile: Tile, sums: Delayed, group: Group, job: Job) -> da.Array:

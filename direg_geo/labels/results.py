@@ -80,7 +80,7 @@ _ON_GRID_AXES = {
 _LAG_DIMS = {0: (), 1: ("lag",), 2: ("lag_y", "lag_x")}
 _RESERVED = {*_VARIABLES, "lag", "lag_y", "lag_x", "scale", "group_size"}
 _ELLIPSE_RATIO = "long axis of the ellipse over its short one"
-_TITLES = {"correlation": "Correlation ellipse"}
+_TITLES = {"correlation": "Correlation ellipse", "changes": "Changes in the spatial structure"}
 
 
 def label(
@@ -141,6 +141,7 @@ def label(
         if not windows.whole and field.grid.grid_mapping in coords:
             variable.encoding["grid_mapping"] = field.grid.grid_mapping
         labelled[name] = variable
+        coords.pop(name, None)  # the data's own, such as a forecast's step
     anomalies = sample.anomalies if isinstance(sample.anomalies, str) else int(sample.anomalies)
     settings = {"method": method, "space": space, "anomalies": anomalies, **settings}
     if units := describe("distance", field, space).get("units"):

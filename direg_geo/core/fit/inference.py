@@ -59,15 +59,21 @@ def angle_error(local: NDArray, p_axis: NDArray) -> NDArray:
     return np.sqrt((1 - share) * np.fmin(local, NO_DIRECTION) ** 2 + share * NO_DIRECTION**2)
 
 
-def discoveries(p_values: NDArray, level: float) -> NDArray[np.bool_]:
-    """Benjamini and Hochberg's flags over the last two axes, :eq:`eq-fdr`. NaN is no test.
+def false_discovery_rates(p_values: NDArray) -> NDArray:
+    """Benjamini and Hochberg's adjusted p-values over the last two axes, :eq:`eq-fdr`.
 
-    >>> discoveries(np.array([[0.001, 0.03, 0.9, np.nan]]), 0.05).tolist()
-    [[True, True, False, False]]
+    Each is the least level at which its test is a discovery. NaN is no test.
+
+    >>> false_discovery_rates(np.array([[0.001, 0.03, 0.9, np.nan]])).round(3).tolist()
+    [[0.003, 0.045, 0.9, nan]]
     """
     flat = p_values.reshape(-1, p_values.shape[-2] * p_values.shape[-1])
-    ordered = np.sort(flat, axis=1)
-    tests = np.isfinite(flat).sum(axis=1, keepdims=True)
-    passed = ordered * tests <= level * np.arange(1, flat.shape[1] + 1)
-    threshold = np.where(passed, ordered, -1).max(axis=1, keepdims=True)
-    return (flat <= threshold).reshape(p_values.shape)
+    order, tests = np.argsort(flat, axis=1), np.isfinite(flat).sum(axis=1, keepdims=True)
+    rates = np.take_along_axis(flat, order, 1) * tests / np.arange(1, flat.shape[1] + 1)
+    found = np.empty(flat.shape)
+    np.put_along_axis(found, order, np.fmin.accumulate(rates[:, ::-1], axis=1)[:, ::-1], 1)
+    return found.reshape(p_values.shape)
+
+
+def discoveries(p_values: NDArray, level: float) -> NDArray[np.bool_]:
+    return false_discovery_rates(p_values) <= level

@@ -30,6 +30,7 @@ class Group:
     members: NDArray  # their ascending indices in the stack
     times: NDArray  # of each, in any order and any unit. The members of an ensemble share theirs
     design: Design | None = None  # what anomalies take out
+    time_blocks: NDArray | None = None  # of each, where they are not the usual ones
 
     @cached_property
     def dates(self) -> int:
@@ -38,6 +39,8 @@ class Group:
     @cached_property
     def steps(self) -> Steps:
         """Time blocks of consecutive dates, whose spread allows for serial correlation."""
+        if self.time_blocks is not None:
+            return Steps(self.time_blocks, np.full(len(self.members), -1))
         _, first, date = np.unique(self.times, return_index=True, return_inverse=True)
         if len(first) == 1:  # the members of one date are all the evidence that there is
             first = date = np.arange(len(date))

@@ -12,6 +12,7 @@ from direg_geo.geometry.rings import Rings
 from direg_geo.geometry.scales import Scale, Scales
 from direg_geo.graphs.summing import Sampling
 from direg_geo.graphs.windowed import Figures, Outputs
+from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
 
 
@@ -30,13 +31,24 @@ class Request:
     outputs: Outputs
     correlation: bool = False
     exact: bool = False
+    time_blocks: NDArray | None = None  # of each replicate, for a series in place of errors
 
     def sampling(self, sample: Sample) -> Sampling:
-        return replace(sample.sampling, standardised=self.correlation)
+        groups = sample.sampling.groups
+        if self.time_blocks is not None:
+            groups = tuple(replace(g, time_blocks=self.time_blocks[g.members]) for g in groups)
+        return replace(sample.sampling, groups=groups, standardised=self.correlation)
 
 
 class Domain(Protocol):
     """One variable on a grid or at stations, with the windows and replicates asked for."""
+
+    @property
+    def field(self) -> Field: ...
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The rows and columns of windows."""
 
     @property
     def whole(self) -> bool:

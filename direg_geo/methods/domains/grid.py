@@ -46,6 +46,10 @@ class GridDomain:
     sample: Sample
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return self.windows.shape
+
+    @property
     def whole(self) -> bool:
         return self.windows.whole
 
@@ -106,7 +110,8 @@ class GridDomain:
             for axis, line in enumerate(([line[0] for line in zoned], zoned[0]))
         )
         # Blocks of a window that is far smaller than the lags would all say the same.
-        blocks, tiles = 1 if request.correlation or request.exact else BLOCKS_A_SIDE, {}
+        unsplit = request.correlation or request.exact or request.time_blocks is not None
+        blocks, tiles = 1 if unsplit else BLOCKS_A_SIDE, {}
         for (i, (row, down)), (j, (col, across)) in product(enumerate(rows), enumerate(cols)):
             tile = Windows(down, across)
             part = ZonePart(zoned[row][col], tile, self.metrics[tile.within(windows)])

@@ -54,6 +54,10 @@ class StationDomain:
     spaced_by: str  # the argument that set how many windows there are
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return (1, 1) if self.lattice is None else self.lattice.windows.shape
+
+    @property
     def whole(self) -> bool:
         return self.lattice is None
 
