@@ -44,8 +44,8 @@ def timeline(field: Field, most: int) -> Timeline:
     dates = dates_of(field.source, [dim])
     dates = dates if dates is not None and dates.ndim and bool(dates.notnull().all()) else None
     unit, along = "step", np.unique(times, return_inverse=True)[1]
-    for name in reversed(_UNITS) if dates is not None else ():
-        if along.max() >= most:
+    for name in reversed(_UNITS):
+        if dates is not None and along.max() >= most:
             parts = [getattr(dates.dt, part).to_numpy() for part in _UNITS[name]]
             unit, along = name, np.unique(parts, axis=1, return_inverse=True)[1].ravel()
     if along.max() >= most:
@@ -72,4 +72,4 @@ def timeline(field: Field, most: int) -> Timeline:
 
 def _is_cycle(labels: NDArray) -> bool:
     """Whether labels in order of time keep changing. A year's stamp may move once, and is none."""
-    return np.count_nonzero(np.diff(labels)) > len(np.unique(labels)) > 1
+    return int(np.count_nonzero(np.diff(labels))) > len(np.unique(labels)) > 1

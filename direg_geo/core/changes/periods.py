@@ -199,7 +199,7 @@ def _covariance(values: NDArray, lag: int) -> NDArray:
 def _p_value(
     gain: NDArray, variance: NDArray, freedom: NDArray, dates: NDArray | None = None, terms: int = 1
 ) -> NDArray:
-    """Of one term, or of the best step among so many `dates`: :eq:`eq-step-test`."""
+    """Of so many `terms`, or of the best steps among so many `dates`: :eq:`eq-step-test`."""
     features, t_squared = gain.shape[1], (gain / variance).sum(axis=1)
     p = special.fdtrc(features * terms, _FREEDOM * freedom, t_squared / (features * terms))
     if dates is None:
