@@ -9,6 +9,7 @@ import xarray as xr
 from benchmarks import (
     accuracy,
     calibration,
+    changes,
     climate,
     climate_calibration,
     daily,
@@ -38,6 +39,11 @@ def test_accuracy(capsys):
 def test_stations(capsys):
     stations.main(["--runs", "1", "--places", "2000"])
     assert len(printed_rows(capsys)) == 5 + 12 + 8 + 6
+
+
+def test_changes(capsys):
+    changes.main(["--runs", "1", "--part", "simulated"])
+    assert len(printed_rows(capsys)) == len(changes.RECORDS) + 1
 
 
 def test_halves():

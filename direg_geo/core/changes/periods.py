@@ -134,12 +134,12 @@ class _Model:
         return self.slope**2
 
     def with_step(self, allowed: NDArray | bool = True) -> tuple[NDArray, NDArray, "_Model"]:
-        """The date at which a step gains most, that gain, and the model with it."""
+        """The date at which a step is likeliest, its gain, and the model with it."""
         gains, windows = (
             self._step_gains() * np.expand_dims(allowed, -1),
             np.arange(len(self.dates)),
         )
-        date = np.einsum("wtf,wf->wt", gains, 1 / self._variance()).argmax(axis=1)
+        date = np.maximum(self._squares()[:, None] - gains, 1e-12).prod(axis=2).argmin(axis=1)
         gain, starts = gains[windows, date], self.starts.copy()
         starts[windows, date] |= gain.any(axis=1)
         return date, gain, _Model(self.series, starts, self.trending)
@@ -165,9 +165,8 @@ class _Model:
         sums = before(self.weight[..., None] * self.residual)
         return sums**2 * (sound / np.where(sound, size, 1))[..., None]
 
-    def _variance(self) -> NDArray:
-        squares = np.einsum("wt,wtf->wf", self.weight, self.residual**2)
-        return squares / np.maximum(self.dates - self.terms, 1)[:, None] + 1e-12
+    def _squares(self) -> NDArray:
+        return np.einsum("wt,wtf->wf", self.weight, self.residual**2) + 1e-9
 
     def long_run_variance(self, searched: float) -> tuple[NDArray, NDArray]:
         """By AR(1) prewhitening and Bartlett's window, :eq:`eq-long-run`; and its freedom."""
@@ -189,7 +188,8 @@ class _Model:
             (1 + phi) / (1 - phi) * np.maximum(rest / (1 - np.minimum(fitted * width, 0.5)), 1)
         )
         freedom = np.maximum((self.dates - self.terms) / inflation.mean(axis=1), 2)
-        return self._variance() * inflation, freedom
+        variance = self._squares() / np.maximum(self.dates - self.terms, 1)[:, None]
+        return variance * inflation, freedom
 
 
 def _covariance(values: NDArray, lag: int) -> NDArray:

@@ -7,6 +7,7 @@ from direg_geo.core.variogram.empirical import EmpiricalVariogram
 
 _LEAST_SHARE = 0.6  # of a window's lags, which must hold pairs at a date
 _FEWEST_LAGS = 6
+_WEIGHT_POWER = 1.0  # a lag weighs distance^−1, since one date holds few independent long ones
 _SMALLEST = 0.02  # of the usual mean square at a lag, for the first guess
 _LEAST_EXPONENT, _LARGEST_RATIO = 0.05, 100.0
 
@@ -28,6 +29,7 @@ def shapes(variogram: EmpiricalVariogram) -> NDArray:
     log_r -= (log_r * used).sum(axis=1, keepdims=True) / used.sum(axis=1, keepdims=True)
     design = np.stack([np.ones(lag.shape), 2 * log_r, -doubled.real, -doubled.imag], axis=-1)
     weight = used * (1.0 if variogram.lag_weight is None else variogram.lag_weight[own] ** 2)
+    weight = weight * np.exp(-_WEIGHT_POWER * log_r)
 
     sums, counts = (a[: table.time_blocks, own].swapaxes(0, 1) for a in (table.sums, table.counts))
     seen = (counts > 0) & used[:, None]
