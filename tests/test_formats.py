@@ -32,6 +32,7 @@ OTHER_KINDS = {  # the number of variables, and one's name, dimensions and last 
     "1/ellipse_map.tif": (14, "length_along", ("latitude", "longitude"), 1984.85),
     "1/comparison_map.nc": (21, "length_quotient", ("latitude", "longitude"), 0.379772),
     "1/comparison_of_axes_map.nc": (21, "variogram_quotient", ("latitude", "longitude"), 0.994819),
+    "1/changes.nc": (11, "h", ("time",), 0.574831),
     "1/variogram_at_scale.nc": (2, "variogram", ("lag",), 16.979),
     "1/stations.nc": (16, "azimuth", (), 119.8781),
     "1/stations_map.nc": (15, "azimuth", ("lat", "lon"), 100.1829),

@@ -123,6 +123,7 @@ class DatasetAccessor:
         vmin: float | None = None,
         vmax: float | None = None,
         title: str | None = None,
+        along: Hashable | None = None,
     ) -> Any:
         """Draw a map of a windowed result, or the evidence behind a whole-field one.
 
@@ -141,6 +142,8 @@ class DatasetAccessor:
         dashed where the length lies beyond the data, and dotted where otherwise doubtful.
 
         A comparison shows both ellipses or strokes, on yellow where they differ.
+
+        A result of ``changes()`` shows its series with their periods, or a map of the dates.
 
         Other dimensions, such as ``by``'s or a map's scales, become panels, 24 at most. A lazy
         result is computed.
@@ -168,6 +171,9 @@ class DatasetAccessor:
             marks of a map or the surface of the evidence.
         title
             A heading to replace the one made from the field's name.
+        along
+            Draw series with 95% intervals along this dimension, such as ``"year"``, on three
+            axes. That is the default for six or more ordered groups; ``False`` gives panels.
 
         Returns
         -------
@@ -176,8 +182,8 @@ class DatasetAccessor:
         """
         from direg_geo.plot import Colouring, plot
 
-        colouring = Colouring(cmap, vmin, vmax)
-        return plot(unpadded(self._dataset), background, ax, color, every, key, colouring, title)
+        result, colouring = unpadded(self._dataset), Colouring(cmap, vmin, vmax)
+        return plot(result, background, ax, color, every, key, colouring, title, along)
 
     def rose(self, *, ax: Any = None, key: bool = True, title: str | None = None) -> Any:
         """Draw how a map's directions are distributed, with north, or else +y, at the top.

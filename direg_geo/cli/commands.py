@@ -8,7 +8,7 @@ import click
 import xarray as xr
 
 from direg_geo import io
-from direg_geo.cli import comparison, options, report
+from direg_geo.cli import changes, comparison, options, report
 from direg_geo.cli.options import PATH, CommandRequest, FilesCommand, reads_files
 from direg_geo.cli.pictures import Picture, draws
 from direg_geo.cli.running import PlainGroup, running
@@ -138,6 +138,43 @@ def length(
     if whole:
         click.echo(report.as_json(result) if as_json else report.as_text(result))
     _deliver(result, field, output, plot)
+
+
+@main.command("changes", cls=FilesCommand)
+@reads_files
+@click.option("--window", help="Map the dates in such windows: cells, or a length: 400km.")
+@options.step
+@options.by
+@options.level
+@options.of_stations
+@options.as_json
+@click.option("-o", "--output", type=PATH, help="The result: .nc or .zarr, or for a map .tif.")
+@draws("The series with their periods, or the map of the dates.", colours=False)
+def changes_(
+    request: CommandRequest,
+    as_json: bool,
+    output: Path | None,
+    plot: Picture | None,
+    **settings: Any,
+) -> None:
+    """Find the dates at which the spatial structure steps, and test for a trend.
+
+    Each cell's mean is taken away, or each month's if the record has seasons.
+    """
+    if as_json and settings["window"]:
+        raise click.UsageError("--json is for the whole field. Save a map with -o map.nc.")
+    _check_outputs(output, plot, request.stations or request.files)
+    unfit = (".geojson", ".json", *(() if settings["window"] else (".tif", ".tiff")))
+    if output and output.suffix.lower() in unfit:
+        raise ValueError(f"{output} cannot hold these series. End the name in .nc or .zarr.")
+    _, field = request.open()
+    result = _computed(field.direg.changes(**request.arguments, **settings), plot)
+    changes.require_estimate(result)
+    click.echo(changes.as_json(result) if as_json else changes.as_text(result))
+    if output:
+        _save(result, output)
+    if plot:
+        plot.draw(result)
 
 
 @main.command()

@@ -18,6 +18,7 @@ from direg_geo.plot.quantity import name_in_words
 TITLE = "picture_title"  # the attribute by which the user's title travels with the result
 PERIOD = "picture_period"  # and that by which a comparison's two periods do
 _SUBJECTS = {"correlation": "Correlation ellipse", "variogram": "Variogram"}
+_SUBJECTS["changes"] = "Changes in the structure"
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d:\d\d))?")
 
 
@@ -90,7 +91,10 @@ def settings_of(
     cell = _cell_km(result)
     if "window" in attrs:
         parts.append(f"windows of {_window(attrs, grid, cell)}")
-    if attrs.get("method") == "paper":
+    if attrs.get("method") == "changes":
+        near, far = (text.rounded(distance, 2) for distance in attrs["distances"])
+        parts.append(f"distances of {near} to {far}{' km' * on_ground(result)}")
+    elif attrs.get("method") == "paper":
         coded = ", as their code computes it" * (attrs.get("variant") == "authors")
         parts.append(f"method of Kassi and Wang{coded}")
     elif np.isfinite(cell) and "scale" not in result.coords:

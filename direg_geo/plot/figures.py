@@ -1,19 +1,26 @@
 """The two ways in: `plot` and `rose`."""
 
+from collections.abc import Hashable
 from math import prod
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from direg_geo.labels.comparison import is_comparison
+from direg_geo.labels.dates import in_order, is_changes, time_dim
 from direg_geo.plot.caption import TITLE
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.comparison import draw_comparison
+from direg_geo.plot.dates import draw_dates
 from direg_geo.plot.evidence import draw_evidence
 from direg_geo.plot.map import draw_map
 from direg_geo.plot.panels import is_map, raster_dims
 from direg_geo.plot.profile import draw_profile
 from direg_geo.plot.rose import draw_rose
+from direg_geo.plot.series import draw_series, ordered_groups
+
+_SERIES_NEEDS = "A series needs estimates with by=, of a whole field or of one selected window."
 
 
 def plot(
@@ -25,9 +32,26 @@ def plot(
     key: bool,
     colouring: Colouring,
     title: str | None,
+    along: Hashable | None = None,
 ) -> Any:
     """A map of a windowed result, or of a whole field its direction by scale or its evidence."""
     result = _titled(result, title)
+    unstyled = background is None and color is None and every is None
+    if is_changes(result) and is_map(result) and not along:
+        if not unstyled or colouring != Colouring(colouring.cmap):
+            raise ValueError(
+                "A map of dates takes no background=, color=, every=, vmin= or vmax=. Leave them "
+                "out; cmap= sets the colours of the dates."
+            )
+        return draw_dates(in_order(result), ax, key, colouring.cmap)
+    unstyled = unstyled and colouring == Colouring()
+    if (dim := _series_dim(result, along, ax, unstyled)) is not None:
+        if not unstyled:
+            raise ValueError(
+                "A series takes no background=, color=, every=, cmap=, vmin= or vmax=, which are "
+                "for maps. Leave them out."
+            )
+        return draw_series(in_order(result) if is_changes(result) else result, dim, ax, key)
     if is_comparison(result):
         if background is not None or color is not None or colouring != Colouring():
             raise ValueError(
@@ -48,6 +72,8 @@ def plot(
 def count_panels(result: xr.Dataset) -> int:
     """How many `plot` would draw, without computing a lazy result."""
     within = raster_dims(result) if is_map(result) else ["scale"] * _is_profile(result)
+    if (dim := _series_dim(result)) is not None:
+        within = [*(within if is_map(result) else ()), str(dim)]
     return prod(size for dim, size in result["azimuth"].sizes.items() if dim not in within)
 
 
@@ -55,12 +81,33 @@ def rose(result: xr.Dataset, ax: Any, key: bool, title: str | None) -> Any:
     """The rose of a map's directions."""
     if "azimuth" not in result:
         raise ValueError(_not_a_result("rose"))
+    if is_changes(result):
+        raise ValueError("A result of changes() has no rose. Draw it with .direg.plot().")
     if "window" not in result.attrs and not is_map(result):
         raise ValueError(
             "A rose needs a map of directions, but this result is of the whole field. "
             "Estimate again with window=, or use .direg.plot()."
         )
     return draw_rose(_titled(result, title), ax, key)
+
+
+def _series_dim(
+    result: xr.Dataset, along: Hashable | None = None, ax: Any = None, unstyled: bool = True
+) -> Hashable | None:
+    """What to draw a series along. Colours, or axes for every group, ask for panels."""
+    whole = "azimuth" in result and not is_comparison(result) and not is_map(result)
+    if along:
+        dims = [time_dim(result)] if is_changes(result) else result.get("azimuth", result).dims
+        if not whole or along not in dims:
+            raise ValueError(
+                f"along={along!r} is not a dimension to draw this result along. "
+                + (f"Use one of {list(dims)}." if whole and dims else _SERIES_NEEDS)
+            )
+        return along
+    if is_changes(result):
+        return time_dim(result)
+    dim = ordered_groups(result) if whole and unstyled and along is None else None
+    return None if dim is None or np.size(ax) >= result.sizes[dim] else dim
 
 
 def _is_profile(result: xr.Dataset) -> bool:

@@ -35,7 +35,8 @@ def draw_profile(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
         else panels.given_axes(ax, *{count, each * count})
     )
     each = len(axes) // count
-    limits = _azimuth_limits(results)
+    margins = marks.pooled(results, map(_azimuth_margin, results))
+    limits = azimuth_limits(marks.pooled(results, "azimuth"), margins)
     for i, one in enumerate(results):
         _draw_azimuth(axes[each * i], one, limits)
         if each == 2:
@@ -65,10 +66,8 @@ def _azimuth_margin(result: xr.Dataset) -> Floats:
     return np.minimum(np.degrees(_margin(result, "angle_se")), 90)
 
 
-def _azimuth_limits(results: list[xr.Dataset]) -> tuple[float, float]:
+def azimuth_limits(azimuth: Floats, margin: Floats) -> tuple[float, float]:
     """At most half a turn, cut where no azimuth lies, so that 179° and 1° are neighbours."""
-    azimuth = marks.pooled(results, "azimuth")
-    margin = marks.pooled(results, map(_azimuth_margin, results))
     if not azimuth.size:
         return 0, 180
     ordered = np.sort(azimuth)
@@ -109,6 +108,10 @@ def _draw_azimuth(ax: Axes, result: xr.Dataset, limits: tuple[float, float]) -> 
         ax.text(0.5, 0.5, "No scale has an estimate", ha="center", transform=ax.transAxes)
     for turns in np.arange(first, last + 1):
         _points(ax, result, azimuth + 180 * turns, _azimuth_margin(result), "azimuth")
+    azimuth_axis(ax, result, limits)
+
+
+def azimuth_axis(ax: Axes, result: xr.Dataset, limits: tuple[float, float]) -> None:
     ax.set_ylim(limits)
     step = next(step for step in (5, 10, 15, 30) if np.ptp(limits) <= 7 * step)
     ax.yaxis.set_major_locator(MultipleLocator(step))
@@ -126,6 +129,10 @@ def _highest_ratio(results: list[xr.Dataset]) -> float:
 
 def _draw_ratio(ax: Axes, result: xr.Dataset, highest: float) -> None:
     _points(ax, result, result["ratio"].to_numpy(), _margin(result, "ratio_se"), "ratio")
+    ratio_axis(ax, highest)
+
+
+def ratio_axis(ax: Axes, highest: float) -> None:
     ax.set(yscale="log", ylim=(1, highest**1.06))
     even = np.arange(1, highest**1.06, 0.2 if highest > 1.5 else 0.1)
     text.mark_log_axis(ax.yaxis, key.log_ticks(*ax.get_ylim()) if highest > 2.5 else even)

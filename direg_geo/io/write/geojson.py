@@ -21,6 +21,8 @@ _LONE_METRES = 10_000.0  # for a map of one window that does not record its size
 
 def write_geojson(result: xr.Dataset, path: Path) -> None:
     """RFC 7946: WGS 84 degrees, and lines cut at the antimeridian."""
+    if result.attrs.get("method") == "changes":
+        raise ValueError("GeoJSON holds strokes, and this holds series. Save it to .nc or .zarr.")
     if "azimuth" not in result:
         raise ValueError(
             "GeoJSON holds the strokes of a result of angle(), detect() or correlation_length(), "

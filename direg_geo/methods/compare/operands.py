@@ -127,6 +127,11 @@ def _operand(result: object, role: str) -> Operand:
             f"The {role} result was made with {arg('method', 'paper')}, which has no errors to "
             f"test with. Estimate again without {arg('method')}."
         )
+    if method == "changes":
+        raise ValueError(
+            f"The {role} result is of changes(), and only results of {_MAKERS} compare. To compare "
+            "two of its periods, select each from the field, and estimate them."
+        )
     if method not in ("fit", "correlation"):
         what = f"a {method}" if method in ("variogram", "comparison") else "not marked as a result"
         raise ValueError(
