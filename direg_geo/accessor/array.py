@@ -11,6 +11,7 @@ from direg_geo import io
 from direg_geo.accessor.checks import checked_level, only_for
 from direg_geo.accessor.subject import Subject
 from direg_geo.geometry.grid.units import is_quantity_in, requantified
+from direg_geo.geometry.regions.given import Areas
 from direg_geo.geometry.scales import Scale
 from direg_geo.geometry.windows import Size
 from direg_geo.io.placement import with_storable_crs
@@ -48,6 +49,7 @@ class DataArrayAccessor:
         method: Method = "fit",
         window: Size | None = None,
         step: Size | None = None,
+        regions: Areas = None,
         space: Space | None = None,
         anomalies: Anomalies = False,
         scale: Scale | None = None,
@@ -74,6 +76,11 @@ class DataArrayAccessor:
             For a map: cells (``32``, or a pair as y, x) or a length (``"150km"``, measured at
             the middle of the grid). The step is a quarter of the window by default. Stations
             take only lengths.
+        regions
+            In place of ``window``, one answer for each area, along ``region``: a mapping of names
+            to shapely polygons in longitude and latitude, a GeoDataFrame, a vector file,
+            regionmask's regions, or a mask (2-D of labels, or 3-D of booleans). As with windows,
+            pairs may reach outside.
         space
             ``"ground"`` for true distances, the default of ``"fit"``; ``"unit"`` for each
             coordinate scaled to [0, 1], the default of ``"paper"``.
@@ -120,7 +127,7 @@ class DataArrayAccessor:
             variant=variant,
         )
         only_for(method, "fit", scale=scale)
-        subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
+        subject = Subject(self._array, dim, x, y, window, step, anomalies, by, regions)
         if method == "paper":
             return paper.angle(subject.for_paper(space), **options)
         return angle(subject.for_fit(space), scale)
@@ -134,6 +141,7 @@ class DataArrayAccessor:
         method: Method = "fit",
         window: Size | None = None,
         step: Size | None = None,
+        regions: Areas = None,
         space: Space | None = None,
         anomalies: Anomalies = False,
         scale: Scale | None = None,
@@ -184,7 +192,7 @@ class DataArrayAccessor:
         )
         options |= only_for(method, "paper", seed=seed, xi=xi, n_angles=n_angles)
         only_for(method, "fit", scale=scale)
-        subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
+        subject = Subject(self._array, dim, x, y, window, step, anomalies, by, regions)
         if method == "paper":
             return paper.detect(subject.for_paper(space), **options)
         return angle(subject.for_fit(space), scale, level)
@@ -197,6 +205,7 @@ class DataArrayAccessor:
         y: str | None = None,
         window: Size | None = None,
         step: Size | None = None,
+        regions: Areas = None,
         anomalies: Anomalies = True,
         by: By = None,
         contour: float | Sequence[float] | None = None,
@@ -235,7 +244,7 @@ class DataArrayAccessor:
         >>> bool(found.length_along > found.length_across > 500)
         True
         """
-        subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
+        subject = Subject(self._array, dim, x, y, window, step, anomalies, by, regions)
         domain = watched(subject.for_fit(None, LEAST_FREEDOM))
         return correlation_length(domain, checked_level(level), contour)
 
@@ -247,6 +256,7 @@ class DataArrayAccessor:
         y: str | None = None,
         window: Size | None = None,
         step: Size | None = None,
+        regions: Areas = None,
         anomalies: Anomalies | None = None,
         by: By = None,
         level: float = 0.05,
@@ -279,7 +289,7 @@ class DataArrayAccessor:
         >>> found.time[found.step].values.tolist()
         [2001]
         """
-        domain = Subject(self._array, dim, x, y, window, step, False).for_fit(None)
+        domain = Subject(self._array, dim, x, y, window, step, False, regions=regions).for_fit(None)
         return changes(domain, anomalies, by, checked_level(level))
 
     def smooth(
@@ -382,6 +392,7 @@ class DataArrayAccessor:
         y: str | None = None,
         window: Size | None = None,
         step: Size | None = None,
+        regions: Areas = None,
         space: Space | None = None,
         anomalies: Anomalies = False,
         scale: Scale | None = None,
@@ -404,7 +415,7 @@ class DataArrayAccessor:
         >>> int(surface.pairs.sel(lag_y=0, lag_x=1))
         5800
         """
-        subject = Subject(self._array, dim, x, y, window, step, anomalies, by)
+        subject = Subject(self._array, dim, x, y, window, step, anomalies, by, regions)
         return variogram(subject.for_fit(space), scale)
 
     def save(self, path: str | os.PathLike[str]) -> Path:

@@ -31,6 +31,7 @@ class NetworkSums:
     counts: NDArray
     extents: NDArray
     sites: int
+    stations: NDArray  # of each area
     probes: Probes
 
     def __add__(self, other: "NetworkSums") -> "NetworkSums":
@@ -45,7 +46,6 @@ def over_pairs(
     outputs: Outputs,
 ) -> dict[str, Any]:
     """As `per_window`, for stacks of (replicate, 1, station)."""
-    shape = (1, 1) if binning.lattice is None else binning.lattice.windows.shape
     rasters = []
     for stack, group in product(stacks, sampling.groups):
         replicates, _, places = stack.shape
@@ -53,7 +53,7 @@ def over_pairs(
         boxes = (box for box in stack.pieces(slice(0, replicates)) if own[box[0]].any())
         present = total([stack.map(_present, box, own[box[0]], box[2], places) for box in boxes])
         summed = task(_summer, binning, present, sampling.standardised, label="pairs")
-        tile = Tile(shape, TileSource(slice(0, 1), slice(0, places), summed), estimate)
+        tile = Tile(binning.windows, TileSource(slice(0, 1), slice(0, places), summed), estimate)
         job = Job({(0, 0): tile}, outputs, _WINDOWS_A_TASK)
         rasters += map_rasters(stack.again(summed), replace(sampling, groups=(group,)), job)
     return by_name(rasters, stacks[0].lazy)
@@ -77,4 +77,5 @@ def _sums(binned: Binned, by_variance: bool, piece: NDArray, steps: Steps) -> Ne
     pairs, values = binned.pairs, piece[:, 0]
     sums = bin_sums(pairs, binned.counts.size, by_variance, values, steps.time_block)
     probes = probe_listed(values, steps.probed, pairs.first, pairs.second)
-    return NetworkSums(sums, binned.counts, binned.extents, binned.sites, probes)
+    stations = np.diff(binned.held.indptr)
+    return NetworkSums(sums, binned.counts, binned.extents, binned.sites, stations, probes)

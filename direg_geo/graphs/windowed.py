@@ -62,14 +62,15 @@ def pooled(
     sources: Mapping[Place, TileSource],
     estimate: Callable[[list[Any], Group], Figures],
     outputs: Outputs,
+    shape: tuple[int, int] = (1, 1),
 ) -> dict[str, Any]:
-    """As `per_window`, for the one window that `estimate` makes of all the sources' sums."""
+    """As `per_window`, for the areas that `estimate` makes of all the sources' sums."""
     rasters = []
     for stack in stacks:
         sums = tile_sums(stack, sources, sampling, bulky=False)
         for number, group in enumerate(sampling.groups):
             figures = task(estimate, [sums[at][number] for at in sources], group, label="estimate")
-            rasters.append(_raster([figures], (1, 1), outputs))
+            rasters.append(_raster([figures], shape, outputs))
     return by_name(rasters, stacks[0].lazy)
 
 

@@ -11,6 +11,7 @@ from direg_geo.core.arguments import arg
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.declared import CRS_COORDS
+from direg_geo.geometry.regions import Regions
 from direg_geo.geometry.scales import Scales
 from direg_geo.geometry.windows import Windows
 from direg_geo.graphs.tasks import sealed
@@ -93,6 +94,7 @@ def label(
     method: str,
     space: str,
     described: Mapping[str, Mapping[str, Any]] | None = None,
+    regions: Regions | None = None,
     **settings: Any,
 ) -> xr.Dataset:
     """Build a result from arrays of (stack, group and scale; window row; window column[; lags]).
@@ -118,6 +120,9 @@ def label(
         sizes |= {"scale": len(scales.labels)} if scales.listed else {}
     if not windows.whole:
         sizes |= {field.grid.y: windows.shape[0], field.grid.x: windows.shape[1]}
+    if regions is not None:
+        coords |= _region_coords(regions, sizes, field)
+        sizes["region"] = len(regions)
     # The order is that of a GeoTIFF's bands, which programs may count.
     for name in sorted(variables, key=lambda name: (variables[name].ndim, is_bookkeeping(name))):
         values = _with_empty_groups(name, variables[name], len(field.stacks), sample)
@@ -158,6 +163,20 @@ def _with_empty_groups(name: str, values: Any, stacks: int, sample: Sample) -> A
     spread = values.reshape(stacks, int(held.sum()), -1)[:, np.maximum(held.cumsum() - 1, 0)]
     blank = 0 if name in (*FLAGS, "pairs") else Status.TOO_FEW_CELLS if name == "status" else np.nan
     return np.where(held[:, None], spread, blank).reshape(-1, *values.shape[1:])
+
+
+def _region_coords(regions: Regions, dims: Mapping, field: Field) -> dict[str, xr.Variable]:
+    if taken := {"region", "outline"} & set(dims):
+        raise ValueError(
+            f"{field.name!r} has a coordinate {taken.pop()!r} of its own, which the result needs "
+            "for the regions. Give it another name with .rename()."
+        )
+    frame = "longitude and latitude" if regions.on_globe else "the data's coordinates"
+    outline = {"long_name": f"outline as well-known text, in {frame}"}
+    return {
+        "region": xr.Variable("region", regions.names, {"long_name": "region"}),
+        "outline": xr.Variable("region", regions.outlines, outline),
+    }
 
 
 def _scale_coords(scales: Scales, field: Field, space: str) -> dict[str, xr.Variable]:

@@ -66,14 +66,14 @@ def with_lags(result: xr.Dataset, grid: GridDomain) -> xr.Dataset:
     """Give the lags their coordinates: in cells towards +y and +x, and as displacements."""
     field = grid.field
     mapped = field.grid.y in result.dims
-    dims = (field.grid.y, field.grid.x) if mapped else ()
+    dims = (field.grid.y, field.grid.x) if mapped else ("region",) * (grid.regions is not None)
     coords: dict[str, Any] = {
         f"lag_{axis}": (f"lag_{axis}", _STEPS, {"long_name": f"lag in cells towards +{axis}"})
         for axis in "yx"
     }
     vectors = grid.metrics.vectors(np.indices(SURFACE).reshape(2, -1).T - REACH)
     for name, values in zip(("lag_east", "lag_north"), vectors, strict=True):
-        values = values.reshape(*values.shape[: len(dims)], *SURFACE)
+        values = values.reshape(*(result.sizes[dim] for dim in dims), *SURFACE)
         attrs = results.describe(name, field, grid.space)
         coords[name] = field.unflip(xr.Variable((*dims, "lag_y", "lag_x"), values, attrs))
     return result.assign_coords(coords)

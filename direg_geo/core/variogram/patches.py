@@ -1,4 +1,4 @@
-"""Pool the sums of small patches of ground into those of a window or a whole field."""
+"""Pool the sums of small patches of ground into those of a window, a region or a whole field."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class PatchSets:
         return cls(sparse.csr_array(entries, (len(listed), patches)), np.tile(blocks, len(listed)))
 
     @classmethod
-    def balanced(cls, weights: NDArray, centres: NDArray, cells: NDArray) -> "PatchSets":
+    def balanced(cls, weights: sparse.sparray, centres: NDArray, cells: NDArray) -> "PatchSets":
         """From weights of (set, patch), with blocks that hold about equal shares of the `cells`."""
         stored = sparse.csr_array(weights)
         blocks = np.zeros(stored.nnz, int)

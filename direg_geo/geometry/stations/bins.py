@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from direg_geo.core.variogram.blocks import BLOCKS_A_SIDE
 from direg_geo.core.variogram.listed_pairs import PairList
+from direg_geo.geometry.regions import Regions
 from direg_geo.geometry.rings import Rings
 from direg_geo.geometry.stations.lattice import PatchMap
 from direg_geo.geometry.stations.network import Network
@@ -28,24 +30,44 @@ class Binning:
     """The bins that are wanted.
 
     A pair lies in the patch of its midpoint, or `by_ends` in that of each end. With no lattice
-    the patches are blocks of the whole field.
+    the patches are blocks of the whole field or of each region, which `by_ends` is one patch.
     """
 
     network: Network
     rings: Rings
     lattice: PatchMap | None
     by_ends: bool = False
+    regions: Regions | None = None
+
+    @property
+    def windows(self) -> tuple[int, int]:
+        """The rows and columns of estimates."""
+        if self.lattice is not None:
+            return self.lattice.windows.shape
+        return 1, 1 if self.regions is None else len(self.regions)
+
+    @property
+    def blocks(self) -> int:
+        """The patches of an area."""
+        return 1 if self.by_ends else BLOCKS
 
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of patches and of slots."""
-        patches = BLOCKS if self.lattice is None else prod(self.lattice.shape)
+        patches = (
+            self.blocks * self.windows[1] if self.lattice is None else prod(self.lattice.shape)
+        )
         return patches, self.rings.slots
 
 
 def check_bins(binning: Binning, asked: str, name: str) -> None:
-    if binning.lattice is not None and np.prod(binning.shape, dtype=float) > _MOST_BINS:
-        rows, cols = binning.lattice.windows.shape
+    rows, cols = binning.windows
+    if np.prod(binning.shape, dtype=float) > _MOST_BINS:
+        if binning.regions is not None:
+            raise ValueError(
+                f"The sums of {name!r} in {cols:,} regions would not fit in memory. Give fewer "
+                "regions or scales at a time."
+            )
         raise ValueError(
             f"{asked} makes a map of {name!r} with {rows} x {cols} windows, whose sums "
             "would not fit in memory. Use a larger window with its default step, fewer scales, or "
@@ -58,8 +80,9 @@ class Binned(NamedTuple):
 
     pairs: PairList
     counts: NDArray  # of pairs, as (patch, slot)
-    extents: NDArray  # of each fit's pairs in a whole field, as in `Variograms`
+    extents: NDArray  # of each fit's pairs in each area, as in `Variograms`
     sites: int  # the distinct places that hold data
+    held: sparse.csr_array  # (area, station): whether it lies there and holds data
 
 
 def bin_pairs(binning: Binning, present: NDArray) -> Binned:
@@ -69,6 +92,9 @@ def bin_pairs(binning: Binning, present: NDArray) -> Binned:
     most = min(max(_PAIRS_A_PLACE * len(used), _PAIRS_A_RING), MOST_PAIRS // len(rings.radii))
     half = np.sqrt(rings.radii[1] / rings.radii[0])
     parts, extents = [], []
+    held = sparse.csr_array((present & network.placed)[None].astype(float))
+    if binning.regions is not None:
+        held = binning.regions.holding(np.where(present, network.x, np.nan), network.y)
     for start in range(0, len(rings.radii), rings.together):
         found = []
         for at in range(start, start + rings.together):
@@ -77,14 +103,19 @@ def bin_pairs(binning: Binning, present: NDArray) -> Binned:
             found.append(_in_slots(ring, rings, at))
         if binning.lattice is None:
             reach = np.median(rings.radii[start : start + rings.together])
-            found, extent = _in_blocks(binning, found, reach)
-            extents.append(extent)
+            areas = [_in_blocks(binning, own, reach) for own in _by_area(binning, held, found)]
+            extents.append([extent for _, extent in areas])
+            step = binning.blocks * rings.slots
+            found = [
+                p._replace(bin=p.bin + i * step) for i, (own, _) in enumerate(areas) for p in own
+            ]
         else:
             found = [each for one in found for each in _on_lattice(binning, binning.lattice, one)]
         parts += found
     pairs = PairList._make(map(np.concatenate, zip(*parts, strict=True)))
     counts = np.bincount(pairs.bin, minlength=np.prod(binning.shape)).reshape(binning.shape)
-    return Binned(pairs, counts, np.array(extents), len(np.unique(network.points[used], axis=0)))
+    sites = len(np.unique(network.points[used], axis=0))
+    return Binned(pairs, counts, np.transpose(extents), sites, held)
 
 
 def _in_slots(ring: Ring, rings: Rings, at: int) -> PairList:
@@ -111,6 +142,21 @@ def _on_lattice(binning: Binning, lattice: PatchMap, pairs: PairList) -> list[Pa
     return [_in_patches(pairs, patch, binning.rings.slots) for patch in patches]
 
 
+def _by_area(
+    binning: Binning, held: sparse.csr_array, rings: list[PairList]
+) -> list[list[PairList]]:
+    """The pairs of the whole field, or of each region. Regions that overlap share some."""
+    if binning.regions is None:
+        return [rings]
+    pairs = PairList._make(map(np.concatenate, zip(*rings, strict=True)))
+    if binning.by_ends:
+        own = held.tocsc()[:, np.concatenate([pairs.first, pairs.second])].tocsr()
+    else:
+        own = binning.regions.holding(*binning.network.midpoints(pairs.first, pairs.second))
+    numbers = np.split(own.indices % max(len(pairs.first), 1), own.indptr[1:-1])
+    return [[PairList._make(each[some] for each in pairs)] for some in numbers]
+
+
 def _in_blocks(
     binning: Binning, rings: list[PairList], reach: float
 ) -> tuple[list[PairList], float]:
@@ -121,6 +167,8 @@ def _in_blocks(
     weights = np.concatenate([ring.weight[::stride] for ring in rings]).astype(float)
     if len(probes) < 2:
         return rings, reach
+    if binning.by_ends:
+        return rings, _extent(probes / 2, weights, reach)
     cuts = _cuts(probes / 2, weights)
     blocks = (_block((points[ring.first] + points[ring.second]) / 2, cuts) for ring in rings)
     found = [_in_patches(r, b, binning.rings.slots) for r, b in zip(rings, blocks, strict=True)]

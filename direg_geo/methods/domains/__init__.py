@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
+from direg_geo.geometry.regions import Regions
 from direg_geo.geometry.rings import Rings
 from direg_geo.geometry.scales import Scale, Scales
 from direg_geo.graphs.summing import Sampling
@@ -53,6 +54,10 @@ class Domain(Protocol):
     @property
     def whole(self) -> bool:
         """Whether there is one estimate for the whole field, and not a map."""
+
+    @property
+    def regions(self) -> Regions | None:
+        """Those that take the place of windows, in one row."""
 
     @property
     def on_globe(self) -> bool:

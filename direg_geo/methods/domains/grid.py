@@ -13,11 +13,12 @@ from direg_geo.core.variogram.blocks import BLOCKS_A_SIDE
 from direg_geo.core.variogram.groups import Group
 from direg_geo.core.variogram.pairing import Rule
 from direg_geo.core.variogram.sums import BlockSums
-from direg_geo.geometry.lags import cells_needed
 from direg_geo.geometry.metrics import WindowMetrics, azimuth, window_metrics
+from direg_geo.geometry.regions import Regions
+from direg_geo.geometry.regions.cover import Cover
 from direg_geo.geometry.rings import Rings
 from direg_geo.geometry.scales import Scale, Scales, central_metric, to_scales
-from direg_geo.geometry.windows import Windows, patches
+from direg_geo.geometry.windows import Windows
 from direg_geo.geometry.zones import Zone, zones
 from direg_geo.graphs.summing import TileSource
 from direg_geo.graphs.windowed import Figures, Job, Tile, per_window, pooled
@@ -25,12 +26,12 @@ from direg_geo.labels import results
 from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.methods.domains import Request
-from direg_geo.methods.domains.on_the_ground import ZonePart, of_patches, of_windows
+from direg_geo.methods.domains.on_the_ground import PatchedAreas, ZonePart, of_patches, of_windows
 from direg_geo.methods.domains.tiling import margins, source, tiles_along
 from direg_geo.methods.sizes import check_map_fits
 
 # Pairs a sixth of their length apart say nearly the same, but a window keeps 8 rows of them.
-_PAIRS_A_LENGTH, _ROWS_A_WINDOW, _ROWS_A_FIELD = 6, 8, 48
+_PAIRS_A_LENGTH, _ROWS_A_WINDOW = 6, 8
 _PATCHES, _PATCHES_IF_UNEVEN = 16, 48  # a side of a whole field, each with one metric
 _BULKY_VALUES = 2**28  # sums of a whole map, beyond which its tiles take turns
 _WINDOWS_A_TASK = 1000  # not a power of two, whose rows would compete for a place in the cache
@@ -44,6 +45,7 @@ class GridDomain:
     windows: Windows
     space: str
     sample: Sample
+    regions: Regions | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -73,7 +75,8 @@ class GridDomain:
     def estimate(self, request: Request) -> dict[str, Any]:
         check_map_fits(self.field, self.windows, self.sample, request.outputs)
         if self.whole and isinstance(request.lags, Rings):
-            return self._pooled(request, request.lags)
+            most = _PATCHES_IF_UNEVEN if self.metrics.uneven.any() else _PATCHES
+            return self._pooled(request, Cover.of_field(self.field.grid.shape, most))
         return self._mapped(request)
 
     def azimuth(self, angle: Any) -> Any:
@@ -85,6 +88,7 @@ class GridDomain:
         if self.space == "ground" and settings["method"] in ("fit", "correlation"):
             side = np.sqrt(abs(np.linalg.det(central_metric(self.field.grid))))
             settings["grid_spacing"] = float(f"{side / (1000 if self.on_globe else 1):.4g}")
+        settings["regions"] = self.regions
         return results.label(
             self.field, self.windows, variables, self.sample, scales, space=self.space, **settings
         )
@@ -120,23 +124,26 @@ class GridDomain:
         job = Job(tiles, request.outputs, most, bulky=values > _BULKY_VALUES)
         return per_window(self.field.stacks, request.sampling(self.sample), job)
 
-    def _pooled(self, request: Request, rings: Rings) -> dict[str, Any]:
-        """No one metric may describe long lags all over a field, so each patch has its own."""
-        grid = self.field.grid
-        cut = patches(grid.shape, _PATCHES_IF_UNEVEN if self.metrics.uneven.any() else _PATCHES)
+    def _pooled(self, request: Request, cover: Cover) -> dict[str, Any]:
+        """No one metric may describe long lags all over an area, so each patch has its own."""
+        grid, cut, lags = self.field.grid, cover.patches, request.lags
         metrics = window_metrics(grid, cut, self.space)
+        rule: Rule = "first" if request.correlation and not self.whole else "midpoint"
+        if isinstance(lags, Rings):
+            zoned = zones(grid, cut, metrics, self.space, lags, rule)
+        else:
+            zoned = [[Zone(cut, lags)]]
         parts = {
             (i, j): ZonePart(
                 zone, replace(zone.windows, whole=True), metrics[zone.windows.within(cut)]
             )
-            for i, line in enumerate(zones(grid, cut, metrics, self.space, rings, "midpoint"))
+            for i, line in enumerate(zoned)
             for j, zone in enumerate(line)
         }
-        most = grid.shape[0] / _ROWS_A_FIELD
-        sources = {at: self._source(p, "midpoint", 1, most, request) for at, p in parts.items()}
-        estimate = partial(_in_patches, tuple(parts.values()), cells_needed(grid.shape), request)
-        sampling = request.sampling(self.sample)
-        return pooled(self.field.stacks, sampling, sources, estimate, request.outputs)
+        sources = {at: self._source(p, rule, 1, cover.sparsest, request) for at, p in parts.items()}
+        areas = PatchedAreas(tuple(parts.values()), cover, cover.mean(metrics).uneven[0], rule)
+        estimate, sampling = partial(_in_patches, areas, request), request.sampling(self.sample)
+        return pooled(self.field.stacks, sampling, sources, estimate, request.outputs, self.shape)
 
     def _source(
         self, part: ZonePart, rule: Rule, blocks: int, sparsest: float, request: Request
@@ -149,7 +156,9 @@ class GridDomain:
             lags,
             rule,
             parts=blocks,
-            thinning=1.0 if request.exact or rule == "inside" else tuple(each.tolist()),
+            thinning=1.0
+            if request.exact or not isinstance(request.lags, Rings)
+            else tuple(each.tolist()),
             by_variance=request.correlation,
             despiked=not (request.exact or request.correlation),
         )
@@ -162,10 +171,6 @@ def _in_windows(
 
 
 def _in_patches(
-    parts: tuple[ZonePart, ...],
-    needed: float,
-    request: Request,
-    sums: list[BlockSums],
-    group: Group,
+    areas: PatchedAreas, request: Request, sums: list[BlockSums], group: Group
 ) -> Figures:
-    return request.estimate(of_patches(parts, request, sums, group, needed))
+    return request.estimate(of_patches(areas, request, sums, group))

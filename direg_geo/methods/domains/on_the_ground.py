@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from direg_geo.core.variogram.blocks import BlockTable, by_block, cells_present, pairs_by_lag
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
 from direg_geo.core.variogram.groups import Group
+from direg_geo.core.variogram.pairing import Rule
 from direg_geo.core.variogram.patches import PatchSets, mean_vectors
 from direg_geo.core.variogram.serial import serial_correlation, serial_sums
 from direg_geo.core.variogram.sums import BlockSums
 from direg_geo.geometry.lags import cells_needed, well_measured, well_measured_rings
 from direg_geo.geometry.metrics import WindowMetrics
+from direg_geo.geometry.regions.cover import Cover
 from direg_geo.geometry.rings import Rings
 from direg_geo.geometry.windows import Windows
 from direg_geo.geometry.zones import Zone
@@ -73,61 +77,97 @@ def of_windows(
     )
 
 
+@dataclass(frozen=True, eq=False)
+class PatchedAreas:
+    """A whole field or some regions, with the patches that cover them, zone by zone."""
+
+    parts: tuple[ZonePart, ...]
+    cover: Cover
+    uneven: NDArray  # of each area: whether no one metric describes it
+    rule: Rule
+
+
 def of_patches(
-    parts: tuple[ZonePart, ...],
-    request: Request,
-    sums: list[BlockSums],
-    group: Group,
-    needed: float,
+    areas: PatchedAreas, request: Request, sums: list[BlockSums], group: Group
 ) -> EmpiricalVariogram:
-    """The variogram of a whole field, in which each patch weighs as the area of its cells."""
-    rings, everywhere = request.lags, slice(None)
-    assert isinstance(rings, Rings)
-    tables = [by_block(each, everywhere) for each in sums]
-    unit = max(table.unit for table in tables)
-    filled = [_in_slots(p, table, rings, unit) for p, table in zip(parts, tables, strict=True)]
-    squares, counts, vectors = (np.concatenate(each, axis=1) for each in zip(*filled, strict=True))
-    placed = np.isfinite(vectors).all(axis=0)
-    squares, counts = squares * placed, counts * placed
-    metrics = WindowMetrics.joined([part.metrics for part in parts])
-    cells = np.concatenate([cells_present(each, everywhere) for each in sums])
+    """The variograms of areas, in which each patch weighs as the area of its cells there."""
+    lags, zoned = request.lags, []
+    unit = max(b.unit for each in sums for b in each.time_blocks.values()) or 1.0
+    for part, each in zip(areas.parts, sums, strict=True):
+        shares = areas.cover.of_part(part.zone.windows)
+        # Patches outside every area are left out, but for one, so that no array is empty.
+        own: Any = np.union1d(shares.indices, [0])
+        zoned.append(
+            (
+                *_at_lags(part, own, by_block(each, own), lags, unit),
+                part.centres[:, own],
+                cells_present(each, own),
+                serial_sums(each.probes, own, len(own)),
+                part.metrics[own],
+                shares[:, own],
+            )
+        )
+    columns = list(zip(*zoned, strict=True))
+    squares, counts, vectors, centres = (np.concatenate(each, axis=1) for each in columns[:4])
+    cells, serial = map(np.concatenate, columns[4:6])
+    metrics, shares = WindowMetrics.joined(list(columns[6])), sparse.hstack(columns[7], "csr")
     area = np.nan_to_num(metrics.cell_size) ** 2
-    centres, largest = np.concatenate([part.centres for part in parts], axis=1), area.max() or 1
-    sets = PatchSets.balanced(area[None] / largest, centres, cells)
+    largest = area.max() or 1
+    sets = PatchSets.balanced(shares.multiply(area / largest), centres, cells)
     of_patch, held = counts.sum(axis=0, dtype=float), sets.total(cells)
     mean, spread = mean_vectors(vectors, of_patch, sets.total)
-    pairs = of_patch.sum(axis=0)[None]
-    serial = [
-        serial_sums(each.probes, everywhere, part.centres.shape[1])
-        for each, part in zip(sums, parts, strict=True)
-    ]
+    pairs, on_rings = shares @ of_patch, isinstance(lags, Rings)
+    if isinstance(lags, Rings):
+        used = well_measured_rings(lags, mean, pairs)
+    else:
+        used = well_measured(lags, pairs)
+    # Blocks of a region that is far smaller than the lags would all say the same.
+    split = areas.rule != "first"
 
     def average(values: NDArray) -> NDArray:
         return sets.total(np.nan_to_num(values) * cells[:, None]) / (held[:, None] + 1e-300)
 
     return EmpiricalVariogram(
-        table=sets.table(list(squares), list(counts), unit, blocks=True),
+        table=sets.table(list(squares), list(counts), unit, blocks=split),
         vectors=mean,
         pairs=pairs,
-        used=well_measured_rings(rings, mean, pairs) & (cells.sum() >= needed),
+        used=used & (shares @ cells >= areas.cover.needed)[:, None],
         floor=average(metrics.floor[:, None]) + np.nan_to_num(spread) / 4,
         extent=np.broadcast_to(np.sqrt(held * largest)[:, None], pairs.shape),
         oblong=average(metrics.oblong),
-        cell_size=np.sqrt(average(area[:, None])[:, 0]),
-        uneven=np.zeros(len(pairs), bool),
+        cell_size=np.where(held > 0, np.sqrt(average(area[:, None])[:, 0]), np.nan),
+        uneven=areas.uneven & (not on_rings),
         replicates=max(each.spatial_blocks.replicates for each in sums),
         group=group,
-        serial=serial_correlation(sets.total(np.concatenate(serial))),
-        whole=True,
+        serial=serial_correlation(sets.total(serial)),
+        whole=split,
     )
 
 
+def _at_lags(
+    part: ZonePart, own: Any, table: BlockTable, lags: Rings | NDArray, unit: float
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Some patches' sums and counts by time block, and their vectors, at the lags requested."""
+    sums, counts = (each[: table.time_blocks] for each in table[:2])
+    sums *= np.float32(table.unit / unit)
+    vectors = part.vectors(own)
+    if not isinstance(lags, Rings):
+        placed = np.isfinite(part.metrics[own].cell_size)[:, None]
+        return sums * placed, counts * placed, vectors
+    sides = [_in_slots(part, slots, (sums, counts, vectors), lags) for slots in part.zone.slots]
+    if len(sides) == 1:
+        return sides[0]
+    (sums, counts, forwards), (more_sums, more_counts, backwards) = sides
+    pairs = np.array([counts.sum(axis=0), more_counts.sum(axis=0)])
+    vectors, _ = mean_vectors(np.stack([forwards, backwards], 1), pairs, partial(np.sum, axis=0))
+    return sums + more_sums, counts + more_counts, vectors
+
+
 def _in_slots(
-    part: ZonePart, table: BlockTable, rings: Rings, unit: float
+    part: ZonePart, slots: NDArray, by_lag: tuple[NDArray, NDArray, NDArray], rings: Rings
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Sums, counts and vectors of each patch's lag that best fills a slot, however north turns."""
-    slots = part.zone.slots[0].reshape(-1, rings.directions)
-    vectors = part.vectors(slice(None))
+    slots, vectors = slots.reshape(-1, rings.directions), by_lag[2]
     bearings = np.arctan2(vectors[1], vectors[0])[:, slots]
     agreement = np.cos(2 * (bearings[..., None, :] - rings.turns[..., None]))
     # A slot keeps its own lag unless another is clearly nearer, so that none is used twice.
@@ -136,7 +176,8 @@ def _in_slots(
     near = agreement.max(axis=-1) >= np.cos(2 * np.pi / rings.directions)
     # The shortest lags are 45° apart, so a slot's own lag is always near enough.
     best = np.where(near | (best == slots), best, 0).reshape(1, len(best), -1)
-    sums, counts, vectors = (np.take_along_axis(a, best, -1) for a in (*table[:2], vectors))
+    sums, counts, vectors = (np.take_along_axis(a, best, -1) for a in by_lag)
     length = np.hypot(*vectors) / np.repeat(part.zone.radii, rings.directions)
     vectors[:, (length > _STRAY) | (length < 1 / _STRAY)] = np.nan
-    return sums * np.float32(table.unit / unit), counts, vectors
+    placed = np.isfinite(vectors).all(axis=0)
+    return sums * placed, counts * placed, vectors

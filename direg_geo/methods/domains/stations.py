@@ -15,9 +15,10 @@ from direg_geo.core.variogram.patches import PatchSets
 from direg_geo.core.variogram.serial import serial_correlation, serial_sums
 from direg_geo.geometry.lags import unless_one_way
 from direg_geo.geometry.metrics import ROUNDED_COORDINATES, bearing
+from direg_geo.geometry.regions import Regions
 from direg_geo.geometry.rings import Rings
 from direg_geo.geometry.scales import Scale, Scales
-from direg_geo.geometry.stations.bins import BLOCKS, Binning, check_bins
+from direg_geo.geometry.stations.bins import Binning, check_bins
 from direg_geo.geometry.stations.find import FEWEST_PLACES
 from direg_geo.geometry.stations.lattice import PatchMap
 from direg_geo.geometry.stations.lengths import station_scales
@@ -36,6 +37,7 @@ _CLOSEST = 0.5  # of the resolution: the few pairs below it still tell the nugge
 # A lone pair says more of its two sites than of the field, and the logarithm of a mean of very few
 # squares is wild. These were set by the false alarms in `benchmarks.stations`.
 _FEWEST_PAIRS, _FEWEST_INCREMENTS = 2, 4.0
+_FEWEST_IN_A_REGION = 3  # stations. With fewer, its pairs say more of its neighbours
 _HALF_WEIGHT = 20  # pairs, at which a bin counts half as much as a full one
 _ENOUGH_TIME_BLOCKS = 8  # for errors. Spatial blocks, whose pairs share stations, are then left out
 # A site's own noise is in all its pairs, so the misfit has no more independent terms than there are
@@ -52,14 +54,17 @@ class StationDomain:
     lattice: PatchMap | None
     sample: Sample
     spaced_by: str  # the argument that set how many windows there are
+    regions: Regions | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
-        return (1, 1) if self.lattice is None else self.lattice.windows.shape
+        if self.lattice is not None:
+            return self.lattice.windows.shape
+        return 1, 1 if self.regions is None else len(self.regions)
 
     @property
     def whole(self) -> bool:
-        return self.lattice is None
+        return self.lattice is None and self.regions is None
 
     @property
     def on_globe(self) -> bool:
@@ -76,9 +81,9 @@ class StationDomain:
     def estimate(self, request: Request) -> dict[str, Any]:
         assert isinstance(request.lags, Rings)
         by_ends = request.correlation and not self.whole
-        binning = Binning(self.network, request.lags, self.lattice, by_ends)
+        binning = Binning(self.network, request.lags, self.lattice, by_ends, self.regions)
+        check_bins(binning, self.spaced_by, self.field.name)
         if self.lattice is not None:
-            check_bins(binning, self.spaced_by, self.field.name)
             windows = self.lattice.windows
             check_map_fits(self.field, windows, self.sample, request.outputs, self.spaced_by)
         estimate, sampling = partial(_in_windows, binning, request), request.sampling(self.sample)
@@ -91,7 +96,7 @@ class StationDomain:
         self, variables: dict[str, Any], scales: Scales | None, **settings: Any
     ) -> xr.Dataset:
         where = self.field, self.network, self.lattice
-        return label(*where, variables, self.sample, scales, **settings)
+        return label(*where, variables, self.sample, scales, regions=self.regions, **settings)
 
 
 def _in_windows(
@@ -105,7 +110,8 @@ def _variograms(
 ) -> EmpiricalVariogram:
     lattice, shape, rings = binning.lattice, binning.shape, binning.rings
     if lattice is None:
-        patches, block, extents = np.arange(BLOCKS)[None], np.arange(BLOCKS), sums.extents[None]
+        block, extents = np.arange(binning.blocks), sums.extents[span]
+        patches = np.arange(shape[0]).reshape(-1, binning.blocks)[span]
     else:
         patches, block = lattice.members(span)
         filled = sums.counts.reshape(shape[0], len(rings.fits), -1).sum(axis=2) > 0
@@ -121,6 +127,8 @@ def _variograms(
     vectors, pairs = _mean_lags(rings, moments), sets.total(sums.counts)
     enough = (pairs >= _FEWEST_PAIRS) & (effective >= _FEWEST_INCREMENTS)
     enough &= sums.sites >= FEWEST_PLACES
+    if binning.regions is not None:
+        enough &= sums.stations[span, None] >= _FEWEST_IN_A_REGION
     shared = moments[at.INCREMENTS].sum() / max(pairs.sum(), 1)
     return EmpiricalVariogram(
         table=sets.table(squares, counts, 1.0, blocks),
