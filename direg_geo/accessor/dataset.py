@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, TypeVar
 
+import pandas as pd
 import xarray as xr
 
 from direg_geo import io
@@ -18,6 +19,7 @@ from direg_geo.io.placement import with_storable_crs
 from direg_geo.labels.field import MEMBER, choose_variable
 from direg_geo.labels.grouping import names_in
 from direg_geo.labels.reading import unpadded
+from direg_geo.labels.table import table
 from direg_geo.methods.compare.comparison import compare
 from direg_geo.methods.to_gstools import to_gstools
 
@@ -97,7 +99,7 @@ class DatasetAccessor:
         other
             The result to compare with, such as that of the observations.
         level
-            The level of the test; on a map, the false discovery rate.
+            The level of the test; on a map or over regions, the false discovery rate.
 
         Returns
         -------
@@ -210,8 +212,18 @@ class DatasetAccessor:
 
         return rose(unpadded(self._dataset), ax, key, title)
 
+    def table(self) -> pd.DataFrame:
+        """This result as a tidy table, with a row for each estimate. A lazy result is computed.
+
+        The columns are the labels (region, group, scale, date or a window's place), then the
+        variables, each beside its standard error. ``status`` is in words, such as ``"ok"``.
+        Covariances, outlines and the lags behind a fit are left out, but a variogram has a row
+        for each lag. ``attrs["units"]`` and ``attrs["long_name"]`` describe the columns.
+        """
+        return table(self._dataset)
+
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write to NetCDF, Zarr, GeoTIFF or GeoJSON by the suffix, atomically."""
+        """Write to NetCDF, Zarr, GeoTIFF, GeoJSON or CSV by the suffix, atomically."""
         io.save(with_storable_crs(self._dataset), path)
         return Path(path)
 

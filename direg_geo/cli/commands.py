@@ -58,7 +58,7 @@ def demo(output: Path | None, plot: Picture) -> None:
 @options.by
 @options.level
 @options.of_stations
-@click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif or .geojson.")
+@click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif, .geojson, .csv.")
 @draws("The picture: .png, .pdf, .svg or .jpg.")
 def map_(
     request: CommandRequest, output: Path | None, plot: Picture | None, **settings: Any
@@ -115,7 +115,7 @@ def angle(
 @options.level
 @options.of_stations
 @options.as_json
-@click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif or .geojson.")
+@click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif, .geojson, .csv.")
 @draws("The picture: .png, .pdf, .svg or .jpg.")
 def length(
     request: CommandRequest,
@@ -182,7 +182,7 @@ def changes_(
 @click.argument("second", type=PATH)
 @options.level
 @options.as_json
-@click.option("-o", "--output", type=PATH, help="The differences: .nc, .zarr, .tif or .geojson.")
+@click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif, .geojson, .csv.")
 @draws("Both ellipses or strokes, marked where they differ.", colours=False)
 def compare(
     first: Path,
@@ -220,7 +220,7 @@ def compare(
 @click.option("--seed", type=int, help="Make the members repeatable.")
 def smooth(request: CommandRequest, output: Path, model: Path | None, **settings: Any) -> None:
     """Remove noise, and write the field with its georeference and attributes."""
-    if output.suffix.lower() in (".geojson", ".json"):
+    if output.suffix.lower() in (".geojson", ".json", ".csv"):
         raise ValueError(f"{output} cannot hold a raster. End the name in .nc, .zarr or .tif.")
     io.check_destination(output, [*request.files, *([model] if model else [])])
     dataset, field = request.open()

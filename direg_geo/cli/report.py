@@ -19,6 +19,7 @@ from direg_geo.cli.wording import (
 )
 from direg_geo.core.status import Status
 from direg_geo.labels.contours import contour_in_words, has_contour
+from direg_geo.labels.outlines import has_outlines
 from direg_geo.labels.reading import is_bookkeeping, on_globe, on_ground
 from direg_geo.labels.results import has_scale, replicates_in_words, window_in_words
 
@@ -108,7 +109,7 @@ def _advice(status: Status) -> str:
 
 
 def _is_tabled(result: xr.Dataset) -> bool:
-    if "length_along" in result:
+    if "length_along" in result or has_outlines(result):
         return result.angle.ndim > 0
     return "by" in result.attrs or (has_scale(result) and "scale" in result.dims)
 
@@ -131,7 +132,7 @@ def _origins(result: xr.Dataset) -> tuple[str, str]:
 
 
 def _block(one: xr.Dataset, dims: Sequence[Hashable]) -> str:
-    values, status = _with_azimuth_error(one), Status(int(one.status))
+    values, status = plain_values(one), Status(int(one.status))
     title = _title(one, *(f"{dim} {_plain(one[dim])}" for dim in dims))
     if values.get("angle_se") is not None:
         title += " (± one standard error)"
@@ -173,7 +174,7 @@ def _labels(one: xr.Dataset, dims: Sequence[Hashable]) -> dict[str, str]:
 
 
 def _row(one: xr.Dataset) -> dict[str, str]:
-    values = _with_azimuth_error(one)
+    values = plain_values(one)
     row = {
         f"{word}, {length_units(one)}": with_error(values, name)
         for word, name in _LENGTHS.items()
@@ -183,6 +184,8 @@ def _row(one: xr.Dataset) -> dict[str, str]:
     for name in ("ratio", "h_along", "h_across", "nugget"):
         if name in values:
             row[name] = with_error(values, name, ".2f")
+    if "effective_places" in values:
+        row["effective places"] = with_error(values, "effective_places", ".1f")
     row["axis"] = "yes" if values["anisotropic"] else "no"
     if values.get("p_value") is not None:
         row["axis"] += f" (p = {values['p_value']:.2g})"
@@ -216,12 +219,6 @@ def plain_values(one: xr.Dataset) -> dict[str, Any]:
         for name, v in one.data_vars.items()
         if not v.ndim and not is_bookkeeping(name)
     }
-
-
-def _with_azimuth_error(one: xr.Dataset) -> dict[str, Any]:
-    values = plain_values(one)
-    error = values.get("angle_se")
-    return values | {"azimuth_se": None if error is None else np.degrees(error)}
 
 
 def _plain(scalar: xr.DataArray) -> Any:

@@ -66,6 +66,10 @@ def label_comparison(
             values = side[name].variable.set_dims(sizes).data.copy()
             variables[prefix + name] = xr.Variable(tuple(sizes), values, attrs)
     variables |= _described(found, _OF_ROUGHNESS)  # last, for programs that count a GeoTIFF's bands
+    for prefix, side in (("", first), ("other_", second)):
+        attrs = {"long_name": f"standard error of {prefix}azimuth", "units": "degree"}
+        error = np.degrees(side["angle_se"].variable.set_dims(sizes).data)
+        variables[f"{prefix}azimuth_se"] = xr.Variable(tuple(sizes), error, attrs)
     mapping = first["azimuth"].encoding.get("grid_mapping")
     for variable in variables.values():
         variable.data = sealed(variable.data)

@@ -38,6 +38,7 @@ _VARIABLES: dict[str, tuple[str, str | None]] = {
     "ratio": ("distance along the axis that gives the change of one cell across it", "1"),
     "sigma": ("standard deviation of the noise", _DATA),
     "angle_se": ("standard error of angle", "radian"),
+    "azimuth_se": ("standard error of azimuth", "degree"),
     "h_along_se": ("standard error of h_along", "1"),
     "h_across_se": ("standard error of h_across", "1"),
     "ratio_se": ("standard error of ratio", "1"),
@@ -124,7 +125,9 @@ def label(
         coords |= _region_coords(regions, sizes, field)
         sizes["region"] = len(regions)
     # The order is that of a GeoTIFF's bands, which programs may count.
-    for name in sorted(variables, key=lambda name: (variables[name].ndim, is_bookkeeping(name))):
+    for name in sorted(
+        variables, key=lambda n: (variables[n].ndim, n == "azimuth_se", is_bookkeeping(n))
+    ):
         values = _with_empty_groups(name, variables[name], len(field.stacks), sample)
         lags = values.shape[3:]
         attrs = dict((described or {}).get(name) or describe(name, field, space))

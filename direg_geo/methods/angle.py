@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from direg_geo.core.fit import at_scale, regularity
+from direg_geo.core.fit.inference import NO_DIRECTION
 from direg_geo.core.fit.mixing import mixes_axes
 from direg_geo.core.status import Status
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
@@ -27,6 +28,7 @@ from direg_geo.methods.variogram import (
 )
 
 _TESTS = {"p_value": "anisotropic", "p_regularity": "regularity_differs"}
+_NUDGE = 1e-4  # radians
 
 
 def angle(domain: Domain, scale: Scale | None = None, level: float | None = None) -> xr.Dataset:
@@ -49,11 +51,21 @@ def labelled(
     """A fit's result, with its tests and their flags only if there is a `level` to record."""
     variables = {name: found[name] for name in first} | {"azimuth": domain.azimuth(found["angle"])}
     variables |= {name: values for name, values in found.items() if name not in _TESTS}
+    variables["azimuth_se"] = _azimuth_error(domain, found["angle"], found["angle_se"])
     if level is not None:
         settings["level"] = level
         for test in filter(found.__contains__, _TESTS):
             variables |= {test: found[test], _TESTS[test]: flags(found[test], level)}
     return domain.label(variables, settings.pop("scales", None), **settings)
+
+
+def _azimuth_error(domain: Domain, angle: Any, error: Any) -> Any:
+    """In degrees. Where `space` stretches the ground, a bearing turns at another rate."""
+    if isinstance(domain, GridDomain) and domain.space != "ground":
+        turn = (domain.azimuth(angle + _NUDGE) - domain.azimuth(angle) + 90) % 180 - 90
+        stretched = np.minimum(error * np.radians(abs(turn)) / _NUDGE, NO_DIRECTION)
+        error = np.where(error >= NO_DIRECTION, error, stretched)
+    return np.degrees(error)
 
 
 def flag_doubts(

@@ -17,7 +17,8 @@ from direg_geo.labels.results import FORMAT
 def open_result(path: PathLike) -> xr.Dataset:
     """Load a result that was saved as NetCDF, Zarr or GeoTIFF, to plot it or use as ``model=``."""
     given = Path(path).expanduser()
-    if given.suffix.lower() in (".geojson", ".json") or (given.is_dir() and not is_zarr(given)):
+    is_export = given.suffix.lower() in (".geojson", ".json", ".csv")
+    if is_export or (given.is_dir() and not is_zarr(given)):
         raise ValueError(f"{path} cannot be read back as a result. Name a .nc, .zarr or .tif.")
     source = find_sources(path)[0]
     result = xr.Dataset()

@@ -1,26 +1,60 @@
-"""A result as strokes for a GIS: one line through each window, along its smooth axis."""
+"""A result for a GIS: a line along the smooth axis of each window, or each region's outline."""
 
 import json
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from direg_geo.geometry.grid import Grid, gridded_variables
 from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.io.placement import footprint, grid_of
 from direg_geo.labels.contours import has_contour
-from direg_geo.labels.reading import is_bookkeeping, on_ground
+from direg_geo.labels.outlines import has_outlines, outlines_of
+from direg_geo.labels.reading import is_bookkeeping, on_globe, on_ground
 from direg_geo.labels.results import has_scale
+from direg_geo.labels.table import table
 
 _FILL = 0.9  # a stroke's length, as a share of the distance between windows
 _LONE_METRES = 10_000.0  # for a map of one window that does not record its size
+_NO_GEOREFERENCE = (
+    "GeoJSON is in longitude and latitude, and this result has no georeference. "
+    "Save it to {}, or give the input a CRS."
+)
+
+Feature = tuple[dict[str, Any] | None, dict[str, Any]]  # a geometry and its properties
 
 
 def write_geojson(result: xr.Dataset, path: Path) -> None:
-    """RFC 7946: WGS 84 degrees, and lines cut at the antimeridian."""
+    """RFC 7946: WGS 84 degrees, and shapes cut at the antimeridian."""
+    features = _regions(result) if has_outlines(result) else _strokes(result)
+    settings = {key: _plain(value) for key, value in result.attrs.items()}
+    with path.open("w", encoding="utf-8") as file:
+        file.write(f'{{"type": "FeatureCollection", "direg": {json.dumps(settings)}, "features": [')
+        for count, (geometry, values) in enumerate(features):
+            properties = {name: _plain(value) for name, value in values.items()}
+            feature = {"type": "Feature", "geometry": geometry, "properties": properties}
+            file.write(("," if count else "") + "\n" + json.dumps(feature, allow_nan=False))
+        file.write("\n]}\n")
+
+
+def _regions(result: xr.Dataset) -> Iterator[Feature]:
+    """Each row of the table, with the outline of its region."""
+    if not on_globe(result):
+        raise ValueError(_NO_GEOREFERENCE.format(".nc, .zarr or .csv"))
+    shapes = [None if one.is_empty else one.__geo_interface__ for one in outlines_of(result)]
+    outline = result["outline"]
+    numbers = np.arange(outline.size).reshape(outline.shape)
+    rows = table(result.assign_coords(_shape=(outline.dims, numbers)))
+    for row in rows.to_dict("records"):
+        yield shapes[row.pop("_shape")], row
+
+
+def _strokes(result: xr.Dataset) -> Iterator[Feature]:
     if result.attrs.get("method") == "changes":
         raise ValueError("GeoJSON holds strokes, and this holds series. Save it to .nc or .zarr.")
     if "azimuth" not in result:
@@ -31,22 +65,13 @@ def write_geojson(result: xr.Dataset, path: Path) -> None:
     is_map = "azimuth" in gridded_variables(result)
     grid = grid_of(result, "azimuth") if is_map else None
     if grid is not None and not grid.georeferenced:
-        raise ValueError(
-            "GeoJSON is in longitude and latitude, and this result has no georeference. "
-            "Save it to .nc, .zarr or .tif, or give the input a CRS."
-        )
+        raise ValueError(_NO_GEOREFERENCE.format(".nc, .zarr or .tif"))
     result = result.compute()
     columns = _columns(result, _on_map(result, grid) if grid else _over_field(result))
     ends = _ends(columns.pop("_lon"), columns.pop("_lat"), columns["azimuth"], columns.pop("_size"))
     drawn = np.isfinite(ends).all(axis=1) if is_map else np.ones(len(ends), bool)
-    settings = {key: _plain(value) for key, value in result.attrs.items()}
-    with path.open("w", encoding="utf-8") as file:
-        file.write(f'{{"type": "FeatureCollection", "direg": {json.dumps(settings)}, "features": [')
-        for count, index in enumerate(np.flatnonzero(drawn)):
-            properties = {name: _plain(values[index]) for name, values in columns.items()}
-            feature = {"type": "Feature", "geometry": _line(*ends[index]), "properties": properties}
-            file.write(("," if count else "") + "\n" + json.dumps(feature, allow_nan=False))
-        file.write("\n]}\n")
+    for index in np.flatnonzero(drawn):
+        yield _line(*ends[index]), {name: values[index] for name, values in columns.items()}
 
 
 def _on_map(result: xr.Dataset, grid: Grid) -> dict[str, xr.Variable]:
@@ -119,6 +144,8 @@ def _line(lon0: float, lat0: float, lon1: float, lat1: float) -> dict[str, Any] 
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, pd.Timestamp):
+        value = value.to_datetime64()
     if isinstance(value, np.datetime64):
         return str(np.datetime_as_string(value, "s"))
     if isinstance(value, np.ndarray | list | tuple):

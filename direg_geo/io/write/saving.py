@@ -27,8 +27,11 @@ from direg_geo.io.write.legal_names import (
     with_legal_names,
 )
 from direg_geo.io.write.protection import protect_inputs, protect_lazy_inputs
+from direg_geo.io.write.spreadsheet import write_csv
+from direg_geo.labels.outlines import has_outlines
 from direg_geo.labels.reading import unpadded
 from direg_geo.labels.results import VERSION
+from direg_geo.labels.table import is_tabular
 
 IN_MEMORY_BYTES = 32 * 2**20
 
@@ -36,14 +39,16 @@ IN_MEMORY_BYTES = 32 * 2**20
 def save(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     """Write a result or a smoothed field, in the format that the suffix names.
 
-    ``.nc`` is NetCDF, ``.zarr`` is Zarr, ``.tif`` is a GeoTIFF with named bands, and
-    ``.geojson`` holds a result's strokes. Lazy input streams to disk in one pass. The file
-    appears under its name only when it is whole, and until then an earlier one stays as it was.
+    ``.nc`` is NetCDF, ``.zarr`` is Zarr, ``.tif`` is a GeoTIFF with named bands, ``.geojson``
+    holds a result's strokes or regions, and ``.csv`` its table. Lazy input streams to disk in one
+    pass. The file appears under its name only when it is whole, and until then an earlier one
+    stays as it was.
     """
     check_destination(path)
     write = _WRITERS[Path(path).suffix.lower()]
     if not isinstance(obj, xr.Dataset | xr.DataArray):
         raise TypeError(f"Cannot save a {type(obj).__name__}. Pass an xarray Dataset or DataArray.")
+    check_format(obj, path)
     protect_lazy_inputs(path, obj)
     dataset = ready_to_write(unpadded(obj) if isinstance(obj, xr.Dataset) else obj)
     if rules := _NAME_RULES.get(write):
@@ -69,10 +74,26 @@ def check_destination(path: PathLike, inputs: PathLike | Iterable[PathLike] = ()
     if Path(path).suffix.lower() not in _WRITERS:
         raise ValueError(
             f"Cannot tell a format from the name {str(path)!r}. End it in .nc (NetCDF), "
-            ".zarr (Zarr), .tif (GeoTIFF) or .geojson (strokes)."
+            ".zarr (Zarr), .tif (GeoTIFF), .geojson (strokes or regions) or .csv (a table)."
         )
     protect_inputs(path, inputs)
     check_replaceable(Path(path).expanduser().resolve())
+
+
+def check_format(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
+    """Refuse a format that cannot hold this kind of thing, which may still be lazy."""
+    write = _WRITERS.get(Path(path).suffix.lower())
+    is_result = isinstance(obj, xr.Dataset) and is_tabular(obj)
+    if write is write_csv and not is_result:
+        raise ValueError(
+            f"{path} would hold the table of a result, and this is a field or a single variable. "
+            "Save it to .nc, .zarr or .tif, or save the whole result."
+        )
+    if write is write_geotiff and isinstance(obj, xr.Dataset) and is_result and has_outlines(obj):
+        raise ValueError(
+            f"{path} would be a raster, and this result is by region. Save it to .geojson for a "
+            "GIS, to .csv for a table, or to .nc or .zarr to open it again."
+        )
 
 
 def _own_threads() -> AbstractContextManager[Any]:
@@ -134,4 +155,5 @@ _WRITERS = {
     ".zarr": _write_zarr,
     **dict.fromkeys((".tif", ".tiff"), write_geotiff),
     **dict.fromkeys((".geojson", ".json"), write_geojson),
+    ".csv": write_csv,
 }

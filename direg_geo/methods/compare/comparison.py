@@ -18,6 +18,7 @@ from direg_geo.methods.compare.cells import Cells, Columns
 from direg_geo.methods.compare.labels import at_common_labels
 from direg_geo.methods.compare.operands import LENGTHS, SHAPE, Operand, operands, unit_factor
 from direg_geo.methods.compare.places import partners
+from direg_geo.methods.compare.regions import is_by_region, require_like_regions
 from direg_geo.methods.compare.roughness import with_roughness
 from direg_geo.methods.compare.scales import at_common_scales
 
@@ -31,6 +32,7 @@ _TESTS = {"p_value": "differs", "p_roughness": "roughness_differs"}
 def compare(first: xr.Dataset, second: object, level: float) -> xr.Dataset:
     """See `DatasetAccessor.compare`."""
     a, b = operands(first, second)
+    require_like_regions(a.result, b.result)
     if not a.has_lengths:
         a, b = with_roughness(a, b)
     near = None if a.grid is None else partners(a, b)
@@ -97,7 +99,8 @@ def _differences(
     )
     found = {n: one.transpose(..., *a.spatial) for n, one in zip(outputs, arrays, strict=True)}
     tests = filter(found.__contains__, _TESTS)
-    return found | {_TESTS[test]: _flagged(found[test], len(a.spatial), level) for test in tests}
+    family = ("region",) if is_by_region(ours) or is_by_region(theirs) else a.spatial
+    return found | {_TESTS[test]: _flagged(found[test], family, level) for test in tests}
 
 
 def _tested(
@@ -122,7 +125,8 @@ def _fields(columns: Columns, names: tuple[str, ...]) -> Columns:
     return {name: columns[name] for name in names if name in columns}
 
 
-def _flagged(p_value: xr.Variable, spatial: int, level: float) -> xr.Variable:
-    """Each map is a family of tests of its own, and each whole field one test."""
-    maps: Any = p_value.data.reshape(-1, *(p_value.shape[-2:] if spatial else (1, 1)))
-    return xr.Variable(p_value.dims, flags(maps, level).reshape(p_value.shape))
+def _flagged(p_value: xr.Variable, family: tuple[str, ...], level: float) -> xr.Variable:
+    """Each map or set of regions is a family of tests of its own, and each whole field one test."""
+    last = p_value.transpose(..., *family)
+    maps: Any = last.data.reshape(-1, *(1, 1, *(last.sizes[dim] for dim in family))[-2:])
+    return xr.Variable(last.dims, flags(maps, level).reshape(last.shape)).transpose(*p_value.dims)

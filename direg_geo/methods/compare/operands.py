@@ -12,6 +12,7 @@ from direg_geo.geometry.grid import Grid, attach_georeference, find_grid, spatia
 from direg_geo.geometry.grid.globe import unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.geometry.unit_names import metres_in
+from direg_geo.labels.outlines import has_outlines
 from direg_geo.labels.reading import group_dims, on_globe, unpadded
 from direg_geo.methods.compare.contours import at_common_contours
 
@@ -77,8 +78,9 @@ def operands(first: xr.Dataset, second: object) -> tuple[Operand, Operand]:
         a, b = replace(a, result=both[0]), replace(b, result=both[1])
     if (a.grid is None) != (b.grid is None):
         has, lacks = (b, a) if a.grid is None else (a, b)
+        kind = "by region" if has_outlines(lacks.result) else "of a whole field"
         raise ValueError(
-            f"The {has.role} result is a map and the {lacks.role} is of a whole field, and only "
+            f"The {has.role} result is a map and the {lacks.role} is {kind}, and only "
             f"results of one kind compare. Give both a {arg('window')}, or neither."
         )
     if a.on_globe != b.on_globe:

@@ -252,8 +252,8 @@ def test_destinations_are_checked_before_the_work(tmp_path):
     files = write_years(tmp_path / "in")
     save(cube(), tmp_path / "in.zarr")
     (tmp_path / "link.tif").symlink_to(files[0])
-    with pytest.raises(ValueError, match=r"from the name 'map.csv'. End it in .nc"):
-        check_destination("map.csv")
+    with pytest.raises(ValueError, match=r"from the name 'map.xlsx'. End it in .nc"):
+        check_destination("map.xlsx")
     with pytest.raises(FileNotFoundError, match=r"the folder .*absent does not exist"):
         check_destination(tmp_path / "absent" / "map.nc")
     for output, inputs in [

@@ -1,0 +1,40 @@
+"""The outlines that a result by region carries, as shapes."""
+
+import numpy as np
+import shapely
+import xarray as xr
+from numpy.typing import NDArray
+from shapely.affinity import translate
+
+from direg_geo.labels.reading import on_globe
+
+
+def has_outlines(result: xr.Dataset) -> bool:
+    """Whether it is of regions, or of one that was picked out of them."""
+    return "outline" in result.coords and "window" not in result.attrs
+
+
+def outlines_of(result: xr.Dataset) -> NDArray:
+    """A flat array of shapes, empty where there is none. Longitudes are from -180 to 180."""
+    texts = [str(text) for text in result["outline"].to_numpy().ravel()]
+    shapes = shapely.from_wkt(np.array(texts, object), on_invalid="ignore")
+    shapes[shapely.is_missing(shapes)] = shapely.Polygon()
+    shapes = shapely.make_valid(shapes)
+    tidy = _cut_at_date_line if on_globe(result) else _polygons
+    return np.fromiter(map(tidy, shapes), object, len(shapes))
+
+
+def _cut_at_date_line(shape: shapely.Geometry) -> shapely.Geometry:
+    west, _, east, _ = shape.bounds
+    if shape.is_empty or (west >= -180 and east <= 180):
+        return _polygons(shape)
+    turns = 360 * np.arange((west + 180) // 360, (east + 180) // 360 + 1)
+    world = shapely.box(-180, -90, 180, 90)
+    return _polygons(shapely.union_all([translate(shape, -turn) & world for turn in turns]))
+
+
+def _polygons(shape: shapely.Geometry) -> shapely.Geometry:
+    """Without the stray lines that mending or cutting leaves, and with rims anticlockwise."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    kept = [shapely.geometry.polygon.orient(part) for part in parts if part.area]
+    return kept[0] if len(kept) == 1 else shapely.MultiPolygon(kept)
