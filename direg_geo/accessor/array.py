@@ -235,7 +235,8 @@ class DataArrayAccessor:
             ``length_along`` and ``length_across``, the ellipse's radii in km (with no
             georeference, in the coordinates' units); ``azimuth``, ``angle``, ``ratio``, their
             errors, ``nugget``, ``p_value``, ``anisotropic`` and ``status``, which marks a length
-            that lies beyond the data.
+            that lies beyond the data. For the whole field or by region, ``effective_places`` is how
+            many independent places the area is worth.
 
         Examples
         --------

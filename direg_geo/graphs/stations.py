@@ -10,6 +10,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from direg_geo.core.variogram.area_means import AreaTotals, area_totals
 from direg_geo.core.variogram.groups import Group, Steps
 from direg_geo.core.variogram.listed_pairs import BinSums, bin_sums
 from direg_geo.core.variogram.serial import Probes, probe_listed
@@ -33,9 +34,11 @@ class NetworkSums:
     sites: int
     stations: NDArray  # of each area
     probes: Probes
+    totals: AreaTotals
 
     def __add__(self, other: "NetworkSums") -> "NetworkSums":
-        return replace(self, bins=self.bins + other.bins, probes=self.probes | other.probes)
+        probes, totals = self.probes | other.probes, self.totals | other.totals
+        return replace(self, bins=self.bins + other.bins, probes=probes, totals=totals)
 
 
 def over_pairs(
@@ -77,5 +80,7 @@ def _sums(binned: Binned, by_variance: bool, piece: NDArray, steps: Steps) -> Ne
     pairs, values = binned.pairs, piece[:, 0]
     sums = bin_sums(pairs, binned.counts.size, by_variance, values, steps.time_block)
     probes = probe_listed(values, steps.probed, pairs.first, pairs.second)
-    stations = np.diff(binned.held.indptr)
-    return NetworkSums(sums, binned.counts, binned.extents, binned.sites, stations, probes)
+    stations, places = np.diff(binned.held.indptr), values.shape[1]
+    one_each = np.array([[0, 1, 1, 1], [0, 1, places, places]])
+    totals = area_totals(piece, steps.number, binned.held, one_each) if by_variance else {}
+    return NetworkSums(sums, binned.counts, binned.extents, binned.sites, stations, probes, totals)

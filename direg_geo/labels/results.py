@@ -67,6 +67,7 @@ _VARIABLES: dict[str, tuple[str, str | None]] = {
     "length_across_se": ("standard error of length_across", _DISTANCE),
     "nugget": ("share of the variance that is lost at zero distance", "1"),
     "power": ("power of distance with which the correlation falls at the ellipse", "1"),
+    "effective_places": ("number of independent places that the area is worth", "1"),
     "correlation": ("correlation of anomalies", "1"),
     "variogram": ("mean squared increment", _SQUARED),
     "pairs": ("number of increments", "1"),

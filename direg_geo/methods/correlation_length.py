@@ -32,6 +32,8 @@ def correlation_length(
     contours = checked_contours(E_FOLDING if contour is None else contour)
     rings, close = domain.ladder()
     outputs: dict[str, tuple[int, ...]] = dict.fromkeys(correlation.OUTPUTS, (contours.size,))
+    if domain.whole or domain.regions is not None:
+        outputs["effective_places"] = (contours.size,)
     if domain.whole:
         outputs |= dict.fromkeys(_LAGS, (rings.slots,))
     estimate = partial(
@@ -58,6 +60,9 @@ def _fit(
     each = [flag_doubts(correlation.estimate(sums, freedom, one), variogram) for one in contours]
     found = {name: np.stack([one[name] for one in each], axis=1) for name in correlation.OUTPUTS}
     found |= {name: found[name] * (close * unit) ** power for name, power in _LENGTH_POWERS.items()}
+    if variogram.effective_places is not None:
+        places = np.where(variogram.used.any(axis=1), variogram.effective_places, np.nan)
+        found["effective_places"] = np.repeat(places[:, None], len(contours), axis=1)
     if whole:
         measured = np.where(variogram.used, variogram.mean_squared_increment, np.nan)
         lags = correlation.unbiased(measured, freedom), *variogram.vectors

@@ -33,6 +33,7 @@ class EmpiricalVariogram:
     lag_weight: NDArray | None = None  # where each lag rests on a few sites
     log_bias: NDArray | None = None  # how far the logarithm of a mean of few squares falls short
     site_terms: float = np.inf  # as in `Variograms`
+    effective_places: NDArray | None = None  # (window,): of a correlation, but not on a map
 
     @property
     def mean_squared_increment(self) -> NDArray:

@@ -18,6 +18,7 @@ class Steps(NamedTuple):
 
     time_block: NDArray
     probed: NDArray  # its number among the dates that show the serial correlation, or -1
+    number: NDArray  # its place in the stack
 
     def take(self, replicates: NDArray | slice) -> "Steps":
         return Steps._make(each[replicates] for each in self)
@@ -40,7 +41,7 @@ class Group:
     def steps(self) -> Steps:
         """Time blocks of consecutive dates, whose spread allows for serial correlation."""
         if self.time_blocks is not None:
-            return Steps(self.time_blocks, np.full(len(self.members), -1))
+            return Steps(self.time_blocks, np.full(len(self.members), -1), self.members)
         _, first, date = np.unique(self.times, return_index=True, return_inverse=True)
         if len(first) == 1:  # the members of one date are all the evidence that there is
             first = date = np.arange(len(date))
@@ -50,7 +51,7 @@ class Group:
         if n >= FEWEST_DATES:
             count = min(n, PROBED_DATES)
             probed[first[n * np.arange(count) // count]] = np.arange(count)
-        return Steps(blocks[date], probed)
+        return Steps(blocks[date], probed, self.members)
 
     @property
     def means(self) -> int:

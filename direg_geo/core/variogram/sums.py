@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.jit.kernels import has_vectors
 from direg_geo.core.variogram import plain_sweep, sweep
+from direg_geo.core.variogram.area_means import AreaTotals
 from direg_geo.core.variogram.pairing import SQUARES, SQUARES_OF_ONE_MASK, VALUES, Pairing
 from direg_geo.core.variogram.serial import Probes
 from direg_geo.core.variogram.spikes import despike
@@ -48,12 +49,13 @@ class BlockSums:
     time_blocks: dict[int, LagSums]
     spatial_blocks: LagSums
     probes: Probes = field(default_factory=dict)
+    totals: AreaTotals = field(default_factory=dict)
 
     def __add__(self, other: "BlockSums") -> "BlockSums":
         a, b = self.time_blocks, other.time_blocks
         joined = a | b | {number: a[number] + b[number] for number in a.keys() & b}
         in_space = self.spatial_blocks + other.spatial_blocks
-        return BlockSums(joined, in_space, self.probes | other.probes)
+        return BlockSums(joined, in_space, self.probes | other.probes, self.totals | other.totals)
 
 
 def lag_sums(

@@ -27,7 +27,7 @@ from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.methods.domains import Request
 from direg_geo.methods.domains.on_the_ground import PatchedAreas, ZonePart, of_patches, of_windows
-from direg_geo.methods.domains.tiling import margins, source, tiles_along
+from direg_geo.methods.domains.tiling import margins, source, tiles_along, with_totals
 from direg_geo.methods.sizes import check_map_fits
 
 # Pairs a sixth of their length apart say nearly the same, but a window keeps 8 rows of them.
@@ -141,6 +141,10 @@ class GridDomain:
             for j, zone in enumerate(line)
         }
         sources = {at: self._source(p, rule, 1, cover.sparsest, request) for at, p in parts.items()}
+        for at, part in parts.items() if request.correlation else ():
+            area = np.nan_to_num(part.metrics.cell_size) ** 2
+            weights = cover.of_part(part.zone.windows).multiply(area).tocsr()
+            sources[at] = with_totals(sources[at], grid, part.windows, weights)
         areas = PatchedAreas(tuple(parts.values()), cover, cover.mean(metrics).uneven[0], rule)
         estimate, sampling = partial(_in_patches, areas, request), request.sampling(self.sample)
         return pooled(self.field.stacks, sampling, sources, estimate, request.outputs, self.shape)

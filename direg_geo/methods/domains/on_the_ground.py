@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from direg_geo.core.variogram.area_means import effective_places
 from direg_geo.core.variogram.blocks import BlockTable, by_block, cells_present, pairs_by_lag
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
 from direg_geo.core.variogram.groups import Group
@@ -141,6 +142,7 @@ def of_patches(
         group=group,
         serial=serial_correlation(sets.total(serial)),
         whole=split,
+        effective_places=effective_places([each.totals for each in sums]),
     )
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from direg_geo.core.variogram import listed_pairs as at
+from direg_geo.core.variogram.area_means import effective_places
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
 from direg_geo.core.variogram.groups import Group
 from direg_geo.core.variogram.patches import PatchSets
@@ -130,6 +131,7 @@ def _variograms(
     if binning.regions is not None:
         enough &= sums.stations[span, None] >= _FEWEST_IN_A_REGION
     shared = moments[at.INCREMENTS].sum() / max(pairs.sum(), 1)
+    places = effective_places([sums.totals]) if lattice is None else None
     return EmpiricalVariogram(
         table=sets.table(squares, counts, 1.0, blocks),
         vectors=vectors,
@@ -146,6 +148,7 @@ def _variograms(
         lag_weight=np.sqrt(pairs / (pairs + _HALF_WEIGHT)),
         log_bias=1 / np.maximum(effective, 1),
         site_terms=_site_terms(sums.sites),
+        effective_places=None if places is None else places[span],
     )
 
 

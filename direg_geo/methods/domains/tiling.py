@@ -1,11 +1,14 @@
 """Cut a map into tiles, and say which cells and pairs each of them sums."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
+from direg_geo.core.variogram.area_means import area_totals
 from direg_geo.core.variogram.groups import Steps
 from direg_geo.core.variogram.pairing import Line, Pairing, Rule, as_tuples
 from direg_geo.core.variogram.serial import probe_grid
@@ -57,6 +60,21 @@ def source(
         lines.append(Line(along.first - start, along.size, along.step, along.count, end - start))
     pairing = Pairing(as_tuples(lags), lines[0], lines[1], rule, parts, thinning, spans[0].start)
     return TileSource(spans[0], spans[1], partial(_sums, pairing, by_variance, despiked))
+
+
+def with_totals(
+    tile: TileSource, grid: Grid, patches: Windows, weights: sparse.csr_array
+) -> TileSource:
+    """The same source, which also adds each replicate up over areas made of its patches."""
+    each = zip(patches.axes, (tile.rows.start, tile.cols.start), grid.shape, strict=True)
+    box = np.array([(a.first - start, a.size, a.count, end - start) for a, start, end in each])
+    return tile._replace(sum=partial(_totalled, tile.sum, weights, box))
+
+
+def _totalled(
+    summed: Callable, weights: sparse.csr_array, box: NDArray, piece: NDArray, steps: Steps
+) -> BlockSums:
+    return replace(summed(piece, steps), totals=area_totals(piece, steps.number, weights, box))
 
 
 def _sums(
