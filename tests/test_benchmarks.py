@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import shapely
 import xarray as xr
 
 from benchmarks import (
@@ -17,6 +18,7 @@ from benchmarks import (
     glomar,
     halves,
     lengths,
+    regions,
     smoothing,
     speed,
     stations,
@@ -44,6 +46,13 @@ def test_stations(capsys):
 def test_changes(capsys):
     changes.main(["--runs", "1", "--part", "simulated"])
     assert len(printed_rows(capsys)) == len(changes.RECORDS) + 1
+
+
+def test_regions():
+    field = simulate("elliptic", n=24, shape=(24, 24), length=0.2, seed=0)
+    field = field.rename({field.dims[0]: "time"})
+    rows = list(regions.rows(field, {"west": shapely.box(0, 0, 0.5, 1)}, window=12))
+    assert rows[2][1] == "1 of 1 within 20%"
 
 
 def test_halves():

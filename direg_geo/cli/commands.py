@@ -56,6 +56,7 @@ def demo(output: Path | None, plot: Picture) -> None:
 @options.step
 @options.scale
 @options.by
+@options.regions
 @options.level
 @options.of_stations
 @click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif, .geojson, .csv.")
@@ -66,9 +67,9 @@ def map_(
     """Map the direction in moving windows, and test each."""
     if not (output or plot):
         raise click.UsageError("Say where the map goes: -o map.nc, --plot map.png, or both.")
-    _check_outputs(output, plot, request.stations or request.files)
+    _check_outputs(output, plot, _inputs(request, settings))
     _, field = request.open()
-    if settings["window"] is None:
+    if settings["window"] is None and settings["regions"] is None:
         coords = station_coords(field, request.arguments.get("x"), request.arguments.get("y"))
         settings["window"] = "32"
         if coords is not None:
@@ -76,6 +77,8 @@ def map_(
             network = find_network(held, (held[coords[0].name], held[coords[1].name]))
             settings["window"] = usual_window(network)
     result = _computed(field.direg.detect(**request.arguments, **settings), plot)
+    if settings["regions"]:
+        click.echo(report.as_text(result))
     _deliver(result, field, output, plot)
 
 
@@ -86,6 +89,7 @@ def map_(
 @options.space
 @options.scale
 @options.by
+@options.regions
 @options.level
 @options.of_stations
 @options.as_json
@@ -99,7 +103,7 @@ def angle(
     **settings: Any,
 ) -> None:
     """Print one direction for the whole field, with its error and tests."""
-    _check_outputs(output, plot, request.stations or request.files)
+    _check_outputs(output, plot, _inputs(request, settings))
     _, field = request.open()
     result = _computed(field.direg.detect(**request.arguments, **settings), plot)
     click.echo(report.as_json(result) if as_json else report.as_text(result))
@@ -111,6 +115,7 @@ def angle(
 @click.option("--window", help="Map the ellipses in such windows: cells, or a length: 300km.")
 @options.step
 @options.by
+@options.regions
 @options.contour
 @options.level
 @options.of_stations
@@ -132,7 +137,7 @@ def length(
     whole = settings["window"] is None
     if as_json and not whole:
         raise click.UsageError("--json is for the whole field. Save a map with -o map.geojson.")
-    _check_outputs(output, plot, request.stations or request.files)
+    _check_outputs(output, plot, _inputs(request, settings))
     _, field = request.open()
     result = _computed(field.direg.correlation_length(**request.arguments, **settings), plot)
     if whole:
@@ -145,6 +150,7 @@ def length(
 @click.option("--window", help="Map the dates in such windows: cells, or a length: 400km.")
 @options.step
 @options.by
+@options.regions
 @options.level
 @options.of_stations
 @options.as_json
@@ -163,7 +169,7 @@ def changes_(
     """
     if as_json and settings["window"]:
         raise click.UsageError("--json is for the whole field. Save a map with -o map.nc.")
-    _check_outputs(output, plot, request.stations or request.files)
+    _check_outputs(output, plot, _inputs(request, settings))
     unfit = (".geojson", ".json", *(() if settings["window"] else (".tif", ".tiff")))
     if output and output.suffix.lower() in unfit:
         raise ValueError(f"{output} cannot hold these series. End the name in .nc or .zarr.")
@@ -257,6 +263,11 @@ def prism(element: str, first: int, last: int, **settings: Any) -> None:
     """Download PRISM grids of ELEMENT (ppt, tmean, ...) for the years FIRST to LAST."""
     paths = io.fetch_prism(element, first, last, **settings)
     click.echo(f"{len(paths)} grids are in {settings['dest']}")
+
+
+def _inputs(request: CommandRequest, settings: dict[str, Any]) -> list[str]:
+    regions = settings.get("regions")
+    return [*(request.stations or request.files), *([str(regions)] if regions else [])]
 
 
 def _check_outputs(output: Path | None, drawn: Picture | None, inputs: Sequence[str]) -> None:

@@ -72,6 +72,12 @@ space = click.option(
 by = click.option("--by", help="One answer for each season, month, year or label of a coordinate.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 step = click.option("--step", help="Cells or a length.  [default: a quarter of the window]")
+regions = click.option(
+    "--regions",
+    type=click.Path(exists=True, path_type=Path),
+    metavar="FILE",
+    help="One answer for each polygon of a GeoJSON or other vector file.",
+)
 level = click.option(
     "--level", type=float, default=0.05, show_default=True, help="The tests' level."
 )
