@@ -143,7 +143,8 @@ class DatasetAccessor:
         the one factor that the key states. They are hollow where the direction is not significant,
         dashed where the length lies beyond the data, and dotted where otherwise doubtful.
 
-        A comparison shows both ellipses or strokes, on yellow where they differ.
+        A comparison shows both ellipses or strokes, on yellow where they differ. A result by
+        region has the marks of a map, one on each region's outline.
 
         A result of ``changes()`` shows its series with their periods, or a map of the dates.
 

@@ -6,6 +6,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from shapely.affinity import translate
 
+from direg_geo.geometry.regions.date_line import polygons_in
 from direg_geo.labels.reading import on_globe
 
 
@@ -20,11 +21,12 @@ def outlines_of(result: xr.Dataset) -> NDArray:
     shapes = shapely.from_wkt(np.array(texts, object), on_invalid="ignore")
     shapes[shapely.is_missing(shapes)] = shapely.Polygon()
     shapes = shapely.make_valid(shapes)
-    tidy = _cut_at_date_line if on_globe(result) else _polygons
+    tidy = cut_at_date_line if on_globe(result) else _polygons
     return np.fromiter(map(tidy, shapes), object, len(shapes))
 
 
-def _cut_at_date_line(shape: shapely.Geometry) -> shapely.Geometry:
+def cut_at_date_line(shape: shapely.Geometry) -> shapely.Geometry:
+    """The same ground, with longitudes from -180 to 180."""
     west, _, east, _ = shape.bounds
     if shape.is_empty or (west >= -180 and east <= 180):
         return _polygons(shape)
@@ -35,6 +37,5 @@ def _cut_at_date_line(shape: shapely.Geometry) -> shapely.Geometry:
 
 def _polygons(shape: shapely.Geometry) -> shapely.Geometry:
     """Without the stray lines that mending or cutting leaves, and with rims anticlockwise."""
-    parts = shapely.get_parts(shapely.get_parts(shape))
-    kept = [shapely.geometry.polygon.orient(part) for part in parts if part.area]
+    kept = [shapely.geometry.polygon.orient(part) for part in polygons_in(shape)]
     return kept[0] if len(kept) == 1 else shapely.MultiPolygon(kept)

@@ -16,21 +16,21 @@ from direg_geo.plot import caption, ellipses, key, marks, panels, shores, text, 
 from direg_geo.plot.estimate import ACROSS, ALONG, INTERVALS, Z95
 from direg_geo.plot.frames import Frame
 from direg_geo.plot.outlines import add_outlines
-from direg_geo.plot.strokes import add_strokes
+from direg_geo.plot.strokes import Heading, add_strokes, heading_on
 from direg_geo.plot.thinning import check_every, thin
 
 _COLOURS = {"": ALONG, "other_": ACROSS}  # by the prefix of each result's variables
-_MARK = "#ffe9a8"
+MARK = "#ffe9a8"
 _FAINT, _DOTTED = 0.55, (0, (1, 1))
 _TOO_LONG = 2.6  # of the room, beyond which an ellipse would hide its neighbours
 _CLOSEST, _LONGEST = 10.0, 40.0  # points between crossed strokes
-_KEY_HEIGHT, _PANEL = 0.62, 2.9  # inches
+KEY_HEIGHT, _PANEL = 0.62, 2.9  # inches
 _VAGUE = 0.9 * NO_DIRECTION
 
 
 def draw_comparison(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -> Any:
     """See `DatasetAccessor.plot`."""
-    result = _with_heading(result)
+    result = with_heading(result)
     if panels.is_map(result):
         return _draw_maps(result, ax, every, with_key)
     parts = panels.split(result, result["azimuth"].dims)
@@ -50,7 +50,7 @@ def draw_comparison(result: xr.Dataset, ax: Any, every: int | None, with_key: bo
     return panels.returned(axes)
 
 
-def _with_heading(result: xr.Dataset) -> xr.Dataset:
+def with_heading(result: xr.Dataset) -> xr.Dataset:
     """With the attributes from which a heading is made saying what was compared."""
     attrs = dict(result.attrs)
     periods = [caption.period_of(attrs, prefix) for prefix in _COLOURS]
@@ -100,7 +100,7 @@ def _draw_pair(ax: Axes, one: xr.Dataset, reach: float) -> None:
     units = one["length_along"].attrs.get("units") if "length_along" in one else "mean radii"
     names = ("east", "north") if on_globe(one) else "xy"
     text.name_axes(ax, [text.with_units(name, units) for name in names], _PANEL)
-    box = {"facecolor": _MARK if differs else "white", "edgecolor": "none", "pad": 2}
+    box = {"facecolor": MARK if differs else "white", "edgecolor": "none", "pad": 2}
     label = ax.text(0.025, 0.975, _verdict(one), va="top", transform=ax.transAxes, **text.LITERAL)
     label.set(size=text.SMALL - 0.5, bbox=box, zorder=6)
 
@@ -138,7 +138,7 @@ def _draw_maps(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -
     results, hidden = shores.over_data(grid, [part.result for part in parts], every)
     outline = view.footprint(grid, results)
     if ax is None:
-        axes = view.new_axes(grid, outline, parts, _KEY_HEIGHT if with_key else 0.05)
+        axes = view.new_axes(grid, outline, parts, KEY_HEIGHT if with_key else 0.05)
     else:
         axes = panels.given_axes(ax, len(parts))
     views = [view.frame_axes(one, grid, outline, results[0]) for one in axes]
@@ -155,29 +155,37 @@ def _draw_maps(result: xr.Dataset, ax: Any, every: int | None, with_key: bool) -
         if part["p_value"].isnull().all():
             one.text(0.5, 0.5, "No window has both estimates", ha="center", transform=one.transAxes)
     if with_key:
-        mark = Line2D(
-            [], [], color=_MARK, marker="o", ms=10, linestyle="", label="significant difference"
-        )
-        entries = [*_names(result), mark]
-        if any(marks.Kinds.of(one).doubtful.any() for one in results):
-            entries.append(Line2D([], [], color=text.INK, linestyle=_DOTTED, label="doubtful"))
-        _add_legend(axes, entries, ax is None, 0.36 if lengths else 0.5)
+        add_map_legend(axes, results, ax is None)
     if grid.georeferenced:
         add_outlines(axes, views, view.span_km(outline))
     return panels.returned(axes)
 
 
+def add_map_legend(axes: list[Axes], results: list[xr.Dataset], own_figure: bool) -> None:
+    mark = Line2D([], [], color=MARK, marker="o", ms=10, ls="", label="significant difference")
+    entries = [*_names(results[0]), mark]
+    if any(marks.Kinds.of(one).doubtful.any() for one in results):
+        entries.append(Line2D([], [], color=text.INK, linestyle=_DOTTED, label="doubtful"))
+    _add_legend(axes, entries, own_figure, 0.36 if "length_along" in results[0] else 0.5)
+
+
 def _draw_strokes(ax: Axes, frame: Frame, grid: Grid, one: xr.Dataset, every: int | None) -> None:
-    """Longer with the ratio, so that a nearly round ellipse claims little of a direction."""
     rows, cols = np.indices(grid.shape).astype(float)
     centres = frame.place(grid, rows, cols)
     keep, room = thin(ax, centres, every, _CLOSEST, _LONGEST)
-    drawn = keep & one["p_value"].notnull().to_numpy()
+    draw_stroke_pairs(ax, np.where(keep, centres, np.nan), heading_on(frame, grid), room, one)
+
+
+def draw_stroke_pairs(
+    ax: Axes, centres: np.ndarray, along: Heading, room: float, one: xr.Dataset
+) -> None:
+    """Longer with the ratio, so that a nearly round ellipse claims little of a direction."""
+    drawn = np.isfinite(centres) & one["p_value"].notnull().to_numpy()
     differs = one["differs"].to_numpy()[drawn].astype(bool)
     _mark(ax, centres[drawn][differs], room)
     for prefix, colour in _COLOURS.items() if drawn.any() else ():
         azimuth, ratio = (one[prefix + name].to_numpy()[drawn] for name in ("azimuth", "ratio"))
-        heading = frame.heading(grid, rows[drawn], cols[drawn], azimuth)
+        heading = along(drawn, azimuth)
         points = room * (1 - 0.85 / ratio**2)
         width = min(0.1 * room, 1.8) * np.where(differs, 1, 0.7)
         style = {"colors": colour, "linewidths": width, "gid": f"{prefix}strokes"}
@@ -196,11 +204,18 @@ def _draw_ellipses(
 ) -> None:
     laid = {
         prefix: [
-            ellipses.lay_out(ax, frame, _side(one, prefix), grid, every)
+            ellipses.lay_out(ax, frame, side_of(one, prefix), grid, every)
             for ax, frame, one in zip(axes, views, results, strict=True)
         ]
         for prefix in _COLOURS
     }
+    draw_ellipse_pairs(laid, with_key, own_figure)
+
+
+def draw_ellipse_pairs(
+    laid: dict[str, list[ellipses.Layout]], with_key: bool, own_figure: bool
+) -> None:
+    """`laid` holds each result's panels, by the prefix of its variables."""
     shrink = max(map(ellipses.shrink_factor, laid.values()))
     for prefix, layouts in laid.items():
         for one in filter(lambda layout: layout.drawn.any(), layouts):
@@ -220,11 +235,12 @@ def _draw_ellipses(
             shapes.set(linewidth=np.where(differs, 1.2, 0.8))
             shapes.set(**_emphasis(differs, one.values("status") + (factor > shrink)))
     if with_key:
-        corner = (0.72, _KEY_HEIGHT / 2 / axes[0].figure.bbox.height * axes[0].figure.dpi)
+        figure = laid[""][0].ax.figure
+        corner = (0.72, KEY_HEIGHT / 2 / figure.bbox.height * figure.dpi)
         ellipses.add_size_key(laid[""], shrink, corner if own_figure else None)
 
 
-def _side(one: xr.Dataset, prefix: str) -> xr.Dataset:
+def side_of(one: xr.Dataset, prefix: str) -> xr.Dataset:
     names = ("azimuth", "length_along", "length_across")
     side = one.assign({name: one[prefix + name] for name in names})
     return side.assign(azimuth=side["azimuth"].where(one["p_value"].notnull()))
@@ -236,7 +252,7 @@ def _emphasis(differs: np.ndarray, doubts: np.ndarray) -> dict[str, Any]:
 
 
 def _mark(ax: Axes, centres: np.ndarray, room: float) -> None:
-    discs = Line2D(centres.real, centres.imag, color=_MARK, zorder=1.2, gid="differs")
+    discs = Line2D(centres.real, centres.imag, color=MARK, zorder=1.2, gid="differs")
     discs.set(marker="o", markersize=0.95 * room, markeredgewidth=0, linestyle="")
     ax.add_line(discs)
 

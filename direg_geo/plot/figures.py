@@ -17,6 +17,7 @@ from direg_geo.plot.evidence import draw_evidence
 from direg_geo.plot.map import draw_map
 from direg_geo.plot.panels import is_map, raster_dims
 from direg_geo.plot.profile import draw_profile
+from direg_geo.plot.regions import draw_regions, is_regional
 from direg_geo.plot.rose import draw_rose
 from direg_geo.plot.series import draw_series, ordered_groups
 
@@ -59,7 +60,10 @@ def plot(
                 "colours tell the two results apart. Draw a difference with xarray, as in "
                 "result.azimuth_difference.plot()."
             )
-        return draw_comparison(result, ax, every, key)
+        if not is_regional(result):
+            return draw_comparison(result, ax, every, key)
+    if is_regional(result):
+        return draw_regions(result, background, ax, color, every, key, colouring)
     if not {"azimuth", "variogram"} & set(result):
         raise ValueError(_not_a_result("plot"))
     if is_map(result):
@@ -72,6 +76,7 @@ def plot(
 def count_panels(result: xr.Dataset) -> int:
     """How many `plot` would draw, without computing a lazy result."""
     within = raster_dims(result) if is_map(result) else ["scale"] * _is_profile(result)
+    within = ["region"] if is_regional(result) else within
     if (dim := _series_dim(result)) is not None:
         within = [*(within if is_map(result) else ()), str(dim)]
     return prod(size for dim, size in result["azimuth"].sizes.items() if dim not in within)
@@ -107,6 +112,8 @@ def _series_dim(
     if is_changes(result):
         return time_dim(result)
     dim = ordered_groups(result) if whole and unstyled and along is None else None
+    if dim is not None and is_regional(result) and result.sizes[dim] <= result.sizes["region"]:
+        return None  # a map for each group makes fewer panels than a series for each region
     return None if dim is None or np.size(ax) >= result.sizes[dim] else dim
 
 

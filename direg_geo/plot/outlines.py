@@ -58,12 +58,14 @@ def _densify(points: Floats) -> Floats:
     return points[start] + share[:, None] * np.nan_to_num(steps[start])
 
 
-def add_outlines(axes: list[Axes], frames: list[Frame], span_km: float) -> None:
+def add_outlines(
+    axes: list[Axes], frames: list[Frame], span_km: float, borders: bool = True
+) -> None:
     """Draw as much detail as suits a view so wide; warn once if there is nothing to draw from."""
     resolution = "i" if span_km < 2500 else "l" if span_km < _CONTINENT_KM else "c"
     # Islands and lakes under about a hundredth of the view would be specks.
     least_area = 10.0 ** np.round(2 * np.log10(max(span_km, 100) / 120))
-    names = list(_STYLES) if span_km < _CONTINENT_KM else ["gshhs"]
+    names = list(_STYLES) if borders and span_km < _CONTINENT_KM else ["gshhs"]
     try:
         layers = {name: _read(name, resolution, least_area) for name in names}
     except (ImportError, OSError):

@@ -1,5 +1,6 @@
 """One headless stroke for each window: which to draw, how long, and in what colour."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ from direg_geo.plot.thinning import thin
 _CLOSEST = 3.6  # points between strokes, below which they merge in print
 _LONGEST = 40.0  # points
 _THIN = 0.5  # the width of a doubtful stroke, as a share of the others'
+
+# From a mask of the places and their azimuths, to a `Frame`'s vectors along those.
+Heading = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def add_strokes(
@@ -36,12 +40,24 @@ def draw_strokes(
 ) -> None:
     rows, cols = np.indices(grid.shape).astype(float)
     centres = frame.place(grid, rows, cols)
-    kinds = Kinds.of(result)
     keep, spacing = thin(ax, centres, every, _CLOSEST, _LONGEST)
+    draw_at(ax, np.where(keep, centres, np.nan), heading_on(frame, grid), spacing, result, style)
+
+
+def heading_on(frame: Frame, grid: Grid) -> Heading:
+    rows, cols = np.indices(grid.shape).astype(float)
+    return lambda drawn, azimuth: frame.heading(grid, rows[drawn], cols[drawn], azimuth)
+
+
+def draw_at(
+    ax: Axes, centres: np.ndarray, along: Heading, spacing: float, result: xr.Dataset, style: Style
+) -> None:
+    """The mark of each estimate whose centre is not NaN, with `spacing` points of room."""
+    kinds, keep = Kinds.of(result), np.isfinite(centres)
     width = min(0.19 * spacing, 1.1 + 0.055 * spacing)
 
     if (drawn := keep & kinds.directed).any():
-        heading = frame.heading(grid, rows[drawn], cols[drawn], result["azimuth"].to_numpy()[drawn])
+        heading = along(drawn, result["azimuth"].to_numpy()[drawn])
         length = np.full(drawn.sum(), 0.9 * spacing)
         if style.strength is not None:
             strength = np.ma.filled(style.strength(result["ratio"].to_numpy()[drawn], clip=True), 0)
