@@ -38,6 +38,8 @@ OTHER_KINDS = {  # the number of variables, and one's name, dimensions and last 
     "1/stations_map.nc": (15, "azimuth", ("lat", "lon"), 100.1829),
     "1/stations_ellipse_map.tif": (14, "length_along", ("lat", "lon"), 2061.497),
     "1/contours_map.tif": (18, "azimuth", ("contour", "latitude", "longitude"), 95.75236),
+    "1/ellipses_by_region.nc": (19, "length_along", ("region",), 2063.329),
+    "1/comparison_by_region.nc": (23, "ratio_quotient", ("region",), 1.189029),
     "1/joined_ellipses.nc": (19, "length_along", ("region",), 1845.728),
     "1/by_bins_map.tif": (23, "azimuth", ("index_bins", "latitude", "longitude"), 93.57234),
 }

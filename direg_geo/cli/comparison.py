@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from direg_geo import io
-from direg_geo.cli.report import each_estimate, plain_values
+from direg_geo.cli.report import each_estimate, over_regions, plain_values
 from direg_geo.cli.wording import REASONS, label_in_words, scale_in_words, table, with_error
 from direg_geo.core.status import Status
 
@@ -64,6 +64,7 @@ def as_text(result: xr.Dataset) -> str:
             *table(rows),
             *(table(rough) if rough else ()),
             "  The first less the second, in degrees clockwise, or the first over the second.",
+            *over_regions(result),
         ]
     )
 

@@ -95,6 +95,7 @@ def as_text(result: xr.Dataset) -> str:
             _title(result) + errors,
             *table([_labels(one, dims) | _row(one) for one in each_estimate(result, dims)]),
             f"  The azimuth is in degrees clockwise from {_origins(result)[0]}.",
+            *over_regions(result),
             *(
                 f"  Where {REASONS[s]}, {REMEDIES[s]}."
                 for s in REMEDIES
@@ -102,6 +103,14 @@ def as_text(result: xr.Dataset) -> str:
             ),
         ]
     )
+
+
+def over_regions(result: xr.Dataset) -> list[str]:
+    """Why a small p-value may stand beside a "no"."""
+    if not (has_outlines(result) and result.sizes.get("region", 1) > 1):
+        return []
+    rate = f"{100 * result.attrs['level']:g}%"
+    return [f"  Yes and no hold the false discovery rate over the regions to {rate}."]
 
 
 def _advice(status: Status) -> str:

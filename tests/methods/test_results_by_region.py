@@ -22,6 +22,7 @@ def test_regions_are_matched_by_name(name):
     assert list(found.outline) == [shape.wkt for shape in BOXES.values()]
     np.testing.assert_allclose(found.ratio_quotient, 1)
     assert "east" in comparison.as_text(found)
+    assert "false discovery rate over the regions to 5%" in comparison.as_text(found)
 
 
 @pytest.mark.parametrize("lazy", [False, True])
