@@ -19,6 +19,7 @@ from direg_geo.geometry.stations.lengths import usual_window
 from direg_geo.io.read.sample import SAMPLE
 from direg_geo.io.write.atomic import check_replaceable
 from direg_geo.io.write.protection import protect_inputs
+from direg_geo.io.write.saving import check_format
 from direg_geo.labels.results import VERSION
 from direg_geo.labels.stations import with_data
 
@@ -76,7 +77,7 @@ def map_(
             held = with_data(field, coords[0].dims[0])
             network = find_network(held, (held[coords[0].name], held[coords[1].name]))
             settings["window"] = usual_window(network)
-    result = _computed(field.direg.detect(**request.arguments, **settings), plot)
+    result = _computed(field.direg.detect(**request.arguments, **settings), output, plot)
     if settings["regions"]:
         click.echo(report.as_text(result))
     _deliver(result, field, output, plot)
@@ -105,7 +106,7 @@ def angle(
     """Print one direction for the whole field, with its error and tests."""
     _check_outputs(output, plot, _inputs(request, settings))
     _, field = request.open()
-    result = _computed(field.direg.detect(**request.arguments, **settings), plot)
+    result = _computed(field.direg.detect(**request.arguments, **settings), output, plot)
     click.echo(report.as_json(result) if as_json else report.as_text(result))
     _deliver(result, field, output, plot)
 
@@ -139,7 +140,9 @@ def length(
         raise click.UsageError("--json is for the whole field. Save a map with -o map.geojson.")
     _check_outputs(output, plot, _inputs(request, settings))
     _, field = request.open()
-    result = _computed(field.direg.correlation_length(**request.arguments, **settings), plot)
+    result = _computed(
+        field.direg.correlation_length(**request.arguments, **settings), output, plot
+    )
     if whole:
         click.echo(report.as_json(result) if as_json else report.as_text(result))
     _deliver(result, field, output, plot)
@@ -174,7 +177,7 @@ def changes_(
     if output and output.suffix.lower() in unfit:
         raise ValueError(f"{output} cannot hold these series. End the name in .nc or .zarr.")
     _, field = request.open()
-    result = _computed(field.direg.changes(**request.arguments, **settings), plot)
+    result = _computed(field.direg.changes(**request.arguments, **settings), output, plot)
     changes.require_estimate(result)
     click.echo(changes.as_json(result) if as_json else changes.as_text(result))
     if output:
@@ -300,7 +303,9 @@ def _require_data(field: xr.DataArray) -> None:
         )
 
 
-def _computed(result: xr.Dataset, plot: Picture | None) -> xr.Dataset:
+def _computed(result: xr.Dataset, output: Path | None, plot: Picture | None) -> xr.Dataset:
+    if output:
+        check_format(result, output)
     if plot:
         plot.check(result)
     remedy = "Use a larger --step or a smaller --bbox."

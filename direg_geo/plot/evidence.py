@@ -97,6 +97,9 @@ def _model(result: xr.Dataset) -> Structure | None:
 def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool, colouring: Colouring) -> None:
     surface = Surface.of(result)
     lags, known = surface.lags, np.isfinite(surface.values)
+    if np.isnan(lags).any():  # a region off the grid
+        note(ax, "no data")
+        return
     by_row, by_col = lags[1, 0] - lags[0, 0], lags[0, 1] - lags[0, 0]
     rows, cols = np.indices([n + 1 for n in lags.shape]) - 0.5
     corners = lags[0, 0] + rows * by_row + cols * by_col

@@ -174,6 +174,8 @@ def _label_rim(ax: Any, lines: Any) -> None:
     lines.xlocator, edge = FixedLocator(meridians), middle - 179.999
     for lat in parallels:
         x, y = ax.projection.transform_point(edge, lat, ax.projection.as_geodetic())
+        if not ax.get_ylim()[0] <= y <= ax.get_ylim()[1]:
+            continue
         name = f"{abs(lat)}°{'N' if lat > 0 else 'S' if lat else ''}"
         offset = (-4 - abs(lat) / 15, 0)  # more where the edge slants
         label = ax.annotate(name, (max(x, ax.get_xlim()[0]), y), offset, textcoords="offset points")

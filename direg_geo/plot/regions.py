@@ -165,11 +165,14 @@ def _draw_comparison(parts: list[panels.Panel], ax: Any, with_key: bool) -> Any:
 
 
 def _page(results: list[xr.Dataset]) -> tuple[Grid, xr.Dataset, view.Points]:
-    """A raster over all the regions, by which to lay out the page, and the points to show."""
+    """A raster over the regions with an estimate, to lay out the page by, and their points."""
     shapes = np.concatenate([outlines_of(one) for one in results])
+    known = np.concatenate([marks.Kinds.of(one).marked for one in results])
+    known &= ~shapely.is_empty(shapes)
+    shapes = shapes[known] if known.any() else shapes
     if shapely.is_empty(shapes).all():
         raise ValueError(
-            "No region has an outline to draw. Pick one with .sel(region=...) to see its evidence."
+            "No region has an outline to draw. Pick one with .sel(region=...) to draw it alone."
         )
     globe = on_globe(results[0])
     x, y = shapely.get_coordinates(shapely.segmentize(shapes, _LONGEST_EDGE) if globe else shapes).T

@@ -85,3 +85,11 @@ def test_what_cannot_be_drawn_is_refused():
         by_region().direg.plot(color="rain")
     with pytest.raises(ValueError, match="No region has an outline"):
         by_region({"none": shapely.Polygon()}).direg.plot()
+
+
+def test_a_region_off_the_grid_neither_widens_the_view_nor_stops_the_picture():
+    air, regions = open_sample().air_temperature[:8], BOXES | {"off": shapely.box(10, 0, 12, 2)}
+    views = [air.direg.angle(regions=each).direg.plot().get_xlim() for each in (BOXES, regions)]
+    assert views[0] == pytest.approx(views[1])
+    axes = air.direg.variogram(regions=regions).direg.plot()
+    assert [len(ax.collections) for ax in axes] == [1, 1, 0]
