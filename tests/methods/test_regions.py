@@ -106,6 +106,16 @@ def test_regions_may_overlap_and_cross_the_date_line_in_any_convention(pacific):
     assert pairs(pacific, regions) == pairs(signed, regions) == dict.fromkeys(regions, 400)
 
 
+def test_regions_cross_the_seam_of_a_global_grid_and_hold_a_pole():
+    coords = {"time": [0], "lat": np.arange(-87.5, 90, 5), "lon": np.arange(2.5, 360, 5)}
+    globe = xr.DataArray(np.random.default_rng(2).random((1, 36, 72)), coords, name="sst")
+    seam = {"signed": box(-20, 0, 20, 40), "jumping": box(340, 0, 20, 40)}
+    assert pairs(globe, seam) == dict.fromkeys(seam, 64)
+    cap = {"type": "Feature", "geometry": shapely.Point(0, 0).buffer(2.2e6).__geo_interface__}
+    assert pairs(globe, cap | {"crs": {"properties": {"name": "EPSG:3031"}}}) == {0: 4 * 72}
+    assert pairs(globe, (globe.lat > 70).broadcast_like(globe[0])) == {"lat": 4 * 72}
+
+
 def test_masks_hold_their_own_cells(pacific):
     raster = pacific.isel(time=0, drop=True)
     labels = (1.0 * (raster > 0)).where(raster.lat > -5)

@@ -156,13 +156,16 @@ def _at_lags(
     if not isinstance(lags, Rings):
         placed = np.isfinite(part.metrics[own].cell_size)[:, None]
         return sums * placed, counts * placed, vectors
+    counts[..., 0] = 0  # the lag (0, 0) stands in for those that a patch lacks
     sides = [_in_slots(part, slots, (sums, counts, vectors), lags) for slots in part.zone.slots]
     if len(sides) == 1:
         return sides[0]
     (sums, counts, forwards), (more_sums, more_counts, backwards) = sides
     pairs = np.array([counts.sum(axis=0), more_counts.sum(axis=0)])
     vectors, _ = mean_vectors(np.stack([forwards, backwards], 1), pairs, partial(np.sum, axis=0))
-    return sums + more_sums, counts + more_counts, vectors
+    sums += more_sums
+    counts += more_counts
+    return sums, counts, vectors
 
 
 def _in_slots(
@@ -178,8 +181,11 @@ def _in_slots(
     near = agreement.max(axis=-1) >= np.cos(2 * np.pi / rings.directions)
     # The shortest lags are 45° apart, so a slot's own lag is always near enough.
     best = np.where(near | (best == slots), best, 0).reshape(1, len(best), -1)
-    sums, counts, vectors = (np.take_along_axis(a, best, -1) for a in by_lag)
+    vectors = np.take_along_axis(vectors, best, -1)
     length = np.hypot(*vectors) / np.repeat(part.zone.radii, rings.directions)
     vectors[:, (length > _STRAY) | (length < 1 / _STRAY)] = np.nan
-    placed = np.isfinite(vectors).all(axis=0)
-    return sums * placed, counts * placed, vectors
+    # One flat index is several times faster than take_along_axis, over many time blocks.
+    starts = by_lag[0].shape[2] * np.arange(best.shape[1])[:, None]
+    flat = starts + best[0] * np.isfinite(vectors).all(axis=0)
+    sums, counts = (each.reshape(len(each), -1).take(flat, axis=1) for each in by_lag[:2])
+    return sums, counts, vectors
