@@ -241,7 +241,7 @@ class DataArrayAccessor:
         Examples
         --------
         >>> import direg_geo
-        >>> found = direg_geo.open_sample().direg.correlation_length()
+        >>> found = direg_geo.open_sample().direg.correlation_length(anomalies="trend")
         >>> bool(found.length_along > found.length_across > 500)
         True
         """
