@@ -57,7 +57,8 @@ def mark_axis(axis: Axis, labels: xr.DataArray, inches: float) -> None:
     at, most = positions(labels), max(int(inches / 0.6), 4)
     if labels.dtype.kind == "M":
         locator = mdates.AutoDateLocator(minticks=2, maxticks=most + 1)
-        axis.set(major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator))
+        words_of = mdates.ConciseDateFormatter(locator, show_offset=False)  # the caption has it
+        axis.set(major_locator=locator, major_formatter=words_of)
     elif labels.name == "month" and labels.isin(range(1, 13)).all():
         axis.set_ticks(at, [calendar.month_abbr[int(m)][: 3 if inches > 4 else 1] for m in at])
     elif labels.dtype.kind in "iuf" or (is_dates(labels.variable) and np.ptp(at) > most):
