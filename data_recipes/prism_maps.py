@@ -1,6 +1,6 @@
-"""From PRISM's annual rainfall to the paper's Sierra Nevada analysis and a national map.
+"""From PRISM's annual rainfall to the paper's Sierra Nevada analysis, a national map and an audit.
 
-    python data_recipes/prism_maps.py FOLDER --out results
+    python data_recipes/prism_maps.py FOLDER --states us_states.geojson --out results
     python data_recipes/prism_maps.py FOLDER --download 1900 2023 --out results
 
 FOLDER holds annual precipitation grids at 4 km, zipped or not. With --download, the years that
@@ -16,6 +16,7 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from direg_geo import fetch_prism, open_stack
@@ -24,7 +25,11 @@ from direg_geo.io import atomic_path
 PAPER_BOX = (-122.98, 38.31, -118.81, 42.48)  # 100 x 100 cells, from the northern Sierra Nevada up
 RANGE_BOX = (-120.6, 36.3, -118.0, 39.2)  # the range itself
 PUBLISHED_ANGLE = 2.24
-WINDOW = 32
+WINDOW, WIDE_WINDOW = 32, 96
+EAST, WEST, MIDWEST = (-100, 24, -66, 50), (-125, 24, -110, 50), (-98, 37, -84, 45)
+NEW_METHODS = (1981, 2002)  # https://prism.oregonstate.edu/recent/
+SCALES = ["4km", "25km", "100km", "300km"]
+FEWEST_YEARS = 15  # in each period
 
 
 def sierra_nevada(files: Path | Sequence[Path], out: Path) -> None:
@@ -57,6 +62,49 @@ def national_map(files: Path | Sequence[Path], out: Path) -> None:
     print(f"National map: {directed} of {estimated} windows have a preferred axis")
 
 
+def audit(files: Path | Sequence[Path], out: Path, states: Path | None) -> None:
+    """Where and when the structure changed, at which scales, and what holds within a period."""
+    rain = rainfall(files)
+    years = rain.time.dt.year
+    era = np.digitize(years, NEW_METHODS)
+    if np.bincount(era, minlength=3).min() < FEWEST_YEARS:
+        print(f"No audit: it needs {FEWEST_YEARS} years before, between and after {NEW_METHODS}.")
+        return
+    names = np.array([f"{int(years[era == i][0])}-{int(years[era == i][-1])}" for i in range(3)])
+    period = years.copy(data=names[era]).rename("period")
+
+    dates = rain.direg.changes(window=WIDE_WINDOW).compute()
+    dates.direg.save(out / "dates.nc")
+    draw(dates, out / "dates.png")
+    for name, bbox in (("east", EAST), ("west", WEST)):
+        part = rainfall(files, bbox).compute()
+        found = part.direg.changes()
+        draw(found, out / f"changes_{name}.png")
+        print(f"Steps in the {name}: {steps_in_words(found.step)}")
+        for label in names:
+            within = part[period == label].direg.changes()
+            print(
+                f"  {label}: p = {within.p_step:.2f} for a step, {within.p_trend:.2f} for a trend"
+            )
+
+    growth = {}
+    for name, bbox in (("Midwest", MIDWEST), ("west", WEST)):
+        axes = rainfall(files, bbox).direg.angle(scale=SCALES, anomalies=True, by=period).compute()
+        growth[name] = (axes.change[1:] / axes.change[0]).to_pandas()
+    print(f"The variogram over that of {names[0]}:")
+    print(pd.concat(growth).rename_axis(columns="km").round(1))
+
+    if states:
+        lengths = rain.direg.correlation_length(regions=states, anomalies="trend", by=period)
+        step = rain.direg.changes(regions=states).step.compute()
+        steps = [steps_in_words(one) for one in step.transpose("region", ...)]
+        lengths.assign_coords(steps=("region", steps)).direg.save(out / "states.csv")
+
+
+def steps_in_words(step: xr.DataArray) -> str:
+    return " ".join(map(str, step.time.dt.year[step].values)) or "none"
+
+
 def rainfall(files: Path | Sequence[Path], bbox: Sequence[float] | None = None) -> xr.DataArray:
     stack = open_stack(files, bbox=bbox)
     if "ppt" not in stack or "time" not in stack.dims:
@@ -83,6 +131,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--download", type=int, nargs=2, metavar=("FIRST", "LAST"))
     parser.add_argument("--base-url", help="another address for PRISM's service")
     parser.add_argument("--pause", type=float, default=2.0, help="seconds between requests")
+    parser.add_argument("--states", type=Path, help="a vector file of named outlines, for a table")
     parser.add_argument("--out", type=Path, default=Path("prism_maps"), help="folder of results")
     options = parser.parse_args(arguments)
     files = options.folder or Path(data or "") / "prism_annual_ppt"
@@ -96,6 +145,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         options.out.mkdir(parents=True, exist_ok=True)
         sierra_nevada(files, options.out)
         national_map(files, options.out)
+        audit(files, options.out, options.states)
     except (ValueError, OSError) as error:
         sys.exit(f"Error: {error}")
     print(f"Results are in {options.out}. Data: PRISM Group, Oregon State University.")
