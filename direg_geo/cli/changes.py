@@ -36,9 +36,12 @@ def as_json(result: xr.Dataset) -> str:
 
 
 def as_text(result: xr.Dataset) -> str:
-    """A block for each series, or for a map the dates at which most windows step."""
+    """A block for each series, a row for each region, or a map's commonest dates."""
     if "window" in result.attrs:
         return _map_summary(in_order(result))
+    if "region" in result.dims:
+        rows = [labels | _row(record) for labels, record in _records(result)]
+        return "\n".join([_title(result), *table(rows)])
     blocks = [_block(_title(result, *labels.values()), one) for labels, one in _records(result)]
     return "\n\n".join(blocks) + f"\n  The azimuth is in degrees clockwise from {_origin(result)}."
 
@@ -86,6 +89,15 @@ def _block(title: str, record: dict[str, Any]) -> str:
         for period in record["periods"]
     ]
     return "\n".join(lines + (table(rows) if rows else []))
+
+
+def _row(record: dict[str, Any]) -> dict[str, str]:
+    row = {
+        "steps": (", ".join(record["steps"]) or "none") + _p_in_words(record["p_step"]),
+        "trend": ("yes" if record["trend"] else "no") + _p_in_words(record["p_trend"]),
+    }
+    row = row if record["periods"] else dict.fromkeys(row, "-")
+    return row | {"status": REASONS[Status(record["status"])]}
 
 
 def _p_in_words(p: float | None) -> str:

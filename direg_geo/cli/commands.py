@@ -157,7 +157,7 @@ def length(
 @options.level
 @options.of_stations
 @options.as_json
-@click.option("-o", "--output", type=PATH, help="The result: .nc or .zarr, or for a map .tif.")
+@click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .csv; a map also .tif.")
 @draws("The series with their periods, or the map of the dates.", colours=False)
 def changes_(
     request: CommandRequest,
@@ -173,9 +173,10 @@ def changes_(
     if as_json and settings["window"]:
         raise click.UsageError("--json is for the whole field. Save a map with -o map.nc.")
     _check_outputs(output, plot, _inputs(request, settings))
-    unfit = (".geojson", ".json", *(() if settings["window"] else (".tif", ".tiff")))
+    unfit = [".geojson", ".json"] * (not settings["regions"])
+    unfit += [".tif", ".tiff"] * (not settings["window"])
     if output and output.suffix.lower() in unfit:
-        raise ValueError(f"{output} cannot hold these series. End the name in .nc or .zarr.")
+        raise ValueError(f"{output} cannot hold these series. End the name in .nc, .zarr or .csv.")
     _, field = request.open()
     result = _computed(field.direg.changes(**request.arguments, **settings), output, plot)
     changes.require_estimate(result)

@@ -1,4 +1,4 @@
-"""The map of the dates at which each window's structure steps."""
+"""The map of the dates at which the structure of each window or region steps."""
 
 from typing import Any
 
@@ -14,18 +14,29 @@ from matplotlib.ticker import MaxNLocator
 
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid
 from direg_geo.labels.dates import time_dim
-from direg_geo.plot import frames, panels, series, text, view
+from direg_geo.labels.outlines import has_outlines
+from direg_geo.plot import frames, panels, regions, series, text, view
 from direg_geo.plot.marks import GREY
 from direg_geo.plot.outlines import add_outlines
 from direg_geo.plot.stations import add_stations, stations_of
 
 _KEY = 1.55  # inches, for the count of steps and the legend
 _BARS = 130  # at most, in that count
+_FEW_REGIONS = 4  # whose series fit side by side
 _WIDEST = 22.0  # points, of a disc
+
+
+def place_dims(result: xr.Dataset) -> list[str]:
+    """Those that make it a map: of windows, or of more regions than can be read as series."""
+    if panels.is_map(result):
+        return list(panels.raster_dims(result))
+    return ["region"] * (has_outlines(result) and result.sizes.get("region", 0) > _FEW_REGIONS)
 
 
 def draw_dates(result: xr.Dataset, ax: Any, with_key: bool, cmap: Any) -> Any:
     """A disc for each window that steps, with a slice in the colour of each date."""
+    if not panels.is_map(result):
+        return _draw_regions(result, ax, with_key, cmap)
     dim, places = time_dim(result), stations_of(result)
     y, x = panels.raster_dims(result)
     coords = attach_georeference(result, "azimuth").coords
@@ -52,6 +63,18 @@ def draw_dates(result: xr.Dataset, ax: Any, with_key: bool, cmap: Any) -> Any:
         add_discs(each, centres.ravel(), one, colours, _diameter(each, centres, grid))
     if grid.georeferenced:
         add_outlines(axes, views, view.span_km(outline))
+    return panels.returned(axes)
+
+
+def _draw_regions(result: xr.Dataset, ax: Any, with_key: bool, cmap: Any) -> Any:
+    parts = panels.split(result, [dim for dim in result["p_step"].dims if dim != "region"])
+    sheets = regions.sheets_for(parts, ax, _KEY * (with_key and ax is None), [])
+    axes, colours = [sheet.ax for sheet in sheets], colours_of(result[time_dim(result)], cmap)
+    if with_key:
+        add_key(axes, [part.result for part in parts], colours, own_figure=ax is None)
+    for sheet, part in zip(sheets, parts, strict=True):
+        sheet.add_regions(["0.96"])
+        add_discs(sheet.ax, sheet.centres, part.result, colours, min(0.4 * sheet.room, _WIDEST))
     return panels.returned(axes)
 
 
@@ -89,7 +112,7 @@ def add_discs(
     ring = {"facecolors": "none", "edgecolors": text.INK, "linewidths": 0.6}
     scatter(one["trend"].to_numpy().ravel(), diameter, gid="trend", **ring)
     if not tested.any():
-        ax.text(0.5, 0.5, "No window has an estimate", ha="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, "There is no estimate", ha="center", transform=ax.transAxes)
 
 
 def add_key(

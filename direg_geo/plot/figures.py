@@ -12,7 +12,7 @@ from direg_geo.labels.dates import in_order, is_changes, time_dim
 from direg_geo.plot.caption import TITLE
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.comparison import draw_comparison
-from direg_geo.plot.dates import draw_dates
+from direg_geo.plot.dates import draw_dates, place_dims
 from direg_geo.plot.evidence import draw_evidence
 from direg_geo.plot.map import draw_map
 from direg_geo.plot.panels import is_map, raster_dims
@@ -38,7 +38,7 @@ def plot(
     """A map of a windowed result, or of a whole field its direction by scale or its evidence."""
     result = _titled(result, title)
     unstyled = background is None and color is None and every is None
-    if is_changes(result) and is_map(result) and not along:
+    if is_changes(result) and place_dims(result) and not along:
         if not unstyled or colouring != Colouring(colouring.cmap):
             raise ValueError(
                 "A map of dates takes no background=, color=, every=, vmin= or vmax=. Leave them "
@@ -75,10 +75,12 @@ def plot(
 
 def count_panels(result: xr.Dataset) -> int:
     """How many `plot` would draw, without computing a lazy result."""
+    if is_changes(result):
+        return prod(n for dim, n in result["p_step"].sizes.items() if dim not in place_dims(result))
     within = raster_dims(result) if is_map(result) else ["scale"] * _is_profile(result)
     within = ["region"] if is_regional(result) else within
     if (dim := _series_dim(result)) is not None:
-        within = [*(within if is_map(result) else ()), str(dim)]
+        within = [str(dim)]
     return prod(size for dim, size in result["azimuth"].sizes.items() if dim not in within)
 
 

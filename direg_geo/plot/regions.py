@@ -117,7 +117,7 @@ def draw_regions(
     bars = [style.bar(results)] if style.variable and (lengths or directed) else []
     bars += [under.bar] if under else []
     height = key.height_for([*entries, ellipses.too_long_entry()] if lengths else entries)
-    sheets = _sheets(parts, ax, height * with_key, bars if with_key else [])
+    sheets = sheets_for(parts, ax, height * with_key, bars if with_key else [])
     axes, corner = [sheet.ax for sheet in sheets], None
     if with_key and ax is None:
         corner = key.bars_below(axes, bars, height, 1.9 if lengths or height == key.HEIGHT else 0)
@@ -144,7 +144,7 @@ def draw_regions(
 
 def _draw_comparison(parts: list[panels.Panel], ax: Any, with_key: bool) -> Any:
     results = [part.result for part in parts]
-    sheets = _sheets(parts, ax, comparison.KEY_HEIGHT * with_key, [])
+    sheets = sheets_for(parts, ax, comparison.KEY_HEIGHT * with_key, [])
     pairs = list(zip(sheets, results, strict=True))
     for sheet, one in pairs:
         sheet.add_regions([comparison.MARK if flag else _GROUND for flag in one["differs"].data])
@@ -189,7 +189,7 @@ def _page(results: list[xr.Dataset]) -> tuple[Grid, xr.Dataset, view.Points]:
     return find_grid(raster, x="page_x", y="page_y"), raster.to_dataset(name="page"), (x, y)
 
 
-def _sheets(
+def sheets_for(
     parts: list[panels.Panel], ax: Any, key_height: float, bars: list[key.Bar]
 ) -> list[_Sheet]:
     """The axes, with their titles and shores, at the size at which they will be drawn."""

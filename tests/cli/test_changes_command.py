@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
 from click.testing import CliRunner
 
@@ -75,3 +76,18 @@ def test_series_are_neither_compared_nor_made_models_or_strokes(record):
         found.direg.to_gstools()
     with pytest.raises(ValueError, match=r"holds series\. Save it to \.nc"):
         found.direg.save("a.geojson")
+
+
+def test_regions_get_a_row_each(record):
+    placed = record.rename(x="lon", y="lat")
+    placed.assign_coords(lon=placed.lon.data, lat=placed.lat.data).to_netcdf("placed.nc")
+    halves = {"west": shapely.box(0, 0, 0.5, 1), "east": shapely.box(0.5, 0, 1, 1)}
+    features = [
+        {"type": "Feature", "properties": {"name": name}, "geometry": half.__geo_interface__}
+        for name, half in halves.items()
+    ]
+    Path("in.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    rows = direg("changes placed.nc --regions in.geojson -o out.csv").stdout.splitlines()[2:]
+    assert [row.split()[0] for row in rows] == ["west", "east"]
+    assert all("2001" in row for row in rows)
+    assert len(pd.read_csv("out.csv")) == 2 * 40

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
 from matplotlib import pyplot
 from matplotlib.dates import date2num
@@ -119,3 +120,12 @@ def test_what_cannot_be_a_series_is_refused(by_year, found):
         found.direg.plot(cmap="Greys")
     with pytest.raises(ValueError, match="has lost its dates"):
         found.isel(time=0).direg.plot()
+
+
+def test_many_regions_make_a_map_of_dates_and_a_few_make_series(record):
+    strips = {f"strip {i}": shapely.box(i / 5, 0, (i + 1) / 5, 0.7) for i in range(5)}
+    found = record.direg.changes(regions=strips)
+    ax = found.direg.plot()
+    assert sum(len(discs.get_array()) for discs in drawn(ax, "steps")) == found.step.sum() > 0
+    assert count_panels(found) == 1
+    assert len(found.isel(region=[0, 1]).direg.plot()) == 6
