@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from benchmarks.fields import (
 )
 from direg_geo import open_stack
 from direg_geo.core.status import Status
+from direg_geo.graphs.excerpt import RecordWarning
 
 LARGE = {"shape": (101, 101)}
 PAPER = {"angle": np.pi / 3}
@@ -122,6 +124,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--data", type=Path, default=os.environ.get("DIREG_DATA"))
     args = parser.parse_args(argv)
     parts = args.part or every
+    warnings.simplefilter("ignore", RecordWarning)  # of the skewed fields, which are so on purpose
     flags = ["`anisotropic`", "`regularity_differs`"]
     if "axis" in parts:
         header = ["field", "covers `angle`", "covers `h_along`", "covers `h_across`", *flags]

@@ -7,7 +7,8 @@ import xarray as xr
 
 from benchmarks import climate
 from direg_geo.core.status import Status
-from direg_geo.core.variogram.serial import serial_correlation, serial_sums
+from direg_geo.core.variogram.pairing import Pairing
+from direg_geo.core.variogram.serial import probe_grid, serial_correlation, serial_sums
 
 ERRORS = ["angle", "ratio", "ratio_se", "p_value", "degrees_of_freedom"]
 ASKS = {
@@ -63,12 +64,15 @@ def test_members_that_share_their_weather_add_no_evidence(ask):
     assert one.ratio_se == pytest.approx(ask(weather).ratio_se.item(), rel=0.25)
 
 
+@pytest.mark.parametrize("noise", [0, 1.5])
 @pytest.mark.parametrize("correlation", [0, 0.25, 0.5])
-def test_the_serial_correlation_is_that_of_the_series(correlation):
-    series = climate.persistent(np.random.default_rng(0).normal(size=(48, 1, 144)), correlation)
-    series[::7, :, ::2] = np.nan
-    found = serial_correlation(serial_sums(dict(enumerate(series + 100)), slice(1), 1))
-    assert found == pytest.approx(correlation, abs=0.06)
+def test_the_serial_correlation_is_that_of_the_field_under_its_noise(correlation, noise):
+    smooth = climate.Gaussian(climate.matern(2.5, 4), 48).draw(np.random.default_rng(0), 48)
+    values = climate.noisy(climate.persistent(smooth, correlation), np.random.default_rng(1), noise)
+    values[::7, :, ::5] = np.nan
+    pairing = Pairing.tiling(np.array([[0, 4], [4, 0]]), values.shape, (12, 12), (12, 12))
+    sums = serial_sums(probe_grid(values + 100, np.arange(48), pairing), slice(16), 16)
+    assert serial_correlation(sums.sum(axis=0)) == pytest.approx(correlation, abs=0.07)
 
 
 @each_method

@@ -14,24 +14,26 @@ from direg_geo.core.compiled import borrowing
 from direg_geo.core.variogram.pairing import Pairing
 
 Probes = dict[int, NDArray]
-"""By the number of a probed date, the increments of (window, pair)."""
+"""By the number of a probed date, the increments and their noise, as (window, pair, 2)."""
 
 PROBED_DATES = 48  # evenly spread, and so three to a time block
 FEWEST_DATES = 20  # with fewer, a correlation of a half could pass for none
 _FEWEST_A_SIDE, _MOST_A_SIDE, _CELLS_APART = 3, 12, 16
+_LEAST_SIGNAL = 0.25  # of the probes' variance; a smaller share is too ill known to divide by
 _SHORTEST, _LONGEST = 0.1, 0.6  # the quantiles of the lags' lengths between which pairs are taken
 
 
 def probe_grid(values: NDArray, probed: NDArray, pairing: Pairing) -> Probes:
     """Some of each window's own increments, in the replicates whose `probed` number is not -1.
 
-    Each is a mean over 2 x 2 pairs. White noise would hide the persistence of a single one, though
-    it adds little to the error of a variogram, in which it averages out.
+    White noise hides the persistence of an increment, though it adds little to the error of a
+    variogram, in which it averages out. So each is a mean over 2 x 2 pairs, and comes with their
+    chequered contrast, which holds as much noise and hardly any of the field.
     """
     if probed.max() < 0:
         return {}
     first, second = _pairs(pairing, values.shape[1:])
-    square = np.array([0, 1, values.shape[2], values.shape[2] + 1])
+    square = np.array([0, 1, values.shape[2] + 1, values.shape[2]])  # in order round it
     return _probe(values.reshape(len(values), -1), probed, first, second, square)
 
 
@@ -46,10 +48,9 @@ def _probe(
     values: NDArray, probed: NDArray, first: NDArray, second: NDArray, shifts: NDArray
 ) -> Probes:
     steps = np.flatnonzero(probed >= 0)
-    found = np.empty((len(steps), *first.shape))
-    _mean_increments(
-        values, steps, first.ravel(), second.ravel(), shifts, found.reshape(len(steps), first.size)
-    )
+    found = np.empty((len(steps), *first.shape, 2))
+    flat = found.reshape(len(steps), first.size, 2)
+    _mean_increments(values, steps, first.ravel(), second.ravel(), shifts, flat)
     return dict(zip(probed[steps].tolist(), found, strict=True))
 
 
@@ -60,13 +61,15 @@ def _mean_increments(
     for t in range(len(steps)):
         row = values[steps[t]]
         for k in range(len(first)):
-            total, count = 0.0, 0
+            total, contrast, sign, count = 0.0, 0.0, 1.0, 0
             for shift in shifts:
                 if first[k] != second[k]:
                     increment = row[first[k] + shift] - row[second[k] + shift]
                     if increment == increment:
                         total, count = total + increment, count + 1
-            out[t, k] = total / count if count else np.nan
+                        contrast, sign = contrast + sign * increment, -sign
+            out[t, k, 0] = total / count if count else np.nan
+            out[t, k, 1] = contrast / count if count and sign > 0 else 0.0
 
 
 @lru_cache(maxsize=8)  # every batch of a tile asks for the same
@@ -88,28 +91,30 @@ def _pairs(pairing: Pairing, shape: tuple[int, int]) -> tuple[NDArray, NDArray]:
 
 
 def serial_sums(probes: Probes, windows: slice, count: int) -> NDArray:
-    """For `count` windows, the sum of their pairs' weighted correlations, and of the weights."""
-    sums = np.zeros((count, 2))
+    """For `count` windows, their pairs' weighted sums of correlation and noise, and the weights."""
+    sums = np.zeros((count, 3))
     if probes:
         _add_correlations(np.stack([probes[at][windows] for at in sorted(probes)], axis=-1), sums)
     return sums
 
 
 def serial_correlation(sums: NDArray) -> NDArray:
-    """From `serial_sums`, which add over patches. NaN where no pair has enough dates."""
-    return sums[:, 0] / np.where(sums[:, 1] > 0, sums[:, 1], np.nan)
+    """Without the noise, from `serial_sums`, which add over patches. NaN if dates are too few."""
+    correlation, noise, weight = sums.T
+    signal = np.maximum(weight - noise, _LEAST_SIGNAL * weight)
+    return np.clip(correlation / np.where(weight > 0, signal, np.nan), -1, 1)
 
 
 @borrowing
 def _add_correlations(series: NDArray, sums: NDArray) -> None:
-    """By von Neumann's ratio, :eq:`eq-serial-correlation`, of series of (window, pair, date)."""
+    """By von Neumann's ratio, :eq:`eq-serial-correlation`, of (window, pair, 2, date)."""
     for w in range(len(series)):
         for pair in range(series.shape[1]):
             n = steps = 0
-            mean = squares = successive = 0.0
-            before = np.nan
-            for t in range(series.shape[2]):
-                value = np.float64(series[w, pair, t])
+            mean = squares = successive = of_noise = 0.0
+            before = earlier_noise = np.nan
+            for t in range(series.shape[3]):
+                value, noise = series[w, pair, 0, t], series[w, pair, 1, t]
                 if value == value:
                     n += 1
                     departure = value - mean
@@ -117,7 +122,9 @@ def _add_correlations(series: NDArray, sums: NDArray) -> None:
                     squares += departure * (value - mean)
                     if before == before:
                         steps, successive = steps + 1, successive + (value - before) ** 2
-                before = value
+                        of_noise += (noise - earlier_noise) ** 2
+                before, earlier_noise = value, noise
             if 2 * steps >= FEWEST_DATES and squares > 0:
                 sums[w, 0] += steps - successive * (n - 1) / (2 * squares)
-                sums[w, 1] += steps
+                sums[w, 1] += of_noise * (n - 1) / (2 * squares)
+                sums[w, 2] += steps
