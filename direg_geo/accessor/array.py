@@ -15,6 +15,7 @@ from direg_geo.geometry.regions.given import Areas
 from direg_geo.geometry.scales import Scale
 from direg_geo.geometry.windows import Size
 from direg_geo.io.placement import with_storable_crs
+from direg_geo.labels.cadence import Lag
 from direg_geo.labels.field import with_members
 from direg_geo.labels.grouping import By
 from direg_geo.labels.replicates import Dims
@@ -23,6 +24,7 @@ from direg_geo.methods import paper
 from direg_geo.methods.angle import angle
 from direg_geo.methods.changes import changes
 from direg_geo.methods.correlation_length import LEAST_FREEDOM, correlation_length
+from direg_geo.methods.motion import motion
 from direg_geo.methods.record_warnings import watched
 from direg_geo.methods.smooth import smooth
 from direg_geo.methods.variogram import variogram
@@ -292,6 +294,57 @@ class DataArrayAccessor:
         """
         domain = Subject(self._array, dim, x, y, window, step, False, regions=regions).for_fit(None)
         return changes(domain, anomalies, by, checked_level(level))
+
+    def motion(
+        self,
+        *,
+        dim: Dims = None,
+        x: str | None = None,
+        y: str | None = None,
+        window: Size | None = None,
+        step: Size | None = None,
+        regions: Areas = None,
+        lag: Lag = 1,
+        anomalies: Anomalies | None = None,
+        by: By = None,
+        level: float = 0.05,
+    ) -> xr.Dataset:
+        """Find which way and how fast the pattern moves, and how long it lasts.
+
+        The velocity is the shift at which the field changes least from one step to a later one.
+        It is that of the pattern, which need not be the wind's. The arguments are `detect`'s.
+
+        Parameters
+        ----------
+        lag
+            The time between the steps that are paired: a number of steps, or a duration such as
+            ``"10min"``. Steps may be missing, or a little early or late.
+        anomalies
+            By default a record of ten dates or more loses each place's mean, so that fixed
+            terrain does not hold the pattern still. Give ``"month"`` or ``"hour"`` for a cycle.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``u``, ``v`` and ``speed`` in m/s, and ``heading``, which is where the pattern goes,
+            clockwise from north. ``correlation_time`` and ``lifetime`` are the hours in which the
+            correlation falls to 1/e, at a fixed place and moving with the pattern. Each has an
+            error. ``p_value`` and ``moving`` test against standing still, and ``status`` says why
+            a number is missing. With no dates or no unit of length, speeds are in the coordinates'
+            units a step. With no dates, times are in steps.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> from direg_geo import simulate
+        >>> still = simulate("elliptic", n=None, shape=(64, 64), extent=(63, 63), length=4, seed=0)
+        >>> moving = xr.concat([still.shift(x=2 * step) for step in range(4)], "time")
+        >>> found = moving.direg.motion()
+        >>> round(float(found.speed), 1), round(float(found.heading))
+        (2.0, 90)
+        """
+        domain = Subject(self._array, dim, x, y, window, step, False, regions=regions).for_fit(None)
+        return motion(domain, lag, anomalies, by, checked_level(level))
 
     def smooth(
         self,

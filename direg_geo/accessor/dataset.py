@@ -62,6 +62,10 @@ class DatasetAccessor:
         return DataArrayAccessor(self._variable(var, options)).changes(**options)
 
     @_delegate
+    def motion(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
+        return DataArrayAccessor(self._variable(var, options)).motion(**options)
+
+    @_delegate
     def variogram(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
         return DataArrayAccessor(self._variable(var, options)).variogram(**options)
 

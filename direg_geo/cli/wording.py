@@ -18,6 +18,8 @@ REASONS = {
     Status.AXIS_DEPENDS_ON_SCALE: "the axis depends on the scale",
     Status.LENGTH_BEYOND_DATA: "the correlation does not fall far enough within the data",
     Status.UNCORRELATED: "places are not correlated at this distance",
+    Status.STEPS_TOO_FAR_APART: "the pattern does not last from one step to the next",
+    Status.STRIPES: "motion along stripes cannot be seen",
     Status.MIXED_AXES: "parts of the field have unlike axes",
     Status.LEVELLED_OFF: "the increments level off within the paper's spacings",
     Status.TOO_LITTLE_EVIDENCE: "there are too few independent time steps to tell",

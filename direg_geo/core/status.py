@@ -18,3 +18,5 @@ class Status(IntEnum):
     LEVELLED_OFF = 9
     TOO_LITTLE_EVIDENCE = 10
     MIXED_AXES = 11
+    STEPS_TOO_FAR_APART = 12
+    STRIPES = 13

@@ -52,7 +52,7 @@ class WindowMetrics:
 
     def vectors(self, lags: NDArray) -> NDArray:
         """East and north (2, ..., lag) of lags given as (lag, row and column)."""
-        return np.moveaxis(self.metric @ lags[:, ::-1].T, -2, 0)
+        return np.moveaxis(self.metric @ lags[:, 1::-1].T, -2, 0)
 
 
 def window_metrics(grid: Grid, windows: Windows, space: str) -> WindowMetrics:

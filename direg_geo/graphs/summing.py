@@ -12,6 +12,7 @@ from direg_geo.core.variogram.anomalies import CellSums, Centring, cell_sums, ce
 from direg_geo.core.variogram.design import Design
 from direg_geo.core.variogram.groups import Group, Steps
 from direg_geo.graphs.excerpt import Excerpt, Gathering, Glance
+from direg_geo.graphs.lagged import Run, runs
 from direg_geo.graphs.sections import sections
 from direg_geo.graphs.stack import Selection, Stack
 from direg_geo.graphs.tasks import task, total
@@ -38,6 +39,8 @@ class Sampling:
     groups: tuple[Group, ...]
     standardised: bool = False  # whether each place's anomalies are scaled to a variance of 1
     excerpt: Excerpt | None = None  # what the first pass gathers for warnings
+    slots: NDArray | None = None  # for lags in time: the beat of each replicate in the stack
+    reach: int = 0  # the longest of those lags
 
 
 class TileSource(NamedTuple):
@@ -101,7 +104,15 @@ def _section_sums(
     for group, of_tiles in zip(sampling.groups, centres, strict=True):
         members, when = group.members, group.steps
         design = group.design or Design(np.zeros(len(members)), np.empty((len(members), 0)))
-        batches = list(_batches(stack, members, when.time_block, most, len(tiles)))
+        batches: list[tuple[Any, Delayed | None, Steps | Run]]
+        if sampling.slots is None:
+            spans = _batches(stack, members, when.time_block, most, len(tiles))
+            batches = [(some, loaded, when.take(some)) for some, loaded in spans]
+        else:
+            batches = [
+                (run.taken, stack.loaded(members[run.taken]) if len(tiles) > 1 else None, run)
+                for run in runs(sampling.slots[members], when, sampling.reach, most)
+            ]
         for at, tile in tiles.items():
             # The tile's sum may itself be a task, which dask resolves only as an argument.
             shared = tile.sum, of_tiles.get(at)
@@ -109,9 +120,9 @@ def _section_sums(
                 (
                     (members[some], *tile[:2]),
                     loaded,
-                    (*shared, when.take(some), design.classes[some], design.basis[some]),
+                    (*shared, order, design.classes[some], design.basis[some]),
                 )
-                for some, loaded in batches
+                for some, loaded, order in batches
             ]
             sums[at].append(_streamed(stack, _sums, steps, len(tiles)))
     return sums
@@ -208,13 +219,15 @@ def _sums(
     piece: NDArray,
     summed: Callable[[NDArray, Steps], Any],
     centre: Centring | None,
-    steps: Steps,
+    steps: Steps | Run,
     classes: NDArray,
     covariates: NDArray,
 ) -> Any:
     if centre is not None:
         piece = centre.apply(piece, classes, covariates)
-    if (np.diff(steps.time_block) < 0).any():
+    if isinstance(steps, Run):
+        piece, steps = steps.lay(piece), steps.steps
+    elif (np.diff(steps.time_block) < 0).any():
         order = np.argsort(steps.time_block, kind="stable")
         piece, steps = piece[order], steps.take(order)
     return summed(piece, steps)

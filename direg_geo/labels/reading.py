@@ -7,7 +7,7 @@ import xarray as xr
 
 from direg_geo.core.status import Status
 
-FLAGS = ("anisotropic", "regularity_differs", "differs", "roughness_differs")
+FLAGS = ("anisotropic", "regularity_differs", "differs", "roughness_differs", "moving")
 _COUNTED = ("lag", "station", "station_place")
 
 

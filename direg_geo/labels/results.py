@@ -83,7 +83,11 @@ _ON_GRID_AXES = {
 _LAG_DIMS = {0: (), 1: ("lag",), 2: ("lag_y", "lag_x")}
 _RESERVED = {*_VARIABLES, "lag", "lag_y", "lag_x", "scale", "group_size"}
 _ELLIPSE_RATIO = "long axis of the ellipse over its short one"
-_TITLES = {"correlation": "Correlation ellipse", "changes": "Changes in the spatial structure"}
+_TITLES = {
+    "correlation": "Correlation ellipse",
+    "changes": "Changes in the spatial structure",
+    "motion": "Motion",
+}
 
 
 def label(

@@ -34,6 +34,10 @@ class EmpiricalVariogram:
     log_bias: NDArray | None = None  # how far the logarithm of a mean of few squares falls short
     site_terms: float = np.inf  # as in `Variograms`
     effective_places: NDArray | None = None  # (window,): of a correlation, but not on a map
+    # For lags in time: the steps that each spans, and how far its neighbours lie from it. The
+    # vectors then run from a pair's earlier end to its later.
+    time_lags: NDArray | None = None  # (lag,)
+    spacing: NDArray | None = None
 
     @property
     def mean_squared_increment(self) -> NDArray:

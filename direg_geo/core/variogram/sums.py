@@ -2,7 +2,7 @@
 
 import hashlib
 import weakref
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 from direg_geo.core.jit.kernels import has_vectors
 from direg_geo.core.variogram import plain_sweep, sweep
 from direg_geo.core.variogram.area_means import AreaTotals
-from direg_geo.core.variogram.pairing import SQUARES, SQUARES_OF_ONE_MASK, VALUES, Pairing
+from direg_geo.core.variogram.pairing import (
+    SQUARES,
+    SQUARES_OF_ONE_MASK,
+    VALUES,
+    Pairing,
+    as_tuples,
+)
 from direg_geo.core.variogram.serial import Probes
 from direg_geo.core.variogram.spikes import despike
 from direg_geo.core.variogram.survey import survey
@@ -92,8 +98,10 @@ def lag_sums(
     scaled, scale = _scaled(values, low, high)
     squares = SQUARES_OF_ONE_MASK if same else SQUARES
     in_time, in_space = _pair_sums(scaled, cuts, present, pairing, squares)
-    same = same and not pairing.spans_time  # or each lag would need its own number of repeats
-    if same and not by_variance:
+    if pairing.spans_time:
+        counted = _lagged_counts(values, cuts, present, pairing, same, by_variance)
+        time_counts, space_counts, repeats = list(counted[:, None]), in_space, [1] * len(cuts)
+    elif same and not by_variance:
         whole, space_counts = _shared_counts(present, pairing)
         time_counts, repeats = [whole] * len(numbers), [*np.diff(cuts).tolist(), len(own)]
     else:
@@ -106,6 +114,24 @@ def lag_sums(
         {at: LagSums(sums, scale**2, counts, times, n) for at, sums, counts, times, n in each},
         LagSums(in_space, scale**2, space_counts, repeats[-1], sum(held)),
     )
+
+
+def _lagged_counts(
+    values: NDArray, cuts: NDArray, present: NDArray, pairing: Pairing, same: bool, variance: bool
+) -> NDArray[np.float32]:
+    """Counts of (time block, window, lag) with lags in time. A lag of zero counts the cells."""
+    steps = pairing.steps
+    if same and not variance:
+        flat = replace(pairing, lags=as_tuples(steps[:, :2]))
+        firsts = np.clip(cuts[:, None], -steps[:, 2], len(values) - steps[:, 2])
+        return _shared_counts(present, flat)[0] * np.diff(firsts, axis=0)[:, None].astype("f4")
+    counts = _pair_sums(*_halves(values, cuts, False, variance), present, pairing, VALUES)[0]
+    if variance and not steps[0].any():
+        cells = replace(pairing, lags=pairing.lags[:1], thinning=1.0)
+        counts[..., :1] = _pair_sums(*_halves(values, cuts, False, False), present, cells, VALUES)[
+            0
+        ]
+    return counts
 
 
 def _pair_sums(

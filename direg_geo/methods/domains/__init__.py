@@ -11,6 +11,7 @@ from direg_geo.core.variogram.empirical import EmpiricalVariogram
 from direg_geo.geometry.regions import Regions
 from direg_geo.geometry.rings import Rings
 from direg_geo.geometry.scales import Scale, Scales
+from direg_geo.geometry.time_lags import TimeLags
 from direg_geo.graphs.summing import Sampling
 from direg_geo.graphs.windowed import Figures, Outputs
 from direg_geo.labels.field import Field
@@ -24,21 +25,26 @@ class Request:
     The lags are rings on the ground or, on a grid, (row, column) steps within a few cells.
     A window takes the short pairs that it holds whole, and the long ones whose midpoint it holds.
     For a `correlation` it takes those with an end in it, and counts them by variance. Only an
-    `exact` request sums every pair, and leaves wild cells as they are.
+    `exact` request sums every pair, and leaves wild cells as they are. With lags in time, a window
+    takes the pairs whose later end it holds.
     """
 
-    lags: Rings | NDArray
+    lags: Rings | TimeLags | NDArray
     estimate: Callable[[EmpiricalVariogram], Figures]
     outputs: Outputs
     correlation: bool = False
     exact: bool = False
     time_blocks: NDArray | None = None  # of each replicate, for a series in place of errors
+    slots: NDArray | None = None  # the beat of each replicate, for lags in time
 
     def sampling(self, sample: Sample) -> Sampling:
         groups = sample.sampling.groups
         if self.time_blocks is not None:
             groups = tuple(replace(g, time_blocks=self.time_blocks[g.members]) for g in groups)
-        return replace(sample.sampling, groups=groups, standardised=self.correlation)
+        sampling = replace(sample.sampling, groups=groups, standardised=self.correlation)
+        if isinstance(self.lags, TimeLags):
+            return replace(sampling, slots=self.slots, reach=self.lags.longest)
+        return sampling
 
 
 class Domain(Protocol):

@@ -18,6 +18,7 @@ from direg_geo.geometry.regions import Regions
 from direg_geo.geometry.regions.cover import Cover
 from direg_geo.geometry.rings import Rings
 from direg_geo.geometry.scales import Scale, Scales, central_metric, to_scales
+from direg_geo.geometry.time_lags import TimeLags, spacings
 from direg_geo.geometry.windows import Windows
 from direg_geo.geometry.zones import Zone, zones
 from direg_geo.graphs.summing import TileSource
@@ -102,6 +103,10 @@ class GridDomain:
             zoned = zones(self.field.grid, windows, self.metrics, self.space, lags, rule)
             values = prod(windows.shape) * lags.slots * 4 * BLOCKS_A_SIDE**2 * len(sampling.groups)
             most = _WINDOWS_A_TASK // 2
+        elif isinstance(lags, TimeLags):
+            rule, zoned = "first", [[Zone(windows, lags.on_grid(self.field.grid.shape))]]
+            values = prod(windows.shape) * len(zoned[0][0].lags) * 32 * len(sampling.groups)
+            most = _WINDOWS_A_TASK // 4
         else:
             zoned, values, most = [[Zone(windows, lags)]], 0, _WINDOWS_A_TASK
         reach = np.max([margins(zone.lags, rule) for line in zoned for zone in line], axis=0)
@@ -114,7 +119,7 @@ class GridDomain:
             for axis, line in enumerate(([line[0] for line in zoned], zoned[0]))
         )
         # Blocks of a window that is far smaller than the lags would all say the same.
-        unsplit = request.correlation or request.exact or request.time_blocks is not None
+        unsplit = rule == "first" or request.exact or request.time_blocks is not None
         blocks, tiles = 1 if unsplit else BLOCKS_A_SIDE, {}
         for (i, (row, down)), (j, (col, across)) in product(enumerate(rows), enumerate(cols)):
             tile = Windows(down, across)
@@ -131,6 +136,8 @@ class GridDomain:
         rule: Rule = "first" if request.correlation and not self.whole else "midpoint"
         if isinstance(lags, Rings):
             zoned = zones(grid, cut, metrics, self.space, lags, rule)
+        elif isinstance(lags, TimeLags):
+            rule, zoned = "first", [[Zone(cut, lags.on_grid(grid.shape))]]
         else:
             zoned = [[Zone(cut, lags)]]
         parts = {
@@ -153,6 +160,11 @@ class GridDomain:
         self, part: ZonePart, rule: Rule, blocks: int, sparsest: float, request: Request
     ) -> TileSource:
         lags = part.zone.lags
+        if isinstance(request.lags, TimeLags):
+            sparse = np.clip(spacings(lags) * (lags[:, 2] != 0) / 2, 1, max(sparsest, 1))
+            thinned, anomalies = tuple(sparse.tolist()), request.lags.of_anomalies
+            grid = self.field.grid
+            return source(grid, part.windows, lags, rule, thinning=thinned, by_variance=anomalies)
         each = np.clip(np.hypot(*lags.T) / _PAIRS_A_LENGTH, 1, max(sparsest, 1))
         return source(
             self.field.grid,

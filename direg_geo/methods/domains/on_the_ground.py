@@ -1,6 +1,6 @@
 """From sums at lags in cells to empirical variograms at lags on the ground. The grid ends here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from direg_geo.geometry.lags import cells_needed, well_measured, well_measured_r
 from direg_geo.geometry.metrics import WindowMetrics
 from direg_geo.geometry.regions.cover import Cover
 from direg_geo.geometry.rings import Rings
+from direg_geo.geometry.time_lags import TimeLags, spacings, well_measured_in_time
 from direg_geo.geometry.windows import Windows
 from direg_geo.geometry.zones import Zone
 from direg_geo.methods.domains import Request
@@ -58,10 +59,13 @@ def of_windows(
         lags = np.moveaxis(vectors[..., slots], 2, 1)
         (vectors, _), pairs = mean_vectors(lags, sides, partial(np.sum, axis=0)), sides.sum(axis=0)
         used = well_measured_rings(request.lags, vectors, pairs)
+    elif isinstance(request.lags, TimeLags):
+        pairs = table.pairs
+        used = well_measured_in_time(part.zone.lags, pairs)
     else:
         pairs = table.pairs
         used = well_measured(request.lags, pairs)
-    return EmpiricalVariogram(
+    found = EmpiricalVariogram(
         table=table,
         vectors=vectors,
         pairs=pairs,
@@ -76,6 +80,15 @@ def of_windows(
         serial=serial_correlation(serial_sums(sums.probes, span, len(pairs))),
         whole=part.zone.windows.whole,
     )
+    return _in_time(found, part.zone.lags, metrics) if isinstance(request.lags, TimeLags) else found
+
+
+def _in_time(
+    found: EmpiricalVariogram, lags: NDArray, metrics: WindowMetrics
+) -> EmpiricalVariogram:
+    """The lags run from the later cell to the earlier, and a motion the other way."""
+    spacing = metrics.cell_size[:, None] * spacings(lags)
+    return replace(found, vectors=-metrics.vectors(lags), time_lags=-lags[:, 2], spacing=spacing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +133,8 @@ def of_patches(
     pairs, on_rings = shares @ of_patch, isinstance(lags, Rings)
     if isinstance(lags, Rings):
         used = well_measured_rings(lags, mean, pairs)
+    elif isinstance(lags, TimeLags):
+        used = well_measured_in_time(areas.parts[0].zone.lags, pairs)
     else:
         used = well_measured(lags, pairs)
     # Blocks of a region that is far smaller than the lags would all say the same.
@@ -128,7 +143,7 @@ def of_patches(
     def average(values: NDArray) -> NDArray:
         return sets.total(np.nan_to_num(values) * cells[:, None]) / (held[:, None] + 1e-300)
 
-    return EmpiricalVariogram(
+    found = EmpiricalVariogram(
         table=sets.table(list(squares), list(counts), unit, blocks=split),
         vectors=mean,
         pairs=pairs,
@@ -144,10 +159,14 @@ def of_patches(
         whole=split,
         effective_places=effective_places([each.totals for each in sums]),
     )
+    if isinstance(lags, TimeLags):
+        metric = average(metrics.metric.reshape(-1, 4)).reshape(-1, 2, 2)
+        return _in_time(found, areas.parts[0].zone.lags, WindowMetrics(metric, 0 * held))
+    return found
 
 
 def _at_lags(
-    part: ZonePart, own: Any, table: BlockTable, lags: Rings | NDArray, unit: float
+    part: ZonePart, own: Any, table: BlockTable, lags: Rings | TimeLags | NDArray, unit: float
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Some patches' sums and counts by time block, and their vectors, at the lags requested."""
     sums, counts = (each[: table.time_blocks] for each in table[:2])

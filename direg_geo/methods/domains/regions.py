@@ -9,6 +9,7 @@ import numpy as np
 from direg_geo.geometry.metrics import WindowMetrics, bearing, window_metrics
 from direg_geo.geometry.regions.cover import RegionCells
 from direg_geo.geometry.rings import Rings
+from direg_geo.geometry.time_lags import TimeLags
 from direg_geo.methods.domains import Request
 from direg_geo.methods.domains.grid import GridDomain
 
@@ -33,7 +34,9 @@ class RegionalGrid(GridDomain):
         return self._mean_metrics(self.space)
 
     def estimate(self, request: Request) -> dict[str, Any]:
-        lags = request.lags.slots if isinstance(request.lags, Rings) else len(request.lags)
+        asked = request.lags
+        asked = asked.on_grid(self.field.grid.shape) if isinstance(asked, TimeLags) else asked
+        lags = asked.slots if isinstance(asked, Rings) else len(asked)
         groups = request.sampling(self.sample).groups
         blocks = sum(len(np.unique(group.steps.time_block)) for group in groups)
         most = np.clip(_MOST_SUMS // (lags * blocks), _FEWEST_PATCHES, _MOST_PATCHES)

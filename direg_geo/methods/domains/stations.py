@@ -80,7 +80,10 @@ class StationDomain:
         return replace(rings, directions=_DIRECTIONS), close
 
     def estimate(self, request: Request) -> dict[str, Any]:
-        assert isinstance(request.lags, Rings)
+        if not isinstance(request.lags, Rings):
+            raise ValueError(
+                f"Motion needs a regular grid, and {self.field.name!r} is of stations."
+            )
         by_ends = request.correlation and not self.whole
         binning = Binning(self.network, request.lags, self.lattice, by_ends, self.regions)
         check_bins(binning, self.spaced_by, self.field.name)

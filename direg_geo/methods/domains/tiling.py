@@ -81,4 +81,6 @@ def _sums(
     pairing: Pairing, by_variance: bool, despiked: bool, piece: NDArray, steps: Steps
 ) -> BlockSums:
     sums = lag_sums(piece, steps.time_block, pairing, by_variance, despiked)
+    if pairing.spans_time:
+        return sums
     return replace(sums, probes=probe_grid(piece, steps.probed, pairing))
