@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from direg_geo.core.fit import fading, inference
-from direg_geo.core.fit.peak import Surface, fit_peaks
+from direg_geo.core.fit.peak import LagSurface, fit_peaks
 from direg_geo.core.models import advected as at
 from direg_geo.core.models.ellipse import COS, SIN
 from direg_geo.core.status import Status
@@ -49,10 +49,10 @@ def estimate(lagged: Lagged) -> dict[str, NDArray]:
     # A place's own noise may persist, and would draw the peak to zero, so that lag is not fitted.
     in_place = (lagged.east == 0) & (lagged.north == 0)
     fitted = np.where(in_place | (lagged.time > 1), np.nan, lagged.correlation)
-    vectors = (np.nan_to_num(each) for each in (lagged.east, lagged.north))
+    east, north = np.nan_to_num(lagged.east), np.nan_to_num(lagged.north)
     time = np.minimum(lagged.time, 1.0)
     peaks = fit_peaks(
-        Surface(*vectors, time, fitted, lagged.spacing, lagged.evidence, lagged.of_mean)
+        LagSurface(east, north, time, fitted, lagged.spacing, lagged.evidence, lagged.of_mean)
     )
     p = peaks.parameters.T
     jackknife = _Jackknife(lagged.share)

@@ -21,7 +21,7 @@ _FEWEST_LAGS = 6, 10  # at the same time, and one lag later
 _ROUGHLY, _FINELY = (3e-2, 8), (1e-4, 40)
 
 
-class Surface(NamedTuple):
+class LagSurface(NamedTuple):
     """Correlations of (window, lag), NaN where unused. Lengths are in about the least spacing."""
 
     east: NDArray
@@ -41,7 +41,7 @@ class Peaks(NamedTuple):
     off_centre: NDArray  # of the lags about the peak, in widths of their weights
 
 
-def fit_peaks(surface: Surface) -> Peaks:
+def fit_peaks(surface: LagSurface) -> Peaks:
     windows, lags = surface.correlation.shape
     blank = np.full((windows, PARAMETERS), np.nan)
     found = Peaks(blank, np.zeros((windows, PARAMETERS, lags), np.float32), np.zeros(windows))
@@ -50,7 +50,7 @@ def fit_peaks(surface: Surface) -> Peaks:
 
 
 @kernel
-def _fit_peaks(surface: Surface, found: Peaks) -> None:
+def _fit_peaks(surface: LagSurface, found: Peaks) -> None:
     sharp = BOUNDS.copy()
     sharp[1, at.ROUNDING] = 0
     for w in range(len(found.parameters)):
@@ -93,7 +93,7 @@ def _descend(
 
 @kernel
 def _about(
-    surface: Surface, w: int, east: float, north: float, width: float
+    surface: LagSurface, w: int, east: float, north: float, width: float
 ) -> tuple[NDArray, LaggedCorrelations]:
     """The lags near the peak and near zero, by :eq:`eq-peak-weights`. None, if they are too few."""
     count = len(surface.time)

@@ -98,14 +98,15 @@ def lag_sums(
     scaled, scale = _scaled(values, low, high)
     squares = SQUARES_OF_ONE_MASK if same else SQUARES
     in_time, in_space = _pair_sums(scaled, cuts, present, pairing, squares)
-    if pairing.spans_time:
+    same_in_space = same and not pairing.spans_time
+    if pairing.spans_time and pairing.parts == 1:
         counted = _lagged_counts(values, cuts, present, pairing, same, by_variance)
-        time_counts, space_counts, repeats = list(counted[:, None]), in_space, [1] * len(cuts)
-    elif same and not by_variance:
+        time_counts, space_counts, repeats = list(counted[:, None]), counted[:0], [1] * len(cuts)
+    elif same_in_space and not by_variance:
         whole, space_counts = _shared_counts(present, pairing)
         time_counts, repeats = [whole] * len(numbers), [*np.diff(cuts).tolist(), len(own)]
     else:
-        halves, spans = _halves(values, cuts, same, by_variance)
+        halves, spans = _halves(values, cuts, same_in_space, by_variance)
         counted, space_counts = _pair_sums(halves, spans, present, pairing, VALUES)
         time_counts, repeats = list(counted[:, None]), [1] * len(cuts)
     held = np.add.reduceat(any_data[own], starts, dtype=int).tolist()
