@@ -15,13 +15,14 @@ from direg_geo.core.variogram.groups import Group, Steps
 from direg_geo.core.variogram.listed_pairs import BinSums, bin_sums
 from direg_geo.core.variogram.serial import Probes, probe_listed
 from direg_geo.geometry.stations.bins import Binned, Binning, bin_pairs
+from direg_geo.geometry.stations.shifts import ShiftBinning, Shifted, bin_shifts
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.summing import Sampling, TileSource
 from direg_geo.graphs.tasks import task, total
 from direg_geo.graphs.windowed import Figures, Job, Outputs, Tile, by_name, map_rasters
 
 _WINDOWS_A_TASK = 256
-_SUMMERS: WeakValueDictionary[tuple, Callable[..., "NetworkSums"]] = WeakValueDictionary()
+_SUMMERS: WeakValueDictionary[tuple, Callable[..., Any]] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,23 @@ class NetworkSums:
         return replace(self, bins=self.bins + other.bins, probes=probes, totals=totals)
 
 
+@dataclass(frozen=True)
+class ShiftSums:
+    """The same for lags in time."""
+
+    bins: BinSums
+    counts: NDArray
+    sites: int
+
+    def __add__(self, other: "ShiftSums") -> "ShiftSums":
+        return replace(self, bins=self.bins + other.bins)
+
+
 def over_pairs(
     stacks: Sequence[Stack],
     sampling: Sampling,
-    binning: Binning,
-    estimate: Callable[[NetworkSums, Group, slice], Figures],
+    binning: Binning | ShiftBinning,
+    estimate: Callable[[Any, Group, slice], Figures],
     outputs: Outputs,
 ) -> dict[str, Any]:
     """As `per_window`, for stacks of (replicate, 1, station)."""
@@ -68,12 +81,34 @@ def _present(piece: NDArray, own: NDArray, span: slice, places: int) -> NDArray:
     return present
 
 
-def _summer(binning: Binning, present: NDArray, by_variance: bool) -> Callable[..., NetworkSums]:
+def _summer(
+    binning: Binning | ShiftBinning, present: NDArray, by_variance: bool
+) -> Callable[..., Any]:
     """Groups in which the same stations hold data share one list of pairs."""
     key = binning, present.tobytes()
     if (summer := _SUMMERS.get(key)) is None:
-        summer = _SUMMERS[key] = partial(_sums, bin_pairs(binning, present), by_variance)
+        if isinstance(binning, ShiftBinning):
+            summer = partial(_shift_sums, bin_shifts(binning, present), by_variance)
+        else:
+            summer = partial(_sums, bin_pairs(binning, present), by_variance)
+        _SUMMERS[key] = summer
     return summer
+
+
+def _shift_sums(shifted: Shifted, by_variance: bool, piece: NDArray, steps: Steps) -> ShiftSums:
+    parts = [
+        bin_sums(pairs, counts.size, by_variance, piece[:, 0], steps.time_block, -lag)
+        for lag, pairs, counts in shifted.kinds
+    ]
+    counts = np.hstack([kind.counts for kind in shifted.kinds])
+
+    def joined(kinds: list[NDArray]) -> NDArray:
+        slots = np.dstack([each.reshape(len(each), len(counts), -1) for each in kinds])
+        return slots.reshape(len(slots), -1)
+
+    in_time = {n: joined([part.time_blocks[n] for part in parts]) for n in parts[0].time_blocks}
+    bins = BinSums(in_time, joined([part.moments for part in parts]), parts[0].replicates)
+    return ShiftSums(bins, counts, shifted.sites)
 
 
 def _sums(binned: Binned, by_variance: bool, piece: NDArray, steps: Steps) -> NetworkSums:

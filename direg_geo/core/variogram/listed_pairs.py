@@ -10,6 +10,8 @@ from direg_geo.core.compiled import kernel
 
 WEIGHT, LOG_LENGTH, COS, SIN, WEIGHT_SQUARED, INCREMENTS = range(6)
 """The rows of `BinSums.moments`. The lags' own are weighted, and their directions doubled."""
+EAST, NORTH = COS, SIN
+"""A pair that spans time has a sense, and keeps its shift in place of its doubled direction."""
 
 
 class PairList(NamedTuple):
@@ -20,7 +22,7 @@ class PairList(NamedTuple):
     bin: NDArray
     weight: NDArray
     log_length: NDArray
-    cos: NDArray  # of twice its direction
+    cos: NDArray  # of twice its direction; or see `EAST`
     sin: NDArray
 
 

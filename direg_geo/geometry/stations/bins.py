@@ -1,5 +1,6 @@
 """Sort pairs of stations into bins: by ring and direction, and by patch of ground."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from math import prod
 from typing import NamedTuple
@@ -26,18 +27,16 @@ _PROBES = 4000  # pairs, from which the blocks and their area are found
 
 
 @dataclass(frozen=True, eq=False)
-class Binning:
-    """The bins that are wanted.
-
-    A pair lies in the patch of its midpoint, or `by_ends` in that of each end. With no lattice
-    the patches are blocks of the whole field or of each region, which `by_ends` is one patch.
-    """
+class Patches(ABC):
+    """The patches of ground that are wanted, each with the same slots for its pairs."""
 
     network: Network
-    rings: Rings
     lattice: PatchMap | None
-    by_ends: bool = False
-    regions: Regions | None = None
+    regions: Regions | None
+
+    @property
+    @abstractmethod
+    def slots(self) -> int: ...
 
     @property
     def windows(self) -> tuple[int, int]:
@@ -49,7 +48,7 @@ class Binning:
     @property
     def blocks(self) -> int:
         """The patches of an area."""
-        return 1 if self.by_ends else BLOCKS
+        return 1
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -57,10 +56,35 @@ class Binning:
         patches = (
             self.blocks * self.windows[1] if self.lattice is None else prod(self.lattice.shape)
         )
-        return patches, self.rings.slots
+        return patches, self.slots
 
 
-def check_bins(binning: Binning, asked: str, name: str) -> None:
+@dataclass(frozen=True, eq=False)
+class Binning(Patches):
+    """Bins by ring and direction.
+
+    A pair lies in the patch of its midpoint, or `by_ends` in that of each end. With no lattice
+    the patches are blocks of the whole field or of each region, which `by_ends` is one patch.
+    """
+
+    rings: Rings
+    by_ends: bool = False
+
+    @property
+    def slots(self) -> int:
+        return self.rings.slots
+
+    @property
+    def blocks(self) -> int:
+        return 1 if self.by_ends else BLOCKS
+
+
+def most_pairs(places: int) -> int:
+    """Of one ring."""
+    return max(_PAIRS_A_PLACE * places, _PAIRS_A_RING)
+
+
+def check_bins(binning: Patches, asked: str, name: str) -> None:
     rows, cols = binning.windows
     if np.prod(binning.shape, dtype=float) > _MOST_BINS:
         if binning.regions is not None:
@@ -89,7 +113,7 @@ def bin_pairs(binning: Binning, present: NDArray) -> Binned:
     """Find the pairs among the stations that are `present`."""
     network, rings = binning.network, binning.rings
     used = in_fixed_order(network, present)
-    most = min(max(_PAIRS_A_PLACE * len(used), _PAIRS_A_RING), MOST_PAIRS // len(rings.radii))
+    most = min(most_pairs(len(used)), MOST_PAIRS // len(rings.radii))
     half = np.sqrt(rings.radii[1] / rings.radii[0])
     parts, extents = [], []
     held = sparse.csr_array((present & network.placed)[None].astype(float))

@@ -26,7 +26,7 @@ class Request:
     A window takes the short pairs that it holds whole, and the long ones whose midpoint it holds.
     For a `correlation` it takes those with an end in it, and counts them by variance. Only an
     `exact` request sums every pair, and leaves wild cells as they are. With lags in time, a window
-    takes the pairs whose later end it holds.
+    takes the pairs whose later end it holds, or at stations their midpoint.
     """
 
     lags: Rings | TimeLags | NDArray

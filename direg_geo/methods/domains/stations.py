@@ -1,5 +1,6 @@
 """The empirical variograms of stations: pairs in bins and patches, which are then pooled."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -24,12 +25,15 @@ from direg_geo.geometry.stations.find import FEWEST_PLACES
 from direg_geo.geometry.stations.lattice import PatchMap
 from direg_geo.geometry.stations.lengths import station_scales
 from direg_geo.geometry.stations.network import Network
+from direg_geo.geometry.stations.shifts import ShiftBinning
+from direg_geo.geometry.time_lags import TimeLags
 from direg_geo.graphs.stations import NetworkSums, over_pairs
 from direg_geo.graphs.windowed import Figures
 from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.labels.stations import label
 from direg_geo.methods.domains import Request
+from direg_geo.methods.domains.stations_in_time import lagged_variograms
 from direg_geo.methods.sizes import check_map_fits
 
 _DIRECTIONS = 12  # of a ladder. Bins 15° wide round an ellipse by 1%, and 30° by 4.5%
@@ -80,17 +84,23 @@ class StationDomain:
         return replace(rings, directions=_DIRECTIONS), close
 
     def estimate(self, request: Request) -> dict[str, Any]:
-        if not isinstance(request.lags, Rings):
-            raise ValueError(
-                f"Motion needs a regular grid, and {self.field.name!r} is of stations."
-            )
-        by_ends = request.correlation and not self.whole
-        binning = Binning(self.network, request.lags, self.lattice, by_ends, self.regions)
+        where, lags = (self.network, self.lattice, self.regions), request.lags
+        sampling = request.sampling(self.sample)
+        binning: Binning | ShiftBinning
+        if isinstance(lags, TimeLags):
+            binning = ShiftBinning(*where, lags)
+            variograms = partial(lagged_variograms, binning)
+            # Neighbours may differ in variance, which would pass for a loss of correlation.
+            sampling = replace(sampling, standardised=lags.of_anomalies)
+        else:
+            assert isinstance(lags, Rings)
+            binning = Binning(*where, lags, by_ends=request.correlation and not self.whole)
+            variograms = partial(_variograms, binning)
         check_bins(binning, self.spaced_by, self.field.name)
         if self.lattice is not None:
             windows = self.lattice.windows
             check_map_fits(self.field, windows, self.sample, request.outputs, self.spaced_by)
-        estimate, sampling = partial(_in_windows, binning, request), request.sampling(self.sample)
+        estimate = partial(_in_windows, variograms, request)
         return over_pairs(self.field.stacks, sampling, binning, estimate, request.outputs)
 
     def azimuth(self, angle: Any) -> Any:
@@ -104,9 +114,9 @@ class StationDomain:
 
 
 def _in_windows(
-    binning: Binning, request: Request, sums: NetworkSums, group: Group, span: slice
+    variograms: Callable[..., EmpiricalVariogram], request: Request, *of_windows: Any
 ) -> Figures:
-    return request.estimate(_variograms(binning, sums, group, span))
+    return request.estimate(variograms(*of_windows))
 
 
 def _variograms(
