@@ -89,6 +89,17 @@ class Gaussian:
         wrapped = table.reshape(2, torus, 2, torus).sum(axis=(0, 2))
         self._gain = np.sqrt(fft.rfft2(wrapped).real.clip(0))
 
+    def advected(
+        self, rng: Generator, n: int, velocity: tuple[float, float], lifetime: float
+    ) -> NDArray:
+        """Carried so many cells a step east and north, and renewed as an AR(1) series."""
+        torus = len(self._gain)
+        white = persistent(rng.standard_normal((n, torus, torus)), np.exp(-1 / lifetime))
+        turns = fft.rfftfreq(torus) * velocity[0] + fft.fftfreq(torus)[:, None] * velocity[1]
+        moved = np.exp(-2j * np.pi * turns) ** np.arange(n)[:, None, None]
+        fields = fft.irfft2(fft.rfft2(white) * self._gain * moved, white.shape[1:])
+        return fields[:, : self.side, : self.side]
+
     def draw(self, rng: Generator, n: int) -> NDArray:
         white = rng.standard_normal((n, len(self._gain), len(self._gain)))
         return fft.irfft2(fft.rfft2(white) * self._gain, white.shape[1:])[

@@ -18,6 +18,7 @@ from benchmarks import (
     glomar,
     halves,
     lengths,
+    motion,
     regions,
     smoothing,
     speed,
@@ -53,6 +54,11 @@ def test_regions():
     field = field.rename({field.dims[0]: "time"})
     rows = list(regions.rows(field, {"west": shapely.box(0, 0, 0.5, 1)}, window=12))
     assert rows[2][1] == "1 of 1 within 20%"
+
+
+def test_motion(capsys):
+    motion.main(["--runs", "1", "--part", "simulated"])
+    assert len(printed_rows(capsys)) == len(motion.CASES) + 1
 
 
 def test_halves():

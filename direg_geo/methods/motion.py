@@ -22,6 +22,7 @@ from direg_geo.methods.domains import Domain, Request
 ENOUGH_FOR_ANOMALIES = 10
 """Dates. The mean of fewer is more of the moving pattern than of what lies fixed beneath it."""
 
+_ABOVE_QUARTILE = 1.3
 _OF_MEAN = np.array([0, 1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128, 180, 256])  # steps
 
 
@@ -90,8 +91,7 @@ def _lagged(
     mean, spacing = sums.sum(axis=0) / total, variogram.spacing[own] / unit[:, None]
     sill: Any = np.float32(2 / table.unit)
     if variogram.group.design is None:
-        area = spacing**2 * used * (time == 1) + 1e-30
-        sill = ((mean * area).sum(axis=1) / area.sum(axis=1) + 1e-30)[:, None].astype(np.float32)
+        sill = _sill(mean[:, time == 1], (spacing**2 * used)[:, time == 1])
     held = counts[..., time == 1].sum(axis=2, dtype=float)
     east, north = np.where(used, variogram.vectors[:, own] / unit[:, None], np.nan)
     weight = np.ones(used.shape) if variogram.lag_weight is None else variogram.lag_weight[own]
@@ -108,6 +108,19 @@ def _lagged(
         pairs=pairs,
         of_mean=of_mean,
     )
+
+
+def _sill(mean_square: NDArray, area: NDArray) -> NDArray:
+    """The mean over the shifts, but not much above their lower quartile.
+
+    Far shifts from a dry window may reach heavy rain, beside which any dry one would seem a match.
+    """
+    order = np.argsort(mean_square, axis=1)
+    passed = np.cumsum(np.take_along_axis(area, order, 1), axis=1)
+    quartile = np.take_along_axis(order, (passed > passed[:, -1:] / 4).argmax(axis=1)[:, None], 1)
+    mean = (mean_square * area).sum(axis=1, keepdims=True) / (passed[:, -1:] + 1e-30)
+    sill = np.minimum(mean, _ABOVE_QUARTILE * np.take_along_axis(mean_square, quartile, 1))
+    return np.maximum(sill, 1e-9 * mean + 1e-20).astype(np.float32)
 
 
 def _of_mean(group: Group, earlier: NDArray, later: NDArray, lag: int) -> NDArray:

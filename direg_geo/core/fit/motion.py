@@ -20,10 +20,11 @@ _STRIPES = 10.0  # a ratio of the ellipse
 _BEYOND_CHANCE = 3.5  # standard errors, which the highest of some hundred correlations seldom is
 _FEWEST_PATCHES = 6  # a smooth field has more independent increments than independent values
 # A peak that has faded so far must have moved beyond doubt, and stand so many errors high.
-_FADED, _PLAIN, _PLAIN_PEAK = 0.5, 1e-3, 4.5
-_OFF_CENTRE = 0.6  # beyond this the peak lies at the edge of the lags
-_LEAST_ERROR = 0.004  # spacings: what the lattice of lags can do to a velocity
-_LEAST_TIME_ERROR = 0.04  # as a share: what the model's shape can do to a time
+_FADED, _PLAIN, _PLAIN_PEAK = 0.5, 0.01, 4.5
+_OFF_CENTRE = 0.35  # beyond this the peak lies at the edge of the lags
+_SCATTER, _LONG, _MANY_PAIRS = 0.5, 20.0, 9  # spacings; the length beyond which more is allowed
+_LEAST_ERROR = 0.01  # spacings: what the lattice of lags can do to a velocity
+_LEAST_TIME_ERROR = 0.06  # as a share: what the model's shape can do to a time
 
 
 class Lagged(NamedTuple):
@@ -76,10 +77,19 @@ def estimate(lagged: Lagged) -> dict[str, NDArray]:
         spread = jackknife.error(lagged.influence[:, np.arange(len(best)), best].T)
         plain = (found["p_value"] < _PLAIN) & (highest > _PLAIN_PEAK * spread)
         unseen |= (highest < _FADED) & ~plain
+        # A few steps can match by chance, as in a nearly dry window, but not all in one place.
+        scatter = np.sqrt((moves[:, [at.EAST, at.NORTH]] ** 2).sum(axis=(1, 2)))
+        loose = scatter > _SCATTER * np.maximum(np.exp(p[at.LOG_LENGTH]) / _LONG, 1)
+        vague = loose & (lagged.pairs < _MANY_PAIRS)
         striped = np.arcsinh(np.hypot(p[COS], p[SIN])) > np.log(_STRIPES)
     status = np.select(
-        [np.isnan(highest), striped, unseen | np.isnan(p[0])],
-        [Status.TOO_FEW_CELLS, Status.STRIPES, Status.STEPS_TOO_FAR_APART],
+        [np.isnan(highest), striped, unseen | np.isnan(p[0]), vague],
+        [
+            Status.TOO_FEW_CELLS,
+            Status.STRIPES,
+            Status.STEPS_TOO_FAR_APART,
+            Status.TOO_LITTLE_EVIDENCE,
+        ],
         Status.OK,
     )
     found = {name: np.where(status == Status.OK, each, np.nan) for name, each in found.items()}

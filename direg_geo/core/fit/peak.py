@@ -18,6 +18,7 @@ _WIDEST = 0.6  # correlation lengths, for a peak that has nearly faded
 _ROUNDED = 0.5  # of the cost without it, to which rounding the peak must bring the fit
 _SLIGHT = 0.01  # of the largest squared weight, below which a lag is left out
 _FEWEST_LAGS = 6, 10  # at the same time, and one lag later
+_MOST_TURNS, _SETTLED = 6, 0.1  # of new weights, until the peak moves by so little of their width
 _ROUGHLY, _FINELY = (3e-2, 8), (1e-4, 40)
 
 
@@ -64,24 +65,27 @@ def _fit_peaks(surface: LagSurface, found: Peaks) -> None:
         width = narrowest = _NARROWEST * spacing[best]
         p = np.zeros(PARAMETERS)
         p[at.EAST], p[at.NORTH] = surface.east[w, best], surface.north[w, best]
-        for turn in range(3):
-            used, lags = _about(surface, w, p[at.EAST], p[at.NORTH], width)
+        for turn in range(_MOST_TURNS):
+            east, north = p[at.EAST], p[at.NORTH]
+            used, lags = _about(surface, w, east, north, width)
             if len(used) == 0:
                 break
             p = p if turn else at.start(lags)
             rows = np.zeros((PARAMETERS + 1, len(used) + at.PENALTIES))
-            cost = _descend(p, lags, BOUNDS, rows, _FINELY if turn == 2 else _ROUGHLY)
+            cost = _descend(p, lags, BOUNDS, rows, _FINELY if turn > 1 else _ROUGHLY)
+            moved = np.hypot(p[at.EAST] - east, p[at.NORTH] - north) > _SETTLED * width
             if turn < 2:
                 # As far as the correlation falls half as much in space as it has in time.
                 faded = (p[at.RATE] + p[at.ROUNDING] ** p[at.POWER]) / 2
                 reach = exp(p[at.LOG_LENGTH]) * min(faded ** (1 / p[at.POWER]), _WIDEST)
                 width = min(max(narrowest, reach), 2 * width)
-                continue
-            plain, plain_rows = p.copy(), rows.copy()
-            plain[at.ROUNDING] = 0
-            if not cost < _ROUNDED * _descend(plain, lags, sharp, plain_rows, _FINELY):
-                p, rows = plain, plain_rows
-            _record(p, lags, rows, used, width, w, found)
+            elif not moved or turn == _MOST_TURNS - 1:
+                plain, plain_rows = p.copy(), rows.copy()
+                plain[at.ROUNDING] = 0
+                if not cost < _ROUNDED * _descend(plain, lags, sharp, plain_rows, _FINELY):
+                    p, rows = plain, plain_rows
+                _record(p, lags, rows, used, width, w, found)
+                break
 
 
 @kernel
