@@ -106,6 +106,16 @@ class Gaussian:
             :, : self.side, : self.side
         ]
 
+    def carried(self, rng: Generator, n: int, speed: float, persistence: float) -> NDArray:
+        """A pattern that moves `speed` cells a step in a random direction, as AR(1) in the air."""
+        torus, turn = len(self._gain), rng.uniform(0, 2 * np.pi)
+        white = rng.standard_normal((1 if persistence == 1 else n, torus, torus))
+        waves = fft.rfftfreq(torus) * np.cos(turn) + fft.fftfreq(torus)[:, None] * np.sin(turn)
+        step = np.exp(-2j * np.pi * speed * waves)
+        shifts = np.cumprod(np.broadcast_to(step, (n, *step.shape)), axis=0)
+        spectra = fft.rfft2(persistent(white, persistence)) * self._gain * shifts
+        return fft.irfft2(spectra, (torus, torus))
+
 
 def on_plane(stack: NDArray) -> xr.DataArray:
     y, x = (np.arange(side, dtype=float) for side in stack.shape[1:])

@@ -28,6 +28,7 @@ class Case:
     latitude: float | None = None  # of cell means on longitude and latitude
     change: Callable[[NDArray, Generator], NDArray] | None = None
     keeps_length: bool = True
+    speed: float = 0  # cells a step, at which the pattern is carried with its `persistence`
     family: str = "matern"  # on which the constants were tuned; or "cauchy", about as smooth
 
     def __str__(self) -> str:
@@ -36,7 +37,9 @@ class Case:
             kind = f"α {_power(self.smoothness):.2g}"
         parts = (
             self.label,
-            self.persistence and f"AR(1) {self.persistence}",
+            self.speed and f"speed {self.speed}",
+            self.persistence
+            and (f"AR(1) {self.persistence}" if self.persistence < 1 else "frozen"),
             self.latitude is not None and f"cell means at {self.latitude}°",
             f"{kind}, length {self.length}, {self.n} x {self.side}²",
         )
@@ -44,8 +47,13 @@ class Case:
 
     def draw(self, rng: Generator, ratio: float = 1, angle: float = 0) -> xr.DataArray:
         shape = self.family, self.smoothness, self.length, ratio, angle
-        field = _gaussian(*shape, self.side, self.latitude)
-        stack = climate.persistent(field.draw(rng, self.n), self.persistence)
+        # The torus is so wide that no air comes round again.
+        field = _gaussian(*shape, self.side + int(self.speed * self.n / 2), self.latitude)
+        if self.speed:
+            stack = field.carried(rng, self.n, self.speed, self.persistence)
+            stack = stack[:, : self.side, : self.side]
+        else:
+            stack = climate.persistent(field.draw(rng, self.n), self.persistence)
         if self.change:
             stack = self.change(stack, rng)
         if self.latitude is None:
@@ -106,6 +114,14 @@ LEVELS = {
         Case(persistence=0.9, smoothness=2.5, length=8, n=60, side=32),
         Case(persistence=0.98, smoothness=1.0, n=20),
         Case(persistence=0.95, smoothness=2.5, length=10, n=12),
+    ],
+    "advection": [
+        Case(speed=0.5, persistence=1, n=12),
+        Case(speed=0.5, persistence=1, smoothness=1.5, n=100),
+        Case(speed=2, persistence=1, n=24),
+        Case(speed=2, persistence=0.9, smoothness=1.5, n=24),
+        Case(speed=4, persistence=1, smoothness=1.0, n=24),
+        Case(speed=8, persistence=0.95, n=12),
     ],
     "cells": [
         Case(latitude=35, n=60, side=32, keeps_length=False),

@@ -31,6 +31,7 @@ def scattered(angle, ratio, h=0.5):
         extent=np.full(WINDOWS, 100.0),
         oblong=np.zeros((WINDOWS, 2)),
         serial=np.full(WINDOWS, np.nan),
+        travel=np.zeros(WINDOWS),
         dates=1,
     )
 

@@ -6,7 +6,9 @@ import pytest
 import xarray as xr
 
 from benchmarks import climate
+from benchmarks.climate_cases import Case
 from direg_geo.core.status import Status
+from direg_geo.core.variogram.advection import frame_grid, motions
 from direg_geo.core.variogram.pairing import Pairing
 from direg_geo.core.variogram.serial import probe_grid, serial_correlation, serial_sums
 
@@ -73,6 +75,38 @@ def test_the_serial_correlation_is_that_of_the_field_under_its_noise(correlation
     pairing = Pairing.tiling(np.array([[0, 4], [4, 0]]), values.shape, (12, 12), (12, 12))
     sums = serial_sums(probe_grid(values + 100, np.arange(48), pairing), slice(16), 16)
     assert serial_correlation(sums.sum(axis=0)) == pytest.approx(correlation, abs=0.07)
+
+
+@pytest.mark.parametrize("speed", [0, 1, 3, 8])
+def test_a_pattern_is_seen_to_move_over_fixed_terrain_only_if_it_does(speed):
+    rng = np.random.default_rng(0)
+    values = Case(speed=speed, persistence=0.98, n=9).draw(rng).values + 5 * draw(1, 48)
+    values[:, :10, :10] = np.nan
+    found, _ = motions(frame_grid(values, np.arange(9)))[0]
+    assert found == pytest.approx(speed, abs=0.71 if speed else 0)  # shifts are whole cells
+
+
+@pytest.mark.parametrize(("persistence", "least", "most"), [(0.5, 0.3, 4), (1, 12, np.inf)])
+def test_a_carried_pattern_is_counted_again_only_while_it_lasts(persistence, least, most):
+    field = Case(speed=3, persistence=persistence, n=9).draw(np.random.default_rng(0))
+    _, lifetime = motions(frame_grid(field.values, np.arange(9)))[0]
+    assert least <= lifetime <= most
+
+
+@each_method
+def test_the_same_air_is_not_counted_again_as_it_crosses_the_windows(ask):
+    rng, case = np.random.default_rng(0), Case(speed=4, persistence=1, n=24)
+    maps = [ask(case.draw(rng), window=16, step=16) for _ in range(12)]
+    assert np.mean([each.p_value < 0.05 for each in maps]) < 0.1
+    assert ask(case.draw(rng, 4, 0.5)).anisotropic
+
+
+@each_method
+def test_a_carried_pattern_gives_one_answer_for_any_chunks_and_order(ask):
+    field = Case(speed=1, persistence=1, n=70).draw(np.random.default_rng(0), 2)
+    field = field.assign_coords(time=pd.date_range("2000", periods=70, freq="h"))
+    shuffled = field[np.random.default_rng(1).permutation(70)]
+    assert_same(ask(shuffled.chunk(time=7, x=20)).compute(), ask(field))
 
 
 @each_method

@@ -144,6 +144,15 @@ def share_in_space(curve: NDArray, lag: float, extent: float, blocks: int) -> fl
 
 
 @kernel
+def share_when_carried(share: float, blocks: int, travel: float) -> float:
+    """What is left of a spatial `share` as the same air passes through: :eq:`eq-carried-share`."""
+    across = np.sqrt(1 + share * (blocks - 1))  # independent blocks along a side
+    squared = travel**2 / (1 + (travel / tuning.FARTHEST_TRAVEL) ** 2)
+    passed = min(np.sqrt(1 + squared * across**2), across)
+    return max((across**2 / passed - 1) / (blocks - 1), 1e-3)
+
+
+@kernel
 def _overlap(shift: float) -> float:
     """The share of a unit square that it still covers when shifted, on average over directions."""
     return max(1 - shift * (4 - shift) / np.pi, 0.0) if shift < 2 else 0.0

@@ -18,6 +18,7 @@ from direg_geo.core.fit.independence import (
     radial_curve,
     share_in_space,
     share_in_time,
+    share_when_carried,
 )
 from direg_geo.core.fit.records import Variograms, Window
 from direg_geo.core.linear import dot
@@ -87,9 +88,11 @@ def gather(variograms: Variograms, w: int, emphasis: Emphasis) -> Window:
             curve = radial_curve(lags, mean_square)
             lag = emphasis.typical_lag[w]
             in_space = share_in_space(curve, lag, variograms.extent[w], len(space.share))
+            in_space = share_when_carried(in_space, len(space.share), variograms.travel[w])
         if len(time.share) > 1:
             patterns = _broad_patterns(lags, weight)
-            independent = independent_steps(variograms.serial[w], len(time.share))
+            if variograms.travel[w] == 0:  # or a place's own series hides how long the air lasts
+                independent = independent_steps(variograms.serial[w], len(time.share))
             if independent > 0:
                 time = _without_drift(time, 1 - independent * (1 - split / variograms.dates))
             least = variograms.serial[w] ** 2 * split / variograms.dates

@@ -35,6 +35,7 @@ class Variograms(NamedTuple):
     extent: NDArray  # (window,): the side of a square as large as the ground that holds data
     oblong: NDArray  # (window, 2): a cell's sides squared, long less short, at twice its angle
     serial: NDArray  # (window,): the increments' serial correlation; NaN if dates are too few
+    travel: NDArray  # (window,): how many extents the pattern is carried while it lasts
     dates: int
     free: float = 1.0  # the share of the replicates' degrees of freedom that anomalies leave
     # (window, lag), for lags that each rest on a few sites: their weights. Empty for a grid.

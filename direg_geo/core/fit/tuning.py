@@ -13,6 +13,9 @@ MOST_PERSISTENT = 0.95  # which is also assumed of two time blocks, since they c
 INDEPENDENT, PERSISTENT = 0.25, 0.5
 DRIFT_TERMS = 3  # the slowest cosines over the time blocks, which hold 87% of a step in mid-record
 BLOCKS_A_DRIFT_TERM = 4  # that must hold data
+# Of a pattern's travel, at most this many extents make spatial blocks alike. At 0.35, whole fields
+# show too many axes; with no limit, a scale finds none.
+FARTHEST_TRAVEL = 0.55
 TYPICAL_LAG = 1.5  # cells: the increments by which spatial blocks are judged at the finest scale
 
 # Pooling, in `jackknife.pool`

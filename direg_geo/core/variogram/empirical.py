@@ -1,6 +1,6 @@
 """The empirical variogram of some windows, as every method takes it from a grid or stations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from direg_geo.core.fit.records import Variograms
 from direg_geo.core.variogram.blocks import BlockTable
 from direg_geo.core.variogram.groups import Group
+
+_STREAKS = 0.3  # set on Matérn fields by the advection rows of `benchmarks.calibration`
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ class EmpiricalVariogram:
     replicates: float  # that a typical pair has data in
     group: Group
     serial: NDArray  # (window,): the increments' correlation between probed dates, or NaN
+    # (window, 2): how far the pattern is carried during the record, and while it lasts
+    travel: NDArray = field(default_factory=lambda: np.zeros((1, 2)))
     whole: bool = False  # whether it is of a whole field, which may hold unlike parts
     lag_weight: NDArray | None = None  # where each lag rests on a few sites
     log_bias: NDArray | None = None  # how far the logarithm of a mean of few squares falls short
@@ -43,6 +47,16 @@ class EmpiricalVariogram:
     def mean_squared_increment(self) -> NDArray:
         return np.where(self.pairs > 0, self.table.mean_squared_increment, np.nan)
 
+    def _streaks(self, lags: slice) -> NDArray | float:
+        """The false stretch of anomalies from a carried pattern's own mean: :eq:`eq-streaks`."""
+        if self.group.design is None or not np.any(self.travel):
+            return 0.0
+        with np.errstate(invalid="ignore", divide="ignore"):
+            squares = np.where(self.used, self.mean_squared_increment, np.nan)[:, lags]
+            weight = 1 - squares / np.fmax.reduce(squares, axis=1, keepdims=True)
+            reach = np.nansum(weight * np.hypot(*self.vectors[..., lags]), 1) / np.nansum(weight, 1)
+            return np.nan_to_num(_STREAKS * reach / self.travel[:, 0], posinf=0).clip(max=1)
+
     def for_fit(
         self, unit: float | NDArray, lags: slice = slice(None), logarithms: bool = False
     ) -> Variograms:
@@ -53,16 +67,18 @@ class EmpiricalVariogram:
         with np.errstate(invalid="ignore", divide="ignore"):
             vectors = np.where(self.used[:, lags], self.vectors[..., lags] / unit, np.nan)
             extent, oblong = self.extent[:, lags][:, 0] / unit[:, 0], self.oblong / unit**2
+            travel = np.nan_to_num(self.travel[:, 1] / self.extent[:, lags][:, 0], posinf=0)
         weight = np.empty((0, 0)) if self.lag_weight is None else self.lag_weight[:, lags]
         return Variograms(
             east=np.ascontiguousarray(vectors[0]),
             north=np.ascontiguousarray(vectors[1]),
             **table._asdict(),
-            floor=self.floor[:, lags].max(axis=1),
+            floor=self.floor[:, lags].max(axis=1) + self._streaks(lags),
             extent=extent,
             oblong=oblong,
             free=self.group.free,
             serial=self.serial,
+            travel=travel,
             dates=self.group.dates,
             lag_weight=np.ascontiguousarray(weight),
             site_terms=self.site_terms,

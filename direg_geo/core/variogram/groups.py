@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from direg_geo.core.variogram.advection import FRAMED_DATES, frame_stride
 from direg_geo.core.variogram.design import Design
 from direg_geo.core.variogram.serial import FEWEST_DATES, PROBED_DATES
 
@@ -18,6 +19,7 @@ class Steps(NamedTuple):
 
     time_block: NDArray
     probed: NDArray  # its number among the dates that show the serial correlation, or -1
+    framed: NDArray  # the same among those that show whether the pattern moves
     number: NDArray  # its place in the stack
 
     def take(self, replicates: NDArray | slice) -> "Steps":
@@ -41,7 +43,8 @@ class Group:
     def steps(self) -> Steps:
         """Time blocks of consecutive dates, whose spread allows for serial correlation."""
         if self.time_blocks is not None:
-            return Steps(self.time_blocks, np.full(len(self.members), -1), self.members)
+            none = np.full(len(self.members), -1)
+            return Steps(self.time_blocks, none, none, self.members)
         _, first, date = np.unique(self.times, return_index=True, return_inverse=True)
         if len(first) == 1:  # the members of one date are all the evidence that there is
             first = date = np.arange(len(date))
@@ -51,7 +54,10 @@ class Group:
         if n >= FEWEST_DATES:
             count = min(n, PROBED_DATES)
             probed[first[n * np.arange(count) // count]] = np.arange(count)
-        return Steps(blocks[date], probed, self.members)
+        framed, spaced = np.full(len(date), -1), first[:: frame_stride(n)]
+        middle = spaced[max(len(spaced) - FRAMED_DATES, 0) // 2 :][:FRAMED_DATES]
+        framed[middle] = np.arange(len(middle))
+        return Steps(blocks[date], probed, framed, self.members)
 
     @property
     def means(self) -> int:

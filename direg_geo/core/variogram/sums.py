@@ -3,6 +3,7 @@
 import hashlib
 import weakref
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.jit.kernels import has_vectors
 from direg_geo.core.variogram import plain_sweep, sweep
+from direg_geo.core.variogram.advection import Frames, motions
 from direg_geo.core.variogram.area_means import AreaTotals
 from direg_geo.core.variogram.pairing import (
     SQUARES,
@@ -56,12 +58,18 @@ class BlockSums:
     spatial_blocks: LagSums
     probes: Probes = field(default_factory=dict)
     totals: AreaTotals = field(default_factory=dict)
+    frames: Frames = field(default_factory=dict)
 
     def __add__(self, other: "BlockSums") -> "BlockSums":
         a, b = self.time_blocks, other.time_blocks
         joined = a | b | {number: a[number] + b[number] for number in a.keys() & b}
         in_space = self.spatial_blocks + other.spatial_blocks
-        return BlockSums(joined, in_space, self.probes | other.probes, self.totals | other.totals)
+        samples = self.probes | other.probes, self.totals | other.totals, self.frames | other.frames
+        return BlockSums(joined, in_space, *samples)
+
+    @cached_property
+    def motions(self) -> NDArray:
+        return motions(self.frames)
 
 
 def lag_sums(

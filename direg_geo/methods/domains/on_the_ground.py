@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from direg_geo.core.variogram.advection import travel
 from direg_geo.core.variogram.area_means import effective_places
 from direg_geo.core.variogram.blocks import BlockTable, by_block, cells_present, pairs_by_lag
 from direg_geo.core.variogram.empirical import EmpiricalVariogram
@@ -78,6 +79,7 @@ def of_windows(
         replicates=sums.spatial_blocks.replicates,
         group=group,
         serial=serial_correlation(serial_sums(sums.probes, span, len(pairs))),
+        travel=np.outer(metrics.cell_size, travel(sums.motions, group.dates)),
         whole=part.zone.windows.whole,
     )
     return _in_time(found, part.zone.lags, metrics) if isinstance(request.lags, TimeLags) else found
@@ -117,14 +119,15 @@ def of_patches(
                 part.centres[:, own],
                 cells_present(each, own),
                 serial_sums(each.probes, own, len(own)),
+                np.outer(part.metrics[own].cell_size, travel(each.motions, group.dates)),
                 part.metrics[own],
                 shares[:, own],
             )
         )
     columns = list(zip(*zoned, strict=True))
     squares, counts, vectors, centres = (np.concatenate(each, axis=1) for each in columns[:4])
-    cells, serial = map(np.concatenate, columns[4:6])
-    metrics, shares = WindowMetrics.joined(list(columns[6])), sparse.hstack(columns[7], "csr")
+    cells, serial, carried = map(np.concatenate, columns[4:7])
+    metrics, shares = WindowMetrics.joined(list(columns[7])), sparse.hstack(columns[8], "csr")
     area = np.nan_to_num(metrics.cell_size) ** 2
     largest = area.max() or 1
     sets = PatchSets.balanced(shares.multiply(area / largest), centres, cells)
@@ -156,6 +159,7 @@ def of_patches(
         replicates=max(each.spatial_blocks.replicates for each in sums),
         group=group,
         serial=serial_correlation(sets.total(serial)),
+        travel=average(carried),
         whole=split,
         effective_places=effective_places([each.totals for each in sums]),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from direg_geo.core.variogram.advection import frame_grid
 from direg_geo.core.variogram.area_means import area_totals
 from direg_geo.core.variogram.groups import Steps
 from direg_geo.core.variogram.pairing import Line, Pairing, Rule, as_tuples
@@ -83,4 +84,5 @@ def _sums(
     sums = lag_sums(piece, steps.time_block, pairing, by_variance, despiked)
     if pairing.spans_time:
         return sums
-    return replace(sums, probes=probe_grid(piece, steps.probed, pairing))
+    probes = probe_grid(piece, steps.probed, pairing)
+    return replace(sums, probes=probes, frames=frame_grid(piece, steps.framed))
