@@ -105,3 +105,37 @@ def test_every_pair_within_reach_lies_in_one_bin_each_way():
             np.ptp(shifts[:, later.bin == slot], axis=1).max() < binning.sides[binning.half + slot]
         )
     assert [len(each.bin) for each in in_place] == [200, 200]
+
+
+def peak_a_day_later(field, width=100.0):
+    """In km east and north: the top of a kernel's mean of every pair's own correlation."""
+    months = field.groupby("time.month")
+    anomalies = (months - months.mean()).transpose("time", "station").to_numpy()
+    held, z = np.isfinite(anomalies), np.nan_to_num(anomalies)
+    squares = (z[:-1].T ** 2 @ held[1:]) * (held[:-1].T @ z[1:] ** 2)
+    i, j = np.nonzero((squares > 0) & ~np.eye(len(squares), dtype=bool))
+    correlation = (z[:-1].T @ z[1:])[i, j] / np.sqrt(squares[i, j])
+    lon, lat = field.lon.to_numpy(), field.lat.to_numpy()
+    out, back, metres = pyproj.Geod(ellps="WGS84").inv(lon[i], lat[i], lon[j], lat[j])
+    midway = np.exp(1j * np.radians(out)) - np.exp(1j * np.radians(back))
+    shifts = np.array([midway.imag, midway.real]) / np.abs(midway) * metres / 1000
+    trials = np.arange(-800, 801, 10)
+    east, north = np.exp(-(((shifts[:, None] - trials[:, None]) / width) ** 2) / 2)
+    mean = (east * correlation) @ north.T / (east @ north.T)
+    return trials[list(np.unravel_index(mean.argmax(), mean.shape))]
+
+
+@pytest.mark.parametrize("name", ["tmax", "tmin", "precip"])
+def test_daily_weather_agrees_with_a_direct_computation(real_data, name):
+    field = xr.load_dataset(real_data / "stations" / "noaa_central_us_daily.nc")[name]
+    found = field.direg.motion(anomalies="month")
+    miss = 86.4 * np.array([found.u, found.v]) - peak_a_day_later(field)
+    assert np.hypot(*miss) < 60
+
+
+def test_monthly_and_yearly_totals_show_no_motion(real_data):
+    rain = xr.load_dataset(real_data / "stations" / "colorado_monthly.nc").ppt
+    yearly = rain.resample(time="YS").sum(min_count=12)
+    for found in rain.direg.motion(anomalies="month"), yearly.direg.motion():
+        assert found.status == Status.STEPS_TOO_FAR_APART
+        assert found.speed.isnull()
