@@ -1,6 +1,6 @@
 """Results that each format version wrote still open, plot and serve as models.
 
-The files in formats/N are results for the first 40 years of the sample. Never rewrite them: a
+Most files in formats/N are results for the first 40 years of the sample. Never rewrite one: a
 new format gets a new folder.
 """
 
@@ -34,6 +34,7 @@ OTHER_KINDS = {  # the number of variables, and one's name, dimensions and last 
     "1/comparison_of_axes_map.nc": (21, "variogram_quotient", ("latitude", "longitude"), 0.994819),
     "1/changes.nc": (11, "h", ("time",), 0.574831),
     "1/variogram_at_scale.nc": (2, "variogram", ("lag",), 16.979),
+    "1/motion_map.nc": (15, "speed", ("lat", "lon"), 4.191284),
     "1/stations.nc": (16, "azimuth", (), 119.8781),
     "1/stations_map.nc": (15, "azimuth", ("lat", "lon"), 100.1829),
     "1/stations_ellipse_map.tif": (14, "length_along", ("lat", "lon"), 2061.497),

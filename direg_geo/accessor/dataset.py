@@ -152,6 +152,10 @@ class DatasetAccessor:
 
         A result of ``changes()`` shows its series with their periods, or a map of the dates.
 
+        A result of ``motion()`` has arrows, as long as the speed, with a dot where no motion is
+        significant and a cross where none can be seen. A whole field's arrows, one for each
+        group, share one compass on polar axes, with 95% intervals.
+
         Other dimensions, such as ``by``'s or a map's scales, become panels, 24 at most. A lazy
         result is computed.
 
@@ -167,7 +171,8 @@ class DatasetAccessor:
             one for the left half. By default there is a new figure, in a projection that fits.
         color
             The variable that colours the marks: by default ``"ratio"``, or ``"length_along"`` for
-            ellipses; ``"azimuth"`` for cyclic colours, or any other in the result. Maps only.
+            ellipses and ``"speed"`` for arrows; ``"azimuth"`` or ``"heading"`` for cyclic colours,
+            or any other in the result. Maps only.
         every
             Draw every so many windows. By default, as many as stay legible. 1 also draws those of
             a land product that are centred on water, and the reverse. Maps only.

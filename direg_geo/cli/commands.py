@@ -8,7 +8,7 @@ import click
 import xarray as xr
 
 from direg_geo import io
-from direg_geo.cli import changes, comparison, options, report
+from direg_geo.cli import changes, comparison, motion, options, report
 from direg_geo.cli.options import PATH, CommandRequest, FilesCommand, reads_files
 from direg_geo.cli.pictures import Picture, draws
 from direg_geo.cli.running import PlainGroup, running
@@ -185,6 +185,50 @@ def changes_(
         _save(result, output)
     if plot:
         plot.draw(result)
+
+
+@main.command("motion", cls=FilesCommand)
+@reads_files
+@click.option("--no-anomalies", is_flag=True, help="Keep each cell's mean, even in a long record.")
+@options.lag
+@click.option("--window", help="Map the motion in such windows: cells, or a length: 100km.")
+@options.step
+@options.by
+@options.regions
+@options.level
+@options.of_stations
+@options.as_json
+@click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif, .geojson, .csv.")
+@draws("The arrows, on a map or on a compass.")
+def motion_(
+    request: CommandRequest,
+    as_json: bool,
+    no_anomalies: bool,
+    output: Path | None,
+    plot: Picture | None,
+    **settings: Any,
+) -> None:
+    """Find which way and how fast the pattern moves, and how long it lasts.
+
+    This is the motion of the pattern, which need not be the wind's. A record of ten dates or more
+    loses each cell's mean, so that fixed terrain does not hold the pattern still.
+    """
+    if as_json and settings["window"]:
+        raise click.UsageError("--json is for the whole field. Save a map with -o map.geojson.")
+    if no_anomalies and "anomalies" in request.arguments:
+        raise click.UsageError("--anomalies and --no-anomalies contradict each other. Give one.")
+    if plot and set(plot.styling) - {"title"} and not (settings["window"] or settings["regions"]):
+        raise click.UsageError("--cmap, --vmin and --vmax are for maps. Add --window or --regions.")
+    _check_outputs(output, plot, _inputs(request, settings))
+    _, field = request.open()
+    settings |= request.arguments | ({"anomalies": False} if no_anomalies else {})
+    result = _computed(field.direg.motion(**settings), output, plot)
+    motion.require_estimate(result)
+    click.echo(motion.as_json(result) if as_json else motion.as_text(result))
+    if output:
+        _save(result, output)
+    if plot:
+        plot.draw(result, field)
 
 
 @main.command()

@@ -83,6 +83,15 @@ level = click.option(
 )
 
 
+lag = click.option(
+    "--lag",
+    default="1",
+    show_default=True,
+    callback=lambda _context, _option, given: int(given) if given.isdecimal() else given,
+    help="The time between paired steps: a number of steps, or a duration: 10min.",
+)
+
+
 def _scales(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
     each = [one.strip() for listed in given for one in listed.split(",")]
     if "" in each:

@@ -44,14 +44,14 @@ def require_estimate(result: xr.Dataset) -> None:
 def map_summary(result: xr.Dataset) -> str:
     """The count of windows, a row for each scale or group, and what is doubtful."""
     lines = [
-        f"{_title(result)}, "
+        f"{title(result)}, "
         f"{int(result.angle.count())} windows of {window_in_words(result.attrs)} with an estimate, "
         f"{int(result.anisotropic.sum())} with a significant direction."
     ]
     if _is_tabled(result):
         others = result.angle.dims[:-2]  # a map's last two are its rows and columns
         lines += table(
-            [_labels(one, others) | _map_row(one) for one in each_estimate(result, others)]
+            [labels_of(one, others) | _map_row(one) for one in each_estimate(result, others)]
         )
     codes, counts = np.unique(result.status.values[result.angle.notnull()], return_counts=True)
     doubts = [(count, Status(code)) for code, count in zip(codes, counts, strict=True) if code]
@@ -75,7 +75,7 @@ def as_json(result: xr.Dataset) -> str:
         shared["length_units"] = result[name].attrs.get("units")
     records = [
         {"variable": result.attrs["variable"], "method": result.attrs["method"]}
-        | {str(name): _plain(one[name]) for name in coords}
+        | {str(name): plain(one[name]) for name in coords}
         | plain_values(one)
         | {"status_meaning": Status(int(one.status)).name.lower()}
         | shared
@@ -92,8 +92,8 @@ def as_text(result: xr.Dataset) -> str:
     errors = " (± one standard error)" if "angle_se" in result else ""
     return "\n".join(
         [
-            _title(result) + errors,
-            *table([_labels(one, dims) | _row(one) for one in each_estimate(result, dims)]),
+            title(result) + errors,
+            *table([labels_of(one, dims) | _row(one) for one in each_estimate(result, dims)]),
             f"  The azimuth is in degrees clockwise from {_origins(result)[0]}.",
             *over_regions(result),
             *(
@@ -123,7 +123,7 @@ def _is_tabled(result: xr.Dataset) -> bool:
     return "by" in result.attrs or (has_scale(result) and "scale" in result.dims)
 
 
-def _title(result: xr.Dataset, *places: str) -> str:
+def title(result: xr.Dataset, *places: str) -> str:
     name = ", ".join([result.attrs["variable"], *places])
     at = f" at {scale_in_words(result)}" if has_scale(result) and not result.scale.ndim else ""
     if has_contour(result) and not result.contour.ndim:
@@ -142,12 +142,12 @@ def _origins(result: xr.Dataset) -> tuple[str, str]:
 
 def _block(one: xr.Dataset, dims: Sequence[Hashable]) -> str:
     values, status = plain_values(one), Status(int(one.status))
-    title = _title(one, *(f"{dim} {_plain(one[dim])}" for dim in dims))
+    heading = title(one, *(f"{dim} {plain(one[dim])}" for dim in dims))
     if values.get("angle_se") is not None:
-        title += " (± one standard error)"
+        heading += " (± one standard error)"
     lines = {} if values["angle"] is None else _estimate_lines(one, values)
     lines["status"] = _advice(status)
-    return "\n".join([title, *(f"  {name:<10} {text}".rstrip() for name, text in lines.items())])
+    return "\n".join([heading, *(f"  {name:<10} {text}".rstrip() for name, text in lines.items())])
 
 
 def _estimate_lines(one: xr.Dataset, values: dict[str, Any]) -> dict[str, str]:
@@ -160,6 +160,7 @@ def _estimate_lines(one: xr.Dataset, values: dict[str, Any]) -> dict[str, str]:
         "ratio": (".2f", ""),
         "sigma": (".3g", one.attrs["variable_units"]),
         "nugget": (".2f", "of the variance"),
+        "effective_places": (".1f", "independent places are what the area is worth"),
     }
     lines = {
         word: f"{with_error(values, name)} {length_units(one)}"
@@ -168,14 +169,15 @@ def _estimate_lines(one: xr.Dataset, values: dict[str, Any]) -> dict[str, str]:
     }
     for name, (form, note) in forms.items():
         if name in values:
-            lines[name] = f"{with_error(values, name, form)} {note * (values[name] is not None)}"
+            figure = f"{with_error(values, name, form)} {note * (values[name] is not None)}"
+            lines[name.removeprefix("effective_")] = figure
     lines["test"] = "a preferred axis" if values["anisotropic"] else "no significant axis"
     if values.get("p_value") is not None:
         lines["test"] += f" (p = {values['p_value']:.2g})"
     return lines
 
 
-def _labels(one: xr.Dataset, dims: Sequence[Hashable]) -> dict[str, str]:
+def labels_of(one: xr.Dataset, dims: Sequence[Hashable]) -> dict[str, str]:
     labels = {str(dim): label_in_words(one[dim]) for dim in dims}
     if has_scale(one) and "scale" in dims:
         labels["scale"] = scale_in_words(one)
@@ -224,13 +226,13 @@ def each_estimate(result: xr.Dataset, dims: Sequence[Hashable]) -> Iterator[xr.D
 
 def plain_values(one: xr.Dataset) -> dict[str, Any]:
     return {
-        str(name): _plain(v)
+        str(name): plain(v)
         for name, v in one.data_vars.items()
         if not v.ndim and not is_bookkeeping(name)
     }
 
 
-def _plain(scalar: xr.DataArray) -> Any:
+def plain(scalar: xr.DataArray) -> Any:
     if scalar.dtype.kind not in "biuf":
         return str(scalar.values)
     return scalar.item() if np.isfinite(scalar) else None

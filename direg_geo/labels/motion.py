@@ -1,5 +1,6 @@
 """The variables of `motion`, and their units."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from direg_geo.labels.cadence import Cadence
@@ -29,3 +30,17 @@ def described(speed: str, dated: bool, on_globe: bool) -> dict[str, dict[str, An
     every = estimates | errors | {"p_value": ("p-value against standing still", "1")}
     attrs = {name: {"long_name": words, "units": units} for name, (words, units) in every.items()}
     return attrs | {"moving": {"long_name": "the pattern moves"}}
+
+
+def lag_in_words(attrs: Mapping[Any, Any]) -> str:
+    """How far apart the paired steps of a result are.
+
+    >>> lag_in_words({"lag": 2, "step_seconds": 300.0}), lag_in_words({"lag": 1})
+    ('lag of 10 minutes', 'lag of 1 step')
+    """
+    count, unit = attrs.get("lag", 1), "step"
+    if seconds := count * attrs.get("step_seconds", 0):
+        units = {"day": 86400, "hour": 3600, "minute": 60}
+        unit = next((name for name, size in units.items() if seconds >= size), "second")
+        count = seconds / units.get(unit, 1)
+    return f"lag of {count:.4g} {unit}{'s' * bool(count != 1)}"

@@ -33,6 +33,15 @@ def on_ground(result: xr.Dataset) -> bool:
     return on_globe(result) and result.attrs.get("space", "ground") == "ground"
 
 
+def is_motion(result: xr.Dataset) -> bool:
+    return {"heading", "speed"} <= set(result.data_vars)
+
+
+def bearing_name(result: xr.Dataset) -> str:
+    """The variable that says which way each estimate points."""
+    return "heading" if is_motion(result) else "azimuth"
+
+
 def group_dims(result: xr.Dataset) -> list[str]:
     """The coordinates that `by` added, be they dimensions or selected from."""
     by = str(result.attrs.get("by", ""))

@@ -129,6 +129,11 @@ def label(
     if regions is not None:
         coords |= _region_coords(regions, sizes, field)
         sizes["region"] = len(regions)
+    if taken := sorted(set(map(str, sizes)) & set(variables)):
+        raise ValueError(
+            f"{field.name!r} has a dimension {taken[0]!r}, and the result has a variable of that "
+            "name. Give the dimension another with .rename()."
+        )
     # The order is that of a GeoTIFF's bands, which programs may count.
     for name in sorted(
         variables, key=lambda n: (variables[n].ndim, n == "azimuth_se", is_bookkeeping(n))

@@ -77,6 +77,10 @@ def _check_contents(model: xr.Dataset, field: Field) -> None:
             f"model was learnt with {arg('method', 'paper')}, and has no variogram to krige with. "
             f"{_RELEARN}, or smooth with {arg('method', 'paper')}."
         )
+    if model.attrs.get("method") == "motion":
+        raise ValueError(
+            f"model is a result of motion(), and has no variogram to krige with. {_RELEARN}."
+        )
     if "scale" in model.coords or model.attrs.get("method") == "correlation":
         raise ValueError(
             "model describes one scale or a correlation ellipse, and smoothing needs the finest "

@@ -25,6 +25,11 @@ _PLACES = 257  # a side, among which a window's centre is looked for
 
 def to_gstools(result: xr.Dataset, grid: Grid | None) -> Any:
     """The `gstools.Stable` model nearest to one estimate: on the ground, or in a grid's x and y."""
+    if result.attrs.get("method") == "motion":
+        raise ValueError(
+            "A result of motion() holds no covariance model. Call to_gstools() on what "
+            ".direg.angle() or .direg.correlation_length() returns."
+        )
     of_ellipse = "length_along" in result
     of_scale = "stations" in result.attrs and not of_ellipse
     one = _one_estimate(result, _ELLIPSE if of_ellipse else _SCALE if of_scale else _STRUCTURE)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.layouts import WGS84
+from direg_geo.labels.motion import lag_in_words
 from direg_geo.labels.reading import on_ground
 from direg_geo.labels.results import replicates_in_words, window_in_words
 from direg_geo.plot import text
@@ -18,7 +19,7 @@ from direg_geo.plot.quantity import name_in_words
 TITLE = "picture_title"  # the attribute by which the user's title travels with the result
 PERIOD = "picture_period"  # and that by which a comparison's two periods do
 _SUBJECTS = {"correlation": "Correlation ellipse", "variogram": "Variogram"}
-_SUBJECTS["changes"] = "Changes in the structure"
+_SUBJECTS |= {"changes": "Changes in the structure", "motion": "Motion"}
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d:\d\d))?")
 
 
@@ -94,6 +95,8 @@ def settings_of(
     if attrs.get("method") == "changes":
         near, far = (text.rounded(distance, 2) for distance in attrs["distances"])
         parts.append(f"distances of {near} to {far}{' km' * on_ground(result)}")
+    elif attrs.get("method") == "motion":
+        parts.append(lag_in_words(attrs))
     elif attrs.get("method") == "paper":
         coded = ", as their code computes it" * (attrs.get("variant") == "authors")
         parts.append(f"method of Kassi and Wang{coded}")

@@ -10,13 +10,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
-from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, HPacker, TextArea
+from matplotlib.offsetbox import AuxTransformBox
 from matplotlib.path import Path
 
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.axis import Floats
-from direg_geo.plot import marks, panels, text
+from direg_geo.plot import key, marks, panels, text
 from direg_geo.plot.frames import Frame, to_page
 from direg_geo.plot.marks import GREY, Kinds, Style
 from direg_geo.plot.strokes import add_strokes
@@ -184,14 +184,4 @@ def add_size_key(
     circle.add_artist(Line2D(*rim, color=text.INK, linewidth=0.7, gid="size"))
     size = "true size" if shrink == 1 else f"1/{shrink:.0f} of true size"
     words = f"radius {text.length(radius, layout.result['length_along'])}\ndrawn at {size}"
-    label = TextArea(words, textprops={"size": text.SMALL, **text.LITERAL})
-    row = HPacker(children=[circle, label], align="center", pad=0, sep=5)
-    if corner is None:
-        box = AnchoredOffsetbox("lower left", child=row, pad=0.25, borderpad=0.2)
-        box.patch.set(linewidth=0, alpha=0.85)
-        ax.add_artist(box)
-    else:
-        place: dict[str, Any] = {"bbox_to_anchor": corner, "bbox_transform": ax.figure.transFigure}
-        ax.figure.add_artist(
-            AnchoredOffsetbox("center left", child=row, frameon=False, borderpad=0, **place)
-        )
+    key.add_sample(ax, circle, words, corner)

@@ -9,9 +9,12 @@ import xarray as xr
 
 from direg_geo.labels.comparison import is_comparison
 from direg_geo.labels.dates import in_order, is_changes, time_dim
+from direg_geo.labels.reading import is_motion
+from direg_geo.plot.arrows import as_marks
 from direg_geo.plot.caption import TITLE
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.comparison import draw_comparison
+from direg_geo.plot.compass import draw_compass
 from direg_geo.plot.dates import draw_dates, place_dims
 from direg_geo.plot.evidence import draw_evidence
 from direg_geo.plot.map import draw_map
@@ -46,6 +49,22 @@ def plot(
             )
         return draw_dates(in_order(result), ax, key, colouring.cmap)
     unstyled = unstyled and colouring == Colouring()
+    if is_motion(result):
+        if along:
+            raise ValueError(
+                f"along={along!r} draws series of axes, and this is a result of motion(). Leave it "
+                "out, or draw one variable with xarray, as in result.speed.plot()."
+            )
+        result = as_marks(result)
+        if is_regional(result) or is_map(result):
+            draw = draw_regions if is_regional(result) else draw_map
+            return draw(result, background, ax, color, every, key, colouring)
+        if not unstyled:
+            raise ValueError(
+                "A compass takes no background=, color=, every=, cmap=, vmin= or vmax=, which are "
+                "for maps. Leave them out, or estimate with window=."
+            )
+        return draw_compass(result, ax, key)
     if (dim := _series_dim(result, along, ax, unstyled)) is not None:
         if not unstyled:
             raise ValueError(
@@ -77,15 +96,18 @@ def count_panels(result: xr.Dataset) -> int:
     """How many `plot` would draw, without computing a lazy result."""
     if is_changes(result):
         return prod(n for dim, n in result["p_step"].sizes.items() if dim not in place_dims(result))
+    result = as_marks(result) if is_motion(result) else result
     within = raster_dims(result) if is_map(result) else ["scale"] * _is_profile(result)
     within = ["region"] if is_regional(result) else within
-    if (dim := _series_dim(result)) is not None:
+    if not is_motion(result) and (dim := _series_dim(result)) is not None:
         within = [str(dim)]
     return prod(size for dim, size in result["azimuth"].sizes.items() if dim not in within)
 
 
 def rose(result: xr.Dataset, ax: Any, key: bool, title: str | None) -> Any:
     """The rose of a map's directions."""
+    if is_motion(result):
+        raise ValueError("A result of motion() has no rose. Draw its arrows with .direg.plot().")
     if "azimuth" not in result:
         raise ValueError(_not_a_result("rose"))
     if is_changes(result):

@@ -184,5 +184,5 @@ def _label_rim(ax: Any, lines: Any) -> None:
 
 def to_page(ax: Axes, vectors: np.ndarray) -> np.ndarray:
     """Vectors in data coordinates, as typographic points on the page."""
-    x_scale, y_scale = 72 * panels.inches(ax) / np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    x_scale, y_scale = 72 * panels.inches(ax) / np.diff([ax.get_xlim(), ax.get_ylim()])[:, 0]
     return vectors.real * x_scale + 1j * vectors.imag * y_scale

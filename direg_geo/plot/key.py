@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize, PowerNorm
+from matplotlib.offsetbox import AnchoredOffsetbox, HPacker, TextArea
 from matplotlib.ticker import MaxNLocator
 
 from direg_geo.geometry.grid.axis import Floats
@@ -61,8 +62,8 @@ def _bar_ticks(norm: Normalize) -> list[float]:
     if isinstance(norm, PowerNorm):
         steps = np.outer(10 ** (np.floor(np.log10(high)) + np.arange(-2, 1)), [1, 2, 5])
         ticks = [0, *steps.ravel()]
-    elif (low, high) == (0, 180):
-        ticks = [0, 45, 90, 135, 180]
+    elif (low, high) in ((0, 180), (0, 360)):
+        ticks = list(np.linspace(0, high, 5))
     else:
         ticks = list(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
     slack = 1e-9 * (high - low)
@@ -113,10 +114,11 @@ def _fits_beside(entries: Sequence[Artist]) -> bool:
     return len(entries) <= 3 and all(len(str(one.get_label())) <= 26 for one in entries)
 
 
-def height_for(entries: Sequence[Artist]) -> float:
-    """The inches that `legend_below` and the bars above it need."""
+def height_for(entries: Sequence[Artist], sample: bool = False) -> float:
+    """The inches that `legend_below` and the bars need. A `sample` takes the room beside them."""
     more = sum(str(one.get_label()).count("\n") for one in entries)
-    return HEIGHT + (0 if _fits_beside(entries) else _LINE * (ceil(len(entries) / 2) + more))
+    beside = _fits_beside(entries) and not sample
+    return HEIGHT + (0 if beside else _LINE * (ceil(len(entries) / 2) + more))
 
 
 def bars_below(
@@ -145,6 +147,8 @@ def legend_below(
     axes: list[Axes], entries: Sequence[Artist], height: float, corner: tuple[float, float]
 ) -> None:
     """At `corner`, beside the bars, or under them if the key was given the height for that."""
+    if not entries:
+        return
     figure = axes[0].figure
     width, tall = np.divide(figure.bbox.size, figure.dpi)
     place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": corner}
@@ -160,6 +164,21 @@ def legend_below(
         "borderaxespad": 0,
     }
     figure.legend(handles=entries, **style, **place)
+
+
+def add_sample(ax: Axes, sample: Artist, words: str, corner: tuple[float, float] | None) -> None:
+    """A mark of a known size with its words, at `corner` of the figure or else inside the axes."""
+    label = TextArea(words, textprops={"size": text.SMALL, **text.LITERAL})
+    row = HPacker(children=[sample, label], align="center", pad=0, sep=5)
+    if corner is None:
+        box = AnchoredOffsetbox("lower left", child=row, pad=0.25, borderpad=0.2)
+        box.patch.set(linewidth=0, alpha=0.85)
+        ax.add_artist(box)
+    else:
+        place: dict[str, Any] = {"bbox_to_anchor": corner, "bbox_transform": ax.figure.transFigure}
+        ax.figure.add_artist(
+            AnchoredOffsetbox("center left", child=row, frameon=False, borderpad=0, **place)
+        )
 
 
 def bars_beside(axes: list[Axes], scales: list[Bar]) -> None:

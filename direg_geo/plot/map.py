@@ -1,4 +1,4 @@
-"""The map of directions, or of correlation ellipses."""
+"""The map of directions, of correlation ellipses, or of motion."""
 
 from dataclasses import replace
 from math import ceil
@@ -9,8 +9,8 @@ import xarray as xr
 
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid import attach_georeference, find_grid
-from direg_geo.labels.reading import is_bookkeeping
-from direg_geo.plot import ellipses, key, marks, panels, shores, strokes, text, view
+from direg_geo.labels.reading import is_bookkeeping, is_motion
+from direg_geo.plot import arrows, ellipses, key, marks, panels, shores, strokes, text, view
 from direg_geo.plot.background import is_source, prepare_background
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.outlines import add_outlines
@@ -37,14 +37,14 @@ def draw_map(
     under = None if background is None else prepare_background(background, parts, grid, colouring)
     results = [part.result for part in parts]
     results, hidden = shores.over_data(grid, results, every, under if of_source else None)
-    lengths = set(marks.LENGTHS) <= set(result)
-    color = color or ("length_along" if lengths else None)
+    lengths, moves = set(marks.LENGTHS) <= set(result), is_motion(result)
+    color = color or ("length_along" if lengths else "speed" if moves else None)
     style = marks.choose_style(results, color, on_warm=under is not None and under.warm)
     if under is not None:
         style = replace(style, halo=colouring.cmap is not None)
     elif style.variable:
         style = replace(style, colours=colouring.over(style.colours))
-    entries = ellipses.legend_entries(results) if lengths else strokes.legend_entries(results)
+    entries = (ellipses if lengths else arrows if moves else strokes).legend_entries(results)
     outline = view.footprint(grid, results) if places is None else view.with_centres(places, grid)
     entries = entries if places is None else [*entries, station_entry()]
 
@@ -54,7 +54,7 @@ def draw_map(
     scales += [under.bar] if under else []
 
     # Whether an ellipse is too long for the map is known only later, so its entry is kept room.
-    height = key.height_for([*entries, ellipses.too_long_entry()] if lengths else entries)
+    height = key.height_for([*entries, ellipses.too_long_entry()] if lengths else entries, moves)
     if ax is None:
         room = height if scales or height == key.HEIGHT else height - key.BARS
         axes = view.new_axes(grid, outline, parts, room if with_key else 0.05)
@@ -65,11 +65,12 @@ def draw_map(
     none = not directed and any(kind.undirected.any() for kind in kinds)
     flat = any(np.any(one.get("status") == Status.CONSTANT_FIELD) for one in results)
     notes = [hidden, "no mark where the field is constant" * flat]
-    notes.append("no direction is significant" * none)
+    notes.append(f"no {'motion' if moves else 'direction'} is significant" * none)
     panels.add_titles(axes, parts, ax is None, pad, grid, notes)
     corner = None
     if with_key and ax is None:
-        corner = key.bars_below(axes, scales, height, 1.9 if lengths or height == key.HEIGHT else 0)
+        spare = 1.9 if lengths or moves or height == key.HEIGHT else 0
+        corner = key.bars_below(axes, scales, height, spare)
     elif with_key:
         key.bars_beside(axes, scales)
 
@@ -82,12 +83,15 @@ def draw_map(
             entries = [*entries, ellipses.too_long_entry()]
         if with_key:
             ellipses.add_size_key(laid, shrink, corner)
+    elif moves:
+        spots = [arrows.on_grid(*each, grid, every) for each in zip(axes, views, strict=True)]
+        arrows.draw_arrows(spots, results, style, with_key, corner)
     for i, (one, frame) in enumerate(zip(axes, views, strict=True)):
         if under is not None:
             under.draw(one, frame, i)
         if places is not None:
             add_stations(one, frame, places)
-        if not lengths:
+        if not (lengths or moves):
             strokes.draw_strokes(one, frame, grid, results[i], style, every)
         if not marks.Kinds.of(results[i]).marked.any():
             one.text(0.5, 0.5, "No window has an estimate", ha="center", transform=one.transAxes)
@@ -110,4 +114,5 @@ def _needed(result: xr.Dataset, color: str | None) -> xr.Dataset:
         offered = [name for name in maps if not is_bookkeeping(name)]
         raise ValueError(f"color={color!r} is not a variable of the result. Use one of {offered}.")
     wanted = {"azimuth", "ratio", "status", "anisotropic", "cell_size", *marks.LENGTHS, color}
+    wanted |= {"heading", "speed"}
     return result[[name for name in maps if name in wanted]].assign_coords(azimuth.coords)

@@ -13,10 +13,13 @@ from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid.axis import Floats
+from direg_geo.labels.reading import is_motion
 from direg_geo.plot import key, text
 
 GREY = "0.5"
 LENGTHS = ("length_along", "length_across")
+_UNSEEN = (Status.UNCORRELATED, Status.STEPS_TOO_FAR_APART, Status.STRIPES)
+_TIMES = ("lifetime", "correlation_time")
 _COLUMN = 3.6  # inches of words in each of a legend's two columns
 _MANY = 0.8  # the quantile that doubtful windows reach when they are a fifth of the map
 
@@ -46,7 +49,7 @@ class Kinds:
     def of(cls, result: xr.Dataset) -> "Kinds":
         known = np.isfinite(result["azimuth"].to_numpy())
         status = np.broadcast_to(result.get("status", 0), known.shape)
-        uncorrelated = status == Status.UNCORRELATED
+        uncorrelated = np.isin(status, _UNSEEN)
         known = known & ~uncorrelated
         directed = known & np.asarray(result.get("anisotropic", 1) == 1)
         doubtful = status != Status.OK
@@ -122,6 +125,9 @@ def choose_style(results: list[xr.Dataset], color: str | None, on_warm: bool) ->
         colours = ScalarMappable(strength, ramp)
         return Style("ratio" if strength else None, colours, "anisotropy ratio", strength)
     assert color is not None
+    if color == "heading":
+        colours = ScalarMappable(Normalize(0, 360), _CYCLIC.copy())
+        return Style(color, colours, "heading (degrees)", strength)
     if color in ("azimuth", "angle"):
         colours = ScalarMappable(Normalize(0, 180), _CYCLIC.copy())
         return Style("azimuth", colours, "azimuth (degrees)", strength)
@@ -130,11 +136,22 @@ def choose_style(results: list[xr.Dataset], color: str | None, on_warm: bool) ->
     if color in LENGTHS:
         norm = _length_norm(results, color)
     colours = ScalarMappable(norm, ramp)
-    return Style(color, colours, text.label_of(first[color]), strength)
+    label = text.label_of(first[color])
+    if color in _TIMES:  # their long names differ only where a bar would cut them short
+        label = text.with_units(color.replace("_", " "), first[color].attrs.get("units"))
+    return Style(color, colours, label, strength)
 
 
 def halo(style: Style, width: float) -> list[AbstractPathEffect]:
     return [withStroke(linewidth=width + 1, foreground="white")] if style.halo else []
+
+
+def add_dots(ax: Axes, centres: np.ndarray, size: float, style: Style) -> None:
+    """Mark the windows whose direction is not significant."""
+    dots = Line2D(centres.real, centres.imag, color=GREY, zorder=3, gid="undirected")
+    dots.set(marker="o", markersize=size, markeredgewidth=0, linestyle="")
+    dots.set_path_effects(halo(style, 0))
+    ax.add_line(dots)
 
 
 def add_crosses(ax: Axes, centres: np.ndarray, size: float) -> None:
@@ -156,6 +173,9 @@ def cross_entries(results: list[xr.Dataset]) -> list[Line2D]:
     if not any(Kinds.of(result).uncorrelated.any() for result in results):
         return []
     label = "uncorrelated" + (" at this scale" if "scale" in results[0].coords else "")
+    if is_motion(results[0]):
+        codes = np.intersect1d(pooled(results, "status", "uncorrelated"), _UNSEEN).tolist()
+        label = "no estimate: " + ", or ".join(map(text.status_words, codes))
     return [Line2D([], [], color=GREY, marker="x", ms=4, mew=0.6, linestyle="", label=label)]
 
 

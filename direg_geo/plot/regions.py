@@ -1,4 +1,4 @@
-"""A result by region on its outlines: an axis or an ellipse in each, or two for a comparison."""
+"""A result by region on its outlines: a mark in each, or two for a comparison."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,8 +16,8 @@ from shapely.affinity import translate
 from direg_geo.geometry.grid import Grid, find_grid
 from direg_geo.labels.comparison import is_comparison
 from direg_geo.labels.outlines import cut_at_date_line, has_outlines, outlines_of
-from direg_geo.labels.reading import is_bookkeeping, on_globe
-from direg_geo.plot import comparison, ellipses, key, marks, panels, strokes, text, view
+from direg_geo.labels.reading import is_bookkeeping, is_motion, on_globe
+from direg_geo.plot import arrows, comparison, ellipses, key, marks, panels, strokes, text, view
 from direg_geo.plot.background import prepare_background
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.frames import Frame, to_page
@@ -45,7 +45,7 @@ class _Sheet:
     def room(self) -> float:
         """The points on the page that a middling region has for its mark."""
         unit = to_page(self.ax, np.array(1 + 1j))
-        areas = shapely.area(self.shapes) * unit.real * unit.imag
+        areas = shapely.area(self.shapes) * abs(unit.real * unit.imag)
         side = np.sqrt(np.median(areas[areas > 0])) if areas.any() else 0
         return float(np.clip(0.75 * side, _LEAST_ROOM, _MOST_ROOM))
 
@@ -108,19 +108,21 @@ def draw_regions(
     under = None
     if background is not None:
         under = prepare_background(background, parts, _page(results)[0], colouring)
-    color = color or ("length_along" if lengths else None)
+    moves = is_motion(result)
+    color = color or ("length_along" if lengths else "speed" if moves else None)
     style = marks.choose_style(results, color, on_warm=under is not None and under.warm)
     if under is None and style.variable:
         style = replace(style, colours=colouring.over(style.colours))
-    entries = (ellipses if lengths else strokes).legend_entries(results)
+    entries = (ellipses if lengths else arrows if moves else strokes).legend_entries(results)
     directed = any(marks.Kinds.of(one).directed.any() for one in results)
     bars = [style.bar(results)] if style.variable and (lengths or directed) else []
     bars += [under.bar] if under else []
-    height = key.height_for([*entries, ellipses.too_long_entry()] if lengths else entries)
+    height = key.height_for([*entries, ellipses.too_long_entry()] if lengths else entries, moves)
     sheets = sheets_for(parts, ax, height * with_key, bars if with_key else [])
     axes, corner = [sheet.ax for sheet in sheets], None
     if with_key and ax is None:
-        corner = key.bars_below(axes, bars, height, 1.9 if lengths or height == key.HEIGHT else 0)
+        spare = 1.9 if lengths or moves or height == key.HEIGHT else 0
+        corner = key.bars_below(axes, bars, height, spare)
     laid = [sheet.layout(one) for sheet, one in zip(sheets, results, strict=True)]
     if lengths:
         shrink = ellipses.shrink_factor(laid)
@@ -128,11 +130,16 @@ def draw_regions(
             entries = [*entries, ellipses.too_long_entry()]
         if with_key:
             ellipses.add_size_key(laid, shrink, corner)
+    elif moves:
+        spots = [
+            arrows.Places(s.ax, s.centres, s.heading, min(s.room, arrows.LONGEST)) for s in sheets
+        ]
+        arrows.draw_arrows(spots, results, style, with_key, corner)
     for i, (sheet, one) in enumerate(zip(sheets, results, strict=True)):
         sheet.add_regions(["none" if under else _GROUND])
         if under:
             under.draw(sheet.ax, sheet.frame, i)
-        if not lengths:
+        if not (lengths or moves):
             room = min(sheet.room, _LONGEST_STROKE)
             strokes.draw_at(sheet.ax, sheet.centres, sheet.heading, room, one, style)
     if corner is not None:

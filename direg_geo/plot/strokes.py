@@ -72,11 +72,7 @@ def draw_at(
             values = result[style.variable].to_numpy()[drawn].astype(float)
             colours = style.colours.cmap.with_extremes(bad=GREY)
             lines.set(array=values, cmap=colours, norm=style.colours.norm)
-    dots = centres[keep & kinds.undirected]
-    line = Line2D(dots.real, dots.imag, color=GREY, zorder=3, gid="undirected")
-    line.set(marker="o", markersize=1.3 * width, markeredgewidth=0, linestyle="")
-    line.set_path_effects(marks.halo(style, 0))
-    ax.add_line(line)
+    marks.add_dots(ax, centres[keep & kinds.undirected], 1.3 * width, style)
     marks.add_crosses(ax, centres[keep & kinds.uncorrelated], min(0.5 * spacing, 5))
 
 

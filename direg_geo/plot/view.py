@@ -56,7 +56,7 @@ def _plain_aspect(extent: tuple[float, float, float, float], frame: Frame) -> fl
     left, right, bottom, top = extent
     if frame.on_globe:
         return 1 / max(np.cos(np.radians((bottom + top) / 2)), 0.2)
-    shape = (right - left) / (top - bottom)
+    shape = abs((right - left) / (top - bottom))
     return 1.0 if 0.1 < shape < 10 else shape / np.clip(shape, 0.5, 2)
 
 

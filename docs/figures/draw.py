@@ -1,7 +1,8 @@
 """Draw the manual's pictures: python docs/figures/draw.py [DATA]
 
 DATA, or the variable DIREG_DATA, is a folder whose prism_annual_ppt/ holds PRISM's yearly
-precipitation grids. Without it only the picture of the conventions is drawn.
+precipitation grids, and whose others/ holds the Stage IV rain of hurricane Florence. Without it
+only the picture of the conventions is drawn.
 """
 
 import os
@@ -14,6 +15,7 @@ import numpy as np
 from matplotlib.patches import Ellipse, FancyArrowPatch
 from matplotlib.path import Path as Curve
 from PIL import Image
+from pyproj import Geod
 
 import direg_geo
 from direg_geo.plot.estimate import ACROSS, ALONG
@@ -22,13 +24,14 @@ HERE = Path(__file__).parent
 CREDIT = "Data: PRISM Group, Oregon State University, https://prism.oregonstate.edu"
 SIERRA_NEVADA = (-120.6, 36.3, -118.0, 39.2)
 WHOLE_SIERRA = (-122.0, 35.5, -117.5, 40.5)
+LANDFALL = (-77.8, 34.2)  # of Florence, near Wrightsville Beach
 SCALES = (4, 6, 9, 13, 20, 30, 45, 65, 100, 140, 200)
 
 
-def save(figure, name, dpi=150, credit=False):
+def save(figure, name, dpi=150, credit=None):
     """Write a PNG with a palette, which is a third of the size."""
     if credit:
-        figure.text(0.995, 0, CREDIT, ha="right", va="top", size=6.5, color="0.4")
+        figure.text(0.995, 0, credit, ha="right", va="top", size=6.5, color="0.4")
     buffer = BytesIO()
     figure.savefig(buffer, dpi=dpi, bbox_inches="tight", pad_inches=0.08)
     image = Image.open(buffer).convert("RGB")
@@ -74,22 +77,39 @@ def conventions():
 def prism(folder):
     rain = direg_geo.open_stack(folder).ppt.load()
     directions = rain.direg.detect(window=32)
-    save(directions.direg.plot(background=rain).figure, "prism_map.png", dpi=130, credit=True)
-    save(directions.direg.rose().figure, "rose.png", dpi=120, credit=True)
+    save(directions.direg.plot(background=rain).figure, "prism_map.png", dpi=130, credit=CREDIT)
+    save(directions.direg.rose().figure, "rose.png", dpi=120, credit=CREDIT)
     sierra = direg_geo.open_stack(folder, bbox=SIERRA_NEVADA)
     whole = sierra.direg.detect()
     title = "Smooth axis of annual precipitation over the Sierra Nevada"
-    save(whole.direg.plot(title=title)[0].figure, "evidence.png", credit=True)
+    save(whole.direg.plot(title=title)[0].figure, "evidence.png", credit=CREDIT)
     lengths = rain.direg.correlation_length(window=32, step=8)
-    save(lengths.direg.plot().figure, "prism_ellipses.png", dpi=130, credit=True)
+    save(lengths.direg.plot().figure, "prism_ellipses.png", dpi=130, credit=CREDIT)
     # A scale needs a field of twice its size.
     sierra = direg_geo.open_stack(folder, bbox=WHOLE_SIERRA)
     by_scale = sierra.direg.detect(scale=[f"{km}km" for km in SCALES], anomalies=True)
     axes = by_scale.direg.plot(title=f"{title}, anomalies")
-    save(axes[0].figure, "sierra_scales.png", credit=True)
+    save(axes[0].figure, "sierra_scales.png", credit=CREDIT)
+
+
+def florence(path):
+    (rain,) = direg_geo.open_stack(path).load().data_vars.values()
+    rain.attrs = {"long_name": "hourly rain", "units": "mm"}
+    found = np.log1p(rain).direg.motion(window=28)
+    ax = found.direg.plot(background=rain, title="Motion of the rain of hurricane Florence")
+    ax.plot(*ax.projection.transform_point(*LANDFALL, ax.projection.as_geodetic()), "k*", ms=9)
+    save(ax.figure, "florence.png", dpi=120, credit="Data: NCEP Stage IV")
+    lon, lat = (np.asarray(found[name], float) for name in ("lon", "lat"))
+    outward = (
+        Geod(ellps="WGS84").inv(lon, lat, *(np.full_like(lon, end) for end in LANDFALL))[0] + 180
+    )
+    anticlockwise = found.moving & (np.sin(np.radians(outward - found.heading)) > 0)
+    counts = found.speed.size, found.speed.count(), found.moving.sum(), anticlockwise.sum()
+    print("Florence: {} windows, {} estimates, {} move, {} anticlockwise".format(*map(int, counts)))
 
 
 if __name__ == "__main__":
     conventions()
     if data := sys.argv[1] if len(sys.argv) > 1 else os.environ.get("DIREG_DATA"):
         prism(Path(data) / "prism_annual_ppt")
+        florence(Path(data) / "others" / "test_stageiv_xyt.nc")

@@ -1,4 +1,4 @@
-"""A result for a GIS: a line along the smooth axis of each window, or each region's outline."""
+"""A result for a GIS: a line along each window's axis or motion, or each region's outline."""
 
 import json
 import math
@@ -15,7 +15,7 @@ from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.io.placement import footprint, grid_of
 from direg_geo.labels.contours import has_contour
 from direg_geo.labels.outlines import has_outlines, outlines_of
-from direg_geo.labels.reading import is_bookkeeping, on_globe, on_ground
+from direg_geo.labels.reading import bearing_name, is_bookkeeping, on_globe, on_ground
 from direg_geo.labels.results import has_scale
 from direg_geo.labels.table import table
 
@@ -57,18 +57,18 @@ def _regions(result: xr.Dataset) -> Iterator[Feature]:
 def _strokes(result: xr.Dataset) -> Iterator[Feature]:
     if result.attrs.get("method") == "changes":
         raise ValueError("GeoJSON holds strokes, and this holds series. Save it to .nc or .zarr.")
-    if "azimuth" not in result:
+    if (bearing := bearing_name(result)) not in result:
         raise ValueError(
             "GeoJSON holds the strokes of a result of angle(), detect() or correlation_length(), "
             "and this has no 'azimuth'. Save it to .nc, .zarr or .tif."
         )
-    is_map = "azimuth" in gridded_variables(result)
-    grid = grid_of(result, "azimuth") if is_map else None
+    is_map = bearing in gridded_variables(result)
+    grid = grid_of(result, bearing) if is_map else None
     if grid is not None and not grid.georeferenced:
         raise ValueError(_NO_GEOREFERENCE.format(".nc, .zarr or .tif"))
     result = result.compute()
     columns = _columns(result, _on_map(result, grid) if grid else _over_field(result))
-    ends = _ends(columns.pop("_lon"), columns.pop("_lat"), columns["azimuth"], columns.pop("_size"))
+    ends = _ends(columns.pop("_lon"), columns.pop("_lat"), columns[bearing], columns.pop("_size"))
     drawn = np.isfinite(ends).all(axis=1) if is_map else np.ones(len(ends), bool)
     for index in np.flatnonzero(drawn):
         yield _line(*ends[index]), {name: values[index] for name, values in columns.items()}
@@ -102,7 +102,7 @@ def _over_field(result: xr.Dataset) -> dict[str, xr.Variable]:
 
 def _columns(result: xr.Dataset, places: dict[str, xr.Variable]) -> dict[str, np.ndarray]:
     """One flat array for each property: the variables, and the coordinates that are kept."""
-    sizes, spatial = result["azimuth"].sizes, set(places["_lon"].dims)
+    sizes, spatial = result[bearing_name(result)].sizes, set(places["_lon"].dims)
     wanted = {
         str(name): variable
         for name, variable in result.variables.items()

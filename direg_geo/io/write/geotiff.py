@@ -28,6 +28,7 @@ from direg_geo.io.placement import footprint, grid_of, transform_of
 from direg_geo.io.read.finding.sources import Source
 from direg_geo.io.read.raster.gdal import LAYOUT_DOMAIN, read_header
 from direg_geo.io.write.legal_names import NETCDF, with_legal_names
+from direg_geo.labels.reading import is_motion
 
 MAX_BANDS = 65_535
 _CACHE_BYTES = 32 * 2**20
@@ -176,7 +177,7 @@ def _control_points(grid: Grid) -> dict[str, Any]:
 
 def _one_pixel(dataset: xr.Dataset) -> _Raster:
     """A whole-field result is one pixel that covers the field."""
-    if "angle" not in dataset:
+    if (lead := "heading" if is_motion(dataset) else "angle") not in dataset:
         raise ValueError(
             f"None of {list(dataset.data_vars)} lies on a grid, and a GeoTIFF holds rasters. "
             "Save to .nc or .zarr."
@@ -184,7 +185,7 @@ def _one_pixel(dataset: xr.Dataset) -> _Raster:
     fields = [
         str(name)
         for name, field in dataset.data_vars.items()
-        if field.dims == dataset["angle"].dims and field.dtype.kind in "fiub"
+        if field.dims == dataset[lead].dims and field.dtype.kind in "fiub"
     ]
     place = {}
     if edges := footprint(dataset):

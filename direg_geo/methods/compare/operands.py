@@ -134,6 +134,11 @@ def _operand(result: object, role: str) -> Operand:
             f"The {role} result is of changes(), and only results of {_MAKERS} compare. To compare "
             "two of its periods, select each from the field, and estimate them."
         )
+    if method == "motion":
+        raise ValueError(
+            f"The {role} result is of motion(), and only results of {_MAKERS} compare. Subtract "
+            "the two results' u and v, whose errors are u_se and v_se."
+        )
     if method not in ("fit", "correlation"):
         what = f"a {method}" if method in ("variogram", "comparison") else "not marked as a result"
         raise ValueError(
