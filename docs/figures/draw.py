@@ -15,7 +15,6 @@ import numpy as np
 from matplotlib.patches import Ellipse, FancyArrowPatch
 from matplotlib.path import Path as Curve
 from PIL import Image
-from pyproj import Geod
 
 import direg_geo
 from direg_geo.plot.estimate import ACROSS, ALONG
@@ -99,13 +98,6 @@ def florence(path):
     ax = found.direg.plot(background=rain, title="Motion of the rain of hurricane Florence")
     ax.plot(*ax.projection.transform_point(*LANDFALL, ax.projection.as_geodetic()), "k*", ms=9)
     save(ax.figure, "florence.png", dpi=120, credit="Data: NCEP Stage IV")
-    lon, lat = (np.asarray(found[name], float) for name in ("lon", "lat"))
-    outward = (
-        Geod(ellps="WGS84").inv(lon, lat, *(np.full_like(lon, end) for end in LANDFALL))[0] + 180
-    )
-    anticlockwise = found.moving & (np.sin(np.radians(outward - found.heading)) > 0)
-    counts = found.speed.size, found.speed.count(), found.moving.sum(), anticlockwise.sum()
-    print("Florence: {} windows, {} estimates, {} move, {} anticlockwise".format(*map(int, counts)))
 
 
 if __name__ == "__main__":
