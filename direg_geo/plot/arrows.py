@@ -36,10 +36,14 @@ class Places:
 
 
 def as_marks(result: xr.Dataset) -> xr.Dataset:
-    """With the names by which the maps know a bearing and its test."""
+    """With the names by which the maps know a bearing and its test.
+
+    Two steps give no test, and their arrows are drawn all the same.
+    """
     heading = attach_georeference(result, "heading")
     moving = result.get("moving", heading.notnull())
-    return result.assign(azimuth=heading, anisotropic=moving)
+    untested = result.get("p_value", heading).isnull()
+    return result.assign(azimuth=heading, anisotropic=(moving == 1) | untested)
 
 
 def on_grid(ax: Axes, frame: Frame, grid: Grid, every: int | None) -> Places:
@@ -116,6 +120,9 @@ def _draw_panel(
 def legend_entries(results: list[xr.Dataset]) -> list[Artist]:
     """A sample of each kind of mark that the map has, apart from the arrow of the key."""
     kinds, entries = [Kinds.of(result) for result in results], []
+    if "p_value" in results[0] and np.isnan(marks.pooled(results, "p_value")).any():
+        label = "not tested where steps are too few"
+        entries.append(Line2D([], [], color=text.INK, marker=">", linestyle="", label=label))
     if any(kind.undirected.any() for kind in kinds):
         label = "no significant motion"
         entries.append(Line2D([], [], color=GREY, marker="o", ms=3, linestyle="", label=label))

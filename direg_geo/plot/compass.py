@@ -107,6 +107,7 @@ def _in_words(one: xr.Dataset) -> str:
     if one["anisotropic"]:
         speed = f"{text.rounded(float(one['speed']))} {speed_units(one)}"
         words = f"{speed} towards {float(one['heading']):.0f}°"
+        words += " (not tested)" * bool(np.isnan(one.get("p_value", np.nan)))
     if np.isfinite(lifetime := float(one.get("lifetime", np.nan))):
         units = "h" if one["lifetime"].attrs.get("units") == "hour" else "steps"
         words += f", lifetime {text.rounded(lifetime, 2)} {units}"

@@ -114,5 +114,5 @@ def _needed(result: xr.Dataset, color: str | None) -> xr.Dataset:
         offered = [name for name in maps if not is_bookkeeping(name)]
         raise ValueError(f"color={color!r} is not a variable of the result. Use one of {offered}.")
     wanted = {"azimuth", "ratio", "status", "anisotropic", "cell_size", *marks.LENGTHS, color}
-    wanted |= {"heading", "speed"}
+    wanted |= {"heading", "speed", "p_value"} if is_motion(result) else set()
     return result[[name for name in maps if name in wanted]].assign_coords(azimuth.coords)

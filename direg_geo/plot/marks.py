@@ -18,7 +18,7 @@ from direg_geo.plot import key, text
 
 GREY = "0.5"
 LENGTHS = ("length_along", "length_across")
-_UNSEEN = (Status.UNCORRELATED, Status.STEPS_TOO_FAR_APART, Status.STRIPES)
+_UNSEEN = (Status.STEPS_TOO_FAR_APART, Status.STRIPES, Status.TOO_LITTLE_EVIDENCE)  # of motion
 _TIMES = ("lifetime", "correlation_time")
 _COLUMN = 3.6  # inches of words in each of a legend's two columns
 _MANY = 0.8  # the quantile that doubtful windows reach when they are a fifth of the map
@@ -49,7 +49,7 @@ class Kinds:
     def of(cls, result: xr.Dataset) -> "Kinds":
         known = np.isfinite(result["azimuth"].to_numpy())
         status = np.broadcast_to(result.get("status", 0), known.shape)
-        uncorrelated = np.isin(status, _UNSEEN)
+        uncorrelated = np.isin(status, _UNSEEN if is_motion(result) else Status.UNCORRELATED)
         known = known & ~uncorrelated
         directed = known & np.asarray(result.get("anisotropic", 1) == 1)
         doubtful = status != Status.OK

@@ -76,6 +76,11 @@ def test_the_key_is_to_scale_and_other_windows_stand_apart(windows):
         assert phrase in words(ax)
 
 
+def test_two_steps_have_arrows_though_no_test():
+    ax = drifting(2).direg.motion(window=32).direg.plot()
+    assert drawn(ax, "arrows").N and "not tested" in words(ax)
+
+
 def test_each_region_has_an_arrow():
     regions = {"west": shapely.box(10, 58, 12.3, 62.7), "east": shapely.box(12.3, 58, 14.7, 62.7)}
     arrows = drawn(drifting().direg.motion(regions=regions).direg.plot(), "arrows")
