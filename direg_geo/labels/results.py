@@ -129,7 +129,7 @@ def label(
     if regions is not None:
         coords |= _region_coords(regions, sizes, field)
         sizes["region"] = len(regions)
-    if taken := sorted(set(map(str, sizes)) & set(variables)):
+    if method == "motion" and (taken := sorted(set(map(str, sizes)) & set(variables))):
         raise ValueError(
             f"{field.name!r} has a dimension {taken[0]!r}, and the result has a variable of that "
             "name. Give the dimension another with .rename()."
