@@ -321,7 +321,8 @@ class DataArrayAccessor:
             ``"10min"``. Steps may be missing, or a little early or late.
         anomalies
             By default a record of ten dates or more loses each place's mean, so that fixed
-            terrain does not hold the pattern still. Give ``"month"`` or ``"hour"`` for a cycle.
+            terrain does not hold the pattern still, and one of two years or more loses each
+            month's mean. Give ``"hour"`` for a daily cycle.
 
         Returns
         -------

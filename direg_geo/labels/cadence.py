@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.arguments import arg
 from direg_geo.labels.field import Field
-from direg_geo.labels.period import dates_of, times_of
+from direg_geo.labels.period import TWO_YEARS, dates_of, times_of
 
 Lag: TypeAlias = int | str | timedelta | np.timedelta64
 
@@ -27,6 +27,11 @@ class Cadence:
     step: float  # in days if `dated`, and otherwise in the units of `times`
     dated: bool
     lag: int  # in steps
+
+    @property
+    def seasonal(self) -> bool:
+        """Whether the steps are months or shorter, and go through the year at least twice."""
+        return bool(self.dated and self.step < 32 and np.ptp(self.times) >= TWO_YEARS)
 
     def pairs(self, members: NDArray) -> tuple[NDArray, NDArray]:
         """Of some replicates, the positions of those that lie one lag apart: earlier, and later."""

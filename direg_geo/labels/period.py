@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from direg_geo.geometry.grid.names import is_dates
 from direg_geo.labels.replicates import holds_members
 
+TWO_YEARS = 690
+"""Days from the first to the last of 24 months, in any calendar."""
+
 
 def dates_of(field: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray | None:
     """The dates along these dimensions, or the one date of a single raster."""

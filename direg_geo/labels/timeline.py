@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.arguments import arg
 from direg_geo.labels.field import Field
-from direg_geo.labels.period import dates_of, times_of
+from direg_geo.labels.period import TWO_YEARS, dates_of, times_of
 
 _UNITS = {"year": ("year",), "month": ("year", "month"), "day": ("year", "dayofyear")}
 
@@ -55,7 +55,7 @@ def timeline(field: Field, most: int) -> Timeline:
     earliest = order[np.unique(along[order], return_index=True)[1]]
     calendar = [] if dates is None else [dates.dt.month.to_numpy(), dates.dt.hour.to_numpy()]
     # A cycle can be told from a change only once it has come round again.
-    repeats = [np.ptp(times) >= days for days in (690, 2)]
+    repeats = [np.ptp(times) >= days for days in (TWO_YEARS, 2)]
     cycles = [part[earliest] for part, twice in zip(calendar, repeats, strict=False) if twice]
     sizes = dict(zip(field.replicates, shape, strict=True))
     return Timeline(

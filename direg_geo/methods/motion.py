@@ -27,10 +27,11 @@ _OF_MEAN = np.array([0, 1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128, 180, 
 
 
 def motion(domain: Domain, lag: Lag, anomalies: object, by: Any, level: float) -> xr.Dataset:
-    """With no word on `anomalies`, a record that is long enough loses each place's mean."""
+    """With no word on `anomalies`, a long record loses each place's mean, or its seasons."""
     field, beat = domain.field, cadence(domain.field, lag)
     dates = len(np.unique(beat.times))
-    anomalies = dates >= ENOUGH_FOR_ANOMALIES if anomalies is None else anomalies
+    if anomalies is None:
+        anomalies = "month" if beat.seasonal else dates >= ENOUGH_FOR_ANOMALIES
     replicates = sample(field, anomalies, by)
     domain = replace(domain, sample=replicates)  # type: ignore[type-var]
     lags = TimeLags.within(beat.lag, dates, bool(replicates.anomalies))

@@ -177,3 +177,11 @@ def test_radar_moves_and_yearly_totals_do_not(real_data):
     assert 14 < found.speed < 21 and 105 < found.heading < 130
     years = direg_geo.open_stack(real_data / "prism_sierra_ppt.nc").ppt.load()
     assert years.direg.motion(window=50).speed.isnull().all()
+
+
+def test_an_annual_cycle_that_travels_is_taken_out():
+    wave = np.sin(2 * np.pi * (np.arange(48)[:, None, None] / 12 - np.arange(24) / 36))
+    field = moving((0, 0), 3, n=48, side=24) + 5 * wave
+    field["time"] = pd.date_range("2000", periods=48, freq="MS")
+    assert field.direg.motion(anomalies=True).u > 1
+    assert abs(field.direg.motion().u) < 0.3

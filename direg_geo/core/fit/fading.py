@@ -69,7 +69,7 @@ def _crossing(lags: NDArray, correlation: NDArray, pulls: NDArray) -> Timed:
     """
     windows, seen = np.arange(len(correlation)), np.isfinite(correlation)
     r = np.clip(correlation, 0.02, 0.999)
-    fall, below = np.log(-np.log(r)), seen & (r < 1 / np.e)
+    fall, below = np.log(-np.log(r)), seen & (r < np.exp(-1))
     last = seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
     after = np.where(below.any(axis=1), below.argmax(axis=1), last)
     earlier = seen & (np.arange(len(lags)) < after[:, None])
