@@ -114,7 +114,7 @@ def _shift_sums(shifted: Shifted, by_variance: bool, piece: NDArray, steps: Step
 def _sums(binned: Binned, by_variance: bool, piece: NDArray, steps: Steps) -> NetworkSums:
     pairs, values = binned.pairs, piece[:, 0]
     sums = bin_sums(pairs, binned.counts.size, by_variance, values, steps.time_block)
-    probes = probe_listed(values, steps.probed, pairs.first, pairs.second)
+    probes = probe_listed(values, steps.probed, binned.probed)
     stations, places = np.diff(binned.held.indptr), values.shape[1]
     one_each = np.array([[0, 1, 1, 1], [0, 1, places, places]])
     totals = area_totals(piece, steps.number, binned.held, one_each) if by_variance else {}

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from direg_geo.geometry.grid.names import is_dates
 from direg_geo.labels.replicates import holds_members
 
+_TIMES = ("time", "t", "year", "years")
 TWO_YEARS = 690
 """Days from the first to the last of 24 months, in any calendar."""
 
@@ -37,19 +38,18 @@ def times_of(field: xr.DataArray, dims: Sequence[Hashable]) -> NDArray:
     the members of an ensemble share a time.
     """
     sizes = {dim: field.sizes[dim] for dim in dims}
-    dates = dates_of(field.drop_vars([k for k, c in field.coords.items() if c.chunks]), dims)
-    if dates is not None and dates.size > 1 and bool(dates.notnull().all()):
-        stamps = dates.variable.to_base_variable().set_dims(sizes).to_numpy().ravel()
+    coords = {k: c for k, c in field.coords.variables.items() if set(c.dims) <= set(dims)}
+    dated = [k for k, c in coords.items() if c.size > 1 and not c.chunks and is_dates(c)]
+    dates = coords[max(dated, key=lambda k: k == "valid_time")] if dated else None
+    if dates is not None and bool(dates.notnull().all()):
+        stamps = dates.to_base_variable().set_dims(sizes).to_numpy().ravel()
         return (stamps - stamps.min()).astype("m8[us]") / np.timedelta64(1, "D")
     along = [dim for dim in dims if not holds_members(dim)] or list(dims)
-    along = [dim for dim in along if _holds_numbered_time(field, dim)][:1] or along
-    shape = [sizes[dim] for dim in along]
-    times = np.arange(float(np.prod(shape))).reshape(shape)
-    if len(along) == 1 and _holds_numbered_time(field, along[0]):
-        times = field[along[0]].to_numpy().astype(float)
-    return xr.Variable(along, times).set_dims(sizes).to_numpy().ravel()
-
-
-def _holds_numbered_time(field: xr.DataArray, dim: Hashable) -> bool:
-    numbered = field[dim].dtype.kind in "iuf" and bool(field[dim].notnull().all())
-    return numbered and str(dim).lower() in ("time", "t", "year", "years")
+    along = [dim for dim in along if str(dim).lower() in _TIMES][:1] or along
+    shape = [sizes[dim] if dim in along else 1 for dim in dims]
+    times = np.arange(float(np.prod(shape)))
+    if len(along) == 1 and str(along[0]).lower() in _TIMES and along[0] in coords:
+        numbers = coords[along[0]].to_numpy()
+        if numbers.dtype.kind in "iuf" and np.isfinite(numbers).all():
+            times = numbers.astype(float)
+    return np.broadcast_to(times.reshape(shape), list(sizes.values())).ravel()

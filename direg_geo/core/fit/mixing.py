@@ -35,18 +35,20 @@ def _stretches(variograms: Variograms, w: int) -> tuple[NDArray, NDArray]:
     )
     log_r, doubled = np.log(np.abs(lag)), (lag / np.abs(lag)) ** 2
     radial = np.vander(log_r - log_r.mean(), 3)
-    stretches, pairs = [], []
-    for own, count in zip(sums, counts, strict=True):
-        seen = (own > 0) & (count > 0.1 * count.max())
-        if seen.sum() < _LEAST_LAGS:
-            continue
-        observed = np.log(own[seen] / count[seen])
-        curve = np.linalg.lstsq(radial[seen], observed, rcond=None)[0]
-        slope = np.polyval(np.polyder(curve), radial[seen, 1])
-        if slope.max() > _LEAST_SLOPE:  # a level variogram has no contour
-            slope = np.maximum(slope, 0)
-            turned = -slope * doubled[seen] / 2
-            design = np.column_stack([turned.real, turned.imag, radial[seen]]) * slope[:, None]
-            stretches.append(np.linalg.lstsq(design, observed * slope, rcond=None)[0][:2])
-            pairs.append(count.max())
-    return np.reshape(stretches, (-1, 2)), np.divide(pairs, sum(pairs))
+    seen = (sums > 0) & (counts > 0.1 * counts.max(axis=1, keepdims=True))
+    own = seen.sum(axis=1) >= _LEAST_LAGS
+    seen, pairs = seen[own], counts[own].max(axis=1)
+    observed = np.log(np.where(seen, sums[own], 1) / np.where(seen, counts[own], 1))
+    curve = _regress(np.broadcast_to(radial, (*seen.shape, 3)), observed, seen)
+    slope = np.maximum(2 * curve[:, :1] * radial[:, 1] + curve[:, 1:2], 0) * seen
+    turned = -slope * doubled / 2
+    design = np.dstack([turned.real, turned.imag, np.broadcast_to(radial, (*seen.shape, 3))])
+    rising = slope.max(axis=1) > _LEAST_SLOPE  # a level variogram has no contour
+    return _regress(design, observed, slope**2)[rising, :2], pairs[rising] / pairs[rising].sum()
+
+
+def _regress(design: NDArray, observed: NDArray, weight: NDArray) -> NDArray:
+    """Weighted least squares for each block, with a design of (block, lag, term)."""
+    weighted = (design * weight[..., None]).swapaxes(1, 2)
+    normal = weighted @ design + 1e-9 * np.eye(design.shape[2])
+    return np.linalg.solve(normal, weighted @ observed[..., None])[..., 0]

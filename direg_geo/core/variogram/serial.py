@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing
-from direg_geo.core.variogram.pairing import Pairing
+from direg_geo.core.variogram.pairing import Line, Pairing
 
 Probes = dict[int, NDArray]
 """By the number of a probed date, the increments and their noise, as (window, pair, 2)."""
@@ -19,11 +19,13 @@ Probes = dict[int, NDArray]
 PROBED_DATES = 48  # evenly spread, and so three to a time block
 FEWEST_DATES = 20  # with fewer, a correlation of a half could pass for none
 _FEWEST_A_SIDE, _MOST_A_SIDE, _CELLS_APART = 3, 12, 16
+MOST_PAIRS = _MOST_A_SIDE**2
 _LEAST_SIGNAL = 0.25  # of the probes' variance; a smaller share is too ill known to divide by
-_SHORTEST, _LONGEST = 0.1, 0.6  # the quantiles of the lags' lengths between which pairs are taken
+_SHORT = 5  # cells: the longest pair at the finest scale
+_GOLDEN = (5**0.5 - 1) / 2
 
 
-def probe_grid(values: NDArray, probed: NDArray, pairing: Pairing) -> Probes:
+def probe_grid(values: NDArray, probed: NDArray, pairing: Pairing, patches: bool = False) -> Probes:
     """Some of each window's own increments, in the replicates whose `probed` number is not -1.
 
     White noise hides the persistence of an increment, though it adds little to the error of a
@@ -32,15 +34,16 @@ def probe_grid(values: NDArray, probed: NDArray, pairing: Pairing) -> Probes:
     """
     if probed.max() < 0:
         return {}
-    first, second = _pairs(pairing, values.shape[1:])
+    first, second = _pairs(
+        pairing.rows, pairing.cols, values.shape[1:], pairing.rule == "inside", patches
+    )
     square = np.array([0, 1, values.shape[2] + 1, values.shape[2]])  # in order round it
     return _probe(values.reshape(len(values), -1), probed, first, second, square)
 
 
-def probe_listed(values: NDArray, probed: NDArray, first: NDArray, second: NDArray) -> Probes:
-    """The same from the listed pairs of a network, as one window."""
-    some = slice(None, None, len(first) // _MOST_A_SIDE**2 + 1)
-    first, second = (each[None, some].astype(np.int64) for each in (first, second))
+def probe_listed(values: NDArray, probed: NDArray, neighbours: NDArray) -> Probes:
+    """The same from (2, pair) of a network's stations, as one window."""
+    first, second = neighbours[:, None, :MOST_PAIRS].astype(np.int64)
     return _probe(values, probed, first, second, np.zeros(1, np.int64))
 
 
@@ -73,21 +76,35 @@ def _mean_increments(
 
 
 @lru_cache(maxsize=8)  # every batch of a tile asks for the same
-def _pairs(pairing: Pairing, shape: tuple[int, int]) -> tuple[NDArray, NDArray]:
-    """A lattice of first cells in each window, each with a lag of its own, as flat indices."""
-    side = min(pairing.rows.size, pairing.cols.size) // _CELLS_APART
-    side = min(max(side, _FEWEST_A_SIDE), _MOST_A_SIDE)
-    lags = np.array(pairing.lags)[:, :2]
-    by_length = np.argsort(np.hypot(*lags.T), kind="stable")
-    chosen = by_length[(np.linspace(_SHORTEST, _LONGEST, side**2) * len(lags)).astype(int)]
-    places, sound = [], True
-    for axis, share in enumerate((np.indices((side, side)).reshape(2, -1) + 0.5) / side):
-        low, high = pairing.edges(axis, shape[axis], 1)[chosen].T
-        places.append(np.expand_dims(low + ((high - 1 - low) * share).astype(int), 1 - axis))
-        sound = sound & np.expand_dims(high - 1 > low, 1 - axis)
-    first = (places[0] * shape[1] + places[1]) * sound
-    second = first + (lags[chosen] @ (shape[1], 1)) * sound
-    return first.reshape(-1, side**2), second.reshape(-1, side**2)
+def _pairs(
+    rows: Line, cols: Line, shape: tuple[int, int], short: bool, patches: bool
+) -> tuple[NDArray, NDArray]:
+    """A lattice of first cells in each window, each with a lag of its own, as flat indices.
+
+    They do not follow the lags that are summed, so one scale has the same errors in any list. A
+    pair stays within its window. Many small `patches` make one area, and their pairs stay in that.
+    """
+    size, windows = min(rows.size, cols.size), rows.number * cols.number
+    side = min(max(size // _CELLS_APART, _FEWEST_A_SIDE), _MOST_A_SIDE)
+    side = 1 if patches and windows >= _MOST_A_SIDE**2 else side
+    number = np.arange(side**2) + np.arange(windows)[:, None] * (side == 1)
+    longest = max(2 * size, _SHORT) if patches else min(size / 2, _SHORT if short else np.inf)
+    lag = 2 * (longest / 2) ** (number * 2**0.5 % 1) * np.exp(1j * np.pi * number * _GOLDEN)
+    shares = (np.indices((side, side)).reshape(2, -1) + 0.5) / side
+    first, second, sound = np.zeros_like(number), np.zeros_like(number), np.ones(number.shape, bool)
+    for axis, (line, along) in enumerate(((rows, lag.imag), (cols, lag.real))):
+        order = np.indices((rows.number, cols.number))[axis].reshape(-1, 1)
+        low, end = line.first + line.step * order, min(line.stop, shape[axis])
+        last = np.minimum(low + line.size, end) - 2  # at which a square of 2 x 2 can start
+        start, move = (
+            low + ((last + 1 - low) * shares[axis]).astype(int),
+            np.rint(along).astype(int),
+        )
+        low, last = (low.min(), last.max()) if patches else (low, last)
+        other = np.where((start + move > last) | (start + move < low), start - move, start + move)
+        sound &= (low <= start) & (start <= last)
+        first, second = first * shape[1] + start, second * shape[1] + np.clip(other, low, last)
+    return first * sound, second * sound
 
 
 def serial_sums(probes: Probes, windows: slice, count: int) -> NDArray:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from direg_geo.core.variogram import serial
 from direg_geo.core.variogram.blocks import BLOCKS_A_SIDE
 from direg_geo.core.variogram.listed_pairs import PairList
 from direg_geo.geometry.regions import Regions
@@ -23,6 +24,7 @@ MOST_PAIRS = 8_000_000  # of all rings together; each takes 28 bytes
 _PAIRS_A_PLACE, _PAIRS_A_RING = 3, 50_000  # more than the greater of these add little
 _MOST_BINS = 1_500_000  # of a map; each takes 300 bytes
 _OFF_MESH = 1e-3  # moves the bins' edges off the lags of a regular mesh
+_PROBED_NEIGHBOUR = 6  # the sixth nearest
 _PROBES = 4000  # pairs, from which the blocks and their area are found
 
 
@@ -107,6 +109,7 @@ class Binned(NamedTuple):
     extents: NDArray  # of each fit's pairs in each area, as in `Variograms`
     sites: int  # the distinct places that hold data
     held: sparse.csr_array  # (area, station): whether it lies there and holds data
+    probed: NDArray  # (2, pair): some stations and a near one each, for the serial correlation
 
 
 def bin_pairs(binning: Binning, present: NDArray) -> Binned:
@@ -139,7 +142,16 @@ def bin_pairs(binning: Binning, present: NDArray) -> Binned:
     pairs = PairList._make(map(np.concatenate, zip(*parts, strict=True)))
     counts = np.bincount(pairs.bin, minlength=np.prod(binning.shape)).reshape(binning.shape)
     sites = len(np.unique(network.points[used], axis=0))
-    return Binned(pairs, counts, np.transpose(extents), sites, held)
+    return Binned(pairs, counts, np.transpose(extents), sites, held, _near_pairs(network, used))
+
+
+def _near_pairs(network: Network, used: NDArray) -> NDArray:
+    some = used[: serial.MOST_PAIRS]
+    if len(used) < 2:
+        return np.array([some, some])
+    points = network.points[used]
+    near = KDTree(points).query(points[: len(some)], [min(_PROBED_NEIGHBOUR + 1, len(used))])[1]
+    return np.array([some, used[near[:, 0]]])
 
 
 def _in_slots(ring: Ring, rings: Rings, at: int) -> PairList:

@@ -60,7 +60,9 @@ def source(
         spans.append(slice(start, stop))
         lines.append(Line(along.first - start, along.size, along.step, along.count, end - start))
     pairing = Pairing(as_tuples(lags), lines[0], lines[1], rule, parts, thinning, spans[0].start)
-    return TileSource(spans[0], spans[1], partial(_sums, pairing, by_variance, despiked))
+    return TileSource(
+        spans[0], spans[1], partial(_sums, pairing, by_variance, despiked, tile.whole)
+    )
 
 
 def with_totals(
@@ -79,10 +81,10 @@ def _totalled(
 
 
 def _sums(
-    pairing: Pairing, by_variance: bool, despiked: bool, piece: NDArray, steps: Steps
+    pairing: Pairing, by_variance: bool, despiked: bool, patches: bool, piece: NDArray, steps: Steps
 ) -> BlockSums:
     sums = lag_sums(piece, steps.time_block, pairing, by_variance, despiked)
     if pairing.spans_time:
         return sums
-    probes = probe_grid(piece, steps.probed, pairing)
+    probes = probe_grid(piece, steps.probed, pairing, patches)
     return replace(sums, probes=probes, frames=frame_grid(piece, steps.framed))
