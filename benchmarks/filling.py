@@ -32,7 +32,7 @@ PARTS = ("matern", "clouds", "heaton")
 def fill(field: xr.DataArray, isotropic: bool = False) -> tuple[NDArray, NDArray]:
     """Estimates and standard errors, with every gap within reach."""
     settings = partial(KrigingSettings, isotropic=isotropic)
-    with patch("direg_geo.methods.smooth.KrigingSettings", settings):
+    with patch("direg_geo.methods.kriged.KrigingSettings", settings):
         filled = field.direg.smooth(fill=True, max_gap=sum(field.shape[-2:]), error=True)
     return filled.values, filled[f"{field.name}_error"].values
 

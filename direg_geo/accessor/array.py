@@ -15,6 +15,7 @@ from direg_geo.geometry.regions.given import Areas
 from direg_geo.geometry.scales import Scale
 from direg_geo.geometry.windows import Size
 from direg_geo.io.placement import with_storable_crs
+from direg_geo.labels.beside import Covariates, Mask
 from direg_geo.labels.cadence import Lag
 from direg_geo.labels.field import with_members
 from direg_geo.labels.grouping import By
@@ -24,6 +25,8 @@ from direg_geo.methods import paper
 from direg_geo.methods.angle import angle
 from direg_geo.methods.changes import changes
 from direg_geo.methods.correlation_length import LEAST_FREEDOM, correlation_length
+from direg_geo.methods.cross_validation import cross_validate
+from direg_geo.methods.fill import fill
 from direg_geo.methods.motion import motion
 from direg_geo.methods.record_warnings import watched
 from direg_geo.methods.smooth import smooth
@@ -383,6 +386,7 @@ class DataArrayAccessor:
             An earlier result of `angle` or `detect`, to learn on one set and smooth another.
         fill
             Also estimate missing cells that lie near data. By default missing stays missing.
+            To fill every gap and keep the observed values, use `fill`.
         max_gap
             How far from data ``fill`` reaches, in cells or as a length.
         sigma
@@ -438,6 +442,113 @@ class DataArrayAccessor:
         clean = run(raster, model=model, fill=fill, **options)
         like = self._array if members is None else with_members(self._array, members)
         return requantified(clean, like)
+
+    def fill(
+        self,
+        *,
+        dim: Dims = None,
+        x: str | None = None,
+        y: str | None = None,
+        mask: Mask = None,
+        covariates: Covariates = None,
+        max_gap: Size | None = None,
+        minimum: float | None = None,
+        error: bool = False,
+        members: int | None = None,
+        seed: int | None = None,
+    ) -> xr.DataArray:
+        """Fill gaps and missing steps by kriging, and keep every observed value as it is.
+
+        ``dim``, ``x`` and ``y`` are `angle`'s. `cross_validate` says what the fill is worth.
+
+        Parameters
+        ----------
+        mask
+            Where to fill: true or 1 on the data's grid, fixed or along time, or ``True`` for
+            everywhere. By default every cell that some step saw, and for one raster every cell.
+        covariates
+            One or a list of complete or nearly complete fields on the same grid, fixed or along
+            time: a normal, elevation or a coarse product. They are used as far as they help to
+            restore hidden cells.
+        max_gap
+            Fill only this far from a datum of the same step, in cells or as a length. Missing
+            steps then stay missing. By default there is no limit.
+        minimum
+            The least value to fill with. Rain and fractions keep their bounds unasked.
+        error
+            Also return each cell's standard error as ``<name>_error``: a coordinate of a
+            DataArray, a variable of a Dataset. It is 0 where the cell was observed.
+        members
+            Return this many conditional simulations in place of the best estimate, along a new
+            first dimension ``member``.
+        seed
+            A whole number that makes the members repeatable, whatever their count or the chunks.
+
+        Returns
+        -------
+        xarray.DataArray
+            The dimensions, coordinates and attributes that were given.
+
+        Examples
+        --------
+        >>> from direg_geo import simulate
+        >>> truth = simulate("elliptic", n=None, shape=(40, 40), seed=0)
+        >>> filled = truth.where(abs(truth.x - 0.5) > 0.05).direg.fill()
+        >>> int((filled != truth).sum()), bool(abs(filled - truth).max() < 2)
+        (160, True)
+        """
+        field = Subject(self._array, dim, x, y, None, None, False).for_filling()
+        filled = fill(
+            field,
+            mask=mask,
+            covariates=covariates,
+            max_gap=max_gap,
+            minimum=minimum,
+            error=error,
+            members=members,
+            seed=seed,
+        )
+        like = self._array if members is None else with_members(self._array, members)
+        return requantified(filled, like)
+
+    def cross_validate(
+        self,
+        *,
+        dim: Dims = None,
+        x: str | None = None,
+        y: str | None = None,
+        mask: Mask = None,
+        covariates: Covariates = None,
+        max_gap: Size | None = None,
+        minimum: float | None = None,
+        seed: int = 0,
+    ) -> xr.Dataset:
+        """Score `fill` on observed cells that are hidden under gaps like the real ones.
+
+        The real gaps are moved in space and time, so they keep their shapes and last as long. Data
+        with no gaps get made-up clouds. The arguments are `fill`'s, and it takes about as long.
+
+        Parameters
+        ----------
+        seed
+            Chooses where the gaps are moved to. Try a few to see how much the scores vary.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``rmse``, ``bias`` (estimate less truth), ``coverage`` of the 95% intervals, and the
+            number of ``cells`` scored, along ``method``: ``"fill"``, ``"linear_in_time"`` and
+            ``"cell_mean"``. ``real_gaps`` is false if the clouds were made up.
+
+        Examples
+        --------
+        >>> from direg_geo import simulate
+        >>> scores = simulate("elliptic", n=6, shape=(40, 40), seed=0).direg.cross_validate()
+        >>> scores.rmse.idxmin().item()
+        'fill'
+        """
+        field = Subject(self._array, dim, x, y, None, None, False).for_filling()
+        return cross_validate(field, mask, covariates, max_gap, minimum, seed)
 
     def variogram(
         self,

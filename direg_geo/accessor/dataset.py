@@ -13,7 +13,7 @@ from direg_geo import io
 from direg_geo.accessor.array import DataArrayAccessor
 from direg_geo.accessor.checks import checked_level
 from direg_geo.core.arguments import arg
-from direg_geo.geometry.grid import find_grid
+from direg_geo.geometry.grid import find_grid, gridded_variables
 from direg_geo.geometry.stations.tabled import holds_stations
 from direg_geo.io.placement import with_storable_crs
 from direg_geo.labels.field import MEMBER, choose_variable
@@ -71,14 +71,52 @@ class DatasetAccessor:
 
     @_delegate
     def smooth(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
-        array = self._variable(var, options)
+        return self._with_kriged(DataArrayAccessor.smooth, self._variable(var, options), options)
+
+    @_delegate
+    def fill(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
+        return self._with_kriged(DataArrayAccessor.fill, *self._to_fill(var, options))
+
+    @_delegate
+    def cross_validate(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
+        array, options = self._to_fill(var, options)
+        return DataArrayAccessor(array).cross_validate(**options)
+
+    def _to_fill(
+        self, var: Hashable | None, options: dict[str, Any]
+    ) -> tuple[xr.DataArray, dict[str, Any]]:
+        """The mask and the covariates may be named, and are then not the variable to fill."""
+        dataset, options, used = self._dataset, dict(options), set()
+
+        def looked_up(given: Any) -> Any:
+            if isinstance(given, (list, tuple)):
+                return list(map(looked_up, given))
+            if isinstance(given, str):
+                given = (
+                    dataset[given] if given in dataset.coords else choose_variable(dataset, given)
+                )
+                used.add(given.name)
+            elif isinstance(given, xr.DataArray) and given.name in dataset.data_vars:
+                # What is derived from a variable, such as sst.notnull(), still bears its name.
+                used.update([given.name] * (given.variable is dataset.variables[given.name]))
+            return given
+
+        options |= {key: looked_up(options[key]) for key in {"mask", "covariates"} & set(options)}
+        rest = dataset.drop_vars(used & set(dataset.data_vars))
+        if var is None and gridded_variables(rest, x=options.get("x"), y=options.get("y")):
+            return DatasetAccessor(rest)._variable(var, options), options
+        return self._variable(var, options), options
+
+    def _with_kriged(
+        self, method: Callable[..., xr.DataArray], array: xr.DataArray, options: dict[str, Any]
+    ) -> xr.Dataset:
         adds_members = options.get("members") is not None
         if adds_members and MEMBER in (*self._dataset.dims, *self._dataset.variables):
             raise ValueError(
                 f"{arg('members', options['members'])} adds the dimension {MEMBER!r}, and the "
                 f"dataset already uses that name. Rename it first, as in .rename({MEMBER}='run')."
             )
-        clean = DataArrayAccessor(array).smooth(**options)
+        clean = method(DataArrayAccessor(array), **options)
         own = self._dataset[array.name].attrs
         clean.attrs = {key: value for key, value in own.items() if key in clean.attrs}
         changed = {array.name: clean.variable}

@@ -12,7 +12,7 @@ from direg_geo.geometry.regions.masks import DataRaster
 from direg_geo.geometry.stations.lattice import lay_windows
 from direg_geo.geometry.stations.tabled import as_stations
 from direg_geo.geometry.windows import Size
-from direg_geo.labels.field import prepare
+from direg_geo.labels.field import Field, prepare
 from direg_geo.labels.grouping import By
 from direg_geo.labels.replicates import Dims
 from direg_geo.labels.sampling import sample
@@ -71,6 +71,9 @@ class Subject:
 
     def for_smoothing(self, method: str, space: str | None) -> GridDomain:
         return self._gridded(method, space, "Smoothing", _GSTOOLS_INSTEAD)
+
+    def for_filling(self) -> Field:
+        return self._gridded("fit", None, "Filling", _GSTOOLS_INSTEAD).field
 
     def _gridded(
         self, method: str, space: str | None, asked: str, instead: str, least: int = 1

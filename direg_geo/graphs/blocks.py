@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.kriging.block import Block, KrigingSettings, Layers
 from direg_geo.graphs.sections import sections
-from direg_geo.graphs.stack import Stack
+from direg_geo.graphs.stack import Box, Stack
 from direg_geo.graphs.tasks import gate
 from direg_geo.graphs.threads import one_blas_thread
 
@@ -65,12 +65,14 @@ class BlockJob:
     """One solver's work on a stack.
 
     `solve(piece, block, layers, *inputs(time block, row, column))` gives (layer, replicate, y, x).
+    After the inputs come the same pieces of the stacks `beside`, which may have one replicate.
     """
 
     cuts: tuple[Cuts, Cuts, Cuts]
     solve: Callable[..., NDArray]
     inputs: Callable[[int, int, int], tuple[Any, ...]]
     layers: Sequence[Layers] = (Layers(),)
+    beside: Sequence[Stack | None] = ()
 
 
 def size(span: slice) -> int:
@@ -112,13 +114,24 @@ def solve_blocks(
     With `whole_pass`, some of the jobs' inputs come from a pass over all of the stack. Otherwise
     they need their own time block at most.
     """
+    parts = block_tasks(stack, number, jobs, whole_pass)
+    return [_assemble(job, own, stack.dtype) for job, own in zip(jobs, parts, strict=True)]
+
+
+def block_tasks(
+    stack: Stack, number: int, jobs: Sequence[BlockJob], whole_pass: bool
+) -> list[dict[tuple[int, ...], Delayed]]:
+    """The tasks of `solve_blocks`, by (layers, time block, row, column)."""
     inputs = [{at: job.inputs(*at) for at in np.ndindex(_counts(job))} for job in jobs]
     given = (value for each in inputs for values in each.values() for value in values)
     # Reading waits for every input: chunks read sooner would pile up unused.
     ready = gate(list({value.key: value for value in given if isinstance(value, Delayed)}.values()))
     held = _HELD_BYTES if whole_pass else 2 * _SECTION_BYTES
-    if stack.values.size * stack.dtype.itemsize > held:
-        stack = stack.again(ready)
+
+    def afresh(one: Stack) -> Stack:
+        return one.again(ready) if one.values.size * one.dtype.itemsize > held else one
+
+    stack, beside = afresh(stack), [[one and afresh(one) for one in job.beside] for job in jobs]
     # The jobs share their reads, so the spans of all are grouped into sections together.
     axes = [
         sorted(
@@ -136,11 +149,17 @@ def solve_blocks(
             n = owners[0]
             time, rows, cols = jobs[n].cuts
             inner, outer = (rows.inner(i), cols.inner(j)), (rows.read[i], cols.read[j])
-            block = Block(time.inner(t), inner, outer, stack.shape[1:])
+            block = Block(time.inner(t), inner, outer, stack.shape[1:], time.read[t].start)
+            others = [one and _piece_of(one, (time.read[t], *outer), ready) for one in beside[n]]
             for k, layers in enumerate(jobs[n].layers):
                 args = jobs[n].solve, block, replace(layers, key=(number, t)), *inputs[n][t, i, j]
-                parts[n][k, t, i, j] = section.stack.map(solve_block, box, *args)
-    return [_assemble(job, own, stack.dtype) for job, own in zip(jobs, parts, strict=True)]
+                parts[n][k, t, i, j] = section.stack.map(solve_block, box, *args, *others)
+    return parts
+
+
+def _piece_of(stack: Stack, box: Box, ready: Delayed) -> Delayed:
+    steps = box[0] if stack.shape[0] > 1 else slice(0, 1)
+    return stack.map(np.asarray, (steps, *box[1:]), after=ready)
 
 
 def solve_block(piece: NDArray, solve: Callable[..., NDArray], *args: Any) -> NDArray:

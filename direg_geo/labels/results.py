@@ -165,7 +165,7 @@ def label(
     if units := describe("distance", field, space).get("units"):
         settings["length_units"] = units
     title = f"{_TITLES.get(method, 'Directional regularity')} of {field.name}"
-    result = xr.Dataset(labelled, coords, _provenance(field, windows, title) | settings)
+    result = xr.Dataset(labelled, coords, provenance(field, windows, title) | settings)
     return joinable(result, field.kept)
 
 
@@ -268,7 +268,7 @@ def _coords(field: Field, windows: Windows) -> dict[Any, xr.Variable]:
     return coords
 
 
-def _provenance(field: Field, windows: Windows, title: str) -> dict[str, Any]:
+def provenance(field: Field, windows: Windows, title: str) -> dict[str, Any]:
     attrs: dict[str, Any] = {
         "Conventions": "CF-1.8",
         "title": title,

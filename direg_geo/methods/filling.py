@@ -4,7 +4,9 @@ They follow from the stack's shape and the reach alone, and are symmetric about 
 so that neither the input's chunks nor a flip affects the answer.
 """
 
-from itertools import pairwise, product
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import groupby, pairwise, product
 from math import ceil
 
 import dask.array as da
@@ -12,13 +14,16 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from direg_geo.core.kriging.block import KrigingSettings
+from direg_geo.core.kriging.block import Block, KrigingSettings, Layers
 from direg_geo.core.kriging.vecchia.fill import fill_block
 from direg_geo.core.kriging.vecchia.frames import candidate_frames, zone_centres
+from direg_geo.core.kriging.vecchia.neighbours import Frames
 from direg_geo.core.kriging.vecchia.orientation import first_moments
+from direg_geo.core.kriging.wanted import Climatology, cell_sums
 from direg_geo.graphs.blocks import BlockJob, Cuts, even_size, split_layers
-from direg_geo.graphs.stack import Stack
+from direg_geo.graphs.stack import Box, Stack
 from direg_geo.graphs.tasks import task, total
+from direg_geo.labels.field import Field
 from direg_geo.methods.model_matching import Guide
 
 _PIECE_VALUES = 3_000_000  # a missing one needs about 600 bytes in cokriging
@@ -26,28 +31,63 @@ _LONGEST_TIME_BLOCK, _SHORTEST_SIDE, _LONGEST_SIDE = 48, 128, 720
 _WIDEST = 1400  # however far the reach: a block that is all gap then needs about a gigabyte
 _MARGIN = 24  # cells beyond the reach, so that a block sees what lies behind a gap's edge
 _LAYER_VALUES = 50_000_000
+_FEWEST_STEPS = 16  # with no limit to the reach, a grid stays whole if a task can hold so many
+
+
+@dataclass(frozen=True)
+class Filler:
+    """The kriging of one block's gaps, given its piece and the cells that are wanted."""
+
+    frames: tuple[Frames, ...]
+    moments: NDArray
+    settings: KrigingSettings
+
+    def __call__(self, piece: NDArray, wanted: NDArray, block: Block, layers: Layers) -> NDArray:
+        return fill_block(piece, wanted, block, layers, self.frames, self.moments, self.settings)
 
 
 def filling_job(
-    stack: Stack, guide: Guide, model_map: Delayed, settings: KrigingSettings
+    field: Field,
+    stack: Stack,
+    guide: Guide,
+    model_map: Delayed | None,
+    settings: KrigingSettings,
+    solve: Callable[..., NDArray],
+    *inputs: Delayed,
 ) -> BlockJob:
-    """Distance is measured on the ground, or along the turning axes of a map."""
+    """Each task is `solve(piece, block, layers, filler, climatology, *inputs)`.
+
+    Distance is measured on the ground, or along the turning axes of a map.
+    """
     count, ny, nx = stack.shape
     side = np.sqrt(_PIECE_VALUES / even_size(count, _LONGEST_TIME_BLOCK))
-    rows = _cuts(ny, settings.reach[0], side, False)
-    cols = _cuts(nx, settings.reach[1], side, guide.grid.wraps)
+    whole = ny * nx * min(count, _FEWEST_STEPS) <= 2 * _PIECE_VALUES
+    reach = settings.reach or ((ny, nx) if whole else (int(side) // 8,) * 2)
+    rows = _cuts(ny, reach[0], side, False)
+    cols = _cuts(nx, reach[1], side, field.grid.wraps)
     cells = rows.longest * cols.longest
     time = Cuts.in_time(count, int(np.clip(2 * _PIECE_VALUES // cells, 1, _LONGEST_TIME_BLOCK)))
-    boxes = stack.pieces(slice(0, count))
+    boxes = list(stack.pieces(slice(0, count)))
     moments = total([stack.map(first_moments, box, *box[1:], (ny, nx)) for box in boxes])
-    frames = {
-        (i, j): task(candidate_frames, (y, x), *guide.at(*zone_centres((y, x))), model_map)
-        for (i, y), (j, x) in product(enumerate(rows.read), enumerate(cols.read))
-    }
+    climatology, given = _climatology(stack, boxes), {}
+    for (i, y), (j, x) in product(enumerate(rows.read), enumerate(cols.read)):
+        frames = task(candidate_frames, (y, x), *guide.at(*zone_centres((y, x))), model_map)
+        filler = task(Filler, frames, moments, settings)
+        given[i, j] = filler, task(Climatology.cut, climatology, y, x), *inputs
     layers = split_layers(settings, max(_LAYER_VALUES // (time.longest * cells), 2))
-    return BlockJob(
-        (time, rows, cols), fill_block, lambda _, i, j: (frames[i, j], moments, settings), layers
-    )
+    return BlockJob((time, rows, cols), solve, lambda _, i, j: given[i, j], layers)
+
+
+def _climatology(stack: Stack, boxes: list[Box]) -> Delayed:
+    boxes = sorted(boxes, key=lambda box: (box[1].start, box[2].start))
+    parts = [
+        [
+            total([stack.map(cell_sums, box) for box in chunk])
+            for _, chunk in groupby(row, lambda box: box[2])
+        ]
+        for _, row in groupby(boxes, lambda box: box[1])
+    ]
+    return task(Climatology.of, parts, label="climatology")
 
 
 def merged(denoised: da.Array, filled: da.Array) -> da.Array:

@@ -32,13 +32,15 @@ def check_map_fits(
     )
 
 
-def check_fields_fit(field: Field, members: int | None, error: bool) -> None:
-    """Of a smoothed field, or its members, and perhaps its error."""
+def check_fields_fit(
+    field: Field, members: int | None, error: bool, work: str = "Smoothing"
+) -> None:
+    """Of a smoothed or filled field, or its members, and perhaps its error."""
     if field.lazy:
         return
     one = len(field.stacks) * prod(field.stacks[0].shape) * field.stacks[0].dtype.itemsize
     if members is None:
-        asked = f"Smoothing {field.name!r}" + (f" with {arg('error', True)}" if error else "")
+        asked = f"{work} {field.name!r}" + (f" with {arg('error', True)}" if error else "")
         remedy = "Select a part of it"
     else:
         asked, remedy = f"{arg('members', members)} of {field.name!r}", "Ask for fewer members"

@@ -1,35 +1,37 @@
 """The default smoother, from a labelled field to a labelled result."""
 
-import secrets
-from functools import reduce
-from numbers import Integral, Real
-from typing import Any
+import warnings
+from functools import partial, reduce
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from direg_geo.core.arguments import arg
-from direg_geo.core.kriging.block import KrigingSettings
+from direg_geo.core.kriging.block import Block, KrigingSettings, Layers
 from direg_geo.core.kriging.model_map import ModelMap
+from direg_geo.core.kriging.wanted import Climatology, within_reach
 from direg_geo.geometry.windows import Size, to_cells
 from direg_geo.graphs.blocks import as_input, solve_blocks
 from direg_geo.graphs.bounds import bounded, data_bounds
 from direg_geo.graphs.no_model import NoModelWarning, watch_data, watch_model
 from direg_geo.graphs.tasks import finish, task
-from direg_geo.labels.field import MEMBER, Field
+from direg_geo.labels.field import Field
 from direg_geo.methods.angle import angle
 from direg_geo.methods.denoising import Denoising
 from direg_geo.methods.domains.grid import GridDomain
-from direg_geo.methods.filling import filling_job, merged
+from direg_geo.methods.filling import Filler, filling_job, merged
+from direg_geo.methods.kriged import check_minimum, is_number, kriging_settings, labelled
 from direg_geo.methods.model_matching import Guide, match
 from direg_geo.methods.quantity import limits
 from direg_geo.methods.sizes import check_fields_fit
 
-__all__ = ["DEFAULT_GAP", "NoModelWarning", "smooth"]
+__all__ = ["DEFAULT_GAP", "MODEL_UNUSED", "NoModelWarning", "smooth"]
 
 DEFAULT_GAP = 8
 """Cells from the nearest datum within which `fill=True` fills."""
+MODEL_UNUSED = "A model of the whole field serves only to remove noise"
 
 
 def smooth(
@@ -50,10 +52,10 @@ def smooth(
     With `members`, conditional simulations lie along a new first dimension, `member`.
     """
     field = grid.field
-    _check_numbers(sigma, minimum)
-    _check_members(field, members, seed)
+    _check_sigma(sigma)
+    check_minimum(minimum)
+    settings = kriging_settings(field, _reach(field, fill, max_gap), error, members, seed, sigma)
     check_fields_fit(field, members, error)
-    reach = _reach(field, fill, max_gap)
     if model is not None and not grid.whole:
         raise ValueError(
             f"{arg('window')} and {arg('model')} cannot be used together: a model has its own "
@@ -63,37 +65,59 @@ def smooth(
     guide = match(learnt, field)
     if model is not None and isinstance(guide.tables, np.ndarray):
         _check_fitted(guide.tables)
-    sigma, minimum = (None if number is None else float(number) for number in (sigma, minimum))
-    # Drawn now, so that a lazy result is the same each time that it is computed.
-    seed = secrets.randbits(64) if seed is None else int(seed)
-    members = None if members is None else int(members)
-    settings = KrigingSettings(sigma, reach, bool(error), members, seed)
-    lazy = _krige(field, guide, settings, minimum)
+    if fill and model is not None and not guide.is_map:
+        warnings.warn(
+            f"{MODEL_UNUSED}: the gaps of {field.name!r} are filled with a covariance that is "
+            "learnt from its own cells. Only a map, from angle(window=...), guides filling too.",
+            stacklevel=3,
+        )
+    minimum = None if minimum is None else float(minimum)
+    lazy = _krige(field, guide, settings, minimum, max_gap is not None)
     arrays = finish(lazy if model is None else watch_data(lazy, field.name), field.lazy)
-    result = field.restore(arrays[0] if members is None else arrays[:members])
-    if error:
-        spread = field.restore(arrays[-1])
-        errors = xr.Variable(spread.dims, spread.data, _error_attrs(field))
-        result = result.assign_coords({f"{field.name}_error": errors})
-    return result
+    return labelled(field, arrays, settings, "smoothed")
 
 
 def _krige(
-    field: Field, guide: Guide, settings: KrigingSettings, minimum: float | None
+    field: Field, guide: Guide, settings: KrigingSettings, minimum: float | None, chosen: bool
 ) -> da.Array:
     """(layer, stack, replicate, y, x): the estimate or each member, and then perhaps the error."""
     tables = watch_model(guide.tables, field.name, _without_model(settings))
-    denoising, fills, results = Denoising(field, guide, settings), any(settings.reach), []
+    denoising, fills, results = Denoising(field, guide, settings), settings.reach != (0, 0), []
     whole_pass = fills or isinstance(tables, da.Array)
     for number, (stack, table) in enumerate(zip(field.stacks, tables, strict=True)):
         model_map = task(ModelMap, as_input(table), guide.places)
         bounds = [data_bounds(stack, span, limits(field)) for span in denoising.time.read]
         jobs = [denoising.job(model_map, bounds)]
         if fills:
-            jobs.append(filling_job(stack, guide, model_map, settings))
+            solve = partial(_fill_near_data, field.name, chosen)
+            jobs.append(filling_job(field, stack, guide, model_map, settings, solve))
         layers = reduce(merged, solve_blocks(stack, number, jobs, whole_pass))
         results.append(bounded(layers, bounds, minimum, settings.error))
     return da.stack(results, axis=1)
+
+
+def _fill_near_data(
+    name: str,
+    chosen: bool,
+    piece: NDArray,
+    block: Block,
+    layers: Layers,
+    filler: Filler,
+    climatology: Climatology,
+) -> NDArray:
+    """Warns of the cells that it leaves, but not of a sea, nor beyond a reach that was `chosen`."""
+    missing = np.isnan(piece)
+    wanted = within_reach(missing, filler.settings.reach)
+    left = (missing & ~wanted & climatology.seen)[block.replicates, *block.inner].any(axis=(1, 2))
+    empty = missing[block.replicates].all(axis=(1, 2))
+    said = f"{arg('fill', True)} leaves cells of {name!r} missing that other steps saw"
+    remedy = "To fill them all, use .direg.fill() or `direg fill`."
+    if (left & empty).any():
+        warnings.warn(f"{said}, in steps that have no data near them. {remedy}", stacklevel=1)
+    if (left & ~empty).any() and not chosen:
+        reach = f"they lie over {arg('max_gap', DEFAULT_GAP)} cells from data"
+        warnings.warn(f"{said}: {reach}. {remedy}", stacklevel=1)
+    return filler(piece, wanted, block, layers)
 
 
 def _without_model(settings: KrigingSettings) -> str:
@@ -103,51 +127,11 @@ def _without_model(settings: KrigingSettings) -> str:
     return "any data come back unsmoothed"
 
 
-def _is_number(value: object) -> bool:
-    if isinstance(value, (np.ndarray, xr.DataArray)) and value.ndim == 0:
-        value = float(value)
-    return isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
-
-
-def _check_numbers(sigma: float | None, minimum: float | None) -> None:
-    if sigma is not None and not (_is_number(sigma) and sigma >= 0):
+def _check_sigma(sigma: float | None) -> None:
+    if sigma is not None and not (is_number(sigma) and sigma >= 0):
         raise ValueError(
             f"{arg('sigma', sigma)} is not a standard deviation. Give one number, zero or more, "
             "in the data's units, or leave it out to have the noise estimated."
-        )
-    if minimum is not None and not _is_number(minimum):
-        raise ValueError(
-            f"{arg('minimum', minimum)} is not a finite number. Give the least value that the "
-            f"result may take, such as {arg('minimum', 0)} for rainfall, or leave it out."
-        )
-
-
-def _is_whole(value: object, least: int) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
-
-
-def _check_members(field: Field, members: int | None, seed: int | None) -> None:
-    if members is None:
-        if seed is not None:
-            raise ValueError(
-                f"{arg('seed', seed)} needs {arg('members')}: the best estimate is not random. "
-                f"Add {arg('members', 20)}, or leave the seed out."
-            )
-        return
-    if not _is_whole(members, 1):
-        raise ValueError(
-            f"{arg('members', members)} is not a count of simulations. Give a whole number, one "
-            "or more, or leave it out for the best estimate."
-        )
-    if seed is not None and not _is_whole(seed, 0):
-        raise ValueError(
-            f"{arg('seed', seed)} is not a seed. Give a whole number, zero or more, or leave it "
-            "out for new members each time."
-        )
-    if MEMBER in (*field.source.dims, *field.source.coords, field.name):
-        raise ValueError(
-            f"{arg('members', members)} adds the dimension {MEMBER!r}, and {field.name!r} already "
-            f"uses that name. Rename it first, as in .rename({MEMBER}='run')."
         )
 
 
@@ -168,13 +152,3 @@ def _check_fitted(tables: np.ndarray) -> None:
             "model holds no estimate: its status says why. Learn it on data that vary and have "
             "enough cells."
         )
-
-
-def _error_attrs(field: Field) -> dict[str, Any]:
-    given = field.source.attrs
-    attrs = {"long_name": f"standard error of smoothed {given.get('long_name', field.name)}"}
-    if "units" in given:
-        attrs["units"] = given["units"]
-    if "standard_name" in given:
-        attrs["standard_name"] = f"{given['standard_name']} standard_error"
-    return attrs

@@ -10,7 +10,7 @@ class KrigingSettings:
     """What the user asked for."""
 
     sigma: float | None = None
-    reach: tuple[int, int] = (0, 0)  # rows and columns from a datum within which gaps are filled
+    reach: tuple[int, int] | None = (0, 0)  # rows and columns from a datum to fill within, or all
     error: bool = False
     members: int | None = None
     seed: int = 0
@@ -25,6 +25,7 @@ class Block:
     inner: tuple[slice, slice]  # the block's rows and columns, within the piece
     outer: tuple[slice, slice]  # the piece's, within the grid
     grid: tuple[int, int]
+    first: int = 0  # the piece's first replicate, within the stack
 
 
 @dataclass(frozen=True)

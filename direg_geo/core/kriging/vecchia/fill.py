@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import distance_transform_edt
 
 from direg_geo.core.kriging.block import Block, KrigingSettings, Layers
 from direg_geo.core.kriging.simulation import SequentialErrors
@@ -11,27 +10,28 @@ from direg_geo.core.kriging.vecchia.neighbours import Frames
 from direg_geo.core.kriging.vecchia.orientation import Orientation
 from direg_geo.core.kriging.vecchia.stages import krige
 
-_EDGE = 1 + 1e-9  # a cell exactly at the reach is filled, whatever the rounding
 _SCREENED = 6  # steps of its own lattice, beyond which a filled cell hardly affects the block
 
 
 def fill_block(
     piece: NDArray,
+    wanted: NDArray,
     block: Block,
     layers: Layers,
     frames: tuple[Frames, ...],
     moments: NDArray,
     settings: KrigingSettings,
 ) -> NDArray:
-    """(layer, replicate, y, x), which is NaN but for the missing cells within reach of data.
+    """(layer, replicate, y, x), which is NaN but for the `wanted` cells, which `piece` lacks.
 
     `frames` are ways to measure distance, to choose among. `moments` are from `first_moments`.
     """
     out = np.full((len(layers), *piece[:, *block.inner].shape), np.nan, piece.dtype)
-    wanted = _within_reach(np.isnan(piece), settings.reach)
-    if not wanted[block.replicates, *block.inner].any():
+    if not wanted[block.replicates, *block.inner].any() or np.isnan(piece).all():
         return out[:, block.replicates]
-    orientation = Orientation.of(block.outer, block.grid, moments, max(settings.reach))
+    orientation = Orientation.of(
+        block.outer, block.grid, moments, max(settings.reach or block.grid)
+    )
     live = np.flatnonzero(np.isfinite(piece).any(axis=(1, 2)))
     inside = np.zeros(piece.shape[1:], bool)
     inside[block.inner] = True
@@ -44,16 +44,6 @@ def fill_block(
             out[:, at], orientation.lift(filled)[:, *block.inner], where=wanted[at, *block.inner]
         )
     return out[:, block.replicates]
-
-
-def _within_reach(missing: NDArray, reach: tuple[int, int]) -> NDArray:
-    near = np.zeros_like(missing)
-    for i, mask in enumerate(missing):
-        if i and np.array_equal(mask, missing[i - 1]):
-            near[i] = near[i - 1]
-        elif mask.any() and not mask.all():
-            near[i] = mask & (distance_transform_edt(mask, sampling=1 / np.array(reach)) <= _EDGE)
-    return near
 
 
 def _conditioning(inside: NDArray) -> NDArray:
