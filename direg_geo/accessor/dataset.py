@@ -85,7 +85,7 @@ class DatasetAccessor:
     def _to_fill(
         self, var: Hashable | None, options: dict[str, Any]
     ) -> tuple[xr.DataArray, dict[str, Any]]:
-        """The mask and the covariates may be named, and are then not the variable to fill."""
+        """The mask and the covariates may be names, which are then not the variable to fill."""
         dataset, options, used = self._dataset, dict(options), set()
 
         def looked_up(given: Any) -> Any:
@@ -96,9 +96,6 @@ class DatasetAccessor:
                     dataset[given] if given in dataset.coords else choose_variable(dataset, given)
                 )
                 used.add(given.name)
-            elif isinstance(given, xr.DataArray) and given.name in dataset.data_vars:
-                # What is derived from a variable, such as sst.notnull(), still bears its name.
-                used.update([given.name] * (given.variable is dataset.variables[given.name]))
             return given
 
         options |= {key: looked_up(options[key]) for key in {"mask", "covariates"} & set(options)}

@@ -1,5 +1,6 @@
 """The commands of `direg`."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import click
 import xarray as xr
 
 from direg_geo import io
-from direg_geo.cli import changes, comparison, motion, options, report
+from direg_geo.cli import changes, comparison, filling, motion, options, report
 from direg_geo.cli.options import PATH, CommandRequest, FilesCommand, reads_files
 from direg_geo.cli.pictures import Picture, draws
 from direg_geo.cli.running import PlainGroup, running
@@ -22,6 +23,7 @@ from direg_geo.io.write.protection import protect_inputs
 from direg_geo.io.write.saving import check_format
 from direg_geo.labels.results import VERSION
 from direg_geo.labels.stations import with_data
+from direg_geo.methods.smooth import MODEL_UNUSED
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -274,8 +276,7 @@ def compare(
 @click.option("--seed", type=int, help="Make the members repeatable.")
 def smooth(request: CommandRequest, output: Path, model: Path | None, **settings: Any) -> None:
     """Remove noise, and write the field with its georeference and attributes."""
-    if output.suffix.lower() in (".geojson", ".json", ".csv"):
-        raise ValueError(f"{output} cannot hold a raster. End the name in .nc, .zarr or .tif.")
+    _check_holds_raster(output)
     io.check_destination(output, [*request.files, *([model] if model else [])])
     dataset, field = request.open()
     if model:
@@ -285,15 +286,73 @@ def smooth(request: CommandRequest, output: Path, model: Path | None, **settings
     field.direg.smooth(**settings)  # lazy, so this only refuses bad options before the work
     # The smoother's own NoModelWarning would stay on a cluster's workers, so both are checked here.
     if model:
-        _require_data(field)
+        _require_data(field, "smooth")
     else:
         sizes = {name: settings.pop(name) for name in ("window", "step")}
         settings["model"] = field.direg.angle(**request.arguments, **sizes).compute()
         report.require_estimate(settings["model"])
-    y, x = spatial_dims(field)
-    others = [k for k, v in dataset.data_vars.items() if k != field.name and {y, x} <= set(v.dims)]
-    alone = dataset.drop_vars(others).assign({field.name: field})
-    _save(alone.direg.smooth(field.name, **settings), output)
+    warnings.filterwarnings("ignore", MODEL_UNUSED)  # it has been said, if the model is the user's
+    _save(_alone(dataset, field).direg.smooth(field.name, **settings), output)
+
+
+@main.command(cls=FilesCommand)
+@reads_files
+@click.option("-o", "--output", type=PATH, help="A .nc, .zarr or .tif file; for scores also .csv.")
+@click.option(
+    "--mask",
+    help="Where to fill: FILE, FILE:VARIABLE, a variable of FILES, or the word all.  "
+    "[default: every cell that some step saw]",
+)
+@click.option("--covariate", multiple=True, help="A field that helps, named as a mask. Repeatable.")
+@click.option("--max-gap", help="Fill only this far from a step's data: cells or a length.")
+@click.option("--minimum", type=float, help="The least possible value, where the data do not tell.")
+@click.option("--error", is_flag=True, help="Also write each cell's standard error.")
+@click.option("--members", type=int, help="Write this many conditional simulations instead.")
+@click.option("--seed", type=int, help="Make the members repeatable, or move the gaps elsewhere.")
+@click.option("--cross-validate", is_flag=True, help="Print scores on hidden cells instead.")
+def fill(
+    request: CommandRequest,
+    output: Path | None,
+    mask: str | None,
+    covariate: tuple[str, ...],
+    cross_validate: bool,
+    **options: Any,
+) -> None:
+    """Fill gaps and missing steps, and keep every observed value."""
+    settings = {k: v for k, v in options.items() if v is not None and v is not False}
+    settings |= request.arguments
+    if "anomalies" in settings:
+        raise click.UsageError("Filling takes out no --anomalies. Give a normal as --covariate.")
+    if cross_validate and (unused := sorted({"error", "members"} & set(settings))):
+        raise click.UsageError(f"--cross-validate writes no field, so leave --{unused[0]} out.")
+    if not (output or cross_validate):
+        raise click.UsageError("Say where the field goes, as in -o filled.nc, or --cross-validate.")
+    named = [filling.NamedField.of("--covariate", each) for each in covariate]
+    named += [filling.NamedField.of("--mask", mask)] if mask and mask != "all" else []
+    if output:
+        if not cross_validate:
+            _check_holds_raster(output)
+        elif output.suffix.lower() in (".geojson", ".json", ".tif", ".tiff"):
+            raise ValueError(f"{output} cannot hold scores. End the name in .csv, .nc or .zarr.")
+        io.check_destination(output, [*request.files, *(one.file for one in named if one.file)])
+    if request.stations:
+        raise ValueError(
+            f"Filling needs a regular grid, and {request.stations[0]} holds stations. The docs' "
+            "page 'Stations' shows how to grid them with GSTools."
+        )
+    dataset, field = request.open([one.variable for one in named if not one.file])
+    fields = [one.open(request, dataset) for one in named]
+    settings["covariates"] = fields[: len(covariate)]
+    settings["mask"] = (mask == "all" or fields[-1]) if mask else None
+    if cross_validate:
+        result = field.direg.cross_validate(**settings)
+    else:
+        result = _alone(dataset, field).direg.fill(field.name, **settings)
+    _require_data(field, "fill")
+    if cross_validate:
+        click.echo(filling.as_text(result := result.compute()))
+    if output:
+        _save(result, output)
 
 
 @main.command()
@@ -338,12 +397,24 @@ def _check_outputs(output: Path | None, drawn: Picture | None, inputs: Sequence[
         check_replaceable(picture)
 
 
-def _require_data(field: xr.DataArray) -> None:
+def _check_holds_raster(output: Path) -> None:
+    if output.suffix.lower() in (".geojson", ".json", ".csv"):
+        raise ValueError(f"{output} cannot hold a raster. End the name in .nc, .zarr or .tif.")
+
+
+def _alone(dataset: xr.Dataset, field: xr.DataArray) -> xr.Dataset:
+    """The dataset with no other raster."""
+    y, x = spatial_dims(field)
+    others = [k for k, v in dataset.data_vars.items() if k != field.name and {y, x} <= set(v.dims)]
+    return dataset.drop_vars(others).assign({field.name: field})
+
+
+def _require_data(field: xr.DataArray, work: str) -> None:
     """The first raster nearly always settles it, and then the rest is not read."""
     first = field.isel({dim: slice(1) for dim in field.dims if dim not in spatial_dims(field)})
     if not (first.notnull().any() or field.notnull().any()):
         raise ValueError(
-            f"{field.name!r} holds no data, so there is nothing to smooth. Check the variable, "
+            f"{field.name!r} holds no data, so there is nothing to {work}. Check the variable, "
             "the fill value and valid range that its files declare, and that --bbox lies over data."
         )
 

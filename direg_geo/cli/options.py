@@ -1,6 +1,6 @@
 """The options that several commands share, and the input that they name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -148,8 +148,8 @@ class CommandRequest:
     arguments: dict[str, Any]
     stations: tuple[str, ...] = ()  # the files, if they hold stations
 
-    def open(self) -> tuple[xr.Dataset, xr.DataArray]:
-        """The lazy stack, and the variable that was asked for."""
+    def open(self, others: Sequence[str | None] = ()) -> tuple[xr.Dataset, xr.DataArray]:
+        """The lazy stack, and the variable that was asked for or the only one but for `others`."""
         if self.stations:
             dataset = open_stations(self.stations, var=self.var, **self.opening)
             field = _only_variable(dataset)
@@ -158,7 +158,8 @@ class CommandRequest:
             return dataset, field
         dataset = open_stack(list(self.files), **self.opening)
         x, y = self.arguments.get("x"), self.arguments.get("y")
-        field = choose_variable(dataset, self.var, x=x, y=y)
+        rest = dataset.drop_vars(set(others) & set(dataset.data_vars) - {self.var})
+        field = choose_variable(rest, self.var, x=x, y=y)
         if not (x or y):
             return dataset, field
         # Mark the named dimensions, so that the picture and the writers know them too.

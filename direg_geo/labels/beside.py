@@ -174,6 +174,6 @@ def _turned_like(given: xr.DataArray, field: Field, what: str) -> xr.DataArray:
     for steps in product((1, -1), repeat=2):
         turned = given.isel({d: slice(None, None, s) for d, s in zip(dims, steps, strict=True)})
         pairs = ([a[n].transpose(*dims).to_numpy() for a in (turned, source)] for n in shared)
-        if all(np.allclose(*pair, rtol=1e-6, atol=1e-4, equal_nan=True) for pair in pairs):
+        if all(np.allclose(a, b, rtol=1e-6, atol=1e-4, equal_nan=True) for a, b in pairs):
             return turned
     raise ValueError(f"{what} is on another grid: its {shared} are not the data's. {_REGRID}")
