@@ -12,6 +12,7 @@ import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -98,6 +99,21 @@ def cloudy_stacks(data: Path) -> Iterator[tuple[str, xr.DataArray, NDArray]]:
         )
     (air,) = open_stack(data / "others/era5-2mt-2019-03-uk.grib").data_vars.values()
     yield "ERA5, 96 hours, 30% cloud", air[:96].load(), clouds(rng, air[:96].shape, 0.3, 4)
+
+
+def sierra_year(data: Path, year: int = -1) -> tuple[xr.DataArray, NDArray, dict[str, Any]]:
+    """A year's rain, clouds over 40% of it, and fields that might help."""
+    rain = xr.load_dataset(data / "prism_sierra_ppt.nc")["ppt"]
+    truth, (height,) = rain[year], open_stack(data / "prism_elevation.nc").data_vars.values()
+    coarse = truth.coarsen(dict.fromkeys(truth.dims, 10)).mean()
+    covariates = {
+        "none": None,
+        "the normal": rain[year - 30 : year].mean("time"),
+        "elevation": height.load(),
+        "a coarse product": coarse.interp_like(truth, kwargs={"fill_value": "extrapolate"}),
+        "another year, turned": truth.copy(data=np.rot90(rain[0].values)),
+    }
+    return truth, clouds(np.random.default_rng(-year), truth.shape, 0.4, 5), covariates
 
 
 def under_clouds(data: Path) -> Iterator[Row]:

@@ -537,8 +537,8 @@ class DataArrayAccessor:
         -------
         xarray.Dataset
             ``rmse``, ``bias`` (estimate less truth), ``coverage`` of the 95% intervals, and the
-            number of ``cells`` scored, along ``method``: ``"fill"``, ``"linear_in_time"`` and
-            ``"cell_mean"``. ``real_gaps`` is false if the clouds were made up.
+            number of ``cells`` scored, along ``estimator``: ``"fill"``, ``"linear_in_time"``
+            and ``"cell_mean"``. ``real_gaps`` is false if the clouds were made up.
 
         Examples
         --------

@@ -45,7 +45,7 @@ def cross_validate(
     """See `DataArrayAccessor.cross_validate`."""
     if not is_whole(seed, 0):
         raise ValueError(f"{arg('seed', seed)} is not a seed. Give a whole number, zero or more.")
-    if taken := {"method", *_SCORES} & set(field.kept):
+    if taken := {"estimator", *_SCORES} & set(field.kept):
         name = taken.pop()
         raise ValueError(
             f"The scores use the name {name!r}, which is a dimension of {field.name!r}. Rename it "
@@ -107,7 +107,7 @@ def _scores(sums: NDArray, name: str) -> NDArray:
 
 def _labelled(field: Field, scores: Any, seed: int) -> xr.Dataset:
     """From (score, stack, method)."""
-    dims, units = (*field.kept, "method"), field.source.attrs.get("units")
+    dims, units = (*field.kept, "estimator"), field.source.attrs.get("units")
     variables = {}
     for i, (name, meaning) in enumerate(_SCORES.items()):
         values, attrs = scores[i].reshape(*field.kept_shape, len(METHODS)), {"long_name": meaning}
@@ -121,4 +121,4 @@ def _labelled(field: Field, scores: Any, seed: int) -> xr.Dataset:
     coords = {dim: field.source[dim].variable for dim in field.kept if dim in field.source.coords}
     attrs = provenance(field, field.windows(), f"Cross-validation of filling {field.name}")
     attrs |= {"method": "cross_validation", "seed": str(seed)}
-    return xr.Dataset(variables, {**coords, "method": list(METHODS)}, attrs)
+    return xr.Dataset(variables, {**coords, "estimator": list(METHODS)}, attrs)

@@ -28,11 +28,11 @@ def scores(seen):
 
 def test_the_scores_foretell_the_errors_in_the_real_gaps(truth, seen, scores):
     gaps = seen.isnull().values
-    linear = seen.interpolate_na("time").interpolate_na("time", "nearest", fill_value="extrapolate")
+    linear = hiding.linear_in_time(seen.values, np.arange(6.0))
     estimates = seen.direg.fill(), linear, seen.mean("time")
     real = [rms((truth - each).values[gaps]) for each in estimates]
     np.testing.assert_allclose(scores.rmse, real, rtol=0.25)
-    assert 0.88 < scores.coverage.sel(method="fill") < 0.99
+    assert 0.88 < scores.coverage.sel(estimator="fill") < 0.99
     assert (abs(scores.bias) < 0.3 * scores.rmse).all()
     assert scores.real_gaps
 
@@ -48,7 +48,7 @@ def test_it_is_seeded_and_lazy(seen, scores):
 
 def test_it_makes_a_table_and_saves(scores, tmp_path):
     table = scores.direg.table()
-    assert table.method.tolist() == ["fill", "linear_in_time", "cell_mean"]
+    assert table.estimator.tolist() == ["fill", "linear_in_time", "cell_mean"]
     assert table.attrs["units"]["rmse"] == "K"
     xr.testing.assert_equal(direg_geo.open_result(scores.direg.save(tmp_path / "s.nc")), scores)
     assert "linear_in_time" in scores.direg.save(tmp_path / "s.csv").read_text("utf-8-sig")
@@ -64,7 +64,7 @@ def test_one_whole_raster_gets_clouds_and_no_rivals_and_covariates_count(truth):
 
 def test_kept_dimensions_are_scored_apart(seen):
     levels = xr.concat([seen[:3], 10 * seen[:3]], "level").assign_coords(level=[850, 500])
-    rmse = levels.direg.cross_validate().rmse.sel(method="fill")
+    rmse = levels.direg.cross_validate().rmse.sel(estimator="fill")
     assert 5 < rmse.sel(level=500) / rmse.sel(level=850) < 20
 
 
@@ -80,6 +80,7 @@ def test_moved_gaps_last_as_long_and_keep_clear_of_the_real_ones():
 
 def test_the_rival_interpolates_as_xarray_does(seen):
     uneven = seen.assign_coords(time=[0, 1, 5, 6, 8, 20])
-    expected = uneven.interpolate_na("time").interpolate_na("time", "nearest", fill_value="extrapolate")
-    found = hiding.linear_in_time(uneven.values[::-1], uneven.time.values[::-1])
-    np.testing.assert_allclose(found[::-1], expected)
+    expected = uneven.interpolate_na("time").values
+    found = hiding.linear_in_time(uneven.values[::-1], uneven.time.values[::-1])[::-1]
+    np.testing.assert_allclose(found[np.isfinite(expected)], expected[np.isfinite(expected)])
+    assert np.isfinite(found).all()

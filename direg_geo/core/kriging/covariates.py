@@ -17,7 +17,9 @@ from direg_geo.core.kriging.block import Block, Layers
 from direg_geo.core.kriging.hiding import hide
 from direg_geo.core.kriging.interpolation import interpolate
 
-_LAG_SETS = ((1, 2), (3, 6), (8, 16), (20, 40))
+# Kriging does best with slopes from the shortest lags, which local means underrate: hence a
+# handicap on the longer ones, which serve a coarse product that comes in flat squares.
+_LAG_SETS = {(1, 2): 1.0, (8, 16): 1.3}
 _PROMISING, _GAIN = 0.95, 0.97  # of the squared error without covariates: roughly, and kriged
 _TRIAL_VALUES, _FEWEST_TRIAL_STEPS = 150_000, 6
 _PAIRS = 20_000  # of one step at one lag; more do not change a slope
@@ -110,14 +112,17 @@ def _choose(
             return error(_completed(left / trend) * trend)
         return error(_completed(left - trend) + trend)
 
-    signs = (False, True) if np.nanmin(piece) >= 0 else (False,)
+    scores = {
+        (drift := ExternalDrift(*choice)): roughly(drift)
+        for choice in product(
+            _LAG_SETS, {False, bool(np.nanmin(piece) >= 0)}, {False, len(truth) > 1}
+        )
+    }
     limit, best = _PROMISING * error(_completed(trial[steps])), []
-    for by_step in (False, True) if len(truth) > 1 else (False,):
-        scores = {
-            (drift := ExternalDrift(lags, multiplies, by_step)): roughly(drift)
-            for lags, multiplies in product(_LAG_SETS, signs)
-        }
-        best += [d for d in [min(scores, key=scores.__getitem__)] if scores[d] < limit]
+    promising = [drift for drift, score in scores.items() if score < limit]
+    for kind in (False, True):
+        alike = [d for d in promising if (d.by_step if len(truth) > 1 else d.multiplies) == kind]
+        best += sorted(alike, key=lambda d: scores[d] * _LAG_SETS[d.lags])[:1]
     if not best:
         return None
     asked = trial, hidden, whole, Layers()
