@@ -44,11 +44,11 @@ class Cuts:
         return cls(own, read if wraps else ends)
 
     @classmethod
-    def in_time(cls, replicates: int, most: float) -> "Cuts":
+    def in_time(cls, replicates: int, most: float, halo: int = 0) -> "Cuts":
         """A short last time block borrows earlier replicates, to learn patterns from as many."""
         length = even_size(replicates, most)
         own = spans(replicates, length)
-        return cls(own, [slice(span.stop - length, span.stop) for span in own])
+        return cls.reading(own, [slice(s.stop - length - halo, s.stop + halo) for s in own], False)
 
     @property
     def longest(self) -> int:

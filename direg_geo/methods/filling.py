@@ -23,13 +23,16 @@ from direg_geo.core.kriging.wanted import Climatology, cell_sums
 from direg_geo.graphs.blocks import BlockJob, Cuts, even_size, split_layers
 from direg_geo.graphs.stack import Box, Stack
 from direg_geo.graphs.tasks import task, total
+from direg_geo.labels.cadence import cadence
 from direg_geo.labels.field import Field
+from direg_geo.labels.replicates import holds_members
 from direg_geo.methods.model_matching import Guide
 
 _PIECE_VALUES = 3_000_000  # a missing one needs about 600 bytes in cokriging
 _LONGEST_TIME_BLOCK, _SHORTEST_SIDE, _LONGEST_SIDE = 48, 128, 720
 _WIDEST = 1400  # however far the reach: a block that is all gap then needs about a gigabyte
 _MARGIN = 24  # cells beyond the reach, so that a block sees what lies behind a gap's edge
+_TIME_HALO = 6
 _LAYER_VALUES = 50_000_000
 _FEWEST_STEPS = 16  # with no limit to the reach, a grid stays whole if a task can hold so many
 
@@ -41,9 +44,13 @@ class Filler:
     frames: tuple[Frames, ...]
     moments: NDArray
     settings: KrigingSettings
+    slots: NDArray | None  # of the whole stack
 
     def __call__(self, piece: NDArray, wanted: NDArray, block: Block, layers: Layers) -> NDArray:
-        return fill_block(piece, wanted, block, layers, self.frames, self.moments, self.settings)
+        slots = None if self.slots is None else self.slots[block.first :][: len(piece)]
+        return fill_block(
+            piece, wanted, block, layers, self.frames, self.moments, self.settings, slots
+        )
 
 
 def filling_job(
@@ -65,14 +72,14 @@ def filling_job(
     reach = settings.reach or ((ny, nx) if whole else (int(side) // 8,) * 2)
     rows = _cuts(ny, reach[0], side, False)
     cols = _cuts(nx, reach[1], side, field.grid.wraps)
-    cells = rows.longest * cols.longest
-    time = Cuts.in_time(count, int(np.clip(2 * _PIECE_VALUES // cells, 1, _LONGEST_TIME_BLOCK)))
+    cells, slots = rows.longest * cols.longest, time_slots(field)
+    time = _time_cuts(count, cells, slots is not None)
     boxes = list(stack.pieces(slice(0, count)))
     moments = total([stack.map(first_moments, box, *box[1:], (ny, nx)) for box in boxes])
     climatology, given = _climatology(stack, boxes), {}
     for (i, y), (j, x) in product(enumerate(rows.read), enumerate(cols.read)):
         frames = task(candidate_frames, (y, x), *guide.at(*zone_centres((y, x))), model_map)
-        filler = task(Filler, frames, moments, settings)
+        filler = task(Filler, frames, moments, settings, slots)
         given[i, j] = filler, task(Climatology.cut, climatology, y, x), *inputs
     layers = split_layers(settings, max(_LAYER_VALUES // (time.longest * cells), 2))
     return BlockJob((time, rows, cols), solve, lambda _, i, j: given[i, j], layers)
@@ -90,6 +97,16 @@ def _climatology(stack: Stack, boxes: list[Box]) -> Delayed:
     return task(Climatology.of, parts, label="climatology")
 
 
+def time_slots(field: Field) -> NDArray | None:
+    """The number of each replicate's beat in time, or None if they have no order."""
+    if all(holds_members(dim) or field.source.sizes[dim] == 1 for dim in field.replicates):
+        return None
+    try:
+        return cadence(field, 1).slots
+    except ValueError:  # all have one date
+        return None
+
+
 def merged(denoised: da.Array, filled: da.Array) -> da.Array:
     """Both results as one, in the chunks of the first."""
     return da.map_blocks(_either, denoised, filled.rechunk(denoised.chunks), meta=denoised._meta)
@@ -97,6 +114,15 @@ def merged(denoised: da.Array, filled: da.Array) -> da.Array:
 
 def _either(denoised: NDArray, filled: NDArray) -> NDArray:
     return np.where(np.isnan(filled), denoised, filled)
+
+
+def _time_cuts(count: int, cells: int, ordered: bool) -> Cuts:
+    """Steps that have an order are read with a halo, so that a block's ends see both ways."""
+    room = max(2 * _PIECE_VALUES // cells, 1)
+    if not ordered or count <= min(room, _LONGEST_TIME_BLOCK):
+        return Cuts.in_time(count, min(room, _LONGEST_TIME_BLOCK))
+    halo = min(_TIME_HALO, room // 6)
+    return Cuts.in_time(count, min(room - 2 * halo, _LONGEST_TIME_BLOCK), halo)
 
 
 def _cuts(cells: int, reach: int, side: float, wraps: bool) -> Cuts:

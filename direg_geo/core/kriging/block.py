@@ -15,6 +15,7 @@ class KrigingSettings:
     members: int | None = None
     seed: int = 0
     isotropic: bool = False  # for benchmarks, to show what direction is worth in filling
+    motion: bool = True  # likewise: without it, the covariance is the same forwards and backwards
 
 
 @dataclass(frozen=True)

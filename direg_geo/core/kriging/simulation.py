@@ -5,6 +5,7 @@ simulation. Both take their random numbers from `Layers.stream`.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -89,6 +90,18 @@ class SequentialErrors:
             _sweep(weights, spread, first, rank, white, squares)
             first += len(spread)
         return squares
+
+
+def white_box(
+    layers: Layers, member: int, slots: NDArray, numbers: NDArray, shape: tuple[int, ...]
+) -> NDArray:
+    """White noise (step, y, x), alike in every block at these `slots` and numbered cells."""
+    box = np.random.default_rng(layers.stream(member)).standard_normal(shape, np.float32)
+    stack = replace(layers, key=layers.key[:1])
+    for step, slot in zip(box, slots.tolist(), strict=False):
+        key = stack.stream(member, slot).generate_state(1, np.uint64)[0]
+        step[: numbers.shape[0], : numbers.shape[1]] = _normal_at(numbers, key)
+    return box
 
 
 def _normal_at(numbers: NDArray, key: np.uint64) -> NDArray:

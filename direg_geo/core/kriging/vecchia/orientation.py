@@ -54,16 +54,21 @@ class Orientation:
 
     def lay(self, array: NDArray, beyond: float | None) -> NDArray:
         """(..., y, x), padded with `beyond`, or with its own edge for None."""
-        flipped = array[..., :: self.signs[0], :: self.signs[1]]
-        widths = [(0, 0)] * (array.ndim - 2) + [(cells, 0) for cells in self.padding]
+        return self.pad(array[..., :: self.signs[0], :: self.signs[1]], beyond)
+
+    def pad(self, flipped: NDArray, beyond: float | None) -> NDArray:
+        widths = [(0, 0)] * (flipped.ndim - 2) + [(cells, 0) for cells in self.padding]
         if beyond is None:
             return np.pad(flipped, widths, mode="edge")
         return np.pad(flipped, widths, constant_values=beyond)
 
     def lift(self, array: NDArray) -> NDArray:
         """Undo `lay`."""
-        own = array[..., self.padding[0] :, self.padding[1] :]
-        return own[..., :: self.signs[0], :: self.signs[1]]
+        return self.crop(array)[..., :: self.signs[0], :: self.signs[1]]
+
+    def crop(self, array: NDArray) -> NDArray:
+        """Undo `pad`."""
+        return array[..., self.padding[0] :, self.padding[1] :]
 
     def turn(self, frames: Frames) -> Frames:
         return Frames(frames.matrices * self.signs[::-1], self.lay(frames.zone, None))
