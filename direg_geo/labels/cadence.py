@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.arguments import arg
 from direg_geo.labels.field import Field
-from direg_geo.labels.period import TWO_YEARS, dates_of, times_of
+from direg_geo.labels.period import TWO_YEARS, days_of, times_of
 
 Lag: TypeAlias = int | str | timedelta | np.timedelta64
 
@@ -41,8 +41,7 @@ class Cadence:
 
 def cadence(field: Field, lag: Lag) -> Cadence:
     times = times_of(field.source, field.replicates)
-    dates = dates_of(field.source, field.replicates)
-    dated = dates is not None and not dates.chunks and bool(dates.notnull().all())
+    dated = days_of(field.source, field.replicates) is not None
     distinct, date = np.unique(times, return_inverse=True)
     if len(distinct) < 2:
         raise ValueError(
@@ -50,10 +49,13 @@ def cadence(field: Field, lag: Lag) -> Cadence:
             f"time, and if it has another name, say so with {arg('dim')}."
         )
     gaps = np.diff(distinct)
-    usual = np.quantile(gaps, 0.25, method="lower")  # most of the steps may be missing
-    step = float(np.median(gaps[gaps < 1.5 * usual]))
-    beats = np.concatenate([[0], np.cumsum(np.maximum(np.rint(gaps / step), 1))]).astype(np.int64)
-    steps = _in_steps(lag, step if dated else None, field.name)
+    step = _usual(gaps)
+    steps, whole = _in_steps(lag, step if dated else None, field.name), np.rint(gaps / step)
+    # No pair may span a gap that is off the beat, so that counts as longer than any lag.
+    whole += ((whole == 0) | (np.abs(gaps / step - whole) > _ON_THE_BEAT * np.sqrt(whole))) * (
+        2 * steps + 33
+    )
+    beats = np.concatenate([[0], np.cumsum(whole)]).astype(np.int64)
     # Replicates that share a date are members, in the order in which they are stored.
     order = np.argsort(date, kind="stable")
     member = np.empty(len(date), np.int64)
@@ -65,6 +67,16 @@ def cadence(field: Field, lag: Lag) -> Cadence:
             "apart. Use a shorter lag."
         )
     return found
+
+
+def _usual(gaps: NDArray) -> float:
+    """The shortest gap that is common. Most of the steps may be missing."""
+    gaps = np.sort(gaps)
+    low, high = (np.searchsorted(gaps, gaps * (1 + side * _ON_THE_BEAT)) for side in (-1, 1))
+    common = gaps[np.argmax(3 * (high - low) >= (high - low).max())]
+    for _ in range(3):  # to the middle of its cluster
+        common = np.median(gaps[np.abs(gaps / common - 1) <= 1.5 * _ON_THE_BEAT])
+    return float(common)
 
 
 def _in_steps(lag: Lag, days: float | None, name: str) -> int:

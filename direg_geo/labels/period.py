@@ -31,6 +31,22 @@ def time_coverage(field: xr.DataArray, dims: Sequence[str]) -> dict[str, str]:
     return {"time_coverage_start": start, "time_coverage_end": end}
 
 
+def days_of(field: xr.DataArray, dims: Sequence[Hashable]) -> NDArray | None:
+    """Each replicate's days from the first, by its date or else by a forecast's lead time."""
+    timed = {
+        name: coord
+        for name, coord in field.coords.variables.items()
+        if set(coord.dims) <= set(dims) and coord.size > 1 and not coord.chunks
+        if coord.dtype.kind == "m" or is_dates(coord)
+    }
+    best = max(timed, key=lambda k: (timed[k].dtype.kind != "m", k == "valid_time"), default=None)
+    if best is None or not bool(timed[best].notnull().all()):
+        return None
+    sizes = {dim: field.sizes[dim] for dim in dims}
+    stamps = timed[best].to_base_variable().set_dims(sizes).to_numpy().ravel()
+    return (stamps - stamps.min()).astype("m8[us]") / np.timedelta64(1, "D")
+
+
 def times_of(field: xr.DataArray, dims: Sequence[Hashable]) -> NDArray:
     """When each replicate is, in the order of a stack: in days from the first, if it has a date.
 
@@ -38,12 +54,9 @@ def times_of(field: xr.DataArray, dims: Sequence[Hashable]) -> NDArray:
     the members of an ensemble share a time.
     """
     sizes = {dim: field.sizes[dim] for dim in dims}
-    coords = {k: c for k, c in field.coords.variables.items() if set(c.dims) <= set(dims)}
-    dated = [k for k, c in coords.items() if c.size > 1 and not c.chunks and is_dates(c)]
-    dates = coords[max(dated, key=lambda k: k == "valid_time")] if dated else None
-    if dates is not None and bool(dates.notnull().all()):
-        stamps = dates.to_base_variable().set_dims(sizes).to_numpy().ravel()
-        return (stamps - stamps.min()).astype("m8[us]") / np.timedelta64(1, "D")
+    coords = field.coords.variables
+    if (days := days_of(field, dims)) is not None:
+        return days
     along = [dim for dim in dims if not holds_members(dim)] or list(dims)
     along = [dim for dim in along if str(dim).lower() in _TIMES][:1] or along
     shape = [sizes[dim] if dim in along else 1 for dim in dims]

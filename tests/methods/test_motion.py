@@ -185,3 +185,11 @@ def test_an_annual_cycle_that_travels_is_taken_out():
     field["time"] = pd.date_range("2000", periods=48, freq="MS")
     assert field.direg.motion(anomalies=True).u > 1
     assert abs(field.direg.motion().u) < 0.3
+
+
+def test_steps_that_are_off_the_beat_are_not_paired():
+    """Gaps of two and three hours take turns, in a forecast's lead time."""
+    field = moving(n=80).assign_coords(time=pd.to_timedelta(np.arange(80), "h"))
+    found = field[np.cumsum(np.tile([2, 3], 15))].direg.motion()
+    assert found.attrs["step_seconds"] == 7200
+    assert velocity(found) == pytest.approx([2.6, -1.2], abs=0.15)

@@ -72,7 +72,8 @@ def estimate(lagged: Lagged) -> dict[str, NDArray]:
             error = np.hypot(jackknife.error(of_logarithm), _LEAST_TIME_ERROR)
             found |= {name: value, f"{name}_se": value * error}
         highest = np.fmax.reduce(fitted[:, lagged.time == 1], axis=1)
-        unseen = _is_chance(p, highest, lagged) | (peaks.off_centre > _OFF_CENTRE)
+        chance = _is_chance(p, highest, lagged)
+        unseen = chance | (peaks.off_centre > _OFF_CENTRE)
         best = np.nan_to_num(np.where(lagged.time == 1, fitted, -1), nan=-1).argmax(axis=1)
         spread = jackknife.error(lagged.influence[:, np.arange(len(best)), best].T)
         plain = (found["p_value"] < _PLAIN) & (highest > _PLAIN_PEAK * spread)
@@ -81,7 +82,7 @@ def estimate(lagged: Lagged) -> dict[str, NDArray]:
         scatter = np.sqrt((moves[:, [at.EAST, at.NORTH]] ** 2).sum(axis=(1, 2)))
         loose = scatter > _SCATTER * np.maximum(np.exp(p[at.LOG_LENGTH]) / _LONG, 1)
         vague = loose & (lagged.pairs < _MANY_PAIRS)
-        striped = np.arcsinh(np.hypot(p[COS], p[SIN])) > np.log(_STRIPES)
+        striped = (np.arcsinh(np.hypot(p[COS], p[SIN])) > np.log(_STRIPES)) & ~chance
     status = np.select(
         [np.isnan(highest), striped, unseen | np.isnan(p[0]), vague],
         [
