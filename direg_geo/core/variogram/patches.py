@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,17 +50,19 @@ class PatchSets:
         groups = [[self.total(one) for one in each] for each in (sums, counts)]
         for pooled, each in zip(groups, (sums, counts), strict=True) if blocks else ():
             everything = np.sum(each, axis=0, dtype=float)
-            pooled += [self._block(number) @ everything for number in range(BLOCKS_A_SIDE**2)]
+            pooled += list((self._by_block @ everything).reshape(-1, *pooled[0].shape))
         squares, pairs = np.array(groups)
         largest = float(squares.max(initial=0)) or 1.0  # which keeps float32 in range
         table = (squares / largest).astype(np.float32), pairs.astype(np.float32)
         return BlockTable(*table, unit * largest, len(sums))
 
-    def _block(self, number: int) -> sparse.csr_array:
-        own = self.weights.copy()
-        own.data *= self.blocks == number
-        own.eliminate_zeros()
-        return own
+    @cached_property
+    def _by_block(self) -> sparse.csr_array:
+        """The weights as (spatial block and set, patch)."""
+        sets, patches = self.weights.shape
+        rows = self.blocks * sets + np.repeat(np.arange(sets), np.diff(self.weights.indptr))
+        entries = self.weights.data, (rows, self.weights.indices)
+        return sparse.csr_array(entries, (BLOCKS_A_SIDE**2 * sets, patches))
 
 
 def mean_vectors(
