@@ -131,3 +131,10 @@ def test_a_whole_field_tells_of_unlike_axes_but_not_of_unlike_ratios(ask, east, 
     turn = np.clip((np.arange(64) - 28) / 8, 0, 1) * np.pi / 2
     values = draw(40, 64, 3, 0.7) * np.cos(turn) + draw(40, 64, *east, seed=1) * np.sin(turn)
     assert ask(climate.on_plane(values)).status == status
+
+
+def test_mild_axes_that_cancel_wholly_are_mixed():
+    turn = np.clip((np.arange(64) - 28) / 8, 0, 1) * np.pi / 2
+    west, east = (draw(60, 64, 1.4, angle, seed=at) for at, angle in enumerate((0.7, -0.87)))
+    found = climate.on_plane(west * np.cos(turn) + east * np.sin(turn)).direg.angle()
+    assert found.status == Status.MIXED_AXES

@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from direg_geo.core.fit.records import Variograms
 
-_LEAST_LOSS = np.log(1.5)  # of the ratio, to axes that cancel
+# Of the log ratio, to axes that cancel. Less will do where twice as much cancels as remains.
+_PLAIN_LOSS, _LEAST_LOSS = np.log(1.5), np.log(1.2)
 _BY_CHANCE = 4.0  # times its sampling variance, which a block's squared stretch seldom exceeds
 _LEAST_SLOPE, _LEAST_LAGS = 0.1, 12
 
@@ -21,7 +22,8 @@ def mixes_axes(variograms: Variograms, log_ratio_se: NDArray) -> NDArray:
         if len(share) > 1:
             by_chance = _BY_CHANCE * 2 * log_ratio_se[w] ** 2 / share
             own = np.sqrt(np.maximum((stretch**2).sum(axis=1) - by_chance, 0))
-            mixed[w] = share @ own - np.hypot(*(share @ stretch)) > _LEAST_LOSS
+            left = np.hypot(*(share @ stretch))
+            mixed[w] = share @ own - left > np.clip(2 * left, _LEAST_LOSS, _PLAIN_LOSS)
     return mixed
 
 
