@@ -1,6 +1,11 @@
 """Other ways to fill gaps. Each takes (replicate, y, x) with NaN for the missing cells."""
 
+import contextlib
+import io
+from itertools import pairwise
+
 import numpy as np
+import xarray as xr
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import linalg, sparse
@@ -53,12 +58,48 @@ def dineof(stack: NDArray, rng: Generator) -> NDArray:
 
 
 def _settle(guess: NDArray, gaps: NDArray, rank: int) -> NDArray:
+    leading = np.linalg.eigh(guess @ guess.T)[1][:, -rank:]
     for _ in range(_STEPS):
-        leading = np.linalg.eigh(guess @ guess.T)[1][:, -rank:]
+        leading = np.linalg.qr(guess @ (guess.T @ leading))[0]  # they change little in a step
         before, guess = guess, np.where(gaps, leading @ (leading.T @ guess), guess)
         if np.sqrt(np.sum((guess - before) ** 2) / gaps.sum()) < _SETTLED * guess.std():
             break
     return guess
+
+
+def in_time(seen: xr.DataArray) -> NDArray:
+    """xarray's `interpolate_na`, then the nearest step at the ends, and `harmonic` for the rest."""
+    linear = seen.interpolate_na("time").interpolate_na("time", "nearest", fill_value="extrapolate")
+    return harmonic(linear.values)
+
+
+def along_flow(seen: xr.DataArray, farthest: int = 4) -> NDArray:
+    """Linear interpolation in time along pysteps' Lucas-Kanade flow, and else `harmonic`."""
+    with contextlib.redirect_stdout(io.StringIO()):
+        from pysteps.extrapolation.semilagrangian import extrapolate
+        from pysteps.motion import get_method
+    values, out = seen.values, seen.values.copy()
+    live = np.flatnonzero(np.isfinite(values).any(axis=(1, 2)))
+    flows = {
+        (a, b): get_method("LK")(np.ma.masked_invalid(values[[a, b]])) / (b - a)
+        for a, b in pairwise(live)
+    }
+    for step in np.flatnonzero(np.isnan(values).any(axis=(1, 2))):
+        flow = np.mean([f for (a, b), f in flows.items() if a - 1 <= step <= b + 1], axis=0)
+        total, weights = np.zeros((2, *values.shape[1:]))
+        for sign in (1, -1):
+            lacking = np.isnan(values[step])
+            for lag in range(1, farthest + 1):
+                if (other := step - sign * lag) in live:
+                    moved = extrapolate(
+                        values[other], sign * flow, lag, allow_nonfinite_values=True
+                    )
+                    found = lacking & np.isfinite(moved[-1])
+                    total[found] += moved[-1][found] / lag
+                    weights[found] += 1 / lag
+                    lacking &= ~found
+        np.divide(total, weights, out=out[step], where=weights > 0, casting="unsafe")
+    return harmonic(out)
 
 
 def gpboost(raster: NDArray, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:

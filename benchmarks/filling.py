@@ -1,15 +1,16 @@
-"""Errors of gap filling, beside its rivals and beside itself made isotropic.
+"""Errors of gap filling, beside its rivals and beside itself without direction or motion.
 
     python -m benchmarks.filling [--data FOLDER] [--part NAME] [--gpboost] [--quick]
 
 The real rows need FOLDER, which defaults to $DIREG_DATA. `--part heaton` scores the competition's
 held-out truth: use it on finished versions only. `--gpboost` needs that package, and minutes.
+The radar's rival needs pysteps.
 """
 
 import argparse
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,31 +18,27 @@ from unittest.mock import patch
 
 import numpy as np
 import xarray as xr
-from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
 from scipy.stats import norm
 
 from benchmarks import climate, fill_rivals
+from benchmarks.fill_cases import Case, clouds, cloudy_stacks, series, sierra_year
 from benchmarks.smoothing import Row, show
-from direg_geo import open_stack
 from direg_geo.core.kriging.block import KrigingSettings
 
-PARTS = ("matern", "clouds", "heaton")
+PARTS = ("matern", "clouds", "series", "covariates", "foretold", "heaton")
 
 
-def fill(field: xr.DataArray, isotropic: bool = False) -> tuple[NDArray, NDArray]:
-    """Estimates and standard errors, with every gap within reach."""
-    settings = partial(KrigingSettings, isotropic=isotropic)
+def fill(
+    field: xr.DataArray, isotropic: bool = False, motion: bool = True, **options: Any
+) -> tuple[NDArray, NDArray]:
+    """Estimates and standard errors, by default of every cell."""
+    settings = partial(
+        KrigingSettings, isotropic=isotropic, **({} if motion else {"motion": False})
+    )
     with patch("direg_geo.methods.kriged.KrigingSettings", settings):
-        filled = field.direg.smooth(fill=True, max_gap=sum(field.shape[-2:]), error=True)
+        filled = field.direg.fill(error=True, **{"mask": True} | options)
     return filled.values, filled[f"{field.name}_error"].values
-
-
-def clouds(rng: Generator, shape: tuple[int, ...], share: float, size: float) -> NDArray:
-    """Masks (..., y, x) that each hide `share` of the cells."""
-    blurred = gaussian_filter(rng.standard_normal(shape), size, mode="wrap", axes=(-2, -1))
-    return blurred > np.quantile(blurred, 1 - share, axis=(-2, -1), keepdims=True)
 
 
 def rms(values: NDArray) -> float:
@@ -79,51 +76,61 @@ def matern_holes(quick: bool) -> Iterator[Row]:
             yield f"{smoothness:g}", f"{noise:g}", name, *ratios
 
 
-def cloudy_stacks(data: Path) -> Iterator[tuple[str, xr.DataArray, NDArray]]:
-    rng, alboran = np.random.default_rng(0), xr.load_dataset(data / "gaps/alboran_sst.nc")
-    sea = alboran["mask"] == 1
-    sst = alboran["SST"].where(sea)
-    cloud = (sst.isnull() & sea).values
-    order = np.argsort(cloud.sum(axis=(1, 2)))
-    for name, days, lenders in (("clearest", [0, 1, 2], [6, 5, 4]), ("next", [3, 4, 5], [7, 6, 3])):
-        hidden = np.zeros_like(cloud)
-        hidden[order[days]] = cloud[order[lenders]]
-        yield f"Alboran, the 3 {name} days", sst, hidden
-    rain = xr.load_dataset(data / "prism_sierra_ppt.nc")["ppt"]
-    for years, share, size in ((30, 0.3, 5), (10, 0.6, 10)):
-        truth = rain[-years:]
-        yield (
-            f"PRISM, {years} years, {share:.0%} cloud",
-            truth,
-            clouds(rng, truth.shape, share, size),
-        )
-    (air,) = open_stack(data / "others/era5-2mt-2019-03-uk.grib").data_vars.values()
-    yield "ERA5, 96 hours, 30% cloud", air[:96].load(), clouds(rng, air[:96].shape, 0.3, 4)
-
-
-def sierra_year(data: Path, year: int = -1) -> tuple[xr.DataArray, NDArray, dict[str, Any]]:
-    """A year's rain, clouds over 40% of it, and fields that might help."""
-    rain = xr.load_dataset(data / "prism_sierra_ppt.nc")["ppt"]
-    truth, (height,) = rain[year], open_stack(data / "prism_elevation.nc").data_vars.values()
-    coarse = truth.coarsen(dict.fromkeys(truth.dims, 10)).mean()
-    covariates = {
-        "none": None,
-        "the normal": rain[year - 30 : year].mean("time"),
-        "elevation": height.load(),
-        "a coarse product": coarse.interp_like(truth, kwargs={"fill_value": "extrapolate"}),
-        "another year, turned": truth.copy(data=np.rot90(rain[0].values)),
-    }
-    return truth, clouds(np.random.default_rng(-year), truth.shape, 0.4, 5), covariates
-
-
 def under_clouds(data: Path) -> Iterator[Row]:
     for name, truth, hidden in cloudy_stacks(data):
         seen, scored = truth.where(~hidden), hidden & truth.notnull().values
-        (ours, error), (plain, _) = fill(seen), fill(seen, isotropic=True)
+        sea = truth.notnull().any("time")
+        (ours, error), (plain, _) = fill(seen, mask=sea), fill(seen, isotropic=True, mask=sea)
         eof = fill_rivals.dineof(seen.values, np.random.default_rng(0))
         results = ours, plain, eof, fill_rivals.harmonic(seen.values)
         misses = [(each - truth.values)[scored] for each in results]
         yield name, *(f"{rms(miss):.3g}" for miss in misses), covered(misses[0], error[scored])
+
+
+def rival_scores(name: str, truth: xr.DataArray, hidden: NDArray) -> list[str]:
+    """A dash marks a rival that has no data to go on."""
+    seen, scored = truth.where(~hidden), hidden & truth.notnull().values
+    every_step, every_cell = seen.count(seen.dims[1:]).all(), seen.count("time").values.all()
+    estimates = [
+        fill_rivals.in_time(seen) if every_cell or "radar" not in name else None,
+        fill_rivals.dineof(seen.values, np.random.default_rng(0)) if every_step else None,
+        fill_rivals.along_flow(seen) if "radar" in name else None,
+    ]
+    return ["–" if e is None else f"{rms((e - truth.values)[scored]):.3g}" for e in estimates]
+
+
+def own_scores(truth: xr.DataArray, hidden: NDArray, motion: bool = True) -> list[str]:
+    scored = hidden & truth.notnull().values
+    estimate, error = fill(truth.where(~hidden), motion=motion, mask=truth.notnull().any("time"))
+    miss = (estimate - truth.values)[scored]
+    return [f"{rms(miss):.3g}", covered(miss, error[scored])]
+
+
+def through_time(cases: Iterable[Case]) -> Iterator[Row]:
+    for name, truth, hidden in cases:
+        (ours, share), (still, _) = own_scores(truth, hidden), own_scores(truth, hidden, False)
+        yield name, ours, share, still, *rival_scores(name, truth, hidden)
+
+
+def with_covariates(data: Path) -> Iterator[Row]:
+    """Each of the last five years is filled alone."""
+    found: dict[str, list[NDArray]] = {}
+    for year in range(-5, 0):
+        truth, hidden, covariates = sierra_year(data, year)
+        for name, covariate in covariates.items():
+            estimate, error = fill(truth.where(~hidden), covariates=covariate)
+            found.setdefault(name, []).append(np.stack([estimate - truth.values, error])[:, hidden])
+    for name, years in found.items():
+        parts = years[-1], np.hstack(years)
+        yield name, *(s for miss, e in parts for s in (f"{rms(miss):.3g}", covered(miss, e)))
+
+
+def foretold(cases: Iterable[Case]) -> Iterator[Row]:
+    """What `cross_validate` says from the cells that are left, to hold against the real scores."""
+    for name, truth, hidden in cases:
+        scores = truth.where(~hidden).direg.cross_validate(mask=truth.notnull().any("time"))
+        ours, linear, _ = scores["rmse"].values
+        yield name, f"{ours:.3g}", f"{scores['coverage'].values[0]:.1%}", f"{linear:.3g}"
 
 
 def heaton(data: Path, with_gpboost: bool) -> Iterator[Row]:
@@ -151,7 +158,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--part", choices=PARTS, action="append", help="print only these tables")
     parser.add_argument("--gpboost", action="store_true", help="run GPBoost on Heaton's scene too")
     args = parser.parse_args(argv)
-    parts = set(args.part or PARTS[: 1 if args.quick else 2])
+    parts = set(args.part or PARTS[: 1 if args.quick else -1])
     if "matern" in parts:
         header = ["smoothness", "noise", "gaps", "÷ exact", "isotropic ÷ exact", "stated ÷ real"]
         show("Holes in Matérn fields", header, matern_holes(args.quick))
@@ -161,6 +168,15 @@ def main(argv: Sequence[str] | None = None) -> None:
     if "clouds" in parts:
         header = ["stack", "RMSE", "isotropic", "DINEOF", "harmonic", "covered"]
         show("Cloudy stacks", header, under_clouds(Path(args.data)))
+    if "series" in parts:
+        header = ["case", "RMSE", "covered", "no motion", "linear in time", "DINEOF", "along flow"]
+        show("Through time", header, through_time(series(Path(args.data))))
+    if "covariates" in parts:
+        header = ["covariate", "RMSE, last year", "covered", "RMSE, five years", "covered"]
+        show("Sierra rain", header, with_covariates(Path(args.data)))
+    if "foretold" in parts:
+        header = ["case", "RMSE", "covered", "linear in time"]
+        show("As cross_validate() has it", header, foretold(series(Path(args.data))))
     if "heaton" in parts:
         header = ["scene", "method", "RMSE", "CRPS", "covered", "seconds"]
         show("Heaton's competition", header, heaton(Path(args.data), args.gpboost))

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from benchmarks.filling import clouds, rms, sierra_year
+from benchmarks.fill_cases import clouds, sierra_year
+from benchmarks.filling import rms
 from direg_geo import simulate
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

@@ -4,7 +4,8 @@ import pytest
 import xarray as xr
 
 import direg_geo
-from benchmarks.filling import clouds, rms
+from benchmarks.fill_cases import clouds
+from benchmarks.filling import rms
 from direg_geo.core.kriging import hiding
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

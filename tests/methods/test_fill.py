@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 from scipy.ndimage import distance_transform_edt
 
-from benchmarks.filling import clouds, rms
+from benchmarks.fill_cases import clouds
+from benchmarks.filling import rms
 from direg_geo import simulate
 from direg_geo.methods import filling
 

@@ -19,7 +19,7 @@ from direg_geo.core.kriging.interpolation import interpolate
 
 # Kriging does best with slopes from the shortest lags, which local means underrate: hence a
 # handicap on the longer ones, which serve a coarse product that comes in flat squares.
-_LAG_SETS = {(1, 2): 1.0, (8, 16): 1.3}
+_LAG_SETS: dict[tuple[int, ...], float] = {(1, 2): 1.0, (8, 16): 1.3}
 _PROMISING, _GAIN = 0.95, 0.97  # of the squared error without covariates: roughly, and kriged
 _TRIAL_VALUES, _FEWEST_TRIAL_STEPS = 150_000, 6
 _PAIRS = 20_000  # of one step at one lag; more do not change a slope
@@ -32,7 +32,7 @@ Kriging = Callable[[NDArray, NDArray, Block, Layers], NDArray]
 
 @dataclass(frozen=True)
 class ExternalDrift:
-    """One way to regress on the covariates."""
+    """One way to regress on the covariates (:eq:`eq-external-drift`)."""
 
     lags: tuple[int, ...]
     multiplies: bool  # as a normal does rain: the regression is then of logarithms
