@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import linalg, sparse
+from scipy.ndimage import gaussian_filter
 from scipy.sparse.linalg import spsolve
 
 from benchmarks.climate import Covariance
@@ -38,8 +40,11 @@ def harmonic(stack: NDArray) -> NDArray:
     return out.reshape(stack.shape)
 
 
-def dineof(stack: NDArray, rng: Generator) -> NDArray:
-    """Beckers and Rixen (2003): iterated truncation to EOFs, at the rank best on held-out cells."""
+def dineof(stack: NDArray, rng: Generator, blur: float = 0) -> NDArray:
+    """Beckers and Rixen (2003): iterated truncation to EOFs, at the rank best on held-out cells.
+
+    With `blur`, the covariance between steps is first smoothed over so many of them.
+    """
     ever = np.isfinite(stack).any(axis=0)
     mean = np.nanmean(stack, dtype=float)
     data = stack[:, ever] - mean
@@ -47,20 +52,22 @@ def dineof(stack: NDArray, rng: Generator) -> NDArray:
     gaps = np.isnan(data) | held
     guess, best, worse = np.where(gaps, 0, data), (np.inf, 0, data), 0
     for rank in range(1, len(stack)):
-        guess = _settle(guess, gaps, rank)
+        guess = _settle(guess, gaps, rank, blur)
         error = float(np.mean((guess - data)[held] ** 2))
         best, worse = ((error, rank, guess), 0) if error < best[0] else (best, worse + 1)
         if worse == 3:
             break
     out = np.full(stack.shape, mean)
-    out[:, ever] += _settle(np.where(held, data, best[2]), np.isnan(data), best[1])
+    out[:, ever] += _settle(np.where(held, data, best[2]), np.isnan(data), best[1], blur)
     return out
 
 
-def _settle(guess: NDArray, gaps: NDArray, rank: int) -> NDArray:
-    leading = np.linalg.eigh(guess @ guess.T)[1][:, -rank:]
+def _settle(guess: NDArray, gaps: NDArray, rank: int, blur: float) -> NDArray:
+    smooth = partial(gaussian_filter, sigma=blur, axes=0)
+    leading = np.linalg.eigh(smooth(smooth(guess @ guess.T).T))[1][:, -rank:]
     for _ in range(_STEPS):
-        leading = np.linalg.qr(guess @ (guess.T @ leading))[0]  # they change little in a step
+        # The EOFs change little in a step, so one of subspace iteration follows them.
+        leading = np.linalg.qr(smooth(guess @ (guess.T @ smooth(leading))))[0]
         before, guess = guess, np.where(gaps, leading @ (leading.T @ guess), guess)
         if np.sqrt(np.sum((guess - before) ** 2) / gaps.sum()) < _SETTLED * guess.std():
             break

@@ -33,9 +33,7 @@ def fill(
     field: xr.DataArray, isotropic: bool = False, motion: bool = True, **options: Any
 ) -> tuple[NDArray, NDArray]:
     """Estimates and standard errors, by default of every cell."""
-    settings = partial(
-        KrigingSettings, isotropic=isotropic, **({} if motion else {"motion": False})
-    )
+    settings = partial(KrigingSettings, isotropic=isotropic, motion=motion)
     with patch("direg_geo.methods.kriged.KrigingSettings", settings):
         filled = field.direg.fill(error=True, **{"mask": True} | options)
     return filled.values, filled[f"{field.name}_error"].values
@@ -88,15 +86,21 @@ def under_clouds(data: Path) -> Iterator[Row]:
 
 
 def rival_scores(name: str, truth: xr.DataArray, hidden: NDArray) -> list[str]:
-    """A dash marks a rival that has no data to go on."""
+    """DINEOF has the filter that does best against the truth. A dash: it has nothing to go on."""
     seen, scored = truth.where(~hidden), hidden & truth.notnull().values
-    every_step, every_cell = seen.count(seen.dims[1:]).all(), seen.count("time").values.all()
-    estimates = [
-        fill_rivals.in_time(seen) if every_cell or "radar" not in name else None,
-        fill_rivals.dineof(seen.values, np.random.default_rng(0)) if every_step else None,
-        fill_rivals.along_flow(seen) if "radar" in name else None,
+    never_seen = (scored & seen.isnull().all("time").values).sum() > scored.sum() / 2
+    blurs = (0.5, 1) if len(seen) > 100 else (0, 0.5, 1)  # unfiltered, long records go astray
+    rivals = [
+        [] if never_seen else [fill_rivals.in_time(seen)],
+        [
+            fill_rivals.dineof(seen.values, np.random.default_rng(0), b)
+            for b in blurs
+            if not never_seen
+        ],
+        [fill_rivals.along_flow(seen)] if name.startswith("radar") else [],
     ]
-    return ["–" if e is None else f"{rms((e - truth.values)[scored]):.3g}" for e in estimates]
+    misses = [[rms((e - truth.values)[scored]) for e in estimates] for estimates in rivals]
+    return [f"{min(each):.3g}" if each else "–" for each in misses]
 
 
 def own_scores(truth: xr.DataArray, hidden: NDArray, motion: bool = True) -> list[str]:

@@ -59,6 +59,7 @@ def test_every_format_has_its_files():
     assert {f"{path.parent.name}/{path.name}" for path in FORMATS.glob("*/*")} == {
         *SAVED,
         *OTHER_KINDS,
+        "1/scores.nc",
     }
 
 
@@ -74,6 +75,11 @@ def test_a_saved_result_opens_whole_and_works(name, tmp_path):
     field = open_sample().air_temperature[:4]
     smooth = field.direg.smooth(model=result, method=result.attrs["method"])
     assert (smooth - field).std() < field.std() / 5
+
+
+def test_saved_scores_open_as_a_table(tmp_path):
+    table = opened("1/scores.nc", tmp_path).direg.table().set_index("estimator")
+    assert table.rmse["cell_mean"] == pytest.approx(1.184, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", OTHER_KINDS)

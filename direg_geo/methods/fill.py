@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.kriging.block import Block, KrigingSettings, Layers
 from direg_geo.core.kriging.covariates import with_covariates
-from direg_geo.core.kriging.wanted import Climatology, within_reach
+from direg_geo.core.kriging.wanted import Climatology, fill_lone_steps, within_reach
 from direg_geo.geometry.windows import Size, to_cells
 from direg_geo.graphs.blocks import BlockJob, solve_blocks
 from direg_geo.graphs.bounds import data_bounds
@@ -49,10 +49,15 @@ class Gaps:
         """(layer, replicate, y, x) of the block, which is NaN but for the `wanted` cells."""
         own = wanted[block.replicates, *block.inner]
         covariates = list(self._usable(wanted)) if own.any() else []
-        filled = with_covariates(self.filler, piece, wanted, block, layers, covariates)
+        filled = with_covariates(self._krige, piece, wanted, block, layers, covariates)
         self.climatology.cut(*block.inner).complete(filled, own, layers)
         fields = filled[: len(layers) - layers.error]
         np.clip(fields, *self.bounds.astype(filled.dtype), out=fields)
+        return filled
+
+    def _krige(self, piece: NDArray, wanted: NDArray, block: Block, layers: Layers) -> NDArray:
+        filled = self.filler(piece, wanted, block, layers)
+        fill_lone_steps(filled, piece, wanted, block, layers)
         return filled
 
     def _usable(self, wanted: NDArray) -> Iterator[NDArray]:

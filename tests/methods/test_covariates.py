@@ -45,6 +45,13 @@ def test_a_useless_covariate_changes_nothing():
     assert miss(WEATHER, covariates=TERRAIN) == miss(WEATHER)
 
 
+def test_a_covariate_along_time_fills_a_missing_step():
+    coarse = draw(3, n=4)
+    truth, gaps = coarse + 0.1 * draw(4, n=4), np.zeros(coarse.shape, bool)
+    gaps[2] = True
+    assert miss(truth, gaps, covariates=coarse) < 0.25 * miss(truth, gaps)
+
+
 def test_a_covariate_that_shares_the_gaps_is_left_out_with_a_warning():
     with pytest.warns(UserWarning, match="'terrain'.* is missing in most of the cells to fill"):
         assert miss(WEATHER, covariates=TERRAIN.where(~GAPS)) == miss(WEATHER)

@@ -94,6 +94,16 @@ def test_blocks_with_no_data_are_filled_and_chunks_leave_no_trace(truth, monkeyp
     xr.testing.assert_allclose(lazy, record.direg.fill(**options), atol=1e-4)
 
 
+def test_a_missing_month_of_unrelated_weather_keeps_its_season_and_members_their_texture():
+    weather = simulate("elliptic", n=24, shape=(24, 30), length=0.1, seed=1)
+    truth = weather + 10 * np.cos(np.pi * weather.time / 12)
+    seen = truth.where(truth.time != truth.time[12])
+    filled, members = seen.direg.fill(error=True)[12], seen.direg.fill(members=8, seed=0)[:, 12]
+    assert rms(filled - truth[12]) < 1.5
+    assert 0.7 < rms(filled.field_error) / rms(filled - truth[12]) < 2
+    assert rms(members.diff("x")) == pytest.approx(rms(truth.diff("x")), rel=0.2)
+
+
 def test_a_dataset_names_its_mask(seen, filled):
     dataset = xr.Dataset({"field": seen, "sea": (("y", "x"), ~LAND)})
     found = dataset.direg.fill(mask="sea", error=True)

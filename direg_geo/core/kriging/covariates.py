@@ -21,7 +21,7 @@ from direg_geo.core.kriging.interpolation import interpolate
 # handicap on the longer ones, which serve a coarse product that comes in flat squares.
 _LAG_SETS: dict[tuple[int, ...], float] = {(1, 2): 1.0, (8, 16): 1.3}
 _PROMISING, _GAIN = 0.95, 0.97  # of the squared error without covariates: roughly, and kriged
-_TRIAL_VALUES, _FEWEST_TRIAL_STEPS = 150_000, 6
+_TRIAL_VALUES, _FEWEST_TRIAL_STEPS = 100_000, 10
 _PAIRS = 20_000  # of one step at one lag; more do not change a slope
 _RIDGE = 1e-4  # covariates may repeat each other
 _POOLED_PAIRS = 30  # the weight of all steps' slopes in those of one
@@ -87,30 +87,29 @@ def _choose(
 ) -> ExternalDrift | None:
     """Local means pick the lags of each kind of drift, and kriging itself judges the best."""
     steps = _trial_steps(piece, wanted)
-    gaps = wanted[steps] if wanted[steps].any() else wanted[[wanted.sum(axis=(1, 2)).argmax()]]
-    truth, hidden = piece, np.zeros(piece.shape, bool)
-    seen = np.isfinite(piece[steps])
-    hidden[steps] = hide(seen, np.broadcast_to(gaps, seen.shape), np.random.default_rng(0))
+    truth, few = piece[steps], [each[steps] if len(each) > 1 else each for each in covariates]
+    gaps = wanted[steps] if wanted[steps].any() else wanted[: len(truth)] | wanted[-len(truth) :]
+    hidden = hide(np.isfinite(truth), gaps, np.random.default_rng(0))
     if not hidden.any():
         return None
-    trial = np.full(piece.shape, np.nan)
-    trial[steps] = np.where(hidden[steps], np.nan, piece[steps])
-    whole = replace(
-        block, replicates=steps, inner=(slice(0, seen.shape[1]), slice(0, seen.shape[2]))
+    trial, (all_steps, rows, cols) = (
+        np.where(hidden, np.nan, truth),
+        map(slice, (0,) * 3, truth.shape),
     )
-    hidden_there, truth = hidden[steps], truth[steps]
-    few = [each[steps] if len(each) > 1 else each for each in covariates]
+    whole = replace(
+        block, replicates=all_steps, inner=(rows, cols), first=block.first + steps.start
+    )
 
     def error(guess: NDArray) -> float:
-        miss = (guess - truth)[hidden_there]
+        miss = (guess - truth)[hidden]
         return float(np.mean(miss[~np.isnan(miss)] ** 2)) if np.isfinite(miss).any() else np.inf
 
     def roughly(drift: ExternalDrift) -> float:
         checkpoint()
-        trend, left = drift.of(trial[steps], few), trial[steps]
+        trend = drift.of(trial, few)
         if drift.multiplies:
-            return error(_completed(left / trend) * trend)
-        return error(_completed(left - trend) + trend)
+            return error(_completed(trial / trend) * trend)
+        return error(_completed(trial - trend) + trend)
 
     scores = {
         (drift := ExternalDrift(*choice)): roughly(drift)
@@ -118,7 +117,7 @@ def _choose(
             _LAG_SETS, {False, bool(np.nanmin(piece) >= 0)}, {False, len(truth) > 1}
         )
     }
-    limit, best = _PROMISING * error(_completed(trial[steps])), []
+    limit, best = _PROMISING * error(_completed(trial)), []
     promising = [drift for drift, score in scores.items() if score < limit]
     for kind in (False, True):
         alike = [d for d in promising if (d.by_step if len(truth) > 1 else d.multiplies) == kind]
@@ -126,7 +125,7 @@ def _choose(
     if not best:
         return None
     asked = trial, hidden, whole, Layers()
-    kriged = [error(drift.around(krige, covariates, *asked)[0]) for drift in best]
+    kriged = [error(drift.around(krige, few, *asked)[0]) for drift in best]
     return best[np.argmin(kriged)] if min(kriged) < _GAIN * error(krige(*asked)[0]) else None
 
 
