@@ -40,20 +40,24 @@ def harmonic(stack: NDArray) -> NDArray:
     return out.reshape(stack.shape)
 
 
-def dineof(stack: NDArray, rng: Generator, blur: float = 0) -> NDArray:
+def dineof(
+    stack: NDArray, rng: Generator, blur: float = 0, truth: NDArray | None = None
+) -> NDArray:
     """Beckers and Rixen (2003): iterated truncation to EOFs, at the rank best on held-out cells.
 
-    With `blur`, the covariance between steps is first smoothed over so many of them.
+    With `blur`, the covariance between steps is first smoothed over so many of them. Given the
+    `truth`, no cell is held out, and the rank is the best of all.
     """
     ever = np.isfinite(stack).any(axis=0)
     mean = np.nanmean(stack, dtype=float)
     data = stack[:, ever] - mean
-    held = np.isfinite(data) & (rng.random(data.shape) < _HELD_OUT)
+    held = np.isfinite(data) & (rng.random(data.shape) < _HELD_OUT * (truth is None))
+    known = np.where(held, data, np.nan) if truth is None else truth[:, ever] - mean
     gaps = np.isnan(data) | held
     guess, best, worse = np.where(gaps, 0, data), (np.inf, 0, data), 0
     for rank in range(1, len(stack)):
         guess = _settle(guess, gaps, rank, blur)
-        error = float(np.mean((guess - data)[held] ** 2))
+        error = float(np.nanmean((guess - known) ** 2))
         best, worse = ((error, rank, guess), 0) if error < best[0] else (best, worse + 1)
         if worse == 3:
             break

@@ -86,17 +86,13 @@ def under_clouds(data: Path) -> Iterator[Row]:
 
 
 def rival_scores(name: str, truth: xr.DataArray, hidden: NDArray) -> list[str]:
-    """DINEOF has the filter that does best against the truth. A dash: it has nothing to go on."""
+    """DINEOF has the rank and filter that do best against the truth. A dash is no estimate."""
     seen, scored = truth.where(~hidden), hidden & truth.notnull().values
     never_seen = (scored & seen.isnull().all("time").values).sum() > scored.sum() / 2
-    blurs = (0.5, 1) if len(seen) > 100 else (0, 0.5, 1)  # unfiltered, long records go astray
+    dineof = partial(fill_rivals.dineof, seen.values, np.random.default_rng(0), truth=truth.values)
     rivals = [
         [] if never_seen else [fill_rivals.in_time(seen)],
-        [
-            fill_rivals.dineof(seen.values, np.random.default_rng(0), b)
-            for b in blurs
-            if not never_seen
-        ],
+        [] if never_seen else [dineof(blur) for blur in (0, 0.5, 1)],
         [fill_rivals.along_flow(seen)] if name.startswith("radar") else [],
     ]
     misses = [[rms((e - truth.values)[scored]) for e in estimates] for estimates in rivals]
@@ -130,11 +126,12 @@ def with_covariates(data: Path) -> Iterator[Row]:
 
 
 def foretold(cases: Iterable[Case]) -> Iterator[Row]:
-    """What `cross_validate` says from the cells that are left, to hold against the real scores."""
+    """What `cross_validate` says from the cells that are left, and the real scores, in 48 hours."""
     for name, truth, hidden in cases:
-        scores = truth.where(~hidden).direg.cross_validate(mask=truth.notnull().any("time"))
-        ours, linear, _ = scores["rmse"].values
-        yield name, f"{ours:.3g}", f"{scores['coverage'].values[0]:.1%}", f"{linear:.3g}"
+        if name.startswith("ERA5"):
+            scores = truth[:48].where(~hidden[:48]).direg.cross_validate().isel(estimator=0)
+            said = f"{scores['rmse'].item():.3g}", f"{scores['coverage'].item():.1%}"
+            yield name, *said, *own_scores(truth[:48], hidden[:48])
 
 
 def heaton(data: Path, with_gpboost: bool) -> Iterator[Row]:
@@ -179,7 +176,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         header = ["covariate", "RMSE, last year", "covered", "RMSE, five years", "covered"]
         show("Sierra rain", header, with_covariates(Path(args.data)))
     if "foretold" in parts:
-        header = ["case", "RMSE", "covered", "linear in time"]
+        header = ["case", "RMSE foretold", "covered", "real RMSE", "covered"]
         show("As cross_validate() has it", header, foretold(series(Path(args.data))))
     if "heaton" in parts:
         header = ["scene", "method", "RMSE", "CRPS", "covered", "seconds"]

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import direg_geo
-from benchmarks.fill_cases import clouds
+from benchmarks.fill_cases import between_swaths, clouds
 from benchmarks.filling import rms
 from direg_geo.core.kriging import hiding
 
@@ -77,6 +77,13 @@ def test_moved_gaps_last_as_long_and_keep_clear_of_the_real_ones():
     assert hidden.sum() == gaps.sum()
     assert (steps.sum(), (steps & np.roll(steps, 1)).sum()) == (3, 2)
     assert not steps[9:14].any()
+
+
+def test_wide_swaths_are_not_moved_over_all_that_a_cell_has():
+    gaps = between_swaths(np.random.default_rng(0), (48, 20, 30))
+    hidden = hiding.hide(~gaps, gaps, np.random.default_rng(0))
+    assert 0.05 < hidden.sum() / (~gaps).sum() < 0.3
+    assert (~gaps & ~hidden).sum(axis=0).min() > 10
 
 
 def test_the_rival_interpolates_as_xarray_does(seen):
