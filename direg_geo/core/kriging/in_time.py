@@ -1,6 +1,7 @@
 """Fill steps from those before and after them, as far as hidden cells show that it helps."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -104,16 +105,15 @@ def krige_in_time(
     if not weight and np.isfinite(rival[asked]).all():
         return None
     least = _pile(values)
-    tried = _blend(tried, rival, weight, least)
-    uncertain = layers.error or bool(layers.members)
-    if uncertain:
-        errors = _Errors.learn(imputation, tried, values, held, asked, least)
+    trial, imputation = imputation, deepcopy(imputation)
     filled = imputation.fill(values, _LAST_ROUNDS)
-    rival = on_beats(unordered(fields, wanted)) if weight < 1 else filled
-    filled = _blend(filled, rival, weight, least)
+    other = on_beats(unordered(fields, wanted)) if weight < 1 else filled
+    filled = _blend(filled, other, weight, least)
     out = np.tile(filled[beats.rows] * scale + centre, (len(layers), 1, 1, 1))
-    if not uncertain:
+    if not (layers.error or layers.members):
         return out
+    tried = _blend(trial.refill(imputation.spectrum), rival, weight, least)
+    errors = _Errors.learn(trial, tried, values, held, asked, least)
     of_model, error = errors.of(filled, np.isfinite(values), asked)
     for layer, member in zip(out, layers.members, strict=False):
         white = white_box(layers, member, beats.slots, numbers, box_shape(values.shape))

@@ -113,8 +113,8 @@ class Imputation:
 
     def fill(self, values: NDArray, rounds: int) -> NDArray:
         """Fill the NaNs of `values`, going on from the last fill. Sets `spectrum` and `gaps`."""
-        seen, inside = np.isfinite(values), corner(self._box, self._shape)
-        np.copyto(inside, values, where=seen)
+        seen = np.isfinite(values)
+        np.copyto(corner(self._box, self._shape), values, where=seen)
         self.gaps = Unknowns.around(seen)
         self._error *= self.gaps.missing
         self.spectrum = SpaceTimeSpectrum(self._box + self._error, self._motion)
@@ -125,8 +125,13 @@ class Imputation:
             self.spectrum = SpaceTimeSpectrum(self._box + self._error, self._motion)
             if np.abs(np.log(self.spectrum.power / before)).mean() < _LEARNT:
                 break
-        self.spectrum.impute(self._box, self.gaps, _CLOSELY)
-        return inside.copy()
+        return self.refill(self.spectrum)
+
+    def refill(self, spectrum: SpaceTimeSpectrum) -> NDArray:
+        """The last fill again, under this spectrum."""
+        self.spectrum = spectrum
+        spectrum.impute(self._box, self.gaps, _CLOSELY)
+        return corner(self._box, self._shape).copy()
 
 
 def box_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
