@@ -15,6 +15,7 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from direg_geo.core.kriging.block import Block, KrigingSettings, Layers
+from direg_geo.core.kriging.rims import mend_rims
 from direg_geo.core.kriging.vecchia.fill import fill_block
 from direg_geo.core.kriging.vecchia.frames import candidate_frames, zone_centres
 from direg_geo.core.kriging.vecchia.neighbours import Frames
@@ -107,13 +108,19 @@ def time_slots(field: Field) -> NDArray | None:
         return None
 
 
-def merged(denoised: da.Array, filled: da.Array) -> da.Array:
-    """Both results as one, in the chunks of the first."""
-    return da.map_blocks(_either, denoised, filled.rechunk(denoised.chunks), meta=denoised._meta)
+def merged(members: int, denoised: da.Array, filled: da.Array) -> da.Array:
+    """Both results as one, in the chunks of the first. Their first layers are `members`."""
+    drawn = da.from_array(np.arange(len(denoised)) < members, denoised.chunks[:1])
+    both = denoised, filled.rechunk(denoised.chunks)
+    return da.map_blocks(_either, *both, drawn[:, None, None, None], meta=denoised._meta)
 
 
-def _either(denoised: NDArray, filled: NDArray) -> NDArray:
-    return np.where(np.isnan(filled), denoised, filled)
+def _either(denoised: NDArray, filled: NDArray, drawn: NDArray) -> NDArray:
+    gaps = np.isfinite(filled)
+    out = np.where(gaps, filled, denoised)
+    for at in np.argwhere(drawn[..., 0, 0] & gaps.any(axis=(2, 3))):
+        mend_rims(out[*at], gaps[*at])
+    return out
 
 
 def _time_cuts(count: int, cells: int, ordered: bool) -> Cuts:

@@ -1,6 +1,7 @@
 """The default smoother, from a labelled field to a labelled result."""
 
 import warnings
+from dataclasses import replace
 from functools import partial, reduce
 
 import dask.array as da
@@ -84,6 +85,7 @@ def _krige(
     tables = watch_model(guide.tables, field.name, _without_model(settings))
     denoising, fills, results = Denoising(field, guide, settings), settings.reach != (0, 0), []
     whole_pass = fills or isinstance(tables, da.Array)
+    join, settings = partial(merged, settings.members or 0), replace(settings, noise_free=True)
     for number, (stack, table) in enumerate(zip(field.stacks, tables, strict=True)):
         model_map = task(ModelMap, as_input(table), guide.places)
         bounds = [data_bounds(stack, span, limits(field)) for span in denoising.time.read]
@@ -91,7 +93,7 @@ def _krige(
         if fills:
             solve = partial(_fill_near_data, field.name, chosen)
             jobs.append(filling_job(field, stack, guide, model_map, settings, solve))
-        layers = reduce(merged, solve_blocks(stack, number, jobs, whole_pass))
+        layers = reduce(join, solve_blocks(stack, number, jobs, whole_pass))
         results.append(bounded(layers, bounds, minimum, settings.error))
     return da.stack(results, axis=1)
 

@@ -14,6 +14,7 @@ class KrigingSettings:
     error: bool = False
     members: int | None = None
     seed: int = 0
+    noise_free: bool = False  # whether the cells round a gap lose their noise, as its own then must
     isotropic: bool = False  # for benchmarks, to show what direction is worth in filling
     motion: bool = True  # likewise: without it, the covariance is the same forwards and backwards
 

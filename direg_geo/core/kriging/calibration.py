@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-_FEWEST, _MOST, _MOST_COPIES = 0.08, 0.2, 12  # shares of the data to hide, and copies of the gaps
-_RUNS = 3  # of steps, in which cells are hidden if the gaps would hide too many
+_FEWEST, _MOST, _MOST_COPIES = 0.08, 0.12, 12  # shares of the data to hide, and copies of the gaps
+_RUNS = 4  # of steps, in which cells are hidden if the gaps would hide too many
 # Steps and cells over which the data round a missing cell are counted.
 _SURROUNDINGS = ((0, 1, 1), (0, 3, 3), (0, 8, 8), (0.7, 0, 0), (1, 1.5, 1.5), (3, 3, 3))
 _NEAR, _WIDE = (0.7, 2, 2), (2, 4, 4)
-_SAMPLES, _RIDGE, _ROUNDS = 40_000, 0.01, 25
+_SAMPLES, _RIDGE, _ROUNDS = 40_000, 0.03, 25
 _COVERED, _NORMAL = 0.95, 1.96
 
 

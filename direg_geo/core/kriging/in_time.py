@@ -20,6 +20,7 @@ _FEWEST_PAIRS = 200
 _SPARSEST = 4  # beats of the record for each step that is stored
 _PERSISTENT = 0.5  # the correlation with the next step from which time is tried
 _TRIAL_ROUNDS, _LAST_ROUNDS, _DRAWS = 3, 6, 2
+_LEAST_LEFT = 0.05  # of an error's variance, once that of the noise is taken out
 _DECISIVE = 0.02  # of the squared error: a blend must gain this much to be worth a second fill
 
 Unordered = Callable[[NDArray, NDArray], NDArray]
@@ -115,12 +116,15 @@ def krige_in_time(
     tried = _blend(trial.refill(imputation.spectrum), rival, weight, least)
     errors = _Errors.learn(trial, tried, values, held, asked, least)
     of_model, error = errors.of(filled, np.isfinite(values), asked)
+    spectrum, noise = imputation.spectrum, 0.0
+    if settings.noise_free:
+        noise = spectrum.noise if settings.sigma is None else float(settings.sigma / scale) ** 2
     for layer, member in zip(out, layers.members, strict=False):
         white = white_box(layers, member, beats.slots, numbers, box_shape(values.shape))
-        draw = corner(imputation.spectrum.draw(white, imputation.gaps), values.shape)
+        draw = corner(spectrum.without(noise, spectrum.draw(white, imputation.gaps)), values.shape)
         layer += scale * (draw * error / of_model)[beats.rows]
     if layers.error:
-        out[-1] = scale * error[beats.rows]
+        out[-1] = scale * np.sqrt(np.maximum(error**2 - noise, _LEAST_LEFT * error**2))[beats.rows]
     return out
 
 
@@ -152,7 +156,7 @@ class _Errors:
         kriging = VarianceModel.fit(squares, around)
         spread = kriging.spread(around[held[at]])
         misses = (tried[held] - values[held]) / spread
-        predictors = np.c_[np.log(spread), calibration.activity(tried, seen, held, least)]
+        predictors = calibration.activity(tried, seen, held, least)
         excess = VarianceModel.fit(misses**2, predictors)
         return cls(kriging, excess, calibration.widening(misses, excess.spread(predictors)), least)
 
@@ -160,7 +164,7 @@ class _Errors:
         """The spectrum's standard error and the calibrated one."""
         spread, error = np.ones_like(filled), np.zeros_like(filled)
         spread[at] = own = self.kriging.spread(calibration.surroundings(seen, at))
-        predictors = np.c_[np.log(own), calibration.activity(filled, seen, at, self.least)]
+        predictors = calibration.activity(filled, seen, at, self.least)
         error[at] = own * self.excess.spread(predictors) * self.widening
         return spread, error
 

@@ -17,7 +17,7 @@ from direg_geo.core.interruption import checkpoint
 MARGIN = (4, 8, 8)
 """The steps, rows and columns that part the box's opposite faces."""
 _STEPS, _CELLS, _SLACK = 3.0, 4.0, 0.5  # the lag window's widths, and more cells for each of speed
-_FLOOR, _LEAST_RATIO = 1e-8, 0.05
+_FLOOR, _LEAST_RATIO, _FLAT = 1e-8, 0.05, 1.4
 # Beside data, a preconditioner does best with the strongest frequencies capped at this quantile.
 # They count in full only deep in a gap, where a blur of the gaps to a high power is still near 1.
 _CAP, _BLUR, _POWER = 0.97, (1.5, 2.0, 2.0), 20
@@ -66,6 +66,16 @@ class SpaceTimeSpectrum:
         self._precision = 1 / self.power
         self._capped = 1 / (self._precision + 1 / np.quantile(self.power.ravel()[::7], _CAP))
         self._excess = self.power - self._capped
+
+    @property
+    def noise(self) -> float:
+        """The variance of white noise, if the weaker half of the spectrum is a flat floor."""
+        low, floor, high = np.quantile(self.power.ravel()[::7], [0.1, 0.3, 0.5])
+        return float(floor) if high < _FLAT * low else 0.0
+
+    def without(self, noise: float, box: NDArray) -> NDArray:
+        """The box less white noise of this variance, by Wiener's filter."""
+        return _filtered(box, np.maximum(1 - noise * self._precision, 0)) if noise else box
 
     def impute(self, box: NDArray, gaps: Unknowns, effort: Effort) -> None:
         """Move the missing cells towards their kriged values, by :eq:`eq-imputation`."""
