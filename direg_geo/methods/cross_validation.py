@@ -23,6 +23,7 @@ from direg_geo.labels.period import times_of
 from direg_geo.labels.results import provenance
 from direg_geo.methods.fill import Gaps, gap_jobs, reach_of
 from direg_geo.methods.kriged import is_whole, kriging_settings
+from direg_geo.methods.timeline import Timeline
 
 METHODS = ("fill", "linear_in_time", "cell_mean")
 _SCORES = {
@@ -54,7 +55,8 @@ def cross_validate(
     settings = replace(
         kriging_settings(field, reach_of(field, max_gap), True, None, None), seed=seed
     )
-    work = partial(_block_sums, times_of(field.source, field.replicates), int(seed))
+    times = times_of(field.source, field.replicates)[Timeline.of(field).order]
+    work = partial(_block_sums, times, int(seed))
     stacks = []
     for n, (stack, job) in enumerate(gap_jobs(field, work, settings, mask, covariates, minimum)):
         sums = total(list(block_tasks(stack, n, [job], True)[0].values()))

@@ -24,10 +24,9 @@ from direg_geo.core.kriging.wanted import Climatology, cell_sums
 from direg_geo.graphs.blocks import BlockJob, Cuts, even_size, split_layers
 from direg_geo.graphs.stack import Box, Stack
 from direg_geo.graphs.tasks import task, total
-from direg_geo.labels.cadence import cadence
 from direg_geo.labels.field import Field
-from direg_geo.labels.replicates import holds_members
 from direg_geo.methods.model_matching import Guide
+from direg_geo.methods.timeline import Timeline
 
 _PIECE_VALUES = 3_000_000  # a missing one needs about 600 bytes in cokriging
 _LONGEST_TIME_BLOCK, _SHORTEST_SIDE, _LONGEST_SIDE = 48, 128, 720
@@ -65,7 +64,8 @@ def filling_job(
 ) -> BlockJob:
     """Each task is `solve(piece, block, layers, filler, climatology, *inputs)`.
 
-    Distance is measured on the ground, or along the turning axes of a map.
+    The `stack` is sorted by its `Timeline`. Distance is measured on the ground, or along the
+    turning axes of a map.
     """
     count, ny, nx = stack.shape
     side = np.sqrt(_PIECE_VALUES / even_size(count, _LONGEST_TIME_BLOCK))
@@ -73,7 +73,7 @@ def filling_job(
     reach = settings.reach or ((ny, nx) if whole else (int(side) // 8,) * 2)
     rows = _cuts(ny, reach[0], side, False)
     cols = _cuts(nx, reach[1], side, field.grid.wraps)
-    cells, slots = rows.longest * cols.longest, time_slots(field)
+    cells, slots = rows.longest * cols.longest, Timeline.of(field).slots
     time = _time_cuts(count, cells, slots is not None)
     boxes = list(stack.pieces(slice(0, count)))
     moments = total([stack.map(first_moments, box, *box[1:], (ny, nx)) for box in boxes])
@@ -96,16 +96,6 @@ def _climatology(stack: Stack, boxes: list[Box]) -> Delayed:
         for _, row in groupby(boxes, lambda box: box[1])
     ]
     return task(Climatology.of, parts, label="climatology")
-
-
-def time_slots(field: Field) -> NDArray | None:
-    """The number of each replicate's beat in time, or None if they have no order."""
-    if all(holds_members(dim) or field.source.sizes[dim] == 1 for dim in field.replicates):
-        return None
-    try:
-        return cadence(field, 1).slots
-    except ValueError:  # all have one date
-        return None
 
 
 def merged(members: int, denoised: da.Array, filled: da.Array) -> da.Array:

@@ -27,6 +27,7 @@ from direg_geo.methods.kriged import check_minimum, is_number, kriging_settings,
 from direg_geo.methods.model_matching import Guide, match
 from direg_geo.methods.quantity import limits
 from direg_geo.methods.sizes import check_fields_fit
+from direg_geo.methods.timeline import AS_STORED, Timeline
 
 __all__ = ["DEFAULT_GAP", "MODEL_UNUSED", "NoModelWarning", "smooth"]
 
@@ -86,7 +87,9 @@ def _krige(
     denoising, fills, results = Denoising(field, guide, settings), settings.reach != (0, 0), []
     whole_pass = fills or isinstance(tables, da.Array)
     join, settings = partial(merged, settings.members or 0), replace(settings, noise_free=True)
-    for number, (stack, table) in enumerate(zip(field.stacks, tables, strict=True)):
+    timeline = Timeline.of(field) if fills else Timeline(None, AS_STORED)
+    stacks = map(timeline.sort, field.stacks)
+    for number, (stack, table) in enumerate(zip(stacks, tables, strict=True)):
         model_map = task(ModelMap, as_input(table), guide.places)
         bounds = [data_bounds(stack, span, limits(field)) for span in denoising.time.read]
         jobs = [denoising.job(model_map, bounds)]
@@ -94,7 +97,7 @@ def _krige(
             solve = partial(_fill_near_data, field.name, chosen)
             jobs.append(filling_job(field, stack, guide, model_map, settings, solve))
         layers = reduce(join, solve_blocks(stack, number, jobs, whole_pass))
-        results.append(bounded(layers, bounds, minimum, settings.error))
+        results.append(timeline.unsort(bounded(layers, bounds, minimum, settings.error)))
     return da.stack(results, axis=1)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from click.testing import CliRunner
+from scipy.ndimage import gaussian_filter
 
 from direg_geo import simulate
 from direg_geo.cli.commands import main
@@ -38,6 +39,19 @@ def test_a_member_depends_on_its_seed_and_number_alone(noisy, no_compute, monkey
     np.testing.assert_allclose(many[:2], few, atol=2e-3)
     assert (many[8] - many[0]).std() > 0.05
     assert (noisy.direg.smooth(members=2, seed=6) - few).std() > 0.05
+
+
+@pytest.mark.parametrize("lifetime", [0, 3])
+def test_members_of_a_noisy_field_have_no_seam_at_a_gap_and_no_noise_in_it(lifetime):
+    rng, hole = np.random.default_rng(0), np.hypot(*np.indices((48, 48)) - 23.5) < 8
+    truth = gaussian_filter(rng.standard_normal((12, 48, 48)), (lifetime, 4, 4), mode="wrap")
+    values = truth / truth.std() + 0.4 * rng.standard_normal(truth.shape)
+    values[4:8, hole] = np.nan
+    field = xr.DataArray(values, dims=("time", "y", "x"), name="sst")
+    change = np.diff(field.direg.smooth(fill=True, members=4, seed=0)[:, 4:8])
+    rim, inside = hole[:, 1:] != hole[:, :-1], hole[:, 1:] & hole[:, :-1]
+    for where in (rim, inside):
+        assert 0.7 < change[..., where].std() / change[..., ~rim & ~inside].std() < 1.25
 
 
 @pytest.mark.parametrize(

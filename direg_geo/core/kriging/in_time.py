@@ -102,7 +102,7 @@ def krige_in_time(
     held, asked = beats.spread(hidden, False), beats.spread(wanted, False)
     imputation = Imputation(_completed(rival), settings.motion)
     tried = imputation.fill(left, _TRIAL_ROUNDS)
-    weight = _weight(tried[held] - values[held], rival[held] - values[held])
+    weight = time_weight(tried[held] - values[held], rival[held] - values[held])
     if not weight and np.isfinite(rival[asked]).all():
         return None
     least = _pile(values)
@@ -181,8 +181,8 @@ def _completed(partial: NDArray) -> NDArray:
     return guess
 
 
-def _weight(ours: NDArray, theirs: NDArray) -> float:
-    """The share of time in the blend that misses least, given the misses of each fill."""
+def time_weight(ours: NDArray, theirs: NDArray) -> float:
+    """The share of time in :eq:`eq-blend`, given the misses of each fill."""
     both = np.isfinite(theirs)
     ours, theirs = ours[both].astype(float), theirs[both].astype(float)
     apart = theirs - ours

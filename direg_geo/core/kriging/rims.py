@@ -14,6 +14,7 @@ def mend_rims(raster: NDArray, filled: NDArray) -> None:
     """Move the `filled` cells of (y, x), so that it kinks no more at their rims than elsewhere.
 
     A kink is an increment less the mean of the two in line with it. A clean field has no excess.
+    See :eq:`eq-rims`.
     """
     total, count = np.zeros((2, *raster.shape), np.float32)
     at_rims, elsewhere = [], []

@@ -1,7 +1,7 @@
 """Imputation of (step, y, x) under one spectrum of wavenumber and frequency, learnt as it goes.
 
 The spectrum has no set form. A pattern that moves tilts it, and the fill then follows it.
-The steps lie in a periodic box whose margin is imputed too (Guinness, 2019).
+The steps lie in a periodic box whose margin is imputed too.
 """
 
 from dataclasses import dataclass
