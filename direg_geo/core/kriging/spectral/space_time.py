@@ -17,10 +17,11 @@ from direg_geo.core.interruption import checkpoint
 MARGIN = (4, 8, 8)
 """The steps, rows and columns that part the box's opposite faces."""
 _STEPS, _CELLS, _SLACK = 3.0, 4.0, 0.5  # the lag window's widths, and more cells for each of speed
-_FLOOR, _LEAST_RATIO, _FLAT = 1e-8, 0.05, 1.4
+_FLOOR, _LEAST_RATIO, _FLAT = 1e-8, 0.05, 1.6
 # Beside data, a preconditioner does best with the strongest frequencies capped at this quantile.
 # They count in full only deep in a gap, where a blur of the gaps to a high power is still near 1.
 _CAP, _BLUR, _POWER = 0.97, (1.5, 2.0, 2.0), 20
+_START = 0.2  # the power of the depth, by which a draw's first guess fades towards the data
 _LEARNT = 0.07  # the mean change of the spectrum's logarithm at which learning ends
 
 
@@ -31,7 +32,7 @@ class Effort(NamedTuple):
     left: float  # of the energy that a random error has in the gaps
 
 
-_ROUGHLY, _FAIRLY, _CLOSELY = Effort(10, 3e-3), Effort(25, 3e-3), Effort(40, 2e-4)
+_ROUGHLY, _FAIRLY, _CLOSELY = Effort(10, 3e-3), Effort(35, 3e-3), Effort(40, 2e-4)
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,8 @@ class SpaceTimeSpectrum:
     @property
     def noise(self) -> float:
         """The variance of white noise, if the weaker half of the spectrum is a flat floor."""
-        low, floor, high = np.quantile(self.power.ravel()[::7], [0.1, 0.3, 0.5])
-        return float(floor) if high < _FLAT * low else 0.0
+        low, floor = np.quantile(self.power.ravel()[::7], [0.1, 0.6])
+        return float(floor) if floor < _FLAT * low else 0.0
 
     def without(self, noise: float, box: NDArray) -> NDArray:
         """The box less white noise of this variance, by Wiener's filter."""
@@ -83,7 +84,8 @@ class SpaceTimeSpectrum:
 
     def draw(self, white: NDArray, gaps: Unknowns) -> NDArray:
         """A random kriging error (:eq:`eq-space-time-simulation`), from a box of white noise."""
-        error = np.zeros_like(white)
+        # The broad errors deep in a gap would be the last to grow, so they start at full size.
+        error = _filtered(white, np.sqrt(self.power)) * gaps.depth**_START
         self.redraw(error, white, gaps, _FAIRLY)
         return error
 
