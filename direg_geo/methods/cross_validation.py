@@ -23,7 +23,7 @@ from direg_geo.labels.period import times_of
 from direg_geo.labels.results import provenance
 from direg_geo.methods.fill import Gaps, gap_jobs, reach_of
 from direg_geo.methods.kriged import is_whole, kriging_settings
-from direg_geo.methods.timeline import Timeline
+from direg_geo.methods.step_order import StepOrder
 
 METHODS = ("fill", "linear_in_time", "cell_mean")
 _SCORES = {
@@ -55,7 +55,7 @@ def cross_validate(
     settings = replace(
         kriging_settings(field, reach_of(field, max_gap), True, None, None), seed=seed
     )
-    times = times_of(field.source, field.replicates)[Timeline.of(field).order]
+    times = times_of(field.source, field.replicates)[StepOrder.of(field).order]
     work = partial(_block_sums, times, int(seed))
     stacks = []
     for n, (stack, job) in enumerate(gap_jobs(field, work, settings, mask, covariates, minimum)):

@@ -27,7 +27,7 @@ from direg_geo.methods.kriged import check_minimum, kriging_settings, labelled
 from direg_geo.methods.model_matching import Guide
 from direg_geo.methods.quantity import limits
 from direg_geo.methods.sizes import check_fields_fit
-from direg_geo.methods.timeline import Timeline
+from direg_geo.methods.step_order import StepOrder
 
 _MOST_ABSENT = 0.5  # of the cells to fill, that a covariate may lack
 
@@ -90,7 +90,7 @@ def fill(
     check_fields_fit(field, members, error, "Filling")
     jobs = gap_jobs(field, _filled, settings, mask, covariates, minimum)
     stacks = [solve_blocks(stack, n, [job], True)[0] for n, (stack, job) in enumerate(jobs)]
-    stacks = list(map(Timeline.of(field).unsort, stacks))
+    stacks = list(map(StepOrder.of(field).unsort, stacks))
     arrays = finish(watch_data(da.stack(stacks, axis=1), field.name), field.lazy)
     return labelled(field, arrays, settings, "filled")
 
@@ -112,7 +112,7 @@ def gap_jobs(
     least = -np.inf if minimum is None else float(minimum)
     guide = Guide(None, np.zeros((1, 1)), False, field.grid, "ground")
     beside = mask_stacks(mask, field), covariate_stacks(covariates, field)
-    sort = Timeline.of(field).sort
+    sort = StepOrder.of(field).sort
     for stack, where, others in zip(map(sort, field.stacks), *beside, strict=True):
         bounds = data_bounds(stack, slice(0, stack.shape[0]), limits(field))
         names = [f"Covariate {n} ({other.coding.name!r})" for n, other in enumerate(others, 1)]

@@ -26,7 +26,7 @@ from direg_geo.graphs.stack import Box, Stack
 from direg_geo.graphs.tasks import task, total
 from direg_geo.labels.field import Field
 from direg_geo.methods.model_matching import Guide
-from direg_geo.methods.timeline import Timeline
+from direg_geo.methods.step_order import StepOrder
 
 _PIECE_VALUES = 3_000_000  # a missing one needs about 600 bytes in cokriging
 _LONGEST_TIME_BLOCK, _SHORTEST_SIDE, _LONGEST_SIDE = 48, 128, 720
@@ -64,7 +64,7 @@ def filling_job(
 ) -> BlockJob:
     """Each task is `solve(piece, block, layers, filler, climatology, *inputs)`.
 
-    The `stack` is sorted by its `Timeline`. Distance is measured on the ground, or along the
+    The `stack` is sorted by its `StepOrder`. Distance is measured on the ground, or along the
     turning axes of a map.
     """
     count, ny, nx = stack.shape
@@ -73,7 +73,7 @@ def filling_job(
     reach = settings.reach or ((ny, nx) if whole else (int(side) // 8,) * 2)
     rows = _cuts(ny, reach[0], side, False)
     cols = _cuts(nx, reach[1], side, field.grid.wraps)
-    cells, slots = rows.longest * cols.longest, Timeline.of(field).slots
+    cells, slots = rows.longest * cols.longest, StepOrder.of(field).slots
     time = _time_cuts(count, cells, slots is not None)
     boxes = list(stack.pieces(slice(0, count)))
     moments = total([stack.map(first_moments, box, *box[1:], (ny, nx)) for box in boxes])

@@ -27,7 +27,7 @@ from direg_geo.methods.kriged import check_minimum, is_number, kriging_settings,
 from direg_geo.methods.model_matching import Guide, match
 from direg_geo.methods.quantity import limits
 from direg_geo.methods.sizes import check_fields_fit
-from direg_geo.methods.timeline import AS_STORED, Timeline
+from direg_geo.methods.step_order import AS_STORED, StepOrder
 
 __all__ = ["DEFAULT_GAP", "MODEL_UNUSED", "NoModelWarning", "smooth"]
 
@@ -87,8 +87,8 @@ def _krige(
     denoising, fills, results = Denoising(field, guide, settings), settings.reach != (0, 0), []
     whole_pass = fills or isinstance(tables, da.Array)
     join, settings = partial(merged, settings.members or 0), replace(settings, noise_free=True)
-    timeline = Timeline.of(field) if fills else Timeline(None, AS_STORED)
-    stacks = map(timeline.sort, field.stacks)
+    in_order = StepOrder.of(field) if fills else StepOrder(None, AS_STORED)
+    stacks = map(in_order.sort, field.stacks)
     for number, (stack, table) in enumerate(zip(stacks, tables, strict=True)):
         model_map = task(ModelMap, as_input(table), guide.places)
         bounds = [data_bounds(stack, span, limits(field)) for span in denoising.time.read]
@@ -97,7 +97,7 @@ def _krige(
             solve = partial(_fill_near_data, field.name, chosen)
             jobs.append(filling_job(field, stack, guide, model_map, settings, solve))
         layers = reduce(join, solve_blocks(stack, number, jobs, whole_pass))
-        results.append(timeline.unsort(bounded(layers, bounds, minimum, settings.error)))
+        results.append(in_order.unsort(bounded(layers, bounds, minimum, settings.error)))
     return da.stack(results, axis=1)
 
 

@@ -44,7 +44,9 @@ def test_a_member_depends_on_its_seed_and_number_alone(noisy, no_compute, monkey
 @pytest.mark.parametrize("lifetime", [0, 3])
 def test_members_of_a_noisy_field_have_no_seam_at_a_gap_and_no_noise_in_it(lifetime):
     rng, hole = np.random.default_rng(0), np.hypot(*np.indices((48, 48)) - 23.5) < 8
-    truth = gaussian_filter(rng.standard_normal((12, 48, 48)), (lifetime, 4, 4), mode="wrap")
+    truth = gaussian_filter(
+        rng.standard_normal((8 + 6 * lifetime, 48, 48)), (lifetime, 4, 4), mode="wrap"
+    )
     values = truth / truth.std() + 0.4 * rng.standard_normal(truth.shape)
     values[4:8, hole] = np.nan
     field = xr.DataArray(values, dims=("time", "y", "x"), name="sst")

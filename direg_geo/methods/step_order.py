@@ -15,14 +15,14 @@ AS_STORED = slice(None)
 
 
 @dataclass(frozen=True)
-class Timeline:
+class StepOrder:
     """`slots` number the beat of each sorted replicate. Members of an ensemble have none."""
 
     slots: NDArray | None
     order: NDArray | slice
 
     @classmethod
-    def of(cls, field: Field) -> "Timeline":
+    def of(cls, field: Field) -> "StepOrder":
         if all(holds_members(dim) or field.source.sizes[dim] == 1 for dim in field.replicates):
             return cls(None, AS_STORED)
         try:
