@@ -11,6 +11,7 @@ _RUNS = 4  # of steps, in which cells are hidden if the gaps would hide too many
 # Steps and cells over which the data round a missing cell are counted.
 _SURROUNDINGS = ((0, 1, 1), (0, 3, 3), (0, 8, 8), (0.7, 0, 0), (1, 1.5, 1.5), (3, 3, 3))
 _NEAR, _WIDE = (0.7, 2, 2), (2, 4, 4)
+_HEAVY = 2.0  # times the mean rain, beyond which errors may grow at another rate
 _SAMPLES, _RIDGE, _ROUNDS = 40_000, 0.03, 25
 _COVERED, _NORMAL = 0.95, 1.96
 
@@ -51,7 +52,8 @@ def activity(filled: NDArray, seen: NDArray, at: NDArray, least: float | None) -
     if least is not None:
         wet = np.maximum(filled - least, 0)
         wet /= wet.mean() + 1e-20
-        sizes += [wet[at], gaussian_filter(wet, _NEAR, truncate=2)[at]]
+        near = gaussian_filter(wet, _NEAR, truncate=2)[at]
+        sizes += [wet[at], near, np.maximum(near, _HEAVY)]
     return np.log(np.stack(sizes, axis=1) + 0.02)
 
 
