@@ -184,6 +184,8 @@ def contour_rows(rain: xr.DataArray, step: int) -> Rows:
             pairs.append([here[["azimuth", *LENGTHS]].to_dataarray().values.T, direct])
     for name, both in zip(CONTOURS, np.moveaxis(pairs, 2, 0), strict=True):
         ours, direct = both[np.isfinite(both).all(axis=(1, 2))].transpose(1, 2, 0)
+        if not ours.size:  # every contour lies within the first ray's length, or beyond the last
+            continue
         along, across = ours[1:] / direct[1:]
         turn = np.degrees(np.median(angle_error(*np.radians([ours[0], direct[0]]))))
         shares = across > 1.2 * along, along > 1.2 * across

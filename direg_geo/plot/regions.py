@@ -171,10 +171,16 @@ def _draw_comparison(parts: list[panels.Panel], ax: Any, with_key: bool) -> Any:
     return panels.returned(axes)
 
 
+def _has_estimate(result: xr.Dataset) -> np.ndarray:
+    if "p_step" in result:  # whose axes lie along time
+        return np.isfinite(result["p_step"].to_numpy())
+    return marks.Kinds.of(result).marked
+
+
 def _page(results: list[xr.Dataset]) -> tuple[Grid, xr.Dataset, view.Points]:
     """A raster over the regions with an estimate, to lay out the page by, and their points."""
     shapes = np.concatenate([outlines_of(one) for one in results])
-    known = np.concatenate([marks.Kinds.of(one).marked for one in results])
+    known = np.concatenate([_has_estimate(one) for one in results])
     known &= ~shapely.is_empty(shapes)
     shapes = shapes[known] if known.any() else shapes
     if shapely.is_empty(shapes).all():

@@ -25,7 +25,7 @@ def air():
 @pytest.mark.parametrize("name", FILES)
 def test_every_saved_result_has_a_row_for_each_estimate(name, tmp_path):
     result = open_result(SAVED / name)
-    main_variable = result["azimuth" if "azimuth" in result else "variogram"]
+    main_variable = result[next(v for v in ("azimuth", "variogram", "u", "rmse") if v in result)]
     table = result.direg.table()
     assert list(table)[: main_variable.ndim] == list(main_variable.dims)
     np.testing.assert_array_equal(table[main_variable.name], main_variable.values.ravel())
