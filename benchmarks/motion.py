@@ -116,7 +116,7 @@ def radar_rows(data: Path, starts: int) -> Iterator[list[str]]:
         errors = np.sqrt(np.mean(squares, axis=0))
         for (method, taken), error in zip(seconds.items(), errors / errors[1], strict=True):
             speed = np.median(taken) / np.median(seconds["Lucas-Kanade"])
-            yield [name, method, f"{error[0]:.3f}", f"{error[2]:.3f}", f"{speed:.2g}"]
+            yield [name, method, f"{error[0]:.3f}", f"{error[2]:.3f}", f"{speed:.2f}"]
 
 
 def main(argv: list[str] | None = None) -> None:
