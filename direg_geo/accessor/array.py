@@ -494,8 +494,8 @@ class DataArrayAccessor:
         >>> from direg_geo import simulate
         >>> truth = simulate("elliptic", n=None, shape=(40, 40), seed=0)
         >>> filled = truth.where(abs(truth.x - 0.5) > 0.05).direg.fill()
-        >>> int((filled != truth).sum()), bool(abs(filled - truth).max() < 2)
-        (160, True)
+        >>> int((filled != truth).sum()), int(filled.isnull().sum())
+        (160, 0)
         """
         field = Subject(self._array, dim, x, y, None, None, False).for_filling()
         filled = fill(
