@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter
 from benchmarks.filling import rms
 from direg_geo.core.kriging import in_time
 from direg_geo.core.kriging.block import KrigingSettings
+from direg_geo.core.kriging.in_time import Beats, _persists
 from direg_geo.core.kriging.spectral.space_time import Effort, SpaceTimeSpectrum, Unknowns
 from direg_geo.methods import filling, kriged
 
@@ -94,3 +95,14 @@ def test_time_costs_nothing_where_it_tells_nothing(dim, lifetime, monkeypatch):
     truth = weather(12, lifetime)
     seen = without_steps(truth, [5]).drop_vars("time").rename(time=dim)
     assert np.ptp((seen.direg.fill()[5] - seen.mean(dim)).values) < 1e-5
+
+
+def test_one_pattern_that_keeps_its_sign_by_chance_is_not_persistence():
+    """Terrain gains in wet years and loses in dry ones, and five wet years may run together."""
+    rng = np.random.default_rng(0)
+    wetness = np.array([1, 1.2, 0.8, 1.1, 0.9, -1, -1.1, -0.8, -1.2, 0.3, -1.2])
+    fields = wetness[:, None, None] * rng.normal(size=(40, 40)) + rng.normal(0, 0.2, (11, 40, 40))
+    beats = Beats.of(np.arange(11))
+    assert not _persists(fields, beats)
+    moving = np.array([np.roll(fields[0], step, axis=1) for step in range(11)])
+    assert _persists(moving, beats)

@@ -19,6 +19,7 @@ _FEWEST_STEPS, _FEWEST_HIDDEN = 5, 50
 _FEWEST_PAIRS = 200
 _SPARSEST = 4  # beats of the record for each step that is stored
 _PERSISTENT = 0.5  # the correlation with the next step from which time is tried
+_SURE = 4.0  # standard errors over the pairs of steps, by which it must exceed zero
 _TRIAL_ROUNDS, _LAST_ROUNDS, _DRAWS = 3, 6, 2
 _LEAST_LEFT = 0.05  # of an error's variance, once that of the noise is taken out
 _DECISIVE = 0.02  # of the squared error: a blend must gain this much to be worth a second fill
@@ -69,7 +70,28 @@ def _persists(fields: NDArray, beats: Beats) -> bool:
 
     pairs, variance = lagged(seen.astype(np.float32)), np.mean(anomalies[seen] ** 2)
     covariance = lagged(anomalies) / np.maximum(pairs, max(pairs.max() / 8, _FEWEST_PAIRS))
-    return bool(covariance.max() > _PERSISTENT * variance > 0)
+    if not covariance.max() > _PERSISTENT * variance > 0:
+        return False
+    shift = np.unravel_index(covariance.argmax(), shape)
+    each = [_correlation(anomalies, seen, order[[k, k + 1]], shift, shape) for k in nearest]
+    found = np.array([r for r in each if np.isfinite(r)])
+    # One shared pattern, such as terrain in wet and dry years, can keep its sign by chance.
+    return bool(len(found) > 2 and found.mean() - _SURE * found.std(ddof=1) / len(found) ** 0.5 > 0)
+
+
+def _correlation(
+    anomalies: NDArray, seen: NDArray, steps: NDArray, shift: tuple, box: tuple
+) -> float:
+    """Of two steps where both are seen, with the second shifted round the padded `box`."""
+    padding = [(0, 0), *((0, side - n) for side, n in zip(box, seen.shape[1:], strict=True))]
+    first, second = np.pad(
+        np.where(seen[steps], anomalies[steps], np.nan), padding, constant_values=np.nan
+    )
+    second = np.roll(second, np.negative(shift), axis=(0, 1))
+    both = np.isfinite(first + second)
+    a, b = first[both].astype(float), second[both].astype(float)
+    size = np.sqrt((a @ a) * (b @ b))
+    return float(a @ b / size) if size and both.sum() >= _FEWEST_HIDDEN else np.nan
 
 
 def krige_in_time(
