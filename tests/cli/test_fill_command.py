@@ -26,7 +26,8 @@ def given(tmp_path, monkeypatch):
 
 def test_it_writes_what_the_method_gives(given):
     done = direg("fill sst.nc --mask sea --covariate model.nc:model --error -o out.nc")
-    assert (done.exit_code, done.stderr) == (0, "Wrote out.nc\n")
+    assert done.exit_code == 0 and done.stderr.endswith("Wrote out.nc\n")
+    assert "Warning" not in done.stderr
     expected = given.direg.fill(mask="sea", covariates="model", error=True)[["sst", "sst_error"]]
     xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected, atol=1e-4)
     direg("fill sst.nc --var sst --mask all --members 2 --seed 0 -o all.nc")

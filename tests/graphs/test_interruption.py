@@ -16,6 +16,14 @@ from direg_geo.methods import filling
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends signals to a thread")
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_is_heard():
+    """A shell starts a background job with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.fixture(scope="module")
 def cloudy():
     field = simulate("elliptic", n=4, shape=(30, 30), sigma=0.05, seed=0)
