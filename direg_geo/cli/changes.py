@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from direg_geo.cli.report import each_estimate, plain_values
+from direg_geo.cli.report import bearings_from, each_estimate, plain_values, reasons_in_words
 from direg_geo.cli.wording import REASONS, label_in_words, table
 from direg_geo.core.status import Status
 from direg_geo.labels.dates import dates_in_words, in_order, periods_of, time_dim
-from direg_geo.labels.reading import on_globe
 from direg_geo.labels.results import replicates_in_words, window_in_words
 
 _FORMS = {"h": ".2f", "azimuth": ".1f", "ratio": ".2f"}
@@ -20,7 +19,7 @@ _COMMONEST = 5  # dates, in the report of a map
 
 def require_estimate(result: xr.Dataset) -> None:
     if result.p_step.isnull().all():
-        reasons = ", or ".join(REASONS[Status(code)] for code in np.unique(result.status))
+        reasons = reasons_in_words(result)
         raise ValueError(
             f"No changes can be sought in {result.attrs['variable']!r}: {reasons}. Check the "
             "variable, that --bbox lies over data, and that --by leaves each group enough dates."
@@ -30,7 +29,7 @@ def require_estimate(result: xr.Dataset) -> None:
 def as_json(result: xr.Dataset) -> str:
     """One object, or a list of them where there are groups."""
     shared = {key: result.attrs[key] for key in ("variable", "method", "resolution")}
-    shared["azimuth_from"] = _origin(result)
+    shared["azimuth_from"] = bearings_from(result)
     records = [shared | labels | record for labels, record in _records(result)]
     return json.dumps(records if len(records) > 1 else records[0], indent=2, allow_nan=False)
 
@@ -43,11 +42,10 @@ def as_text(result: xr.Dataset) -> str:
         rows = [labels | _row(record) for labels, record in _records(result)]
         return "\n".join([_title(result), *table(rows)])
     blocks = [_block(_title(result, *labels.values()), one) for labels, one in _records(result)]
-    return "\n\n".join(blocks) + f"\n  The azimuth is in degrees clockwise from {_origin(result)}."
-
-
-def _origin(result: xr.Dataset) -> str:
-    return "north" if on_globe(result) else "+y"
+    return (
+        "\n\n".join(blocks)
+        + f"\n  The azimuth is in degrees clockwise from {bearings_from(result)}."
+    )
 
 
 def _title(result: xr.Dataset, *labels: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from direg_geo import io
-from direg_geo.cli.report import each_estimate, over_regions, plain_values
+from direg_geo.cli.report import each_estimate, over_regions, plain_values, reasons_in_words
 from direg_geo.cli.wording import REASONS, label_in_words, scale_in_words, table, with_error
 from direg_geo.core.status import Status
 
@@ -25,7 +25,7 @@ def of_files(first: Path, second: Path, level: float) -> xr.Dataset:
             str, paths
         )
     if result.p_value.isnull().all():
-        reasons = ", or ".join(REASONS[Status(code)] for code in np.unique(result.status))
+        reasons = reasons_in_words(result)
         raise ValueError(
             f"Nowhere do both results have an estimate: {reasons}. Check that they cover the same "
             "ground."

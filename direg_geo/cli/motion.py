@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from direg_geo.cli.report import each_estimate, labels_of, over_regions, plain, plain_values, title
+from direg_geo.cli.report import (
+    bearings_from,
+    each_estimate,
+    labels_of,
+    over_regions,
+    plain,
+    plain_values,
+    reasons_in_words,
+    title,
+)
 from direg_geo.cli.wording import REASONS, table, three_digits, with_error
 from direg_geo.core.status import Status
 from direg_geo.labels.motion import lag_in_words
@@ -16,7 +25,7 @@ from direg_geo.labels.results import window_in_words
 
 def require_estimate(result: xr.Dataset) -> None:
     if result.speed.isnull().all():
-        reasons = ", or ".join(REASONS[Status(code)] for code in np.unique(result.status))
+        reasons = reasons_in_words(result)
         raise ValueError(
             f"No motion can be estimated for {result.attrs['variable']!r}: {reasons}. Check the "
             "variable and --bbox, or try steps that are closer in time or a larger area."
@@ -29,7 +38,7 @@ def as_json(result: xr.Dataset) -> str:
     shared = {
         "lag": int(result.attrs["lag"]),
         "step_seconds": result.attrs.get("step_seconds"),
-        "heading_from": _origin(result),
+        "heading_from": bearings_from(result),
         "speed_units": result.speed.attrs["units"],
         "time_units": result.lifetime.attrs["units"],
     }
@@ -53,12 +62,9 @@ def as_text(result: xr.Dataset) -> str:
     if not dims:
         return "\n".join([heading, *(f"  {k:<17} {v}" for k, v in _block(result).items())])
     rows = [labels_of(one, dims) | _row(one) for one in each_estimate(result, dims)]
-    note = f"  The heading is where the pattern goes, in degrees clockwise from {_origin(result)}."
+    north = bearings_from(result)
+    note = f"  The heading is where the pattern goes, in degrees clockwise from {north}."
     return "\n".join([heading, *table(rows), note, *over_regions(result)])
-
-
-def _origin(result: xr.Dataset) -> str:
-    return "north" if on_globe(result) else "+y"
 
 
 def _units(result: xr.Dataset) -> tuple[str, str]:
@@ -78,9 +84,9 @@ def _block(one: xr.Dataset) -> dict[str, str]:
     form, east = three_digits(values["speed"]), "east" if on_globe(one) else "+x"
     forms = {
         "speed": (form, speed),
-        "heading": (".1f", f"degrees clockwise from {_origin(one)}, where it goes"),
+        "heading": (".1f", f"degrees clockwise from {bearings_from(one)}, where it goes"),
         "u": (form, f"{speed} towards {east}"),
-        "v": (form, f"{speed} towards {_origin(one)}"),
+        "v": (form, f"{speed} towards {bearings_from(one)}"),
         "correlation_time": (None, f"{time}, at a fixed place"),
         "lifetime": (None, f"{time}, moving with the pattern"),
     }

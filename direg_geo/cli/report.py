@@ -236,3 +236,12 @@ def plain(scalar: xr.DataArray) -> Any:
     if scalar.dtype.kind not in "biuf":
         return str(scalar.values)
     return scalar.item() if np.isfinite(scalar) else None
+
+
+def bearings_from(result: xr.Dataset) -> str:
+    return "north" if on_globe(result) else "+y"
+
+
+def reasons_in_words(result: xr.Dataset) -> str:
+    """Every status that a result holds."""
+    return ", or ".join(REASONS[Status(code)] for code in np.unique(result.status))

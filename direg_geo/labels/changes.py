@@ -3,6 +3,7 @@
 import xarray as xr
 
 from direg_geo.labels.field import Field
+from direg_geo.labels.results import for_result
 from direg_geo.labels.timeline import Timeline
 
 _SERIES = {
@@ -30,12 +31,9 @@ def along_time(result: xr.Dataset, field: Field, line: Timeline) -> xr.Dataset:
         for name, coord in field.source.coords.variables.items()
         if coord.dims == (line.dim,) and name not in DESCRIBED
     }
-    for coord in coords.values():
-        coord.attrs = {key: value for key, value in coord.attrs.items() if key != "bounds"}
-        coord.encoding = {k: v for k, v in coord.encoding.items() if k in ("units", "calendar")}
     places = result["status"].dims[-2:] if "window" in result.attrs else ()
     result = result.drop_vars("lag").isel(lag=line.along).rename_dims(lag=line.dim)
     step = result["step"].astype(bool) & xr.Variable([line.dim], line.first)
     result["step"] = result["step"].copy(data=step.data)
     result["trend"] = result["trend"].copy(data=result["trend"].data.astype(bool))
-    return result.assign_coords(coords).transpose(..., line.dim, *places)
+    return result.assign_coords(for_result(coords)).transpose(..., line.dim, *places)

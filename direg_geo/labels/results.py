@@ -262,6 +262,11 @@ def _coords(field: Field, windows: Windows) -> dict[Any, xr.Variable]:
     if not windows.whole:
         centres = field.grid.coords_at(windows.rows.centres, windows.cols.centres)
         coords |= {name: field.unflip(coord) for name, coord in centres.items()}
+    return for_result(coords)
+
+
+def for_result(coords: dict[Any, xr.Variable]) -> dict[Any, xr.Variable]:
+    """Strip copies of the input's coordinates, in place, of their bounds and their storage."""
     for coord in coords.values():
         coord.attrs = {key: value for key, value in coord.attrs.items() if key != "bounds"}
         coord.encoding = {k: v for k, v in coord.encoding.items() if k in ("units", "calendar")}

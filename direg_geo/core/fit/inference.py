@@ -73,7 +73,3 @@ def false_discovery_rates(p_values: NDArray) -> NDArray:
     found = np.empty(flat.shape)
     np.put_along_axis(found, order, np.fmin.accumulate(rates[:, ::-1], axis=1)[:, ::-1], 1)
     return found.reshape(p_values.shape)
-
-
-def discoveries(p_values: NDArray, level: float) -> NDArray[np.bool_]:
-    return false_discovery_rates(p_values) <= level
