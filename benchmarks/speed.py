@@ -113,6 +113,9 @@ def start_rows(box: xr.DataArray, repeats: int, compiling: bool) -> Iterator[lis
         if compiling:
             ours = seconds(partial(angle, empty_cache=True), repeats)
             yield row("the same with an empty kernel cache", ours, *peer)
+            demo = partial(python, "-m", "direg_geo", "demo", "--plot", Path(folder, "demo.png"))
+            first = seconds(partial(demo, empty_cache=True), repeats)
+            yield row("the first `direg demo`", first, "a later one", seconds(demo, repeats + 1))
 
 
 def load(data: Path | None, quick: bool) -> tuple[xr.DataArray, xr.DataArray]:
