@@ -10,12 +10,14 @@ import argparse
 import os
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import rasterio
+import xarray as xr
 from distributed import Client
 
 from benchmarks import climate
@@ -25,15 +27,19 @@ from direg_geo import open_stack
 SHAPE, DISTINCT, THIRTY_YEARS = (3105, 7025), 8, 10_957
 
 
+def write_day(path: Path, day: np.ndarray) -> None:
+    place = {"crs": "EPSG:4269", "transform": rasterio.Affine(1 / 120, 0, -125, 0, -1 / 120, 50)}
+    size = {"count": 1, "height": day.shape[0], "width": day.shape[1], "dtype": "float32"}
+    with rasterio.open(path, "w", nodata=-9999, **place, **size) as file:
+        file.write(np.nan_to_num(day, nan=-9999), 1)
+
+
 def write_days(folder: Path, shape: tuple[int, int]) -> list[Path]:
     field = climate.Gaussian(climate.matern(0.5, 20, 2, 0.5), 512)
-    place = {"crs": "EPSG:4269", "transform": rasterio.Affine(1 / 120, 0, -125, 0, -1 / 120, 50)}
-    size = {"count": 1, "height": shape[0], "width": shape[1], "dtype": "float32"}
     paths = [folder / f"{day}.tif" for day in range(DISTINCT)]
     for path, day in zip(paths, field.draw(np.random.default_rng(0), DISTINCT), strict=True):
-        with rasterio.open(path, "w", nodata=-9999, **place, **size) as file:
-            whole = np.pad(day, [(0, max(n - len(day), 0)) for n in shape], "wrap")
-            file.write(whole[: shape[0], : shape[1]], 1)
+        whole = np.pad(day, [(0, max(n - len(day), 0)) for n in shape], "wrap")
+        write_day(path, whole[: shape[0], : shape[1]])
     return paths
 
 
@@ -48,16 +54,23 @@ def peak_gigabytes() -> float:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
-def mapped(folder: Path) -> tuple[int, float, float]:
-    """Tasks, seconds, and the greatest peak memory of two fresh workers. Needs Linux."""
+def on_two_workers(
+    work: Callable[[], int], warm: Callable[[], None]
+) -> tuple[int, float, float, list[float]]:
+    """The tasks that `work` counts, its seconds, and fresh workers' CPU seconds and peak GB."""
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
-        stack = open_stack(folder)
-        client.run(_warm)
-        start = time.perf_counter()
-        lazy = stack.direg.detect(window=32)
-        lazy.compute()
+        client.run(warm)
+        start, used = time.perf_counter(), sum(client.run(time.process_time).values())
+        tasks = work()
         seconds = time.perf_counter() - start
-        return len(lazy.__dask_graph__()), seconds, max(client.run(peak_gigabytes).values())
+        used = sum(client.run(time.process_time).values()) - used
+        return tasks, seconds, used, list(client.run(peak_gigabytes).values())
+
+
+def mapped(stack: xr.Dataset) -> int:
+    lazy = stack.direg.detect(window=32)
+    lazy.compute()
+    return len(lazy.__dask_graph__())
 
 
 def _warm() -> None:
@@ -68,8 +81,9 @@ def _warm() -> None:
 
 def rows(paths: list[Path], run: Sequence[int], counted: int) -> Iterator[list[object]]:
     for days in run:
-        tasks, seconds, gigabytes = mapped(link_days(paths, days))
-        yield [days, tasks, f"{seconds:.0f}", f"{gigabytes:.1f}"]
+        work = partial(mapped, open_stack(link_days(paths, days)))
+        tasks, seconds, _, peaks = on_two_workers(work, _warm)
+        yield [days, tasks, f"{seconds:.0f}", f"{max(peaks):.1f}"]
     lazy = open_stack(link_days(paths, counted)).direg.detect(window=32)
     yield [counted, len(lazy.__dask_graph__()), "not run", ""]
 

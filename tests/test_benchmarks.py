@@ -1,6 +1,7 @@
 """Every benchmark runs at toy size and prints its table. Nothing here is timed."""
 
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -24,6 +25,7 @@ from benchmarks import (
     speed,
     stations,
     tricks,
+    year,
 )
 from direg_geo import simulate
 
@@ -133,6 +135,15 @@ def test_filling(capsys):
 def test_daily(capsys):
     daily.main(["--quick", "--count"])
     assert any("not run" in row for row in printed_rows(capsys))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
+def test_year(capsys, monkeypatch):
+    # Workers on threads share this process's kernels, and start at once.
+    monkeypatch.setattr(daily, "Client", partial(daily.Client, processes=False))
+    monkeypatch.setattr(year, "_warm", lambda *_: None)
+    year.main(["--quick"])
+    assert [row.split()[1] for row in printed_rows(capsys)[1:]] == list(year.JOBS)
 
 
 def test_speed(capsys):
