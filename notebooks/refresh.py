@@ -24,6 +24,7 @@ FOLDER = Path(__file__).resolve().parent
 WIDEST = 880  # pixels: a little more than a page of the site shows
 MOST_BYTES = 600_000  # of a notebook, since git keeps every version
 _ENVIRONMENT = {
+    "DASK_DIREG__PROGRESS": "False",  # each line would leave an empty output
     "MPLBACKEND": "module://matplotlib_inline.backend_inline",
     "PYTHONWARNINGS": "ignore:IProgress not found",  # said by tqdm, if an xarray plugin imports it
 }

@@ -5,21 +5,18 @@ import gc
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from typing import Any
 
 import click
-from tqdm import tqdm
-from tqdm.dask import TqdmCallback
 
 from direg_geo.core.arguments import spelt_as_options
-from direg_geo.core.jit.fallback import dispensable
 from direg_geo.core.jit.interpreted import one_off
+from direg_geo.graphs.progress import shown
 
 _CONNECT_SECONDS = 10
 _COLLECTIONS_A_FULL_ONE = 200
-_COMPILING = "Compiling for this machine, which can take half a minute. Later runs skip this."
 
 
 class PlainGroup(click.Group):
@@ -58,35 +55,10 @@ def _skip_last_collection() -> None:
     atexit.register(gc.freeze)
 
 
-def _compile_notice() -> Any:
-    """A context that says once why the progress bar stands still."""
-    from numba.core import event
-
-    class CompileNotice(event.Listener):
-        said = False
-
-        def on_start(self, started: event.Event) -> None:
-            if not self.said:
-                self.said = True
-                tqdm.write(_COMPILING, file=sys.stderr)
-
-        def on_end(self, ended: event.Event) -> None:
-            pass
-
-    return event.install_listener("numba:compile", CompileNotice())
-
-
 @contextmanager
 def running(scheduler: str | None, quiet: bool) -> Iterator[None]:
     """Compute on this machine's threads or on a cluster, showing the progress of long work."""
-    with ExitStack() as stack:
-        stack.enter_context(_cluster(scheduler, quiet) if scheduler else one_off())
-        if not (scheduler or quiet):
-            pause = 0.2 if sys.stderr.isatty() else 5
-            bar = {"unit": " tasks", "delay": 2, "mininterval": pause, "leave": False}
-            stack.enter_context(TqdmCallback(tqdm_class=tqdm, **bar))
-            with dispensable():
-                stack.enter_context(_compile_notice())
+    with _cluster(scheduler, quiet) if scheduler else one_off(), shown(not quiet):
         yield
 
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from direg_geo.core.interruption import interrupt, interruptible
 from direg_geo.graphs.forks import survive_forks
+from direg_geo.graphs.progress import MARK, follow_computations
 
 _LARGE_BYTES = 2**24  # below this, storing in place only adds a millisecond
 
@@ -32,6 +33,7 @@ def _end_running_tasks(graph: Any, state: Any, failed: bool) -> None:
 _ON_INTERRUPTION = Callback(finish=_end_running_tasks)
 
 survive_forks()
+follow_computations()
 
 
 def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> Delayed:
@@ -41,6 +43,7 @@ def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> 
     number of files. The name is random, so that no large argument is hashed.
     """
     _ON_INTERRUPTION.register()  # each time: computations that overlap can make dask forget it
+    follow_computations()
     graphs: dict[Any, Any] = {}
 
     def refer(value: Any) -> Any:
@@ -53,7 +56,7 @@ def task(function: Callable[..., Any], *args: Any, label: str | None = None) -> 
         graphs[id(delayed.dask), tuple(delayed.__dask_layers__())] = delayed
         return TaskRef(delayed.key)
 
-    name = f"{label or function.__name__}-{uuid4().hex}"
+    name = f"{MARK}{label or function.__name__}-{uuid4().hex}"
     layer: dict[Any, Task] = {name: Task(name, interruptible, *map(refer, (function, *args)))}
     return Delayed(name, HighLevelGraph.from_collections(name, layer, list(graphs.values())))
 

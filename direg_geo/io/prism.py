@@ -12,9 +12,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from tqdm import tqdm
-
 from direg_geo.core.arguments import arg
+from direg_geo.graphs.progress import Report, following, shown
 from direg_geo.io.read.finding.checksums import check_member
 from direg_geo.io.read.finding.kinds import describe_content
 from direg_geo.io.read.finding.names import PRISM_CREDIT, PRISM_ELEMENTS, label_names
@@ -84,7 +83,7 @@ def fetch_prism(
     pause
         Seconds between requests. PRISM's own sample script waits 2.
     progress
-        Whether to show a progress bar on standard error.
+        Whether to show the progress of a long download, in a script too.
     """
     wanted = _plan(element.lower(), first, last, period, resolution)
     address = (SERVICE if base_url is None else base_url).rstrip("/")
@@ -101,16 +100,12 @@ def fetch_prism(
     for grid in paths:
         _set_aside(damaged.get(grid, []), paths[grid])
     missing = [grid for grid in wanted if grid not in paths]
-    done = len(wanted) - len(missing)
-    hidden = not (progress and missing)
-    with tqdm(
-        desc=f"PRISM {element}", total=len(wanted), initial=done, unit="grid", disable=hidden
-    ) as bar:
+    words, done = f"Downloading PRISM {element}", len(paths)
+    with shown(progress), following(lambda: Report(words, len(paths) - done, len(missing))):
         for number, grid in enumerate(missing):
             time.sleep(pause if number else 0)
             paths[grid] = _by_itself(grid, _fetch(grid, address, folder, pause), folder)
             _set_aside(damaged.get(grid, []), paths[grid])
-            bar.update()
     print(f"Data: {PRISM_CREDIT}, accessed {datetime.date.today():%d %b %Y}.")
     return [paths[grid] for grid in wanted]
 

@@ -109,7 +109,13 @@ def test_annual_grids_open_as_a_stack(fetch, service, dest, capsys, monkeypatch)
     assert [pause for pause in pauses if pause] == [2, 2]
     printed = capsys.readouterr()
     assert "PRISM Group, Oregon State University, https://prism.oregonstate.edu" in printed.out
-    assert "3/3" in printed.err
+
+
+@pytest.mark.parametrize("shown", [True, False])
+def test_a_long_download_shows_its_progress(service, dest, shown, capsys, monkeypatch):
+    monkeypatch.setattr("direg_geo.graphs.progress._DELAY_SECONDS", 0)
+    fetch_prism("ppt", 1990, 1991, dest=dest, base_url=service.url, pause=0.1, progress=shown)
+    assert ("Downloading PRISM ppt" in capsys.readouterr().err) == shown
 
 
 def test_monthly_grids_at_800_m(fetch, service):
