@@ -7,7 +7,8 @@ from scipy.ndimage import distance_transform_edt
 
 from benchmarks.smoothing import best_eof, best_gaussian, holes, mse
 from direg_geo import simulate
-from direg_geo.core.kriging.spectral.spectrum import lags, model_spectrum, transform
+from direg_geo.core.kriging.spectral.fourier import transform
+from direg_geo.core.kriging.spectral.spectrum import lags, model_spectrum
 from direg_geo.core.kriging.spectral.tiles import MAP_TILING, ONE_MODEL_TILING
 
 

@@ -16,7 +16,8 @@ from scipy.special import ndtri
 from direg_geo.core.compiled import kernel
 from direg_geo.core.interruption import checkpoint
 from direg_geo.core.kriging.block import Layers
-from direg_geo.core.kriging.spectral.spectrum import multiplicity, restore, transform
+from direg_geo.core.kriging.spectral.fourier import restore, transform
+from direg_geo.core.kriging.spectral.spectrum import multiplicity
 from direg_geo.core.kriging.spectral.wiener import Filter
 from direg_geo.core.kriging.vecchia.weights import Weights
 
@@ -31,7 +32,7 @@ def spectral_errors(
     for tile, place in zip(white, (corners + size).tolist(), strict=True):
         rng = np.random.default_rng(layers.stream(member, *place))
         rng.standard_normal(dtype=np.float32, out=tile)
-    gain = np.maximum(1 - model.noise_share(), np.float32(1e-12))
+    gain = np.maximum(1 - model.noise_share, np.float32(1e-12))
     count = multiplicity(size)
     variance = model.rotation**2 @ (gain @ count / count.sum())[..., None]
     # Drawn for replicates and not components, whose signs and order hang on rounding.

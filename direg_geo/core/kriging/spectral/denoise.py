@@ -14,7 +14,7 @@ from direg_geo.core.kriging.spectral.block_tiles import BlockTiles
 from direg_geo.core.kriging.spectral.imputation import MOST_STEPS
 from direg_geo.core.kriging.spectral.noise import localise, replicate_levels
 from direg_geo.core.kriging.spectral.solve import Solution, solve
-from direg_geo.core.kriging.spectral.spectrum import multiplicity, restore
+from direg_geo.core.kriging.spectral.spectrum import multiplicity
 from direg_geo.core.kriging.spectral.tiles import Tiles, cut, paste
 from direg_geo.core.kriging.spectral.wiener import Filter, Prior
 
@@ -82,10 +82,9 @@ def _filter(tiles: Tiles, taper: NDArray, prior: Prior) -> tuple[Filter, NDArray
             "cells there keep more noise than their error says. Compare them with the input.",
             stacklevel=1,
         )
-    model, share = solution.filter, solution.filter.noise_share()
-    noise = restore(model.to_replicates(solution.components * share), len(taper))
+    model, noise = solution.filter, solution.noise
     offset = np.nan_to_num(tiles.mean / scale) + solution.centre
-    posterior = _posterior_variance(solution, share, len(taper)).astype(np.float32)
+    posterior = _posterior_variance(solution, len(taper)).astype(np.float32)
     localise(noise, tiles.values, tiles.seen, taper, offset, grows, posterior, model.noise)
     return model, noise, tiles.values, scale * tiles.live
 
@@ -97,11 +96,11 @@ def _may_grow(tiles: Tiles) -> NDArray:
     return (least > -_ROUNDING) & (_LEAST_CONTRAST * mean.min(axis=1) < 1)
 
 
-def _posterior_variance(solution: Solution, share: NDArray, size: int) -> NDArray:
+def _posterior_variance(solution: Solution, size: int) -> NDArray:
     """The kriging variance (tile, replicate) of a cell far from any gap."""
     model = solution.filter
     count = multiplicity(size)
-    kept = 1 - share @ count / count.sum()
+    kept = 1 - model.noise_share @ count / count.sum()
     of_replicates = (model.rotation**2 @ kept[..., None])[..., 0]
     # A replicate's weight on each pattern is itself estimated from the tile's noisy cells.
     of_patterns = (model.patterns / solution.cells)[:, None]

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.kriging.interpolation import interpolate
+from direg_geo.core.kriging.spectral.fourier import restore, transform
 from direg_geo.core.kriging.spectral.imputation import impute
-from direg_geo.core.kriging.spectral.spectrum import transform
 from direg_geo.core.kriging.spectral.terrain import with_quiet_noise
 from direg_geo.core.kriging.spectral.tiles import Tiles
 from direg_geo.core.kriging.spectral.wiener import Filter, Observed, Prior, learn_filter
@@ -22,7 +22,7 @@ class Solution:
     """A batch of tapered tiles with nothing missing, in the units of `Tiles.values`."""
 
     filter: Filter
-    components: NDArray  # (tile, component, frequency)
+    noise: NDArray  # (tile, replicate, y, x): what the filter removes
     centre: NDArray  # (tile, replicate): what was taken away before tapering
     cells: NDArray  # (tile,): how many independent values a replicate amounts to
     converged: bool = True
@@ -46,23 +46,25 @@ def solve(tiles: Tiles, taper: NDArray, prior: Prior) -> Solution:
         prior = with_quiet_noise(prior, spectra[:, 0], tiles.seen[:, 0], taper)
     if not gappy:
         sample = _observed(spectra, np.ones((len(count), size, size)), taper, count)
-        return Solution(*learn_filter(sample, prior), centre, sample.cells)
+        model, components = learn_filter(sample, prior)
+        components *= model.noise_share
+        return Solution(model, restore(model.to_replicates(components), size), centre, sample.cells)
     share = (tiles.seen & live).sum(axis=1, dtype=np.uint8) / np.maximum(count, 1)[:, None, None]
     anywhere = share > 0
     same_mask = bool((share[anywhere] == 1).all())
     missing = ~anywhere[:, None] if same_mask else ~tiles.seen & live
     sample = _observed(spectra, share, taper, count)
     for later in reversed(range(1 if same_mask else _ROUNDS)):
-        model, _ = learnt = learn_filter(sample, prior)
-        components = learnt[1] if sample.spectra is spectra else model.to_components(spectra)
-        tolerance = np.maximum(_TOLERANCE**2, _UNSEEN**2 / np.maximum(model.noise, 1e-30))
+        model, components = learn_filter(sample, prior)
+        if sample.spectra is not spectra:
+            components = model.to_components(transform(values))
+        tolerance = np.maximum(_TOLERANCE**2 * model.noise, _UNSEEN**2)
         allowed = tolerance * sample.coverage * taper.size * count
-        components, converged = impute(components, missing, model, allowed)
+        noise, converged = impute(values, components, missing, model, allowed)
         if later:
-            spectra = model.to_replicates(components)
             stand_in = _noise_like(missing & anywhere[:, None], model.noise, tiles.mean) * taper
-            sample = _observed(spectra + transform(stand_in), anywhere, taper, count)
-    return Solution(model, components, centre, sample.cells, converged)
+            sample = _observed(transform(values + stand_in), anywhere, taper, count)
+    return Solution(model, noise, centre, sample.cells, converged)
 
 
 def _observed(spectra: NDArray, share: NDArray, taper: NDArray, live: NDArray) -> Observed:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from direg_geo.core.kriging.spectral.fourier import transform
 from direg_geo.core.kriging.spectral.tiles import Tiling
 
 # Shares of all frequencies, from the strongest in the model to the weakest. Narrow where power
@@ -27,16 +28,6 @@ class Spectrum:
 
     def __getitem__(self, tiles: NDArray) -> "Spectrum":
         return Spectrum(self.power[tiles], self.band[tiles])
-
-
-def transform(tiles: NDArray) -> NDArray:
-    """(..., y, x) to (..., frequency)."""
-    return fft.rfft2(tiles, norm="ortho").reshape(*tiles.shape[:-2], -1)
-
-
-def restore(spectra: NDArray, size: int) -> NDArray:
-    """The inverse of `transform`."""
-    return fft.irfft2(spectra.reshape(*spectra.shape[:-1], size, -1), s=(size, size), norm="ortho")
 
 
 @cache
@@ -63,7 +54,7 @@ def model_spectrum(variogram: NDArray, tiling: Tiling) -> Spectrum:
     half[:, 0] *= 0.5  # both half planes hold this row
     folded = half[:, :, size - 1 :].copy()
     folded[:, :, 1:] += half[:, :, : size - 1]
-    power = 2 * fft.rfft2(folded).real.reshape(len(variogram), -1)
+    power = 2 * size * transform(folded).real
     # A variogram fixes the covariance only up to a constant, which reaches the taper's own
     # frequencies. Take the constant that leaves the tile's mean with no variance.
     leak = np.abs(transform(tiling.taper.astype(float))) ** 2

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.kriging.spectral.spectrum import BANDS, multiplicity, restore
+from direg_geo.core.kriging.spectral.fourier import restore
+from direg_geo.core.kriging.spectral.spectrum import BANDS, multiplicity
 from direg_geo.core.kriging.spectral.wiener import Prior
 
 # The first band of coarse, middle and fine detail. The coarse only sorts the squares: sorted by

@@ -1,7 +1,7 @@
 """The fixed lattice of overlapping, tapered tiles on which a raster is filtered."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from direg_geo.core.compiled import kernel
 
 _LEAST_MARGIN = 0.4  # of the ramp lies beyond the grid, so its edge has over half the full weight
+_STRETCH = 0.1  # of the overlap may be given up, where that saves two tiles
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """Squares of `size` cells, at most `step` apart."""
+    """Squares of `size` cells, about `step` apart."""
 
     size: int
     step: int
@@ -30,19 +31,23 @@ class Tiling:
         return np.outer(line, line).astype(np.float32)
 
     def starts(self, cells: slice, length: int) -> NDArray:
-        """The first cell of each tile that holds any of `cells`, along an axis of `length`.
+        """The first cell of each tile that holds any of `cells`, along an axis of `length`."""
+        starts = self._lattice(length)
+        return starts[(starts < cells.stop) & (starts + self.size > cells.start)]
 
-        The lattice is the same from either end, so that a mirrored raster gets the mirrored answer.
-        """
+    @lru_cache(32)  # noqa: B019  (there are two tilings)
+    def _lattice(self, length: int) -> NDArray:
+        """The same from either end, so that a mirrored raster gets the mirrored answer."""
         spare = length + 2 * round(_LEAST_MARGIN * self.overlap) - self.size
         count = max(-(-spare // self.step), 0) + 1
-        count += length % 2 and count % 2  # no tile can lie on the middle of an odd length
-        span = min((count - 1) * self.step, length + 2 * self.overlap - self.size)
+        if length % 2 and count % 2:  # no tile can lie on the middle of an odd length
+            count += -1 if 0 < spare <= (count - 2) * (self.step + _STRETCH * self.overlap) else 1
+        span = min(max((count - 1) * self.step, spare), length + 2 * self.overlap - self.size)
         # Twice the distance from the middle of the axis to the middle of each tile.
         away = np.linspace(-1, 1, count) * max(span, 0) * (count > 1)
         twice = (np.abs(away) + 1e-6 - length % 2) // 2 * 2 + length % 2
         starts = (np.where(np.arange(count) < count / 2, -twice, twice) + length - self.size) // 2
-        return starts[(starts < cells.stop) & (starts + self.size > cells.start)].astype(int)
+        return starts.astype(int)
 
     def corners(self, rows: slice, cols: slice, shape: tuple[int, int]) -> NDArray:
         """The first (row, column) of each tile that holds any cell of a rectangle of a grid."""

@@ -45,20 +45,15 @@ class Filter:
     """The covariance of each tile, which is diagonal in components and frequencies."""
 
     rotation: NDArray  # (tile, replicate, component), strongest first
-    signal: NDArray  # (tile, component, frequency)
+    noise_share: NDArray  # (tile, component, frequency): one minus the gain of :eq:`eq-wiener`
     noise: NDArray  # (tile,)
     patterns: NDArray  # (tile,): how many components stand out
 
     def to_components(self, spectra: NDArray) -> NDArray:
-        return _mix(self.rotation.mT, spectra)
+        return mix(self.rotation.mT, spectra)
 
     def to_replicates(self, spectra: NDArray) -> NDArray:
-        return _mix(self.rotation, spectra)
-
-    def noise_share(self) -> NDArray:
-        """One minus the Wiener gain of :eq:`eq-wiener`."""
-        noise = self.noise[:, None, None]
-        return noise / (self.signal + noise)
+        return mix(self.rotation, spectra)
 
 
 def learn_filter(sample: Observed, prior: Prior) -> tuple[Filter, NDArray]:
@@ -69,7 +64,7 @@ def learn_filter(sample: Observed, prior: Prior) -> tuple[Filter, NDArray]:
     average = (member / width[..., None]).mT
     shape = np.maximum((spectrum.power[:, None] @ average)[:, 0], 1e-9).astype(float)
     rotation, patterns = _patterns(sample, spectrum, average, shape)
-    components = _mix(rotation.mT, sample.spectra)
+    components = mix(rotation.mT, sample.spectra)
     power = _power(components.view(np.float32)) @ average / sample.coverage[:, None, None]
 
     index = np.arange(rotation.shape[1])
@@ -92,15 +87,17 @@ def learn_filter(sample: Observed, prior: Prior) -> tuple[Filter, NDArray]:
     # Divided by unequal noise levels, the bulk's signals differ too. The strong bands say how.
     strong = (power[..., _STRONG] / (bulk[:, None, _STRONG] + 1e-30)).mean(axis=2, keepdims=True)
     levels *= np.where(in_bulk & np.reshape(prior.uneven, (-1, 1, 1)), strong, 1)
-    signal = _spread(levels, spectrum.power, spectrum.band)
-    return Filter(rotation, signal, noise.astype(np.float32), patterns), components
+    noise = noise.astype(np.float32)
+    share = _noise_share(levels, spectrum.power, spectrum.band, noise)
+    return Filter(rotation, share, noise, patterns), components
 
 
-def _mix(matrix: NDArray, spectra: NDArray) -> NDArray:
-    """Combine along axis 1, treating complex values as pairs of real ones."""
+def mix(matrix: NDArray, images: NDArray) -> NDArray:
+    """Combine cells or spectra along axis 1, treating complex values as pairs of real ones."""
     if matrix.shape[1] == 1:
-        return spectra
-    return (matrix @ spectra.view(np.float32)).view(np.complex64)
+        return images
+    flat = images.reshape(*images.shape[:2], -1).view(np.float32)
+    return (matrix @ flat).view(images.dtype).reshape(images.shape)
 
 
 def _patterns(
@@ -114,8 +111,9 @@ def _patterns(
     power = _variance(sample.spectra)[:, None] @ average + np.float32(1e-12)
     floor = 0.9 * power.min(axis=2, keepdims=True)
     levels = ((power - floor) / shape[:, None]).astype(np.float32)
-    expected = _spread(levels, spectrum.power, spectrum.band) + floor
-    weight = np.sqrt(multiplicity(sample.size) / expected)
+    floor = floor[:, 0, 0]
+    share = _noise_share(levels, spectrum.power, spectrum.band, floor)
+    weight = np.sqrt(share * multiplicity(sample.size) / floor[:, None, None])
     white = sample.spectra.view(np.float32) * np.repeat(weight, 2, axis=2)
     return principal_components(white, sample.live, sample.cells)
 
@@ -149,12 +147,22 @@ def _variance(spectra: NDArray) -> NDArray:
 
 
 @kernel
-def _spread(levels: NDArray, power: NDArray, band: NDArray) -> NDArray:
-    """The model's power times each component's level in its band, and never quite zero."""
-    tiles, components, _ = levels.shape
+def _noise_share(levels: NDArray, power: NDArray, band: NDArray, noise: NDArray) -> NDArray:
+    """Noise over signal plus noise. The signal is the model's `power` times its band's level."""
+    tiles, components, bands = levels.shape
     out = np.empty((tiles, components, power.shape[1]), np.float32)
     for t in range(tiles):
+        shape, floor = power[t], noise[t]
         for k in range(components):
-            for f in range(power.shape[1]):
-                out[t, k, f] = levels[t, k, band[t, f]] * power[t, f] + np.float32(1e-20)
+            row, before, alike = out[t, k], out[t, k - 1], k > 0
+            for b in range(bands):
+                alike &= levels[t, k, b] == levels[t, k - 1, b]
+            if alike:  # as the components of the bulk are
+                for f in range(len(row)):
+                    row[f] = before[f]
+                continue
+            for f in range(len(row)):
+                row[f] = levels[t, k, band[t, f]]
+            for f in range(len(row)):
+                row[f] = floor / (row[f] * shape[f] + floor + np.float32(1e-20))
     return out
