@@ -6,6 +6,7 @@ transposed for a second. SciPy gives the same spectra, and takes over where vect
 """
 
 from functools import cache
+from typing import Any
 
 import numba
 import numpy as np
@@ -44,7 +45,7 @@ def restore(spectra: NDArray, size: int) -> NDArray:
 
 
 def _is_fast(size: int) -> bool:
-    return size in _SIZES and has_vectors() and not numba.config.DISABLE_JIT
+    return size in _SIZES and has_vectors() and not getattr(numba.config, "DISABLE_JIT", False)
 
 
 def _workspace(size: int) -> tuple[NDArray, ...]:
@@ -116,7 +117,7 @@ def _backward(
         _down_columns(two, two, roots)
         for y in range(size):
             for x in range(0, size, _WIDTH):
-                at = np.int64(row[size - y]) * size + x
+                at: Any = np.int64(row[size - y]) * size + x
                 store(tiles, (t * size + y) * size + x, scale * load(two, at, _WIDTH))
 
 
