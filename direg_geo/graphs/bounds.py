@@ -33,8 +33,9 @@ def bounded(
 def _clip(block: NDArray, bounds: NDArray, is_field: NDArray, minimum: float | None) -> NDArray:
     if minimum is not None:
         bounds = np.maximum(bounds, minimum)
-    if not np.isfinite(bounds).any():
+    lower, upper = bounds[0].astype(block.dtype)
+    if not ((block < lower).any() or (block > upper).any()):
         return block
-    clipped = np.clip(block, *bounds[0].astype(block.dtype))
+    clipped = np.clip(block, lower, upper)
     clipped[~is_field] = block[~is_field]
     return clipped

@@ -58,9 +58,11 @@ def denoise_block(
         draws += out
         if layers.error:
             result[-1] = np.where(np.isnan(given) | layout.blind, np.nan, error)
-    if np.isfinite(bounds).any():
-        fields = result[: len(layers) - layers.error]
-        np.copyto(fields, given, where=(given <= bounds[0]) | (given >= bounds[1]))
+    for bound, reaches in zip(
+        bounds.astype(given.dtype), (np.less_equal, np.greater_equal), strict=True
+    ):
+        if np.isfinite(bound) and (held := reaches(given, bound)).any():
+            np.copyto(result[: len(layers) - layers.error], given, where=held)
     return result[:, block.replicates]
 
 

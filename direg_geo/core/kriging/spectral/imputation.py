@@ -7,7 +7,7 @@ from direg_geo.core.compiled import kernel
 from direg_geo.core.kriging.spectral.fourier import restore, transform
 from direg_geo.core.kriging.spectral.wiener import Filter, mix
 
-MOST_STEPS = 50  # an observed cell feels only the rim of a hole, which a few steps settle
+MOST_STEPS = 150  # a few usually do, since an observed cell feels only the rim of a hole
 
 
 def impute(

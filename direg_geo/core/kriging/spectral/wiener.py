@@ -59,9 +59,8 @@ class Filter:
 def learn_filter(sample: Observed, prior: Prior) -> tuple[Filter, NDArray]:
     """The terms of :eq:`eq-wiener` for each tile, and the tiles' spectra as components."""
     spectrum = prior.spectrum
-    member = (spectrum.band[:, None] == np.arange(BANDS)[:, None]) * multiplicity(sample.size)
-    width = np.maximum(member.sum(axis=2), 1e-3)
-    average = (member / width[..., None]).mT
+    average = np.zeros((*spectrum.band.shape, BANDS), np.float32)
+    width = _band_weights(spectrum.band, multiplicity(sample.size), average)
     shape = np.maximum((spectrum.power[:, None] @ average)[:, 0], 1e-9).astype(float)
     rotation, patterns = _patterns(sample, spectrum, average, shape)
     components = mix(rotation.mT, sample.spectra)
@@ -116,6 +115,20 @@ def _patterns(
     weight = np.sqrt(share * multiplicity(sample.size) / floor[:, None, None])
     white = sample.spectra.view(np.float32) * np.repeat(weight, 2, axis=2)
     return principal_components(white, sample.live, sample.cells)
+
+
+@kernel
+def _band_weights(band: NDArray, count: NDArray, average: NDArray) -> NDArray:
+    """Set the (tile, frequency, band) matrix that averages over bands, and return their widths."""
+    width = np.zeros((len(band), average.shape[2]), np.float32)
+    for t in range(len(band)):
+        for f in range(len(count)):
+            width[t, band[t, f]] += count[f]
+        for f in range(len(count)):
+            average[t, f, band[t, f]] = count[f] / width[t, band[t, f]]
+        for b in range(width.shape[1]):
+            width[t, b] = max(width[t, b], 1e-3)
+    return width
 
 
 @kernel
