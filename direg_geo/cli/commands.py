@@ -13,6 +13,7 @@ from direg_geo.cli import changes, comparison, filling, motion, options, report
 from direg_geo.cli.options import PATH, CommandRequest, FilesCommand, reads_files
 from direg_geo.cli.pictures import Picture, draws
 from direg_geo.cli.running import PlainGroup, running
+from direg_geo.core.fit.search import expect_a_map
 from direg_geo.core.memory import require_memory
 from direg_geo.geometry.grid import spatial_dims
 from direg_geo.geometry.stations.find import find_network, station_coords
@@ -44,10 +45,12 @@ def main() -> None:
 def demo(output: Path | None, plot: Picture) -> None:
     """Map 240 years of modelled air temperature over North America. Needs no files."""
     _check_outputs(output, plot, [str(SAMPLE)])
-    (field,) = io.open_sample().data_vars.values()
     with running(None, quiet=False):
-        result = field.direg.detect(window=10, step=2, anomalies=True).compute()
-        _deliver(result, field, output, plot)
+        expect_a_map()
+        (field,) = io.open_sample().data_vars.values()
+        result = field.direg.detect(window=10, step=2, anomalies=True)
+        plot.check(result)  # loads matplotlib, while a first run's fit compiles elsewhere
+        _deliver(result.compute(), field, output, plot)
 
 
 @main.command("map", cls=FilesCommand)

@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from direg_geo.core.arguments import spelt_as_options
+from direg_geo.core.jit.ahead import second_process_allowed
 from direg_geo.core.jit.interpreted import one_off
 from direg_geo.graphs.progress import shown
 
@@ -58,7 +59,13 @@ def _skip_last_collection() -> None:
 @contextmanager
 def running(scheduler: str | None, quiet: bool) -> Iterator[None]:
     """Compute on this machine's threads or on a cluster, showing the progress of long work."""
-    with _cluster(scheduler, quiet) if scheduler else one_off(), shown(not quiet):
+    with _cluster(scheduler, quiet) if scheduler else _here(), shown(not quiet):
+        yield
+
+
+@contextmanager
+def _here() -> Iterator[None]:
+    with one_off(), second_process_allowed():
         yield
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from direg_geo.core.fit import at_scale, regularity
+from direg_geo.core.fit import at_scale, regularity, search
 from direg_geo.core.fit.inference import NO_DIRECTION
 from direg_geo.core.fit.mixing import mixes_axes
 from direg_geo.core.status import Status
@@ -87,6 +87,7 @@ def _finest(grid: GridDomain, level: float | None) -> xr.Dataset:
         outputs["variogram"] = SURFACE
     else:
         lags = lags[is_fitted(lags)]
+        search.expect_a_map()
     found = grid.estimate(Request(lags, partial(_fit_finest, lags, grid.whole), outputs))
     result = labelled(grid, found, ["angle"], level, method="fit")
     return with_lags(result, grid) if grid.whole else result

@@ -1,5 +1,7 @@
 """Fit the power model in every window, by bounded least squares on logarithms."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,7 @@ from direg_geo.core.fit.jackknife import Emphasis
 from direg_geo.core.fit.linearise import linearise, project
 from direg_geo.core.fit.loop import fit_windows, screen_logarithms
 from direg_geo.core.fit.records import Fit, Variograms, Window, WindowFit
+from direg_geo.core.jit.ahead import compile_ahead
 from direg_geo.core.jit.interpreted import run_small
 from direg_geo.core.linear import dot
 from direg_geo.core.models import power as at
@@ -33,14 +36,26 @@ _BEYOND_CHANCE = 3.0  # errors of the shear: less is a chance slope, which it sh
 
 def fit(variograms: Variograms) -> Fit:
     """The fit, with the harmonics of all the lags, of the shortest and of the longer."""
-    found = Fit.blank(len(variograms.east), PARAMETERS, tests=3)
-    typical_lag = np.full(len(found.status), tuning.TYPICAL_LAG)
-    emphasis = Emphasis(typical_lag, logarithmic=True, weight_power=1.0)
+    emphasis, found = _blank(len(variograms.east))
     if len(found.status) == 1:
         run_small(_fit_power, variograms, emphasis, found)
     else:
         _fit_power(variograms, emphasis, found)
     return found
+
+
+def expect_a_map() -> None:
+    """The fit takes longer to compile than all the sums, so it should not wait for them."""
+    row, table, sums = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0), np.float32)
+    fields: dict[str, Any] = dict.fromkeys(("floor", "extent", "serial", "travel"), row)
+    fields |= dict.fromkeys(("east", "north", "oblong"), table)
+    nothing = Variograms(sums=sums, counts=sums, unit=1.0, time_blocks=0, dates=0, **fields)
+    compile_ahead(_fit_power, nothing, *_blank(0))
+
+
+def _blank(windows: int) -> tuple[Emphasis, Fit]:
+    emphasis = Emphasis(np.full(windows, tuning.TYPICAL_LAG), logarithmic=True, weight_power=1.0)
+    return emphasis, Fit.blank(windows, PARAMETERS, tests=3)
 
 
 @kernel

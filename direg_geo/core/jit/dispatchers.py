@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -21,17 +22,44 @@ def _replace(owner: Any, name: str, value: Any) -> None:
     setattr(owner, name, value)
 
 
-class _Unfinished(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    """Links each kernel that it reaches once. Numba would copy it at every level of the calls."""
+
+    _linking_libraries: list[Any]
+
+    def add_linking_library(self, library: Any) -> None:
+        library._ensure_finalized()
+        reached = [library, *(library.callees if isinstance(library, _Unfinished) else ())]
+        # The linker leaves out what nothing calls yet, so callers come first.
+        earlier = [each for each in self._linking_libraries if each not in reached]
+        self._linking_libraries = earlier + reached
+
+    def _optimize_final_module(self) -> None:
+        # Two thirds of numba's code only moves values about, and these passes shed it cheaply.
+        with suppress(AttributeError):  # before numba 0.62
+            passes = llvm.create_new_module_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_dead_code_elimination_pass()
+            passes.run(self._final_module, self.codegen._pass_builder())
+        super()._optimize_final_module()
+
+
+class _Unfinished(_Library):
     """Code that is only linked into a caller, so is neither optimised nor assembled alone."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self.codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
+        self.callees = self._linking_libraries
         _replace(self, "_finalized", True)
+
+
+class _OuterCompiler(Compiler):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        _replace(self.state, "library", _Library(self.state.targetctx.codegen(), "outer"))
+        self.state.library.enable_object_caching()
 
 
 class _InnerCompiler(Compiler):
@@ -69,7 +97,7 @@ class Outer(CPUDispatcher):
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any], digest: str) -> None:
         options = options | {"nopython": True, "no_cfunc_wrapper": True}
-        super().__init__(function, targetoptions=options)
+        super().__init__(function, targetoptions=options, pipeline_class=_OuterCompiler)
         # If neither the install nor the user's cache folder is writable, each process compiles.
         with suppress(RuntimeError):
             _replace(self, "_cache", KernelCache(function, digest))
@@ -83,5 +111,8 @@ class Outer(CPUDispatcher):
             gc.disable()
             return super().compile(sig)
 
+    def has_cache(self) -> bool:
+        return isinstance(self._cache, KernelCache)
+
     def is_cached(self, signature: tuple[Any, ...]) -> bool:
-        return isinstance(self._cache, KernelCache) and self._cache.holds(signature, self.targetctx)
+        return self.has_cache() and self._cache.holds(signature, self.targetctx)

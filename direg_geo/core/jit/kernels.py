@@ -38,9 +38,12 @@ class Kernel:
         # Taken now: by the first call the files may no longer be those that were imported.
         self.digest = source_digest(Path(function.__code__.co_filename))
         self.dispatcher: Any = None
+        self.wait: Callable[[], None] | None = None  # for another process that is compiling it
 
     def __call__(self, *args: Any, **named: Any) -> Any:
         global _best
+        if wait := self.wait:
+            wait()
         failures: list[Exception] = []
         for build in range(_best, Build.PYTHON):
             dispatcher = None
@@ -65,6 +68,12 @@ class Kernel:
             if _has_compiled(dispatcher, args):
                 return True
             return _best == Build.TUNED and dispatcher.is_cached(tuple(map(numba.typeof, args)))
+        return False
+
+    def is_kept(self) -> bool:
+        """Whether what one process compiles reaches the next."""
+        with suppress(Exception):
+            return _best == Build.TUNED and built(self, _best).has_cache()
         return False
 
     def __reduce__(self) -> str:
