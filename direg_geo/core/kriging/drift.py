@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
+from direg_geo.core.sharing import each
+
 _RIDGE = 1e-3  # of the spread of the whole raster: a clump of data gives no slope for the rest
 # Shares of the variance explained: below the first a slope is dropped, from the second kept whole.
 # The model's broadest part carries a weaker trend better than least squares does.
@@ -27,28 +29,31 @@ class LinearDrift:
         """Each slope is shrunk by how little it explains of `fields`."""
         y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in fields.shape[1:]), indexing="ij")
         basis = np.stack([np.ones_like(x), x, y]).reshape(3, -1)
-        flat, inverses = fields.reshape(len(fields), -1), []
-        for field in flat:
-            design, values = basis[:, np.isfinite(field)], field[np.isfinite(field)]
+        flat = fields.reshape(len(fields), -1)
+
+        def shrunk(field: NDArray) -> NDArray:
+            at = np.flatnonzero(np.isfinite(field))
+            design, values = basis.take(at, axis=1), field.take(at)
             values = values - values.mean()
             inverse = np.linalg.inv(
                 design @ design.T + len(values) * np.diag([0, 1, 1]) * _RIDGE / 3
             )
             explained = (design @ values) @ inverse @ (design @ values) / (values @ values or 1)
             kept = np.interp(explained, [_CHANCE, _SURE], [0, 1])
-            inverses.append(kept * inverse + (1 - kept) * np.diag([1 / len(values), 0, 0]))
-        return cls(basis, np.array(inverses), np.isfinite(flat))
+            return kept * inverse + (1 - kept) * np.diag([1 / len(values), 0, 0])
 
-    def of(self, values: NDArray) -> NDArray:
-        moments = np.where(self.seen, values.reshape(self.seen.shape), 0) @ self.basis.T
-        return ((self.inverse @ moments[..., None])[..., 0] @ self.basis).reshape(values.shape)
+        return cls(basis, np.array(each(shrunk, flat)), np.isfinite(flat))
+
+    def of(self, values: NDArray, own: slice = slice(None)) -> NDArray:
+        """The planes that fit `values`, which may be those of some replicates only."""
+        moments = np.where(self.seen[own], values.reshape(len(values), -1), 0) @ self.basis.T
+        return ((self.inverse[own] @ moments[..., None])[..., 0] @ self.basis).reshape(values.shape)
 
 
 def standardise(fields: NDArray, centred: bool = True) -> tuple[NDArray, NDArray, NDArray]:
     """Each of (replicate, y, x) with an RMS increment of 1, and its centre and scale."""
-    centre = np.nanmean(fields, axis=(1, 2), keepdims=True) * centred
-    scale = np.array([_amplitude(field) for field in fields])[:, None, None]
-    scale *= scale > _ROUNDING * np.nanmax(np.abs(fields), axis=(1, 2), keepdims=True)
+    centre, scale = np.array(each(_level_and_amplitude, fields)).T[..., None, None]
+    centre = centre * centred
     return (fields - centre) / np.where(scale > 0, scale, np.inf), centre, scale
 
 
@@ -76,9 +81,11 @@ def _squared_increments(field: NDArray) -> NDArray:
     return sums
 
 
-def _amplitude(field: NDArray) -> float:
-    """The root mean square increment over a cell. With no cells side by side, a guess from all."""
-    squares, count = _squared_increments(field).sum(axis=(1, 2))
-    if count > np.isfinite(field).sum() / 100 and squares:
-        return float(np.sqrt(squares / count))
-    return float(np.nanstd(field)) / 3
+def _level_and_amplitude(field: NDArray) -> tuple[float, float]:
+    """The mean, and the RMS increment over a cell. With no cells side by side, a guess from all."""
+    values = field[np.isfinite(field)]
+    steps = np.concatenate([np.diff(field, axis=axis).ravel() for axis in (0, 1)])
+    steps = steps[np.isfinite(steps)]
+    enough = len(steps) > len(values) / 200 and steps.any()
+    amplitude = np.sqrt(steps @ steps / len(steps)) if enough else values.std() / 3
+    return values.mean(), amplitude * (amplitude > _ROUNDING * np.abs(values).max())

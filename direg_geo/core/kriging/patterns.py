@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
-from direg_geo.core.interruption import checkpoint
-from direg_geo.core.models.nested import cholesky
+from direg_geo.core.kriging import batched
+from direg_geo.core.kriging.batched import LANES, VAGUE, entry
+from direg_geo.core.sharing import each, spans
 
 _EDGE = 1.05  # room for chance above the largest eigenvalue of pure noise
 _MOST_PATTERNS = 0.75  # share of the replicates; the noise is read from the rest
 _SAMPLES, _ROUNDS = 3000, 12  # more of either hardly change the filling
+_SAMPLES_A_PART = 512
 _FREEDOM = 4.0  # of Student's t, so that a front or a cloud's edge does not decide the patterns
 _RIDGE = 1.0  # imaginary samples of unrelated residuals, for each replicate
 _JITTER = 1e-7  # one replicate may be a copy of another
@@ -25,7 +27,7 @@ def principal_components(white: NDArray, live: NDArray, cells: NDArray) -> tuple
     tile has `live` replicates that vary, of `cells` independent values.
     See :eq:`eq-marchenko-pastur`.
     """
-    values, vectors = (each[..., ::-1] for each in np.linalg.eigh(white @ white.mT))
+    values, vectors = (part[..., ::-1] for part in np.linalg.eigh(white @ white.mT))
     index = np.arange(values.shape[1])
     rows, columns = (np.maximum(count[:, None] - index, 1) for count in (live, cells))
     rest = np.cumsum(values[:, ::-1], axis=1, dtype=float)[:, ::-1] / rows
@@ -40,6 +42,7 @@ def learn_precision(fields: NDArray, lags: tuple[int, ...]) -> NDArray:
     Each of (replicate, y, x) is scaled to have increments of about 1 over a cell.
     """
     increments, independent = _increments(fields, lags)
+    increments = increments[np.argsort(np.isnan(increments).sum(axis=1), kind="stable")]
     count, known = len(fields), np.isfinite(increments)
     if len(increments) <= count:
         return np.eye(count)
@@ -47,13 +50,12 @@ def learn_precision(fields: NDArray, lags: tuple[int, ...]) -> NDArray:
     covariance = guess.T @ guess / len(guess)
     covariance += 0.1 * np.diag(covariance).mean() * np.eye(count) + _JITTER * np.eye(count)
     ridge = np.minimum(_RIDGE * count / (independent * known.mean(axis=0) + 1), 0.5)
+    observed, freedom = np.where(known, increments, 0), _FREEDOM + known.sum(axis=1)
     for _ in range(_ROUNDS):
-        checkpoint()
-        precision, conditional_covariance = np.linalg.inv(covariance), np.zeros((count, count))
-        guess = np.where(known, increments, 0)
-        _e_step(precision, known, guess, conditional_covariance)
-        distance = ((guess @ precision) * guess).sum(axis=1)
-        weight = (_FREEDOM + known.sum(axis=1)) / (_FREEDOM + distance)
+        precision, guess = np.linalg.inv(covariance), observed.copy()
+        conditional_covariance, _ = _given_the_rest(precision, known, guess)
+        distance = np.einsum("ij,ij->i", guess @ precision, guess)
+        weight = freedom / (_FREEDOM + distance)
         covariance = ((guess.T * weight) @ guess + conditional_covariance) / weight.sum()
         covariance += np.diag(ridge / np.diag(precision) + _JITTER)
     return np.linalg.inv(covariance)
@@ -66,9 +68,11 @@ def regression(precision: NDArray) -> NDArray:
 
 def error_inflation(precision: NDArray, seen: NDArray) -> NDArray:
     """The factor on the standard error of each (replicate, cell) that others also miss."""
-    out = np.ones(seen.shape[::-1], np.float32)
-    _inflate(precision, np.ascontiguousarray(seen.T), out)
-    return out.T
+    order, out = np.argsort(seen.sum(axis=0), kind="stable"), np.empty(seen.shape, np.float32)
+    known = np.ascontiguousarray(seen.T[order])
+    _, variances = _given_the_rest(precision, known, np.zeros(known.shape))
+    out.T[order] = np.where(known, 1, np.sqrt(variances * np.diag(precision).astype(np.float32)))
+    return out
 
 
 def _increments(fields: NDArray, lags: tuple[int, ...]) -> tuple[NDArray, float]:
@@ -87,66 +91,63 @@ def _increments(fields: NDArray, lags: tuple[int, ...]) -> tuple[NDArray, float]
     return increments, min(len(increments), 2 * useful.sum() / min(lags) ** 2)
 
 
-@kernel
-def _root_among(precision: NDArray, seen: NDArray, which: NDArray, packed: NDArray) -> int:
-    """Pack the inverse of Cholesky's factor among the replicates not `seen`. Returns how many."""
-    n = 0
-    for i in range(len(seen)):
-        if not seen[i]:
-            which[n] = i
-            for j in range(n + 1):
-                packed[n * (n + 1) // 2 + j] = precision[i, which[j]]
-            n += 1
-    cholesky(packed, n, 1e-30)
-    for i in range(n):
-        row = np.uint64(i * (i + 1) // 2)
-        inverse = 1 / packed[row + np.uint64(i)]
-        for k in range(i):
-            other, factor = np.uint64(k * (k + 1) // 2), -inverse * packed[row + np.uint64(k)]
-            packed[row + np.uint64(k)] = 0
-            for j in range(np.uint64(k + 1)):
-                packed[row + j] += factor * packed[other + j]
-        packed[row + np.uint64(i)] = inverse
-    return n
+def _given_the_rest(precision: NDArray, known: NDArray, values: NDArray) -> tuple[NDArray, NDArray]:
+    """The E step: put conditional means in place of the zeros of `values` that are not `known`.
+
+    Both are (sample, replicate). Returns the sum of the conditional covariances, and each variance.
+    """
+    total, variances = np.zeros_like(precision), np.zeros(known.shape, np.float32)
+
+    def part(at: slice) -> NDArray:
+        own, room = np.zeros_like(precision), batched.workspace(len(precision))
+        pull = values[at] @ precision
+        _condition(precision, known[at], pull, room, values[at], own, variances[at])
+        return own
+
+    total = sum(each(part, spans(len(known), _SAMPLES_A_PART)), total)
+    return total + np.tril(total, -1).T, variances
 
 
 @kernel
-def _e_step(
-    precision: NDArray, known: NDArray, values: NDArray, conditional_covariance: NDArray
+def _condition(
+    precision: NDArray,
+    known: NDArray,
+    pull: NDArray,
+    matrix: NDArray,
+    values: NDArray,
+    total: NDArray,
+    variances: NDArray,
 ) -> None:
-    """The E step: impute unknown `values` by their conditional means, and sum the covariances."""
+    """Invert the precision among each sample's unknowns. Samples that miss as many go fastest."""
     count = len(precision)
-    which, packed = np.empty(count, np.int64), np.empty(count * (count + 1) // 2)
-    pull, among = np.empty(count), np.empty((count, count))
-    for t in range(len(values)):
-        n = _root_among(precision, known[t], which, packed)
-        for i in range(n):
-            pull[i] = 0
-            for j in range(count):
-                pull[i] -= precision[which[i], j] * values[t, j]
-            for j in range(i + 1):
-                among[i, j] = 0
-        for k in range(n):
-            row = np.uint64(k * (k + 1) // 2)
-            for i in range(k + 1):
-                own = packed[row + np.uint64(i)]
+    which, sizes = np.zeros((LANES, count), np.uint32), np.zeros(LANES, np.int64)
+    inverse, vector = np.empty((count, LANES)), np.empty((count, LANES))
+    product = np.empty((count, LANES))
+    for first in range(0, len(known), LANES):
+        n = 0
+        for lane in range(LANES):
+            size = 0
+            for i in range(count if first + lane < len(known) else 0):
+                which[lane, size] = i
+                size += not known[first + lane, i]
+            sizes[lane], n = size, max(n, size)
+        for lane in range(LANES):
+            for i in range(n):
+                row, real = entry(n, i, 0) + np.uint64(lane), i < sizes[lane]
                 for j in range(np.uint64(i + 1)):
-                    among[i, j] += own * packed[row + j]
-        for i in range(n):
-            for j in range(n):
-                covariance = among[max(i, j), min(i, j)]
-                values[t, which[i]] += covariance * pull[j]
-                conditional_covariance[which[i], which[j]] += covariance
-
-
-@kernel
-def _inflate(precision: NDArray, seen: NDArray, out: NDArray) -> None:
-    count = len(precision)
-    which, packed = np.empty(count, np.int64), np.empty(count * (count + 1) // 2)
-    for cell in range(len(seen)):
-        n = _root_among(precision, seen[cell], which, packed)
-        for i in range(n):
-            variance = 0.0
-            for k in range(i, n):
-                variance += packed[k * (k + 1) // 2 + i] ** 2
-            out[cell, which[i]] = np.sqrt(variance * precision[which[i], which[i]])
+                    matrix[row + j * np.uint64(LANES)] = precision[which[lane, i], which[lane, j]]
+                if not real:
+                    matrix[entry(n, i, i) + np.uint64(lane)] = VAGUE
+        batched.cholesky(matrix, n, 1e-30, inverse)
+        batched.invert(matrix, n, inverse, vector, product)
+        for lane in range(LANES):
+            for i in range(n):
+                vector[i, lane] = pull[first + lane, which[lane, i]] if i < sizes[lane] else 0
+        batched.multiply(matrix, n, 0, vector, product)
+        for lane in range(LANES):
+            for i in range(sizes[lane]):
+                row, own = entry(n, i, 0) + np.uint64(lane), which[lane, i]
+                values[first + lane, own] = -product[i, lane]
+                variances[first + lane, own] = matrix[entry(n, i, i) + np.uint64(lane)]
+                for j in range(np.uint64(i + 1)):
+                    total[own, which[lane, j]] += matrix[row + j * np.uint64(LANES)]

@@ -20,6 +20,7 @@ from direg_geo.core.kriging.spectral.fourier import restore, transform
 from direg_geo.core.kriging.spectral.spectrum import multiplicity
 from direg_geo.core.kriging.spectral.wiener import Filter
 from direg_geo.core.kriging.vecchia.weights import Weights
+from direg_geo.core.sharing import each
 
 _BATCH, _BATCHES = 32, 4  # 128 draws give a standard error to 6%, or better beside data
 
@@ -69,11 +70,13 @@ class SequentialErrors:
     def variance(self, stages: Sequence[Stage]) -> NDArray:
         """The kriging variance: each cell's innovation, and by Monte Carlo what it inherits."""
         cells = np.concatenate([stage.weights.cells for stage in stages])
-        inherited = np.zeros(len(cells))
-        for batch in range(_BATCHES):
-            checkpoint()
-            at = np.arange(len(cells)) + batch * len(self._pool) // _BATCHES
-            inherited += self._propagate(stages, self._pool.take(at, axis=0, mode="wrap"))
+        pool = self._pool
+
+        def batch(number: int) -> NDArray:
+            at = np.arange(len(cells)) + number * len(pool) // _BATCHES
+            return self._propagate(stages, pool.take(at, axis=0, mode="wrap"))
+
+        inherited = sum(each(batch, range(_BATCHES)))
         own, out = np.concatenate([stage.spread for stage in stages]), np.zeros(len(self._numbers))
         out[cells] = own**2 + inherited / (_BATCH * _BATCHES)
         return out
@@ -121,8 +124,8 @@ def _sweep(
     inherited = np.empty(draws.shape[1], np.float32)
     for t in range(len(weights.cells)):
         inherited[:] = 0
-        for k in range(weights.starts[t], weights.starts[t + 1]):
-            earlier, weight = rank[weights.neighbours[k]], np.float32(weights.values[k])
+        for k in range(weights.starts[t], weights.stops[t]):
+            earlier, weight = rank[weights.neighbours[k]], weights.values[k]
             if earlier >= 0:
                 for j in range(len(inherited)):
                     inherited[j] += weight * draws[earlier, j]

@@ -9,19 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from direg_geo.core.interruption import checkpoint
 from direg_geo.core.kriging.drift import standardise
 from direg_geo.core.kriging.interpolation import interpolate
 from direg_geo.core.kriging.patterns import learn_precision, regression
+from direg_geo.core.sharing import each, spans
 
 _LAG_SETS = ((1, 2), (3, 6), (8, 16), (20, 40))  # the patterns across a cloud may not be a cell's
 _GAIN = 0.98  # of the squared error: patterns and logarithms must each earn their place
 _PLAIN = 0.6  # of the squared error: chance resemblance does not leave so little
 _ROUGHLY, _RESTART, _MOST_RESTARTS = 2e-3, 30, 10
+_TOGETHER = 8  # replicates that one thread works on
 _HIDDEN = 0.15  # of a replicate's data at most: under more cloud, patterns would seem worth less
 
-Interpolator = Callable[[NDArray], None]
-"""Fills, in place and linearly, the gaps of residuals (replicate, cell)."""
+Interpolator = Callable[[NDArray, slice], None]
+"""Fills, in place and linearly, the gaps of the residuals (replicate, cell) of some replicates."""
 
 
 class Choice(NamedTuple):
@@ -37,16 +38,18 @@ def cross_validate(fields: NDArray) -> Choice:
     if not hidden.any():
         return Choice()
     left = np.where(hidden, np.nan, fields)
+    plain = standardise(left)
 
     def error(choice: Choice, held_out: NDArray | None = None) -> float:
         """The squared error at all hidden cells, or at those in a part (y, x) held out."""
-        values, centre, scale = standardise(np.log(left) if choice.logarithm else left)
+        values, centre, scale = standardise(np.log(left)) if choice.logarithm else plain
         training = values if held_out is None else np.where(held_out, np.nan, values)
         precision = learn_precision(training, choice.lags) if choice.lags else np.eye(len(left))
-        guess = cokrige_roughly(values, regression(precision)) * scale + centre
-        at = hidden if held_out is None else hidden & held_out
+        at = np.flatnonzero(hidden if held_out is None else hidden & held_out)
+        guess, own = cokrige_roughly(values, regression(precision)).take(at), at // values[0].size
+        guess = guess * scale.take(own) + centre.take(own)
         with np.errstate(over="ignore"):
-            miss = (np.exp(guess[at]) if choice.logarithm else guess[at]) - fields[at]
+            miss = (np.exp(guess) if choice.logarithm else guess) - fields.take(at)
             return float(miss @ miss)
 
     least, best = np.inf, Choice()
@@ -70,12 +73,10 @@ def cokrige_roughly(values: NDArray, weights: NDArray) -> NDArray:
     """`cokrige` with local averages in place of kriging, for (replicate, y, x)."""
     seen = np.isfinite(values)
 
-    def average(residuals: NDArray) -> None:
-        single = np.where(seen, residuals.reshape(seen.shape), 0).astype(np.float32)
-        interpolate(single, seen)
-        residuals[:] = single.reshape(residuals.shape)
+    def average(residuals: NDArray, own: slice) -> None:
+        interpolate(residuals.reshape(seen[own].shape), seen[own])
 
-    return cokrige(values, weights, average, _ROUGHLY, insist=False)
+    return cokrige(values.astype(np.float32), weights, average, _ROUGHLY, insist=False)
 
 
 def cokrige(
@@ -87,21 +88,28 @@ def cokrige(
     cokriging (:eq:`eq-cokriging`). Cells that none saw stay NaN.
     """
     seen = np.isfinite(values).reshape(len(values), -1)
-    gaps = np.flatnonzero(~seen & seen.any(axis=0))
+    missing, parts = ~seen & seen.any(axis=0), spans(len(seen), _TOGETHER)
+    gaps, within = np.flatnonzero(missing), [np.flatnonzero(missing[own]) for own in parts]
+    unexplained = (np.eye(len(weights)) - weights).astype(values.dtype)
 
-    def step(fields: NDArray) -> NDArray:
-        checkpoint()
-        patterns = weights @ fields
-        residuals = fields - patterns
-        fill(residuals)
-        return patterns.ravel()[gaps] + residuals.ravel()[gaps]
+    def disagreement(fields: NDArray) -> NDArray:
+        """By how much the residuals in the gaps exceed what those round them predict."""
+
+        def of(number: int) -> NDArray:
+            residuals = unexplained[parts[number]] @ fields
+            before = residuals.take(within[number])
+            fill(residuals, parts[number])
+            return before - residuals.take(within[number])
+
+        return np.concatenate(each(of, range(len(parts))))
 
     def change(filling: NDArray) -> NDArray:
         work.ravel()[gaps] = filling
-        return filling - step(work)
+        return disagreement(work)
 
-    first, work = step(np.where(seen, values.reshape(seen.shape), 0)), np.zeros(seen.shape)
-    system = LinearOperator((len(gaps),) * 2, change, dtype=float)
+    first = -disagreement(np.where(seen, values.reshape(seen.shape), 0))
+    work = np.zeros(seen.shape, values.dtype)
+    system = LinearOperator((len(gaps),) * 2, change, dtype=values.dtype)
     rounds = _MOST_RESTARTS if insist else 1
     filling, failed = gmres(system, first, rtol=tolerance, restart=_RESTART, maxiter=rounds)
     if failed and insist:

@@ -8,6 +8,7 @@ from direg_geo.core.kriging.vecchia.neighbours import Frames
 from direg_geo.core.models.power import Structure
 
 _ZONE = 12  # cells that share a frame, along each side
+_STEPS = 64  # to which a cell's side is rounded
 _ACROSS, _LONGEST = 2.0, 8.0  # the lag at which a map's ratio is read, in cells, and its limit
 
 
@@ -34,9 +35,16 @@ def candidate_frames(
     cell = np.sqrt(np.median(area[area > 0])) if area.any() else 1.0
     ground = np.where(area[:, None, None] > 0, metric / cell, np.eye(2))
     if places is None:
-        return (Frames(ground, zone),)
+        return (_distinct(ground, zone),)
     stretch = _stretch(Structure(*model_map.at(places).reshape(len(metric), -1).T))
-    return Frames(ground, zone), Frames(stretch @ ground, zone)
+    return _distinct(ground, zone), _distinct(stretch @ ground, zone)
+
+
+def _distinct(matrices: NDArray, zone: NDArray) -> Frames:
+    """Zones whose frames agree to about 1% share one, and so share its table of covariances."""
+    unit = 2 ** np.floor(np.log2(np.linalg.norm(matrices, axis=1, keepdims=True))) / _STEPS
+    kept, index = np.unique(np.round(matrices / unit) * unit + 0, axis=0, return_inverse=True)
+    return Frames(kept, index.ravel().astype(np.int32)[zone])
 
 
 def _stretch(fitted: Structure) -> NDArray:

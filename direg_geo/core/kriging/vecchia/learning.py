@@ -1,16 +1,19 @@
 """Fit the nested model by Vecchia's likelihood, with gaps of every size weighted alike."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.compiled import kernel
 from direg_geo.core.interruption import checkpoint
 from direg_geo.core.kriging.vecchia import neighbours, weights
 from direg_geo.core.kriging.vecchia.likelihood import ConditioningSets, vecchia_likelihood
-from direg_geo.core.kriging.vecchia.neighbours import NEVER, STEPS, Frames, Pyramid
+from direg_geo.core.kriging.vecchia.neighbours import NEVER, STEPS, Frames
 from direg_geo.core.models.nested import COS, LENGTH, PARTS, SIN, SIZE, VARIANCE
+from direg_geo.core.sharing import each
 
 _SETS_A_LEVEL, _MOST_RASTERS = 1000, 12  # more hardly change the kriging
+_SETS_A_PART = 400  # whose derivatives stay in the processor's cache
 # Neighbours from a cell's own level and the next coarser. A very smooth field, whose kriging takes
 # more than 40 from a level, is learnt again with more, or a trace of roughness goes unnoticed.
 _QUOTAS, _SMOOTH_QUOTAS, _SMOOTH = (16, 6, 2), (30, 8, 2), 40
@@ -36,7 +39,7 @@ def fit_nested(
     # A constant raster, such as a dry day, says nothing of the others.
     varies = (np.abs(fields) > 0).any(axis=(1, 2))
     fields = fields[varies] if varies.any() else fields[:1]
-    fits = [(*_fit(fields, each, noise, isotropic), each) for each in frames]
+    fits = [(*_fit(fields, frame, noise, isotropic), frame) for frame in frames]
     return min(fits, key=lambda fit: fit[0])[1:]
 
 
@@ -59,20 +62,24 @@ def _fit(
 
 
 def _fisher_scoring(
-    model: NDArray, start: NDArray, free: NDArray, longest: float, sets: ConditioningSets
+    model: NDArray, start: NDArray, free: NDArray, longest: float, sets: list[ConditioningSets]
 ) -> tuple[float, NDArray]:
     """Fisher scoring from `model`, under a prior about `start`. Returns the cost and the model."""
     prior, damping = _prior_precision(), 0.01
 
     def scored(model: NDArray) -> tuple[float, NDArray, NDArray]:
-        gradient, information = prior @ (model - start), prior.copy()
-        penalty = gradient @ (model - start) / 2
-        cost = penalty + vecchia_likelihood(model, sets, gradient, information)
-        return cost, gradient, information
+        pull = prior @ (model - start)
+        costs, gradients, informations = zip(
+            *each(partial(vecchia_likelihood, model), sets), strict=True
+        )
+        return (
+            sum(costs, pull @ (model - start) / 2),
+            sum(gradients, pull),
+            sum(informations, prior),
+        )
 
     cost, gradient, information = scored(model)
     for _ in range(_MOST_STEPS):
-        checkpoint()
         free[LENGTH::4] = (model[LENGTH::4] < longest) | (gradient[LENGTH::4] > 0)
         free[LENGTH::4] &= (model[LENGTH::4] > np.log(_SHORTEST)) | (gradient[LENGTH::4] < 0)
         damped = information + damping * (np.diag(np.diag(information)) / 100 + np.eye(SIZE) * 100)
@@ -112,50 +119,41 @@ def _prior_precision() -> NDArray:
 
 def _conditioning_sets(
     fields: NDArray, frames: Frames, counts: tuple[int, ...]
-) -> ConditioningSets:
+) -> list[ConditioningSets]:
     """As many cells from each level as from any other, so that the long lags count too."""
     chosen = fields[:: -(-len(fields) // _MOST_RASTERS)]
     levels = neighbours.count_levels(fields.shape)
     distance = np.round(np.linalg.norm(STEPS[:, ::-1] @ frames.typical.T, axis=1), 3)
     steps = np.tile(STEPS[np.argsort(distance, kind="stable")], (levels, 1, 1))
-    quotas = sum(quota * np.eye(levels, k=k, dtype=int) for k, quota in enumerate(counts))
-    rng, parts = np.random.default_rng(0), []
+    quotas = np.sum([quota * np.eye(levels, k=k, dtype=int) for k, quota in enumerate(counts)], 0)
+    rng, drawn = np.random.default_rng(0), []
     for field in chosen:
         checkpoint()
-        data = neighbours.pyramid(np.isfinite(field))
-        level = np.zeros(field.size, np.int8)
-        for number in range(levels):
-            stand_ins = data.level(number)
-            level[stand_ins[stand_ins >= 0]] = number
-        cells = np.flatnonzero(np.isfinite(field))
-        cells, level = neighbours.in_order(cells, level[cells], field.shape)
-        rank = np.full(field.size, NEVER, np.int32)
-        rank[cells] = np.arange(len(cells))
-        share = _SETS_A_LEVEL / len(chosen) / np.bincount(level)[level]
-        taken = rng.random(len(cells)) < share
-        size = int(taken.sum())
-        x, y, values = (np.zeros((size, sum(counts) + 1)) for _ in range(3))
-        parts.append(ConditioningSets(x, y, values, np.zeros(size, int)))
-        wanted = cells[taken], np.asarray(quotas)[level[taken]]
-        _gather(field.ravel(), *wanted, rank, data, steps, frames, parts[-1])
-    return ConditioningSets(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+        drawn.append(_draw_sets(field, _SETS_A_LEVEL / len(chosen), quotas, steps, rng))
+    cells, values, level = map(np.concatenate, zip(*drawn, strict=True))
+    order = np.lexsort((level, frames.zone.ravel()[cells[:, -1]]))
+    parts = np.array_split(order, -(-len(order) // _SETS_A_PART))
+    return each(lambda at: ConditioningSets.of(cells[at], values[at], frames), parts)
 
 
-@kernel
-def _gather(
-    field: NDArray,
-    cells: NDArray,
-    quotas: NDArray,
-    rank: NDArray,
-    data: Pyramid,
-    steps: NDArray,
-    frames: Frames,
-    sets: ConditioningSets,
-) -> None:
-    found = np.empty(sets.x.shape[1], np.int32)
-    for t in range(len(cells)):
-        n = neighbours.search(cells[t], rank, data, steps, quotas[t], found)
-        neighbours.place(cells[t], found, n, frames, sets.x[t], sets.y[t])
-        for j in range(n):
-            sets.values[t, j] = field[found[j]]
-        sets.values[t, n], sets.sizes[t] = field[cells[t]], n + 1
+def _draw_sets(
+    field: NDArray, count: float, quotas: NDArray, steps: NDArray, rng: np.random.Generator
+) -> tuple[NDArray, NDArray, NDArray]:
+    """The cells and values (set, point) of about `count` sets from each level, and their levels."""
+    data = neighbours.pyramid(np.isfinite(field))
+    level = np.zeros(field.size, np.int8)
+    for number in range(len(quotas)):
+        stand_ins = data.level(number)
+        level[stand_ins[stand_ins >= 0]] = number
+    cells = np.flatnonzero(np.isfinite(field))
+    cells, level = neighbours.in_order(cells, level[cells], field.shape)
+    rank = np.full(field.size, NEVER, np.int32)
+    rank[cells] = np.arange(len(cells))
+    taken = rng.random(len(cells)) < (count / np.maximum(np.bincount(level), 1))[level]
+    cells, level = cells[taken], level[taken]
+    found = np.empty((len(cells), quotas[0].sum() + 1), np.int32)
+    starts, stops = np.arange(len(cells)) * found.shape[1], np.empty(len(cells), int)
+    neighbours.search(cells, level, quotas, rank, data, steps, starts, stops, found.ravel())
+    real = np.arange(found.shape[1]) < (stops - starts)[:, None]
+    found, real[:, -1] = np.where(real, found, cells[:, None]), True
+    return found, np.where(real, field.ravel()[found], np.nan), level

@@ -32,8 +32,8 @@ class Pyramid(NamedTuple):
 class Frames(NamedTuple):
     """Where distances are measured: matrices that turn (column, row) steps into about cells."""
 
-    matrices: NDArray  # (zone, 2, 2)
-    zone: NDArray  # (y, x)
+    matrices: NDArray  # (frame, 2, 2)
+    zone: NDArray  # (y, x): each cell's frame
 
     @property
     def typical(self) -> NDArray:
@@ -74,43 +74,40 @@ def in_order(cells: NDArray, levels: NDArray, shape: tuple[int, ...]) -> tuple[N
 
 @kernel
 def search(
-    cell: int, rank: NDArray, data: Pyramid, steps: NDArray, quotas: NDArray, found: NDArray
-) -> int:
-    """Put in `found` cells of a lower `rank`, up to a quota from each level. Returns how many.
+    cells: NDArray,
+    level: NDArray,
+    quotas: NDArray,
+    rank: NDArray,
+    data: Pyramid,
+    steps: NDArray,
+    starts: NDArray,
+    stops: NDArray,
+    found: NDArray,
+) -> None:
+    """Put each cell's neighbours of a lower `rank` in `found`, from its start. Sets its stop.
 
-    `steps` is (level, step, 2), nearest first. A square with no data offers its first cell.
+    `quotas` is (a cell's level, its neighbours' level), and `steps` (level, step, 2), nearest
+    first. A square with no data offers its first cell.
     """
-    n, nx = 0, data.shapes[0, 1]
-    row, col = cell // nx, cell % nx
-    for level in range(len(quotas)):
-        rows, cols, stop = data.shapes[level, 0], data.shapes[level, 1], n + quotas[level]
-        half = (1 << level) >> 1
-        for k in range(steps.shape[1]):
-            if n == stop:
-                break
-            y = ((row + half) >> level) + steps[level, k, 0]
-            x = ((col + half) >> level) + steps[level, k, 1]
-            if 0 <= y < rows and 0 <= x < cols:
-                other = data.cells[data.starts[level] + y * cols + x]
-                if other < 0:
-                    other = (y << level) * nx + (x << level)
-                if rank[other] < rank[cell]:
-                    known = 0
-                    for j in range(n):
-                        known += found[j] == other
-                    found[n] = other
-                    n += known == 0
-    return n
-
-
-@kernel
-def place(cell: int, found: NDArray, n: int, frames: Frames, x: NDArray, y: NDArray) -> None:
-    """The positions of n neighbours in the frame of a cell, and last its own."""
-    nx = frames.zone.shape[1]
-    row, col = cell // nx, cell % nx
-    frame = frames.matrices[frames.zone[row, col]]
-    for j in range(n):
-        down, right = found[j] // nx - row, found[j] % nx - col
-        x[j] = frame[0, 0] * right + frame[0, 1] * down
-        y[j] = frame[1, 0] * right + frame[1, 1] * down
-    x[n] = y[n] = 0
+    nx, taken = data.shapes[0, 1], np.zeros(len(rank), np.bool_)
+    for t in range(len(cells)):
+        n, own, (row, col) = starts[t], rank[cells[t]], divmod(cells[t], nx)
+        for each in range(quotas.shape[1]):
+            rows, cols = np.uint64(data.shapes[each, 0]), np.uint64(data.shapes[each, 1])
+            first, stop = np.uint64(data.starts[each]), n + quotas[level[t], each]
+            half = (1 << each) >> 1
+            for k in range(steps.shape[1]):
+                if n == stop:
+                    break
+                y = ((row + half) >> each) + steps[each, k, 0]
+                x = ((col + half) >> each) + steps[each, k, 1]
+                if np.uint64(y) < rows and np.uint64(x) < cols:
+                    datum = data.cells[first + np.uint64(y) * cols + np.uint64(x)]
+                    other = np.uint64(datum if datum >= 0 else (y << each) * nx + (x << each))
+                    new = (rank[other] < own) & (not taken[other])
+                    found[np.uint64(n)] = other
+                    taken[other] |= new
+                    n += new
+        stops[t] = n
+        for k in range(starts[t], n):
+            taken[found[k]] = False
