@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 
 from direg_geo.core.interruption import checkpoint, interruptible
 
-Part, Result = TypeVar("Part"), TypeVar("Result")
+Part = TypeVar("Part")
+Result = TypeVar("Result")
 
 _helpers: ContextVar[tuple[Executor, int] | None] = ContextVar("helpers", default=None)
 

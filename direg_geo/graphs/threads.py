@@ -47,7 +47,7 @@ def with_idle_threads(tasks: int) -> Iterator[None]:
     """
     with ExitStack() as stack:
         for pool in _local_pools():
-            if current_thread() in getattr(pool, "_threads", ()):
+            if current_thread().name.rpartition("_")[0] == getattr(pool, "_thread_name_prefix", 0):
                 threads = getattr(pool, "_max_workers", 1)
                 stack.enter_context(helped_by(pool, threads - 1))
                 stack.enter_context(fft.set_workers(max(threads // tasks, 1)))

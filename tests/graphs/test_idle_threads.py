@@ -14,7 +14,7 @@ from direg_geo.graphs.threads import with_idle_threads
 
 def threads_used(meet):
     """Each part waits until `meet` of them are running."""
-    together = threading.Barrier(meet, timeout=60)
+    together = threading.Barrier(meet, timeout=20)
     with with_idle_threads(1):
         return len(set(each(lambda _: (together.wait(), threading.get_ident())[1], range(6))))
 
@@ -36,7 +36,7 @@ def test_a_busy_pool_is_not_waited_for():
 
 
 def test_an_error_on_another_thread_reaches_the_caller():
-    caller, together = threading.get_ident(), threading.Barrier(2, timeout=60)
+    caller, together = threading.get_ident(), threading.Barrier(2, timeout=20)
 
     def part(_):
         together.wait()
