@@ -7,21 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, kernel
-from direg_geo.core.jit.lanes import load, store
+from direg_geo.core.jit.lanes import first, load, store, total, zeros
 
 WIDTH = 12
 """A system to `eliminate` has rows of a multiple of this length, and fewer unknowns."""
 
-_ONE = np.uint64(1)
+_LANES = 8
 
 
 @borrowing
 def dot(a: NDArray, b: NDArray) -> float:
     """The inner product over the length of `a`."""
-    total = 0.0
+    product = 0.0
     for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+        product += a[i] * b[i]
+    return product
 
 
 @borrowing
@@ -37,21 +37,28 @@ def multiply(a: NDArray, b: NDArray, out: NDArray, symmetric: bool) -> None:
 
     Eight sums are taken at once, which share their loads. At the edges some are taken twice.
     """
-    rows, cols = np.uint64(len(a)), np.uint64(len(b))
-    for i in range(np.uint64(0), rows, np.uint64(2)):
-        i2 = min(i + _ONE, rows - _ONE)
-        for j in range(np.uint64(0), i2 + _ONE if symmetric else cols, np.uint64(4)):
-            j2 = min(j + _ONE, cols - _ONE)
-            j3 = min(j2 + _ONE, cols - _ONE)
-            j4 = min(j3 + _ONE, cols - _ONE)
-            s1 = s2 = s3 = s4 = t1 = t2 = t3 = t4 = 0.0
-            for k in range(b.shape[1]):
-                s, t, b1, b2, b3, b4 = a[i, k], a[i2, k], b[j, k], b[j2, k], b[j3, k], b[j4, k]
+    rows, cols, n, width = len(a), len(b), b.shape[1], a.shape[1]
+    for i in range(rows if n < _LANES else 0):
+        for j in range(cols):
+            out[i, j] = dot(b[j], a[i])
+    for i in range(0, 0 if n < _LANES else rows, 2):
+        i2 = min(i + 1, rows - 1)
+        for j in range(0, i2 + 1 if symmetric else cols, 4):
+            j2, j3, j4 = min(j + 1, cols - 1), min(j + 2, cols - 1), min(j + 3, cols - 1)
+            s1 = s2 = s3 = s4 = t1 = t2 = t3 = t4 = zeros(a, _LANES)
+            k, end = 0, (n - 1) % _LANES + 1  # the first step takes what whole ones would leave
+            while k < n:
+                s = first(load(a, i * width + k, _LANES), end - k)
+                t = first(load(a, i2 * width + k, _LANES), end - k)
+                b1, b2 = load(b, j * n + k, _LANES), load(b, j2 * n + k, _LANES)
+                b3, b4 = load(b, j3 * n + k, _LANES), load(b, j4 * n + k, _LANES)
                 s1, s2, s3, s4 = s1 + s * b1, s2 + s * b2, s3 + s * b3, s4 + s * b4
                 t1, t2, t3, t4 = t1 + t * b1, t2 + t * b2, t3 + t * b3, t4 + t * b4
-            out[i, j], out[i, j2], out[i, j3], out[i, j4] = s1, s2, s3, s4
-            out[i2, j], out[i2, j2], out[i2, j3], out[i2, j4] = t1, t2, t3, t4
-    for i in range(rows if symmetric else np.uint64(0)):
+                k, end = end, end + _LANES
+            for at, upper, lower in ((j, s1, t1), (j2, s2, t2), (j3, s3, t3), (j4, s4, t4)):
+                out[np.uint64(i), np.uint64(at)] = total(upper)
+                out[np.uint64(i2), np.uint64(at)] = total(lower)
+    for i in range(rows if symmetric else 0):
         for j in range(i):
             out[j, i] = out[i, j]
 

@@ -18,6 +18,7 @@ from direg_geo.graphs.stack import Selection, Stack
 from direg_geo.graphs.tasks import task, total
 
 _PIECE_BYTES = 48 * 2**20  # a piece should outweigh its sums
+_REUSED_BYTES = 30 * 2**20  # glibc reuses blocks up to 32 MiB, and has larger ones zeroed afresh
 _SHORTEST_ROW = 128  # cells: the sums copy shorter rows into about so many
 _HELD_BYTES = 128 * 2**20  # of input chunks that one batch of replicates may keep in memory
 # Of huge rasters more are held, since a batch of one is outweighed by its sums.
@@ -209,7 +210,8 @@ def _batch_size(stack: Stack, tiles: Mapping[Place, TileSource]) -> int:
     cells = max(rows * max(cols, _SHORTEST_ROW) for rows, cols in shapes)
     raster = stack.shape[1] * stack.shape[2] * stack.values.dtype.itemsize
     held = max(_HELD_BYTES // raster, min(_FEWEST_HELD, _MOST_HELD_BYTES // raster))
-    most = min(_PIECE_BYTES // (cells * stack.dtype.itemsize), max(held, _thickness(stack)))
+    piece = _PIECE_BYTES if stack.lazy else min(_PIECE_BYTES, _REUSED_BYTES)
+    most = min(piece // (cells * stack.dtype.itemsize), max(held, _thickness(stack)))
     if not stack.lazy and len(tiles) == 1 and stack.values.size >= _WORTH_HALVING:
         most = min(most, -(-stack.shape[0] // 2))
     return max(most, 1)

@@ -23,8 +23,8 @@ def scattered(angle, ratio, h=0.5):
     return Variograms(
         east=east,
         north=north,
-        sums=np.float32(sums),
-        counts=np.float32(counts),
+        sums=sums.swapaxes(1, 2).astype("f4", order="C"),
+        counts=counts.swapaxes(1, 2).astype("f4", order="C"),
         unit=1.0,
         time_blocks=TIME_BLOCKS,
         floor=np.zeros(WINDOWS),

@@ -1,5 +1,7 @@
 """From variances to standard errors, p-values and flags."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
@@ -12,11 +14,22 @@ LARGEST_H_ERROR = 0.5
 """The error of an exponent whose interval holds them all."""
 
 _Z = special.ndtri(0.975)
+_WORTH_A_TABLE = 64  # windows
 
 
 def standard_error(variance: NDArray, sample_size: NDArray) -> NDArray:
     """Widened so that ±1.96 of them is Student's 95% interval: :eq:`eq-standard-error`."""
-    return np.sqrt(variance) * special.stdtrit(sample_size - 1, 0.975) / _Z
+    freedom = np.asarray(sample_size - 1)
+    if freedom.size < _WORTH_A_TABLE or (freedom < 1).any():
+        return np.sqrt(variance) * special.stdtrit(freedom, 0.975) / _Z
+    return np.sqrt(variance) * np.exp(np.interp(1 / freedom, *_log_widening()))
+
+
+@cache
+def _log_widening() -> tuple[NDArray, NDArray]:
+    """Student's quantile over the normal one, by the inverse of the freedom. Good to 1e-7."""
+    inverse = np.linspace(0, 1, 2049)
+    return inverse, np.log(np.append(1, special.stdtrit(1 / inverse[1:], 0.975) / _Z))
 
 
 def student_p(difference: NDArray, variance: NDArray, sample_size: NDArray) -> NDArray:

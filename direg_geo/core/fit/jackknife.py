@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from direg_geo.core.compiled import borrowing, kernel
+from direg_geo.core.compiled import kernel
 from direg_geo.core.elementary import exp
 from direg_geo.core.fit import tuning
 from direg_geo.core.fit.independence import (
@@ -63,8 +63,9 @@ def gather(variograms: Variograms, w: int, emphasis: Emphasis) -> Window:
     sums, counts = np.empty((len(variograms.sums), n)), np.empty((len(variograms.sums), n))
     total, pairs, split = np.zeros(n), np.zeros(n), variograms.time_blocks
     for g in range(len(sums)):
-        _take(variograms.sums[g, w], used, sums[g])
-        _take(variograms.counts[g, w], used, counts[g])
+        for i in range(n):
+            sums[g, i] = variograms.sums[g, used[i], w]
+            counts[g, i] = variograms.counts[g, used[i], w]
         for i in range(n if g < split else 0):
             total[i] += sums[g, i]
             pairs[i] += counts[g, i]
@@ -115,19 +116,6 @@ def gather(variograms: Variograms, w: int, emphasis: Emphasis) -> Window:
         between_block_variance_ratio=variance_ratio,
         independent_steps=independent,
     )
-
-
-@borrowing
-def _take(values: NDArray, places: NDArray, into: NDArray) -> None:
-    """Take values from rising places, which mostly follow each other."""
-    n = np.uint64(len(into))
-    first = places[0] if n else n
-    if n and places[len(into) - 1] - first < n:
-        for i in range(n):
-            into[i] = values[first + i]
-    else:
-        for i in range(n):
-            into[i] = values[places[i]]
 
 
 @kernel

@@ -32,7 +32,7 @@ def _stretches(variograms: Variograms, w: int) -> tuple[NDArray, NDArray]:
     used = np.isfinite(variograms.east[w])
     lag = variograms.east[w, used] + 1j * variograms.north[w, used]
     sums, counts = (
-        each[variograms.time_blocks :, w, used].astype(float)
+        each[variograms.time_blocks :, used, w].astype(float)
         for each in (variograms.sums, variograms.counts)
     )
     log_r, doubled = np.log(np.abs(lag)), (lag / np.abs(lag)) ** 2

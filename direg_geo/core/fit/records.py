@@ -27,7 +27,7 @@ class Variograms(NamedTuple):
 
     east: NDArray  # (window, lag); NaN for a lag that the window is not to use
     north: NDArray
-    sums: NDArray  # (block, window, lag), of squared increments, in multiples of `unit`
+    sums: NDArray  # (block, lag, window), of squared increments, in multiples of `unit`
     counts: NDArray
     unit: float
     time_blocks: int  # how many blocks split the pairs by time; the rest split them again by place

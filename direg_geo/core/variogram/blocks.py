@@ -30,9 +30,10 @@ class BlockTable(NamedTuple):
         pairs, total = self.pairs, self.sums[: self.time_blocks].sum(axis=0, dtype=float)
         return self.unit * total / np.where(pairs, pairs, np.nan)
 
-    def take(self, lags: NDArray | slice) -> "BlockTable":
-        sums, counts = (np.ascontiguousarray(each[..., lags]) for each in (self.sums, self.counts))
-        return self._replace(sums=sums, counts=counts)
+    def lags_first(self, lags: slice) -> tuple[NDArray, NDArray]:
+        """The sums and counts at some lags, as (block, lag, window) in C order."""
+        sums, counts = (np.ascontiguousarray(a.swapaxes(1, 2)[:, lags]) for a in self[:2])
+        return sums, counts
 
 
 def by_block(summed: BlockSums, windows: slice, slots: NDArray | None = None) -> BlockTable:
@@ -40,15 +41,13 @@ def by_block(summed: BlockSums, windows: slice, slots: NDArray | None = None) ->
     parts = [*(part for _, part in sorted(summed.time_blocks.items())), summed.spatial_blocks]
     unit = max(part.unit for part in parts) or 1.0
     ends = np.cumsum([len(part.sums) for part in parts])
-    shape = _in_slots(parts[0].sums[:0, windows], slots).shape[1:]
-    sums, counts = np.empty((2, ends[-1], *shape), np.float32)
+    _, count, lags = _in_slots(parts[0].sums[:0, windows], slots).shape
+    sums, counts = np.empty((2, ends[-1], lags, count), np.float32).swapaxes(2, 3)  # as the parts
     for part, end in zip(parts, ends, strict=True):
         into = slice(end - len(part.sums), end)
-        sums[into], counts[into] = (
-            _in_slots(a[:, windows], slots) for a in (part.sums, part.counts)
-        )
-        sums[into] *= np.float32(part.unit / unit)
-        counts[into] *= np.float32(part.repeats)
+        share, repeats = np.float32(part.unit / unit), np.float32(part.repeats)
+        np.multiply(_in_slots(part.sums[:, windows], slots), share, out=sums[into])
+        np.multiply(_in_slots(part.counts[:, windows], slots), repeats, out=counts[into])
     return BlockTable(sums, counts, unit, len(summed.time_blocks))
 
 

@@ -61,9 +61,9 @@ class EmpiricalVariogram:
         self, unit: float | NDArray, lags: slice = slice(None), logarithms: bool = False
     ) -> Variograms:
         """Some lags as a fit takes them, with lengths in multiples of each window's `unit`."""
-        unit, table = np.reshape(unit, (-1, 1)), self.table.take(lags)
+        unit, (sums, counts) = np.reshape(unit, (-1, 1)), self.table.lags_first(lags)
         if logarithms and self.log_bias is not None:
-            table = table._replace(sums=table.sums * np.exp(self.log_bias[:, lags]).astype("f4"))
+            sums = sums * np.exp(self.log_bias[:, lags].T).astype("f4", order="C")
         with np.errstate(invalid="ignore", divide="ignore"):
             vectors = np.where(self.used[:, lags], self.vectors[..., lags] / unit, np.nan)
             extent, oblong = self.extent[:, lags][:, 0] / unit[:, 0], self.oblong / unit**2
@@ -72,7 +72,10 @@ class EmpiricalVariogram:
         return Variograms(
             east=np.ascontiguousarray(vectors[0]),
             north=np.ascontiguousarray(vectors[1]),
-            **table._asdict(),
+            sums=sums,
+            counts=counts,
+            unit=self.table.unit,
+            time_blocks=self.table.time_blocks,
             floor=self.floor[:, lags].max(axis=1) + self._streaks(lags),
             extent=extent,
             oblong=oblong,

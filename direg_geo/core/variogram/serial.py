@@ -37,21 +37,21 @@ def probe_grid(values: NDArray, probed: NDArray, pairing: Pairing, patches: bool
     first, second = _pairs(
         pairing.rows, pairing.cols, values.shape[1:], pairing.rule == "inside", patches
     )
-    square = np.array([0, 1, values.shape[2] + 1, values.shape[2]])  # in order round it
+    square = 0, 1, values.shape[2] + 1, values.shape[2]  # in order round it
     return _probe(values.reshape(len(values), -1), probed, first, second, square)
 
 
 def probe_listed(values: NDArray, probed: NDArray, neighbours: NDArray) -> Probes:
     """The same from (2, pair) of a network's stations, as one window."""
     first, second = neighbours[:, None, :MOST_PAIRS].astype(np.int64)
-    return _probe(values, probed, first, second, np.zeros(1, np.int64))
+    return _probe(values, probed, first, second, (0,))
 
 
 def _probe(
-    values: NDArray, probed: NDArray, first: NDArray, second: NDArray, shifts: NDArray
+    values: NDArray, probed: NDArray, first: NDArray, second: NDArray, shifts: tuple[int, ...]
 ) -> Probes:
     steps = np.flatnonzero(probed >= 0)
-    found = np.empty((len(steps), *first.shape, 2))
+    found = np.empty((len(steps), *first.shape, 2), values.dtype)
     flat = found.reshape(len(steps), first.size, 2)
     _mean_increments(values, steps, first.ravel(), second.ravel(), shifts, flat)
     return dict(zip(probed[steps].tolist(), found, strict=True))
@@ -59,20 +59,24 @@ def _probe(
 
 @borrowing
 def _mean_increments(
-    values: NDArray, steps: NDArray, first: NDArray, second: NDArray, shifts: NDArray, out: NDArray
+    values: NDArray, steps: NDArray, first: NDArray, second: NDArray, shifts: tuple, out: NDArray
 ) -> None:
+    zero, one = values.dtype.type(0), values.dtype.type(1)
     for t in range(len(steps)):
-        row = values[steps[t]]
+        row, found = values[steps[t]], out[t]
         for k in range(len(first)):
-            total, contrast, sign, count = 0.0, 0.0, 1.0, 0
+            total, contrast, sign, count = zero, zero, one, 0
+            a, b = first[k], second[k]
+            if a == b:  # no pair fits, and the square may not either
+                found[k, 0], found[k, 1] = np.nan, 0
+                continue
             for shift in shifts:
-                if first[k] != second[k]:
-                    increment = row[first[k] + shift] - row[second[k] + shift]
-                    if increment == increment:
-                        total, count = total + increment, count + 1
-                        contrast, sign = contrast + sign * increment, -sign
-            out[t, k, 0] = total / count if count else np.nan
-            out[t, k, 1] = contrast / count if count and sign > 0 else 0.0
+                increment = row[np.uint64(a + shift)] - row[np.uint64(b + shift)]
+                if increment == increment:
+                    total, count = total + increment, count + 1
+                    contrast, sign = contrast + sign * increment, -sign
+            found[k, 0] = total / count if count else np.nan
+            found[k, 1] = contrast / count if count and sign > 0 else 0.0
 
 
 @lru_cache(maxsize=8)  # every batch of a tile asks for the same
@@ -131,7 +135,7 @@ def _add_correlations(series: NDArray, sums: NDArray) -> None:
             mean = squares = successive = of_noise = 0.0
             before = earlier_noise = np.nan
             for t in range(series.shape[3]):
-                value, noise = series[w, pair, 0, t], series[w, pair, 1, t]
+                value, noise = np.float64(series[w, pair, 0, t]), np.float64(series[w, pair, 1, t])
                 if value == value:
                     n += 1
                     departure = value - mean

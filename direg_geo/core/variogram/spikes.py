@@ -53,12 +53,16 @@ def _limit(plane: NDArray, rough: NDArray) -> float:
 def _despike_row(plane: NDArray, y: int, limit: float, suspect: NDArray, words: NDArray) -> bool:
     row, nx, changed = plane[y], plane.shape[1], False
     steep, nothing, least = plane.dtype.type(limit), plane.dtype.type(np.nan), np.sqrt(limit)
+    some = (row[0] - row[1]) ** 2 > steep or (row[-1] - row[-2]) ** 2 > steep
     for x in range(_ONE, np.uint64(nx - 1)):
         left, right = row[x] - row[x - _ONE], row[x] - row[x + _ONE]
-        suspect[x] = _stands_out(left * left, right * right, steep)
+        suspect[x] = out = _stands_out(left * left, right * right, steep)
+        some |= out
     suspect[0] = suspect[nx - 1] = 1
-    for word in range(len(words)):
-        for x in range(_WORD * word, min(_WORD * word + _WORD, nx) if words[word] else 0):
+    for word in range(np.uint64(len(words) if some else 0)):
+        if not words[word]:
+            continue
+        for x in range(_WORD * np.int64(word), min(_WORD * np.int64(word) + _WORD, nx)):
             if not suspect[x]:
                 continue
             left = row[x] - row[x - 1] if x else nothing

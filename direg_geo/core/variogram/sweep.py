@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, inlined
-from direg_geo.core.jit.lanes import first, load, positive, store, total, zeros
+from direg_geo.core.jit.lanes import first, load, positive, store, zeros
 from direg_geo.core.variogram.pairing import SQUARES, SQUARES_OF_ONE_MASK, Pairing, cached_edges
 
-_FLUSH = 32  # rows summed in float32 before they pass to float64
+_FLUSH = 32  # rows, at most, between flushes: sums in two stages keep their digits
 _CHUNK = 32  # columns summed at once: four registers, so that no addition waits for the last
 _SPAN = 8  # columns of a window that are added up at once
+_WINDOWS = 16  # windows side by side whose sums are added at once
 _CACHE_LINE = 64  # bytes
 _NEAR = 16  # rows, and chunks a row, whose pairs stay in the fastest cache from lag to lag
 
@@ -24,13 +25,13 @@ class _Margin(NamedTuple):
     """The edges of the windows or of their spatial blocks, and the sums between them."""
 
     rows: NDArray  # (lag, window row, part + 1)
-    cols: NDArray
+    cols: NDArray  # (lag, part + 1, window column)
+    closed: NDArray  # (lag,): how many rows of windows are done
     due: NDArray  # (lag, row): whether an edge lies just before the row
     pending: NDArray  # (chunk, lag, layer, column): sums down each column since the last flush
     touched: NDArray  # (lag, 2): the columns between which anything is pending
-    totals: NDArray  # (layer, lag, part, window column), of all the rows flushed so far
-    opened: NDArray  # (layer, lag, window row in turn, the same): the totals at its last edge
-    out: NDArray  # (layer, part down, part across, lag, window row, window column)
+    band: NDArray  # (layer, part, window column): one lag's pending sums, added across
+    out: NDArray  # (layer, part down, part across, lag, window row, window column), flat and padded
 
 
 class _Pairs(NamedTuple):
@@ -45,6 +46,7 @@ class _Pairs(NamedTuple):
     strip: int  # columns that go through all the lags before the next do
     plan: NDArray  # of one row: each lag's number, columns, and second cells' place in the ring
     line: NDArray  # one layer of a lag's pending sums
+    spans: NDArray  # the same folded into `_SPAN` columns for each window
 
 
 def sum_pairs(
@@ -61,7 +63,7 @@ def sum_pairs(
             term = SQUARES  # a pair that passes an end of the record meets a NaN
         _sweep(values, cuts + pairs.lead, term, pairs, in_time, in_space)
     shape = -1, len(pairing.lags), pairing.rows.number * pairing.cols.number
-    by_time, by_space = in_time.out.reshape(shape), in_space.out.reshape(shape)
+    by_time, by_space = (each.out[:-_WINDOWS].reshape(shape) for each in (in_time, in_space))
     return by_space.sum(axis=0, keepdims=True) if lone else by_time, by_space
 
 
@@ -70,14 +72,13 @@ def _margin(pairing: Pairing, shape: tuple[int, ...], layers: int, parts: int) -
     lags, down, across = len(rows), rows.shape[1], cols.shape[1]
     due = np.zeros((lags, shape[0] + 1), bool)
     due[np.arange(lags)[:, None, None], rows] = True
-    together = min(pairing.rows.size // pairing.rows.step + 2, down)  # windows open at one row
     pending = _aligned((-(-shape[1] // _CHUNK), lags, layers, _CHUNK))
     pending[...] = 0
     touched = np.tile([shape[1], 0], (lags, 1))
-    totals = np.zeros((layers, lags, parts, across))
-    opened = np.empty((layers, lags, together, parts, across))
-    out = np.zeros((layers, parts, parts, lags, down, across), np.float32)
-    return _Margin(rows, cols, due, pending, touched, totals, opened, out)
+    band = _aligned((layers, parts, (across + _WINDOWS - 1) & -_WINDOWS))
+    out = np.zeros(layers * parts**2 * lags * down * across + _WINDOWS, np.float32)
+    cols, closed = np.ascontiguousarray(cols.swapaxes(1, 2)), np.zeros(lags, np.int64)
+    return _Margin(rows, cols, closed, due, pending, touched, band, out)
 
 
 def _pairs(pairing: Pairing, present: NDArray, replicates: int) -> _Pairs:
@@ -92,7 +93,8 @@ def _pairs(pairing: Pairing, present: NDArray, replicates: int) -> _Pairs:
     ring[:, :lead] = ring[:, lead + replicates :] = np.nan
     ring[..., :_CHUNK] = ring[..., _CHUNK + nx :] = np.nan
     strip = _CHUNK * (max(_NEAR // replicates, 1) if len(ring) <= _NEAR else chunks)
-    room = np.zeros((len(lags) + 1, 4), np.int64), np.zeros(width, np.float32)
+    plan, line = np.zeros((len(lags) + 1, 4), np.int64), _aligned((width,))
+    room = plan, line, _aligned((pairing.cols.number + _WINDOWS, _SPAN)).ravel()
     return _Pairs(lags, *pairing.columns(present), ring, ahead, lead, strip, *room)
 
 
@@ -107,17 +109,12 @@ def _aligned(shape: tuple[int, ...]) -> NDArray[np.float32]:
 def _sweep(
     values: NDArray, cuts: NDArray, term: int, pairs: _Pairs, in_time: _Margin, in_space: _Margin
 ) -> None:
-    """A window's sum is a difference of running totals, so overlap costs next to nothing."""
+    """Each pair is summed once, down its column, however many windows overlap there."""
     n, ny, nx = values.shape
     ring, read = pairs.ring, 0
     for row in range(ny + 1):
         for margin in (in_time, in_space):
-            for k in range(len(pairs.lags)):
-                if margin.due[k, row] or row % _FLUSH == 0:
-                    _flush(margin, pairs.line, k, row)
-                if row < ny and pairs.stops[row, k]:
-                    margin.touched[k, 0] = min(margin.touched[k, 0], pairs.starts[row, k])
-                    margin.touched[k, 1] = max(margin.touched[k, 1], pairs.stops[row, k])
+            _flush(margin, pairs, row)
         while read < ny and read <= row + pairs.ahead:
             for t in range(n):
                 source, into = values[t, read], ring[read % len(ring), pairs.lead + t]
@@ -211,43 +208,74 @@ def _add(array: NDArray, at: int, chunk: NDArray) -> None:
 
 
 @borrowing
-def _flush(margin: _Margin, line: NDArray, k: int, row: int) -> None:
-    """Pass a lag's pending sums to the totals between the edges of the columns."""
-    pending, cols = margin.pending, margin.cols[k]
+def _flush(margin: _Margin, pairs: _Pairs, row: int) -> None:
+    """Pass the pending sums that are due before this row to the windows that hold them."""
+    touched = margin.touched
+    for k in range(len(touched) if margin.pending.size else 0):
+        if touched[k, 1] and (margin.due[k, row] or row % _FLUSH == 0):
+            west, east = _add_across(margin, pairs.line, pairs.spans, k)
+            _add_to_windows(margin, k, row - 1, west, east)
+            touched[k, 0], touched[k, 1] = len(pairs.line), 0
+        if row < len(pairs.stops) and pairs.stops[row, k]:
+            touched[k, 0] = min(touched[k, 0], pairs.starts[row, k])
+            touched[k, 1] = max(touched[k, 1], pairs.stops[row, k])
+
+
+@inlined
+def _add_across(margin: _Margin, line: NDArray, spans: NDArray, k: int) -> tuple[int, int]:
+    """Add a lag's pending sums up into `band`, for the columns of windows that it returns."""
+    pending, cols, parts = margin.pending, margin.cols[k], margin.band.shape[1]
     lags, layers = pending.shape[1], pending.shape[2]
-    start, stop = margin.touched[k, 0], margin.touched[k, 1]
-    margin.touched[k, 0], margin.touched[k, 1] = len(line), 0
+    start, stop, west, east = margin.touched[k, 0], margin.touched[k, 1], 0, cols.shape[1]
+    while west + 1 < east and cols[parts, west] <= start:
+        west += 1
+    while west + 1 < east and cols[0, east - 1] >= stop:
+        east -= 1
+    start, stop = min(start, cols[0, west]), max(stop, cols[parts, east - 1])
+    padded = np.uint64((east - west + _WINDOWS - 1) & -_WINDOWS)
+    for j in range(east - west, np.int64(padded)):
+        store(spans, j * _SPAN, zeros(spans, _SPAN))
     for layer in range(layers):
         for x in range(start & -_CHUNK, stop, _CHUNK):
             place = (x * lags + k * _CHUNK) * layers + layer * _CHUNK
             store(line, x, load(pending, place, _CHUNK))
             store(pending, place, zeros(pending, _CHUNK))
-        totals = margin.totals[layer, k]
-        for part in range(np.uint64(len(totals) if start < stop else 0)):
-            for j in range(np.uint64(len(cols))):
-                x, end = max(cols[j, part], start), min(cols[j, part + np.uint64(1)], stop)
-                if x < end:
-                    held = zeros(line, _SPAN)
-                    while x + _SPAN < end:
-                        held += load(line, x, _SPAN)
-                        x += _SPAN
-                    held += first(load(line, x, _SPAN), end - x)
-                    totals[part, j] += total(held)
-        if margin.due[k, row]:
-            _note_edges(margin, layer, k, row)
+        for part in range(parts):
+            lefts, rights = cols[part, west:east], cols[part + 1, west:east]
+            for j in range(len(lefts)):
+                x, end, held = lefts[j], rights[j], zeros(line, _SPAN)
+                while end - x > _SPAN:
+                    held, x = held + load(line, x, _SPAN), x + _SPAN
+                store(spans, j * _SPAN, held + first(load(line, x, _SPAN), end - x))
+            band = margin.band[layer, part]
+            for window in range(padded):  # a loop of its own, so that it is vectorised
+                whole = np.float32(0)
+                for c in range(np.uint64(_SPAN)):
+                    whole += spans[window * np.uint64(_SPAN) + c]
+                band[window] = whole
+    return west, east
 
 
-@borrowing
-def _note_edges(margin: _Margin, layer: int, k: int, row: int) -> None:
-    """Close the spatial blocks that end before this row, and open those that start at it."""
-    rows, parts = margin.rows[k], margin.rows.shape[2] - 1
-    for i in range(len(rows)):
-        for edge in range(parts + 1 if rows[i, 0] <= row <= rows[i, parts] else 0):
-            for right in range(parts if rows[i, edge] == row else 0):
-                totals = margin.totals[layer, k, right]
-                opened = margin.opened[layer, k, i % margin.opened.shape[2], right]
-                out = margin.out[layer, edge - 1, right, k, i]
-                for j in range(np.uint64(len(totals) if edge else 0)):
-                    out[j], opened[j] = totals[j] - opened[j], totals[j]
-                for j in range(np.uint64(0 if edge else len(totals))):
-                    opened[j] = totals[j]
+@inlined
+def _add_to_windows(margin: _Margin, k: int, row: int, west: int, east: int) -> None:
+    """Add `band` to the spatial blocks that hold this row. Its padding adds zeros further on."""
+    rows, band, out = margin.rows[k], margin.band, margin.out
+    (layers, parts, width), (lags, down, _), across = (
+        band.shape,
+        margin.rows.shape,
+        margin.cols.shape[2],
+    )
+    while margin.closed[k] < down and rows[margin.closed[k], parts] <= row:
+        margin.closed[k] += 1
+    for i in range(margin.closed[k], down):
+        if rows[i, 0] > row:
+            break
+        part = 0
+        while rows[i, part + 1] <= row:
+            part += 1
+        for layer in range(layers):
+            for right in range(parts):
+                block, own = (layer * parts + part) * parts + right, (layer * parts + right) * width
+                at = ((block * lags + k) * down + i) * across + west
+                for j in range(0, east - west, _WINDOWS):
+                    store(out, at + j, load(out, at + j, _WINDOWS) + load(band, own + j, _WINDOWS))

@@ -28,7 +28,7 @@ from direg_geo.labels.field import Field
 from direg_geo.labels.sampling import Sample
 from direg_geo.methods.domains import Request
 from direg_geo.methods.domains.on_the_ground import PatchedAreas, ZonePart, of_patches, of_windows
-from direg_geo.methods.domains.tiling import margins, source, tiles_along, with_totals
+from direg_geo.methods.domains.tiling import is_deep, margins, source, tiles_along, with_totals
 from direg_geo.methods.sizes import check_map_fits
 
 # Pairs a sixth of their length apart say nearly the same, but a window keeps 8 rows of them.
@@ -95,7 +95,7 @@ class GridDomain:
         )
 
     def _mapped(self, request: Request) -> dict[str, Any]:
-        """The kernel's running totals give each window's sums directly, however they overlap."""
+        """The kernel gives each window's sums directly, however they overlap."""
         windows, lags, sampling = self.windows, request.lags, self.sample.sampling
         rule: Rule = "inside"
         if isinstance(lags, Rings):
@@ -110,11 +110,12 @@ class GridDomain:
         else:
             zoned, values, most = [[Zone(windows, lags)]], 0, _WINDOWS_A_TASK
         reach = np.max([margins(zone.lags, rule) for line in zoned for zone in line], axis=0)
+        deep = is_deep(min(len(g.members) for g in sampling.groups), self.field.grid.shape)
         rows, cols = (
             [
                 (at, along)
                 for at, zone in enumerate(line)
-                for along in tiles_along(zone.windows.axes[axis], axis, int(reach[axis]))
+                for along in tiles_along(zone.windows.axes[axis], axis, int(reach[axis]), deep)
             ]
             for axis, line in enumerate(([line[0] for line in zoned], zoned[0]))
         )

@@ -22,11 +22,22 @@ from direg_geo.graphs.summing import TileSource
 _TILE_CELLS = (256, 1536)
 _TILE_WINDOWS = (32, 192)
 _MOST_ROWS = 96  # of windows, where a wide margin of cells makes small tiles wasteful
+# Yet each batch of replicates sums its spatial blocks afresh, and a narrow tile takes fewer.
+# A huge raster is read a few replicates at a time, whatever the tile.
+_NARROW_CELLS, _MANY_REPLICATES, _HUGE_CELLS = 512, 48, 2**21
 
 
-def tiles_along(along: AxisWindows, axis: int, margin: int = 0) -> list[AxisWindows]:
+def is_deep(replicates: int, shape: tuple[int, int]) -> bool:
+    """Whether a stack is summed faster in narrow tiles, at lags that need no margin."""
+    return replicates >= _MANY_REPLICATES and shape[0] * shape[1] <= _HUGE_CELLS
+
+
+def tiles_along(along: AxisWindows, axis: int, margin: int, deep: bool) -> list[AxisWindows]:
     """The tiles along one axis, whose pairs reach `margin` cells beyond their windows."""
-    usual = min(_TILE_WINDOWS[axis], _TILE_CELLS[axis] // along.step)
+    cells = _TILE_CELLS[axis]
+    if deep and axis and not margin:
+        cells = min(max(_NARROW_CELLS, 12 * (along.size - along.step)), cells)  # few overlap
+    usual = min(_TILE_WINDOWS[axis], cells // along.step)
     return list(along.split(max(usual, min(2 * margin // along.step, _MOST_ROWS))))
 
 
