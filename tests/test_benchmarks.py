@@ -21,6 +21,7 @@ from benchmarks import (
     lengths,
     motion,
     regions,
+    releases,
     smoothing,
     speed,
     stations,
@@ -151,6 +152,11 @@ def test_speed(capsys):
     table = "".join(printed_rows(capsys))
     peers = "pooled structure tensor", "gaussian_filter", "vario_estimate", "not run here"
     assert all(peer in table for peer in (*peers, "import xarray"))
+
+
+def test_releases(capsys):
+    releases.main(["--quick", "--job", "one raster"])
+    assert len(printed_rows(capsys)) == 2
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
