@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from direg_geo.core.arguments import arg
@@ -13,7 +14,7 @@ from direg_geo.graphs.excerpt import Excerpt
 from direg_geo.labels.field import Field
 from direg_geo.labels.period import dates_of
 from direg_geo.labels.sampling import Sample
-from direg_geo.labels.terms import WORDS, calendar
+from direg_geo.labels.terms import WORDS
 from direg_geo.methods.domains import Domain
 from direg_geo.methods.domains.grid import GridDomain
 from direg_geo.methods.domains.stations import StationDomain
@@ -57,7 +58,10 @@ def _calendar(field: Field) -> dict[str, NDArray]:
     dates = dates_of(field.source, field.replicates)
     if dates is None or not dates.ndim or dates.chunks or not dates.notnull().all():
         return {}
-    return {part: calendar(field, part) for part in ("month", "hour")}
+    sizes = {dim: field.source.sizes[dim] for dim in field.replicates}
+    each = dates.variable.to_base_variable().set_dims(sizes).to_numpy().ravel()
+    index = xr.IndexVariable("replicate", each).to_index()  # several times faster than .dt
+    return {part: np.asarray(getattr(index, part)) for part in ("month", "hour")}
 
 
 @dataclass(frozen=True, eq=False)

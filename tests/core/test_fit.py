@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from direg_geo.core.fit import regularity
+from direg_geo.core.fit import inference, regularity
 from direg_geo.core.fit.records import Variograms
 from direg_geo.core.status import Status
 
@@ -58,3 +58,9 @@ def test_a_window_with_too_few_lags_says_so():
     assert found["status"][0] == Status.TOO_FEW_CELLS
     assert np.isnan(found["angle"][0])
     assert np.isfinite(found["angle"][1:]).all()
+
+
+def test_many_errors_at_once_are_widened_as_one_is():
+    sizes = np.append(np.geomspace(2, 1e4, 200), np.nan)
+    each = [inference.standard_error(np.ones(1), np.array([size]))[0] for size in sizes]
+    np.testing.assert_allclose(inference.standard_error(np.ones(201), sizes), each, rtol=2e-7)

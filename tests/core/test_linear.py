@@ -7,7 +7,7 @@ from direg_geo.core import linear
 from direg_geo.core.fit.linearise import hold, linearise, project
 
 
-@pytest.mark.parametrize(("size", "n"), [(1, 3), (4, 17), (7, 62), (10, 31)])
+@pytest.mark.parametrize(("size", "n"), [(1, 3), (2, 8), (3, 9), (4, 17), (7, 62), (10, 31)])
 def test_products_and_solutions(size, n):
     rng = np.random.default_rng(0)
     rows, others = rng.normal(size=(size + 1, n)), rng.normal(size=(5, n - 1))

@@ -57,6 +57,14 @@ def test_tiles_and_batches_leave_no_trace(field, monkeypatch, lazy):
     assert_close(given.direg.detect(window=20, step=3, anomalies=True).compute(), expected)
 
 
+def test_the_narrow_tiles_of_a_long_record_leave_no_trace(monkeypatch):
+    field = simulate("stationary", n=48, shape=(24, 600), sigma=0.1, seed=0)
+    assert tiling.is_deep(48, (24, 600))
+    narrow = field.direg.detect(window=20, step=8)
+    monkeypatch.setattr(tiling, "_MANY_REPLICATES", 49)
+    assert_close(narrow, field.direg.detect(window=20, step=8))
+
+
 READS = Counter()
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
+from math import prod
 from operator import add
 from typing import Any
 
@@ -13,6 +15,7 @@ from direg_geo.core.variogram.design import COLLINEAR, Design, Moments
 
 # A float64 mean of equal values is off in its last digits, which would pass for texture.
 _ROUNDING = 1e-14
+_CACHED_VALUES = 2**15  # small replicates of one class are centred together, up to so many values
 
 
 @dataclass(frozen=True)
@@ -92,14 +95,17 @@ class Centring:
 
     def apply(self, values: NDArray, classes: NDArray, covariates: NDArray) -> NDArray:
         """Turn (replicate, y, x) into departures, in place."""
-        for plane, number, row in zip(values, classes, covariates, strict=True):
+        starts = np.diff(classes, prepend=np.nan) != 0
+        starts[:: max(_CACHED_VALUES // prod(values.shape[1:]), 1)] = True
+        for start, stop in pairwise([*np.flatnonzero(starts).tolist(), len(values)]):
+            planes, number = values[start:stop], classes[start]
             fitted = self.means[number]
             if self.slopes is not None:
-                fitted = fitted + np.einsum("k,kyx->yx", row, self.slopes)
-            plane -= fitted
+                fitted = fitted + np.einsum("tk,kyx->tyx", covariates[start:stop], self.slopes)
+            planes -= fitted
             if values.dtype == np.float64:
-                plane[np.abs(plane) <= _ROUNDING * np.abs(fitted)] = 0
-            plane *= self.factors[number]
+                planes[np.abs(planes) <= _ROUNDING * np.abs(fitted)] = 0
+            planes *= self.factors[number]
         return values
 
 

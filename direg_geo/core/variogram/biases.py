@@ -165,8 +165,10 @@ def _rough_length(anomalies: NDArray, points: NDArray) -> float:
     pairs = pairs[pairs > 0]
     lag, correlation, weight = total / pairs, 2 * cross / variance, np.minimum(pairs, 50)
     lengths = np.arange(lag[0] - 2, lag[-1] + 5, 0.02)
-    exponents = np.linspace(0.4, 2, 17)[:, None]
-    curves = np.exp(-np.exp(exponents * (lag - lengths[:, None, None])))
-    sills = (curves @ (weight * correlation) / (curves**2 @ weight + 1e-30)).clip(0, 1)
-    misfit = (sills[..., None] * curves - correlation) ** 2 @ weight
+    exponents = np.linspace(0.4, 2, 17, dtype=np.float32)[:, None]
+    powers = np.exp(exponents * (lag - lengths[:, None, None]).astype(np.float32))
+    curves = np.exp(-powers.clip(max=40)).astype(float)  # denormal numbers would be slow
+    fitting, norms = curves @ (weight * correlation), curves**2 @ weight
+    sills = (fitting / (norms + 1e-30)).clip(0, 1)
+    misfit = sills * (sills * norms - 2 * fitting)  # less a constant
     return float(np.exp(lengths[misfit.min(axis=1).argmin()]))

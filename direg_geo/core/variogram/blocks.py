@@ -36,13 +36,18 @@ class BlockTable(NamedTuple):
         return sums, counts
 
 
-def by_block(summed: BlockSums, windows: slice, slots: NDArray | None = None) -> BlockTable:
+def by_block(
+    summed: BlockSums, windows: slice | NDArray, slots: NDArray | None = None
+) -> BlockTable:
     """The sums of some windows, all in one unit: by lag, or added over `slots` of (side, slot)."""
     parts = [*(part for _, part in sorted(summed.time_blocks.items())), summed.spatial_blocks]
     unit = max(part.unit for part in parts) or 1.0
     ends = np.cumsum([len(part.sums) for part in parts])
-    _, count, lags = _in_slots(parts[0].sums[:0, windows], slots).shape
-    sums, counts = np.empty((2, ends[-1], lags, count), np.float32).swapaxes(2, 3)  # as the parts
+    shape = _in_slots(parts[0].sums[:0, windows], slots).shape[1:]
+    if isinstance(windows, slice):  # a span keeps the parts' order in memory, which a fit takes
+        sums, counts = np.empty((2, ends[-1], *shape[::-1]), np.float32).swapaxes(2, 3)
+    else:
+        sums, counts = np.empty((2, ends[-1], *shape), np.float32)
     for part, end in zip(parts, ends, strict=True):
         into = slice(end - len(part.sums), end)
         share, repeats = np.float32(part.unit / unit), np.float32(part.repeats)
