@@ -5,70 +5,86 @@ The parts never depend on how many threads there are, so neither does a result.
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from threading import Condition
+from typing import Any, NamedTuple, TypeVar
 
 from direg_geo.core.interruption import checkpoint, interruptible
 
 Part = TypeVar("Part")
 Result = TypeVar("Result")
 
-_helpers: ContextVar[tuple[Executor, int] | None] = ContextVar("helpers", default=None)
+
+class Pool(NamedTuple):
+    """The threads that run tasks, of which the caller is one."""
+
+    submit: Callable[[Callable[[], None]], Any]
+    threads: int
+
+
+_pool: ContextVar[Pool | None] = ContextVar("pool", default=None)
 
 
 @contextmanager
-def helped_by(pool: Executor, threads: int) -> Iterator[None]:
-    """Let `each`, on this thread, ask so many other threads of the pool for help."""
-    token = _helpers.set((pool, threads))
+def helped_by(pool: Pool) -> Iterator[None]:
+    """Let `each`, on this thread, ask the pool's other threads for help."""
+    token = _pool.set(pool)
     try:
         yield
     finally:
-        _helpers.reset(token)
+        _pool.reset(token)
 
 
 def each(function: Callable[[Part], Result], parts: Iterable[Part]) -> list[Result]:
     """`map`. The caller works too, and never waits for a thread that has not begun to help."""
-    waiting = deque(enumerate(parts))
-    results: list[Any] = [None] * len(waiting)
+    results: dict[int, Result] = {}
+    work = _SharedWork(deque((function, part, results, i) for i, part in enumerate(parts)))
+    if pool := _pool.get():
+        for _ in range(min(pool.threads, len(work.waiting)) - 1):
+            pool.submit(work.help)
+    work.finish()
+    return [results[i] for i in range(len(results))]
 
-    def work() -> None:
-        try:
-            while (taken := _next(waiting)) is not None:
+
+class _SharedWork:
+    """Parts that wait for a thread. It holds no data once they are done, however long it lives."""
+
+    def __init__(self, waiting: deque) -> None:
+        self.waiting, self._busy, self._changed = waiting, 0, Condition()
+        self._errors: list[BaseException] = []
+
+    def help(self) -> None:
+        interruptible(self._take_parts)
+
+    def finish(self) -> None:
+        self._take_parts()
+        with self._changed:
+            self._changed.wait_for(lambda: not self._busy)
+        if self._errors:
+            raise self._errors[0]
+
+    def _take_parts(self) -> None:
+        while True:
+            with self._changed:
+                if not self.waiting:
+                    return
+                function, part, results, number = self.waiting.popleft()
+                self._busy += 1
+            try:
                 checkpoint()
-                results[taken[0]] = function(taken[1])
-        finally:
-            waiting.clear()
-
-    asked = []
-    if helpers := _helpers.get():
-        pool, threads = helpers
-        # A busy pool keeps a request long after it is cancelled, so the request holds no data.
-        job = [work]
-        asked = [pool.submit(_help, job) for _ in range(min(threads, len(waiting) - 1))]
-    try:
-        work()
-    finally:
-        begun = [future for future in asked if not future.cancel()]
-        for future in begun:
-            future.result()
-        if helpers:
-            job.clear()
-    return results
+                results[number] = function(part)
+            except BaseException as error:  # the caller raises it
+                with self._changed:
+                    self._errors.append(error)
+                    self.waiting.clear()
+            finally:
+                with self._changed:
+                    self._busy -= 1
+                    self._changed.notify()
 
 
-def spans(length: int, most: int) -> list[slice]:
-    """Consecutive parts of at most so many."""
-    return [slice(start, min(start + most, length)) for start in range(0, length, most)]
-
-
-def _help(job: list[Callable[[], None]]) -> None:
-    interruptible(job[0])
-
-
-def _next(waiting: deque) -> Any:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None
+def spans(length: int, step: int, backwards: bool = False) -> list[slice]:
+    """Spans of one size. The remainder comes last, or first on an axis that will be flipped."""
+    cut = [slice(start, min(start + step, length)) for start in range(0, length, step)]
+    return [slice(length - s.stop, length - s.start) for s in cut[::-1]] if backwards else cut

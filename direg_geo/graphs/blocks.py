@@ -17,6 +17,7 @@ from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
 from direg_geo.core.kriging.block import Block, KrigingSettings, Layers
+from direg_geo.core.sharing import spans
 from direg_geo.graphs.sections import sections
 from direg_geo.graphs.stack import Box, Stack
 from direg_geo.graphs.tasks import gate
@@ -82,12 +83,6 @@ def size(span: slice) -> int:
 def even_size(length: int, most: float) -> int:
     """The least size that cuts a length into no more parts than `most` does."""
     return ceil(length / ceil(length / most))
-
-
-def spans(length: int, step: int, backwards: bool = False) -> list[slice]:
-    """Spans of one size. The remainder comes last, or first on an axis that will be flipped."""
-    cut = [slice(start, min(start + step, length)) for start in range(0, length, step)]
-    return [slice(length - s.stop, length - s.start) for s in cut[::-1]] if backwards else cut
 
 
 def split_layers(settings: KrigingSettings, most: int) -> list[Layers]:

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from threading import Lock, current_thread
-from typing import Any
+from multiprocessing.pool import ThreadPool
+from threading import Lock, current_thread, local
 
 import dask.threaded
-from scipy import fft
 from threadpoolctl import ThreadpoolController
 
-from direg_geo.core.sharing import helped_by
+from direg_geo.core.sharing import Pool, helped_by
 
 _lock = Lock()
 _limit = ExitStack()
 _running = 0
+_member = local()
 
 
 @cache
@@ -45,15 +45,27 @@ def with_idle_threads(tasks: int) -> Iterator[None]:
 
     On a cluster, or under any other scheduler, a task keeps to its own thread.
     """
+    from scipy import fft  # here, so that saving a result need not load it
+
     with ExitStack() as stack:
-        for pool in _local_pools():
-            if current_thread().name.rpartition("_")[0] == getattr(pool, "_thread_name_prefix", 0):
-                threads = getattr(pool, "_max_workers", 1)
-                stack.enter_context(helped_by(pool, threads - 1))
-                stack.enter_context(fft.set_workers(max(threads // tasks, 1)))
+        if pool := getattr(_member, "of", None) or _pool_of_dask():
+            stack.enter_context(helped_by(pool))
+            stack.enter_context(fft.set_workers(max(pool.threads // tasks, 1)))
         yield
 
 
-def _local_pools() -> list[Any]:
+def thread_pool(threads: int) -> ThreadPool:
+    """A pool for dask, whose tasks can find it."""
+    own = Pool(lambda work: pool.apply_async(work), threads)
+    pool: ThreadPool = ThreadPool(threads, setattr, (_member, "of", own))
+    return pool
+
+
+def _pool_of_dask() -> Pool | None:
     sized = [pool for own in list(dask.threaded.pools.values()) for pool in list(own.values())]
-    return [dask.threaded.default_pool, *sized]
+    for pool in (dask.threaded.default_pool, *sized):
+        if pool and current_thread().name.rpartition("_")[0] == getattr(
+            pool, "_thread_name_prefix", 0
+        ):
+            return Pool(pool.submit, getattr(pool, "_max_workers", 1))
+    return None

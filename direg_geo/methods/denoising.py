@@ -14,7 +14,8 @@ from direg_geo.core.kriging.block import KrigingSettings
 from direg_geo.core.kriging.spectral.block_tiles import tile_spectra
 from direg_geo.core.kriging.spectral.denoise import denoise_block
 from direg_geo.core.kriging.spectral.tiles import MAP_TILING, ONE_MODEL_TILING, Tiling
-from direg_geo.graphs.blocks import BlockJob, Cuts, even_size, spans, split_layers
+from direg_geo.core.sharing import spans
+from direg_geo.graphs.blocks import BlockJob, Cuts, even_size, split_layers
 from direg_geo.graphs.tasks import task
 from direg_geo.labels.field import Field
 from direg_geo.methods.model_matching import Guide

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.paper.smoother import Kernels, shares, smooth_block
+from direg_geo.core.sharing import spans
 from direg_geo.geometry.windows import AxisWindows, Windows
-from direg_geo.graphs.blocks import BlockJob, Cuts, as_input, even_size, solve_blocks, spans
+from direg_geo.graphs.blocks import BlockJob, Cuts, as_input, even_size, solve_blocks
 from direg_geo.graphs.stack import Stack
 from direg_geo.graphs.tasks import finish, task
 from direg_geo.labels.field import Field

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from direg_geo import simulate
-from direg_geo.core.sharing import each, helped_by
-from direg_geo.graphs.threads import with_idle_threads
+from direg_geo.core.sharing import Pool, each, helped_by
+from direg_geo.graphs.threads import thread_pool, with_idle_threads
 
 
 def threads_used(meet):
@@ -27,9 +27,14 @@ def test_a_task_uses_the_threads_that_dask_was_given(options, threads):
     assert dask.delayed(threads_used)(threads).compute(**options) == threads
 
 
+def test_a_task_that_is_being_saved_uses_them_too():
+    with thread_pool(2) as pool:
+        assert dask.delayed(threads_used)(2).compute(pool=pool) == 2
+
+
 def test_a_busy_pool_is_not_waited_for():
     release = threading.Event()
-    with ThreadPoolExecutor(1) as pool, helped_by(pool, 1):
+    with ThreadPoolExecutor(1) as pool, helped_by(Pool(pool.submit, 2)):
         pool.submit(release.wait, 60)
         assert each(abs, [-1, -2, -3]) == [1, 2, 3]
         release.set()
@@ -42,7 +47,11 @@ def test_an_error_on_another_thread_reaches_the_caller():
         together.wait()
         return 1 / (threading.get_ident() == caller)
 
-    with ThreadPoolExecutor(1) as pool, helped_by(pool, 1), pytest.raises(ZeroDivisionError):
+    with (
+        ThreadPoolExecutor(1) as pool,
+        helped_by(Pool(pool.submit, 2)),
+        pytest.raises(ZeroDivisionError),
+    ):
         each(part, range(2))
 
 

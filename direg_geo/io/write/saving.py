@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
-from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import xarray as xr
 from dask.base import get_scheduler
 from dask.system import CPU_COUNT
 
+from direg_geo.graphs.threads import thread_pool
 from direg_geo.io.read.finding.ours import SAVED_BY
 from direg_geo.io.read.finding.sources import PathLike
 from direg_geo.io.write.atomic import atomic_path, check_replaceable
@@ -106,7 +106,7 @@ def _own_threads() -> AbstractContextManager[Any]:
 def _run_to_rest(graph: Any, keys: Any, **options: Any) -> Any:
     """Let running tasks end before an error gets out, for the writer then closes its file."""
     # Not a ThreadPoolExecutor, which loses track of a thread if interrupted while starting it.
-    pool = ThreadPool(dask.config.get("num_workers", None) or CPU_COUNT)
+    pool = thread_pool(dask.config.get("num_workers", None) or CPU_COUNT)
     try:
         return dask.threaded.get(graph, keys, **(options | {"pool": pool}))
     finally:
