@@ -165,6 +165,7 @@ class DatasetAccessor:
         vmax: float | None = None,
         title: str | None = None,
         along: Hashable | None = None,
+        shaded: bool = False,
     ) -> Any:
         """Draw a map of a windowed result, or the evidence behind a whole-field one.
 
@@ -221,6 +222,10 @@ class DatasetAccessor:
         along
             Draw series with 95% intervals along this dimension, such as ``"year"``, on three
             axes. That is the default for six or more ordered groups; ``False`` gives panels.
+        shaded
+            Fill each window or region with the colour of the variable that ``color`` names, in
+            place of the marks. Stipples show where the direction, the motion or the difference of
+            a comparison is significant, and hatching where ``status`` is doubtful.
 
         Returns
         -------
@@ -230,7 +235,7 @@ class DatasetAccessor:
         from direg_geo.plot import Colouring, plot
 
         result, colouring = unpadded(self._dataset), Colouring(cmap, vmin, vmax)
-        return plot(result, background, ax, color, every, key, colouring, title, along)
+        return plot(result, background, ax, color, every, key, colouring, title, along, shaded)
 
     def rose(self, *, ax: Any = None, key: bool = True, title: str | None = None) -> Any:
         """Draw how a map's directions are distributed, with north, or else +y, at the top.
@@ -267,9 +272,14 @@ class DatasetAccessor:
         """
         return table(self._dataset)
 
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write to NetCDF, Zarr, GeoTIFF, GeoJSON or CSV by the suffix, atomically."""
-        io.save(with_storable_crs(self._dataset), path)
+    def save(self, path: str | os.PathLike[str], *, ellipses: bool = False) -> Path:
+        """Write to NetCDF, Zarr, GeoTIFF, GeoJSON or CSV by the suffix, atomically.
+
+        With ``ellipses=True``, GeoJSON holds each estimate's ellipse as a polygon, in place of a
+        line along its axis or a region's outline. Correlation ellipses have their true size. A
+        result of ``angle`` or ``detect`` gives a shape only, so its ellipse is as long as the line.
+        """
+        io.save(with_storable_crs(self._dataset), path, ellipses)
         return Path(path)
 
     def to_gstools(self, grid: xr.Dataset | xr.DataArray | None = None) -> Any:

@@ -21,7 +21,7 @@ from direg_geo.geometry.stations.lengths import usual_window
 from direg_geo.io.read.sample import SAMPLE
 from direg_geo.io.write.atomic import check_replaceable
 from direg_geo.io.write.protection import protect_inputs
-from direg_geo.io.write.saving import check_format
+from direg_geo.io.write.saving import check_format, check_holds_ellipses
 from direg_geo.labels.results import VERSION
 from direg_geo.labels.stations import with_data
 from direg_geo.methods.smooth import MODEL_UNUSED
@@ -126,11 +126,13 @@ def angle(
 @options.level
 @options.of_stations
 @options.as_json
+@click.option("--ellipses", is_flag=True, help="Write ellipses to -o FILE.geojson as polygons.")
 @click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif, .geojson, .csv.")
 @draws("The picture: .png, .pdf, .svg or .jpg.")
 def length(
     request: CommandRequest,
     as_json: bool,
+    ellipses: bool,
     output: Path | None,
     plot: Picture | None,
     **settings: Any,
@@ -143,6 +145,8 @@ def length(
     whole = settings["window"] is None
     if as_json and not whole:
         raise click.UsageError("--json is for the whole field. Save a map with -o map.geojson.")
+    if ellipses:
+        check_holds_ellipses(output)
     _check_outputs(output, plot, _inputs(request, settings))
     _, field = request.open()
     result = _computed(
@@ -150,7 +154,7 @@ def length(
     )
     if whole:
         click.echo(report.as_json(result) if as_json else report.as_text(result))
-    _deliver(result, field, output, plot)
+    _deliver(result, field, output, plot, ellipses)
 
 
 @main.command("changes", cls=FilesCommand)
@@ -433,17 +437,21 @@ def _computed(result: xr.Dataset, output: Path | None, plot: Picture | None) -> 
 
 
 def _deliver(
-    result: xr.Dataset, field: xr.DataArray, output: Path | None, plot: Picture | None
+    result: xr.Dataset,
+    field: xr.DataArray,
+    output: Path | None,
+    plot: Picture | None,
+    ellipses: bool = False,
 ) -> None:
     report.require_estimate(result)
     if "window" in result.attrs:
         click.echo(report.map_summary(result))
     if output:
-        _save(result, output)
+        _save(result, output, ellipses)
     if plot:
         plot.draw(result, field)
 
 
-def _save(dataset: xr.Dataset, path: Path) -> None:
-    io.save(dataset, path)
+def _save(dataset: xr.Dataset, path: Path, ellipses: bool = False) -> None:
+    io.save(dataset, path, ellipses)
     click.echo(f"Wrote {path}", err=True)

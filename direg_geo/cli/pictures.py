@@ -12,11 +12,12 @@ import xarray as xr
 from direg_geo import io
 from direg_geo.cli.options import PATH, Command
 
-_STYLING: dict[str, tuple[type, str]] = {
-    "title": (str, "The picture's heading."),
-    "cmap": (str, "A matplotlib colour map for the picture, such as YlGnBu."),
-    "vmin": (float, "The low end of its colours."),
-    "vmax": (float, "The high end of its colours."),
+_STYLING: dict[str, dict[str, Any]] = {
+    "title": {"help": "The picture's heading."},
+    "cmap": {"help": "A matplotlib colour map for the picture, such as YlGnBu."},
+    "vmin": {"type": float, "help": "The low end of its colours."},
+    "vmax": {"type": float, "help": "The high end of its colours."},
+    "shaded": {"is_flag": True, "default": None, "help": "Draw a map shaded, with stippling."},
 }
 
 
@@ -45,6 +46,7 @@ class Picture:
         from matplotlib import pyplot
 
         on_grid = "window" in result.attrs and "stations" not in result.attrs
+        on_grid = on_grid and not self.styling.get("shaded")
         result.direg.plot(background=source if on_grid else None, **self.styling)
         with io.atomic_path(self.path) as scratch:
             pyplot.savefig(scratch, dpi=200, bbox_inches="tight")
@@ -69,7 +71,7 @@ def draws(words: str, colours: bool = True, **more: Any) -> Callable[[Command], 
             command(*arguments, plot=plot and Picture(plot, given), **options)
 
         for name in reversed(names):
-            run = click.option(f"--{name}", type=_STYLING[name][0], help=_STYLING[name][1])(run)
+            run = click.option(f"--{name}", **_STYLING[name])(run)
         return click.option("--plot", type=PATH, help=words, **more)(run)
 
     return decorate

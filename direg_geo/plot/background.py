@@ -39,12 +39,7 @@ class Background:
         return key.Bar(self.colours, self.label, np.array(self.layers))
 
     def draw(self, ax: Axes, frame: Frame, panel: int) -> None:
-        # Just inside the outer edges, which on a global grid are the seam of the map.
-        rows, cols = (np.clip(np.arange(n + 1), 1e-3, n - 1e-3) - 0.5 for n in self.grid.shape)
-        corners = frame.place(self.grid, rows[:, None], cols)
-        diagonals = corners[1:, 1:] - corners[:-1, :-1], corners[1:, :-1] - corners[:-1, 1:]
-        whole = np.maximum(*np.abs(diagonals)) < frame.leap / 2
-        corners = np.nan_to_num(corners)
+        corners, whole = cell_corners(self.grid, frame)
         # The plain method: cartopy's would try to wrap cells that are already projected.
         mesh = Axes.pcolormesh(
             ax,
@@ -56,6 +51,15 @@ class Background:
             gid="background",
         )
         mesh.set(cmap=self.colours.cmap, norm=self.colours.norm)
+
+
+def cell_corners(grid: Grid, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+    """Where the cells' corners lie in a frame, and which cells the map's seam does not cut."""
+    # Just inside the outer edges, which on a global grid are the seam of the map.
+    rows, cols = (np.clip(np.arange(n + 1), 1e-3, n - 1e-3) - 0.5 for n in grid.shape)
+    corners = frame.place(grid, rows[:, None], cols)
+    diagonals = corners[1:, 1:] - corners[:-1, :-1], corners[1:, :-1] - corners[:-1, 1:]
+    return np.nan_to_num(corners), np.maximum(*np.abs(diagonals)) < frame.leap / 2
 
 
 def prepare_background(

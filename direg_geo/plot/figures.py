@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from direg_geo.core.arguments import arg
 from direg_geo.labels.comparison import is_comparison
 from direg_geo.labels.dates import in_order, is_changes, time_dim
 from direg_geo.labels.reading import is_motion
@@ -23,6 +24,7 @@ from direg_geo.plot.profile import draw_profile
 from direg_geo.plot.regions import draw_regions, is_regional
 from direg_geo.plot.rose import draw_rose
 from direg_geo.plot.series import draw_series, ordered_groups
+from direg_geo.plot.shading import draw_shaded
 
 _SERIES_NEEDS = "A series needs estimates with by=, of a whole field or of one selected window."
 
@@ -37,9 +39,14 @@ def plot(
     colouring: Colouring,
     title: str | None,
     along: Hashable | None = None,
+    shaded: bool = False,
 ) -> Any:
     """A map of a windowed result, or of a whole field its direction by scale or its evidence."""
     result = _titled(result, title)
+    if shaded:
+        result = as_marks(result) if is_motion(result) else result
+        _check_shaded(result, background is None and every is None and not along)
+        return draw_shaded(result, ax, color, key, colouring)
     unstyled = background is None and color is None and every is None
     if is_changes(result) and place_dims(result) and not along:
         if not unstyled or colouring != Colouring(colouring.cmap):
@@ -118,6 +125,20 @@ def rose(result: xr.Dataset, ax: Any, key: bool, title: str | None) -> Any:
             "Estimate again with window=, or use .direg.plot()."
         )
     return draw_rose(_titled(result, title), ax, key)
+
+
+def _check_shaded(result: xr.Dataset, plain: bool) -> None:
+    if is_changes(result) or "azimuth" not in result or not (is_map(result) or is_regional(result)):
+        raise ValueError(
+            f"{arg('shaded', True)} draws a map of axes, lengths, motion or their comparison, and "
+            f"this result is not one. Leave it out, or estimate with {arg('window')} or "
+            f"{arg('regions')}."
+        )
+    if not plain:
+        raise ValueError(
+            "A shaded map takes no background=, every= or along=: it fills every window. Leave "
+            "them out; color= chooses the variable."
+        )
 
 
 def _series_dim(

@@ -31,12 +31,12 @@ def draw_map(
     check_every(every)
     of_source = is_source(background, result)
     (y, x), places = panels.raster_dims(result), stations_of(result)
-    result = _needed(result, color).transpose(..., y, x)
+    result = maps_of(result, color).transpose(..., y, x)
     grid = find_grid(result["azimuth"], x=x, y=y)
     parts = panels.split(result, result["azimuth"].dims[:-2])
     under = None if background is None else prepare_background(background, parts, grid, colouring)
     results = [part.result for part in parts]
-    results, hidden = shores.over_data(grid, results, every, under if of_source else None)
+    results, hidden = shores.over_data(grid, results, every, under if of_source else None, places)
     lengths, moves = set(marks.LENGTHS) <= set(result), is_motion(result)
     color = color or ("length_along" if lengths else "speed" if moves else None)
     style = marks.choose_style(results, color, on_warm=under is not None and under.warm)
@@ -106,13 +106,22 @@ def draw_map(
     return panels.returned(axes)
 
 
-def _needed(result: xr.Dataset, color: str | None) -> xr.Dataset:
+def maps_of(result: xr.Dataset, color: str | None, *more: str) -> xr.Dataset:
     """Only what is drawn, with the georeference attached however the result was reopened."""
-    azimuth = attach_georeference(result, "azimuth")
+    azimuth = attach_georeference(result, "azimuth") if panels.is_map(result) else result["azimuth"]
     maps = [str(name) for name in result.data_vars if set(result[name].dims) == set(azimuth.dims)]
     if color is not None and color not in maps:
         offered = [name for name in maps if not is_bookkeeping(name)]
         raise ValueError(f"color={color!r} is not a variable of the result. Use one of {offered}.")
-    wanted = {"azimuth", "ratio", "status", "anisotropic", "cell_size", *marks.LENGTHS, color}
+    wanted = {
+        "azimuth",
+        "ratio",
+        "status",
+        "anisotropic",
+        "cell_size",
+        *marks.LENGTHS,
+        color,
+        *more,
+    }
     wanted |= {"heading", "speed", "p_value"} if is_motion(result) else set()
     return result[[name for name in maps if name in wanted]].assign_coords(azimuth.coords)

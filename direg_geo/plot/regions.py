@@ -64,7 +64,10 @@ class _Sheet:
             self.ax, result, drawn, centres[drawn], radii[0], radii[1], crosses, self.room
         )
 
-    def add_regions(self, fills: list[str]) -> None:
+    def path_round(self, chosen: NDArray) -> Path:
+        return Path.make_compound_path(*(_path(self.shapes[i]) for i in np.flatnonzero(chosen)))
+
+    def add_regions(self, fills: Any) -> None:
         paths = [_path(shape) for shape in self.shapes]
         for style in (
             {"facecolors": fills, "linewidths": 0, "zorder": 1.1, "gid": "region_fills"},

@@ -23,6 +23,7 @@ _SAMPLES = np.linspace(-0.5, 0.5, 5)  # of a window's side
 _STRAYS = 0.05  # of the estimates, which may lie on islands or in straits that the samples miss
 # The share, or else the number, of the windows centred on the other side that must lack data.
 _GAPS, _ENOUGH_GAPS = 1 / 3, 4
+_SPARSE = 0.5  # of its share of the map: a mesh has places on both sides, and a network on one
 _MOST_CELLS = 700  # a side, of a field's mask; a mark is far wider than what thinning loses
 _INLAND = 0.8  # of a window on its own side, at which a lake or an islet in the middle is no matter
 
@@ -41,12 +42,18 @@ def _on_land(lon: Floats, lat: Floats) -> np.ndarray:
 
 
 def over_data(
-    grid: Grid, results: list[xr.Dataset], every: int | None, source: Background | None = None
+    grid: Grid,
+    results: list[xr.Dataset],
+    every: int | None,
+    source: Background | None = None,
+    places: tuple[Floats, Floats] | None = None,
 ) -> tuple[list[xr.Dataset], str]:
     """The panels less the windows that overhang the data, unless all were asked for; and a note."""
     if every == 1 or "step" not in results[0].attrs:
         return results, ""
-    hidden, words = _outside(grid, results, source) if source else _overhanging(grid, results)
+    hidden, words = (
+        _outside(grid, results, source) if source else _overhanging(grid, results, places)
+    )
     return [marks.without(result, hidden) for result in results], words
 
 
@@ -85,18 +92,19 @@ def _outside(grid: Grid, results: list[xr.Dataset], source: Background) -> tuple
     return hidden, "windows centred outside the data not drawn" * bool(hidden.any())
 
 
-def _overhanging(grid: Grid, results: list[xr.Dataset]) -> tuple[np.ndarray, str]:
+def _overhanging(
+    grid: Grid, results: list[xr.Dataset], places: tuple[Floats, Floats] | None
+) -> tuple[np.ndarray, str]:
     """The windows whose middle is on the side of the shore that has no data, and words for them.
 
-    A result does not hold its field's mask. It is of one side if it has many gaps on the other,
-    and next to none of its estimates lie wholly there.
+    A result does not hold its field's mask. It is of one side if it has many gaps on the other, or
+    few of its stations' `places`, and next to none of its estimates lie wholly there.
     """
-    none, attrs = (np.zeros(grid.shape, bool), ""), results[0].attrs
+    none = np.zeros(grid.shape, bool), ""
     if not grid.georeferenced or "status" not in results[0]:
         return none
     empty = np.all([one["status"].to_numpy() == Status.TOO_FEW_CELLS for one in results], axis=0)
-    gaps = empty | ("stations" in attrs)
-    if empty.all() or not gaps.any():
+    if empty.all() or not (empty.any() or places):
         return none
     rows, cols = np.indices(grid.shape).astype(float)
     try:
@@ -107,7 +115,9 @@ def _overhanging(grid: Grid, results: list[xr.Dataset]) -> tuple[np.ndarray, str
         return none  # the outlines warn of it
     for own, within, other in ((middle, share, "water"), (~middle, 1 - share, "land")):
         strays = (within < 0.01)[~empty].mean()
-        lacking = gaps[~own].sum() > min(_GAPS * (~own).sum(), _ENOUGH_GAPS)
+        lacking = empty[~own].sum() > min(_GAPS * (~own).sum(), _ENOUGH_GAPS)
+        if places:
+            lacking = np.mean(_on_land(*places) == (other == "land")) < _SPARSE * np.mean(~own)
         if lacking and strays < _STRAYS and own[~empty].mean() > 0.5:
             hidden = ~own & (within < _INLAND) & ~empty
             return hidden, f"windows centred on {other} not drawn" * bool(hidden.any())

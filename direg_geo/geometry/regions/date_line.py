@@ -57,13 +57,13 @@ def _joined(parts: list[shapely.Geometry]) -> shapely.Geometry:
 
 
 def _unwrapped(polygon: shapely.Polygon, jump: float) -> shapely.Geometry:
-    area = _enclosed(polygon.exterior, jump)
-    holes = [_enclosed(ring, jump) for ring in polygon.interiors]
+    area = enclosed(polygon.exterior, jump)
+    holes = [enclosed(ring, jump) for ring in polygon.interiors]
     copies = [translate(hole, shift) for hole in holes for shift in (-360, 0, 360)]
     return area.difference(shapely.union_all(copies)) if holes else area
 
 
-def _enclosed(ring: shapely.LinearRing, jump: float) -> shapely.Geometry:
+def enclosed(ring: shapely.LinearRing, jump: float) -> shapely.Geometry:
     """A ring that goes round the globe encloses the nearer pole."""
     lon, lat = shapely.get_coordinates(ring).T
     lon = np.unwrap(lon, jump, period=360)

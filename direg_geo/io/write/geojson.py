@@ -1,4 +1,4 @@
-"""A result for a GIS: a line along each window's axis or motion, or each region's outline."""
+"""A result for a GIS: a line or an ellipse for each window, or each region's outline."""
 
 import json
 import math
@@ -8,19 +8,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 
+from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import Grid, gridded_variables
 from direg_geo.geometry.grid.layouts import WGS84
+from direg_geo.geometry.regions.date_line import enclosed
 from direg_geo.io.placement import footprint, grid_of
 from direg_geo.labels.contours import has_contour
-from direg_geo.labels.outlines import has_outlines, outlines_of
+from direg_geo.labels.outlines import cut_at_date_line, has_outlines, outlines_of
 from direg_geo.labels.reading import bearing_name, is_bookkeeping, on_globe, on_ground
 from direg_geo.labels.results import has_scale
 from direg_geo.labels.table import table
 
 _FILL = 0.9  # a stroke's length, as a share of the distance between windows
 _LONE_METRES = 10_000.0  # for a map of one window that does not record its size
+_TURN = np.linspace(0, 2 * np.pi, 72, endpoint=False)
+_FARTHEST = 9.9e6  # metres, so that an ellipse lies within a hemisphere and holds one pole at most
 _NO_GEOREFERENCE = (
     "GeoJSON is in longitude and latitude, and this result has no georeference. "
     "Save it to {}, or give the input a CRS."
@@ -29,9 +34,14 @@ _NO_GEOREFERENCE = (
 Feature = tuple[dict[str, Any] | None, dict[str, Any]]  # a geometry and its properties
 
 
-def write_geojson(result: xr.Dataset, path: Path) -> None:
+def write_geojson(result: xr.Dataset, path: Path, ellipses: bool = False) -> None:
     """RFC 7946: WGS 84 degrees, and shapes cut at the antimeridian."""
-    features = _regions(result) if has_outlines(result) else _strokes(result)
+    if ellipses and not {"azimuth", "ratio"} <= set(result):
+        raise ValueError(
+            f"{arg('ellipses', True)} needs a result of correlation_length(), angle() or detect(), "
+            "and this has no 'azimuth' and 'ratio'. Leave it out."
+        )
+    features = (_regions if has_outlines(result) else _strokes)(result, ellipses)
     settings = {key: _plain(value) for key, value in result.attrs.items()}
     with path.open("w", encoding="utf-8") as file:
         file.write(f'{{"type": "FeatureCollection", "direg": {json.dumps(settings)}, "features": [')
@@ -42,19 +52,21 @@ def write_geojson(result: xr.Dataset, path: Path) -> None:
         file.write("\n]}\n")
 
 
-def _regions(result: xr.Dataset) -> Iterator[Feature]:
-    """Each row of the table, with the outline of its region."""
+def _regions(result: xr.Dataset, ellipses: bool) -> Iterator[Feature]:
+    """Each row of the table, with the outline of its region, or its ellipse there."""
     if not on_globe(result):
         raise ValueError(_NO_GEOREFERENCE.format(".nc, .zarr or .csv"))
-    shapes = [None if one.is_empty else one.__geo_interface__ for one in outlines_of(result)]
+    outlines = outlines_of(result)
+    shapes = [None if one.is_empty else one.__geo_interface__ for one in outlines]
     outline = result["outline"]
     numbers = np.arange(outline.size).reshape(outline.shape)
     rows = table(result.assign_coords(_shape=(outline.dims, numbers)))
     for row in rows.to_dict("records"):
-        yield shapes[row.pop("_shape")], row
+        number = row.pop("_shape")
+        yield _ellipse_in(outlines[number], row) if ellipses else shapes[number], row
 
 
-def _strokes(result: xr.Dataset) -> Iterator[Feature]:
+def _strokes(result: xr.Dataset, ellipses: bool) -> Iterator[Feature]:
     if result.attrs.get("method") == "changes":
         raise ValueError("GeoJSON holds strokes, and this holds series. Save it to .nc or .zarr.")
     if (bearing := bearing_name(result)) not in result:
@@ -68,10 +80,15 @@ def _strokes(result: xr.Dataset) -> Iterator[Feature]:
         raise ValueError(_NO_GEOREFERENCE.format(".nc, .zarr or .tif"))
     result = result.compute()
     columns = _columns(result, _on_map(result, grid) if grid else _over_field(result))
-    ends = _ends(columns.pop("_lon"), columns.pop("_lat"), columns[bearing], columns.pop("_size"))
+    lon, lat, size = map(columns.pop, ("_lon", "_lat", "_size"))
+    ends = _ends(lon, lat, columns[bearing], size)
     drawn = np.isfinite(ends).all(axis=1) if is_map else np.ones(len(ends), bool)
     for index in np.flatnonzero(drawn):
-        yield _line(*ends[index]), {name: values[index] for name, values in columns.items()}
+        row = {name: values[index] for name, values in columns.items()}
+        shape = (
+            _ellipse(lon[index], lat[index], size[index], row) if ellipses else _line(*ends[index])
+        )
+        yield shape, row
 
 
 def _on_map(result: xr.Dataset, grid: Grid) -> dict[str, xr.Variable]:
@@ -141,6 +158,30 @@ def _line(lon0: float, lat0: float, lon1: float, lat1: float) -> dict[str, Any] 
     crossing = round(lat0 + share * (lat1 - lat0), 7)
     halves = [[tail, [edge, crossing]], [[-edge, crossing], head]]
     return {"type": "MultiLineString", "coordinates": halves}
+
+
+def _ellipse_in(outline: shapely.Geometry, row: dict[str, Any]) -> dict[str, Any] | None:
+    """In the largest part of a region."""
+    if outline.is_empty:
+        return None
+    part = max(shapely.get_parts(outline), key=shapely.area)
+    point = part.centroid if part.contains(part.centroid) else part.representative_point()
+    size = _FILL * math.sqrt(abs(WGS84.geometry_area_perimeter(part)[0]))
+    return _ellipse(point.x, point.y, size, row)
+
+
+def _ellipse(lon: float, lat: float, size: float, row: dict[str, Any]) -> dict[str, Any] | None:
+    """On the ground, with its own lengths, or else with a long axis of `size` metres."""
+    along, across = size / 2, size / 2 / row["ratio"]
+    if "length_along" in row:
+        along, across = 1e3 * row["length_along"], 1e3 * row["length_across"]
+    if not math.isfinite(lon + lat + along + across + row["azimuth"]):
+        return None
+    rim = along * np.cos(_TURN) + 1j * across * np.sin(_TURN)
+    bearings, metres = row["azimuth"] + np.angle(rim, deg=True), np.minimum(np.abs(rim), _FARTHEST)
+    points = WGS84.fwd(np.full(len(rim), lon), np.full(len(rim), lat), bearings, metres)[:2]
+    ring = shapely.LinearRing(np.round(points, 7).T)
+    return cut_at_date_line(enclosed(ring, 180)).__geo_interface__
 
 
 def _plain(value: Any) -> Any:

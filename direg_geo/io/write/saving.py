@@ -1,7 +1,8 @@
 """Results and smoothed fields to disk, in the format that the suffix names, and back."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import xarray as xr
 from dask.base import get_scheduler
 from dask.system import CPU_COUNT
 
+from direg_geo.core.arguments import arg
 from direg_geo.graphs.threads import thread_pool
 from direg_geo.io.read.finding.ours import SAVED_BY
 from direg_geo.io.read.finding.sources import PathLike
@@ -36,7 +38,7 @@ from direg_geo.labels.table import is_tabular
 IN_MEMORY_BYTES = 32 * 2**20
 
 
-def save(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
+def save(obj: xr.Dataset | xr.DataArray, path: PathLike, ellipses: bool = False) -> None:
     """Write a result or a smoothed field, in the format that the suffix names.
 
     ``.nc`` is NetCDF, ``.zarr`` is Zarr, ``.tif`` is a GeoTIFF with named bands, ``.geojson``
@@ -46,6 +48,9 @@ def save(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     """
     check_destination(path)
     write = _WRITERS[Path(path).suffix.lower()]
+    if ellipses:
+        check_holds_ellipses(path)
+        write = partial(write_geojson, ellipses=True)
     if not isinstance(obj, xr.Dataset | xr.DataArray):
         raise TypeError(f"Cannot save a {type(obj).__name__}. Pass an xarray Dataset or DataArray.")
     check_format(obj, path)
@@ -78,6 +83,14 @@ def check_destination(path: PathLike, inputs: PathLike | Iterable[PathLike] = ()
         )
     protect_inputs(path, inputs)
     check_replaceable(Path(path).expanduser().resolve())
+
+
+def check_holds_ellipses(path: PathLike | None) -> None:
+    if path is None or _WRITERS.get(Path(path).suffix.lower()) is not write_geojson:
+        raise ValueError(
+            f"{arg('ellipses', True)} writes polygons, which only GeoJSON holds. Give an output "
+            "whose name ends in .geojson, or leave it out."
+        )
 
 
 def check_format(obj: xr.Dataset | xr.DataArray, path: PathLike) -> None:
@@ -150,7 +163,7 @@ def _write_zarr(dataset: xr.Dataset, path: Path, **encoding: Any) -> None:
 
 
 _NAME_RULES: dict[Any, NameRules] = {_write_netcdf: NETCDF, _write_zarr: ZARR}
-_WRITERS = {
+_WRITERS: dict[str, Callable[..., None]] = {
     **dict.fromkeys((".nc", ".nc4"), _write_netcdf),
     ".zarr": _write_zarr,
     **dict.fromkeys((".tif", ".tiff"), write_geotiff),
