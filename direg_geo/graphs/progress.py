@@ -30,7 +30,6 @@ _DOING = {
     "_cell_sums": "Finding each place's mean",
     "estimate": "Fitting the model",
     "pairs": "Pairing the stations",
-    "first_moments": "Reading and summing",
     "tile_spectra": "Preparing to denoise",
     "solve_block": "Kriging",
 }

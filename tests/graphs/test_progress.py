@@ -80,12 +80,15 @@ def test_compiling_is_named(capsys, monkeypatch):
     assert "Compiling for this machine" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("method", "words"), [("detect", "Fitting"), ("fill", "Kriging")])
+@pytest.mark.parametrize(
+    ("method", "words"),
+    [("detect", {"Reading and summing", "Fitting the model"}), ("fill", {"Kriging"})],
+)
 def test_the_tasks_that_take_the_time_have_words(method, words):
     field = simulate(n=4, shape=(20, 20), seed=0).chunk()
     graph = getattr(field.direg, method)().__dask_graph__()
     said = set(progress._Computation({"dependencies": graph})._doing.values())
-    assert "Reading and summing" in said and any(words in each for each in said)
+    assert said >= words
 
 
 CELLS = [
