@@ -123,10 +123,10 @@ def block_tasks(
     ready = gate(list({value.key: value for value in given if isinstance(value, Delayed)}.values()))
     held = _HELD_BYTES if whole_pass else 2 * _SECTION_BYTES
 
-    def afresh(one: Stack) -> Stack:
-        return one.again(ready) if one.values.size * one.dtype.itemsize > held else one
+    def is_large(one: Stack) -> bool:
+        return one.values.size * one.dtype.itemsize > held
 
-    stack, beside = afresh(stack), [[one and afresh(one) for one in job.beside] for job in jobs]
+    beside = [[s and (s.again(ready) if is_large(s) else s) for s in job.beside] for job in jobs]
     # The jobs share their reads, so the spans of all are grouped into sections together.
     axes = [
         sorted(
@@ -136,7 +136,8 @@ def block_tasks(
         for a in range(3)
     ]
     parts: list[dict[tuple[int, ...], Delayed]] = [{} for _ in jobs]
-    for section in sections(stack, [[e[0] for e in axis] for axis in axes], _SECTION_BYTES, ready):
+    read = [[entry[0] for entry in axis] for axis in axes]
+    for section in sections(stack, read, _SECTION_BYTES, ready if is_large(stack) else None):
         for index, box in section.boxes.items():
             _, owners, (t, i, j) = zip(*map(list.__getitem__, axes, index), strict=True)
             if len(set(owners)) > 1:

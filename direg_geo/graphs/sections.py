@@ -47,7 +47,8 @@ def sections(
 ) -> Iterator[Section]:
     """Group the spans of the three axes into sections of at most `budget` bytes.
 
-    Sections that share chunks read them afresh, once `after` is done. `thickness` is how many
+    Sections that share chunks read them afresh. With `after` they all do, once it is done: given
+    a stack that already waited for it, each would copy that work too. `thickness` is how many
     replicates are in memory at once, where they stream through a span.
     """
     splits: tuple[_Split, ...] = ()
@@ -56,14 +57,16 @@ def sections(
     # Time blocks of whole rasters form a chain and not a web, so dask streams them unaided.
     if all(len(split.groups) == 1 for split in splits[1:]):
         indices = np.ndindex(*map(len, spans))
-        yield Section(stack, {index: _box(spans, index, (0, 0, 0)) for index in indices})
+        boxes = {index: _box(spans, index, (0, 0, 0)) for index in indices}
+        yield Section(stack if after is None else stack.again(after), boxes)
         return
-    shared = any(split.read > length for split, length in zip(splits, stack.shape, strict=True))
+    afresh = after is not None
+    afresh |= any(split.read > length for split, length in zip(splits, stack.shape, strict=True))
     for section in product(*(zip(split.groups, split.hulls, strict=True) for split in splits)):
         groups, hulls = zip(*section, strict=True)
         part, corner = stack.cut(hulls), tuple(hull.start for hull in hulls)
         boxes = {index: _box(spans, index, corner) for index in product(*groups)}
-        yield Section(part.again([] if after is None else after) if shared else part, boxes)
+        yield Section(part.again([] if after is None else after) if afresh else part, boxes)
 
 
 def _box(spans: Sequence[list[slice]], index: Index, origin: Index) -> Box:

@@ -111,6 +111,17 @@ def test_a_small_stack_is_read_once_and_a_large_one_twice(noisy, options, large,
     assert sorted(reads) == sorted((1 + large) * list(range(10)))
 
 
+def test_sections_do_not_repeat_the_work_that_they_wait_for(noisy, whole, monkeypatch):
+    monkeypatch.setattr(denoising, "_SHORTEST_SIDE", 40)
+    monkeypatch.setattr(sections, "_SMALL_BYTES", 0)
+    monkeypatch.setattr(blocks, "_SECTION_BYTES", 100_000)
+    calls, spectra = [], denoising.tile_spectra
+    monkeypatch.setattr(denoising, "tile_spectra", lambda *a: calls.append(1) or spectra(*a))
+    lazy = noisy.chunk(lat=20, lon=30).direg.smooth(model=whole)
+    lazy.compute()
+    assert len(calls) == lazy.data.npartitions > 2
+
+
 def test_a_given_model_needs_no_pass_of_its_own(noisy, whole, monkeypatch):
     monkeypatch.setattr(blocks, "_HELD_BYTES", 0)
     lazy, reads = by_year(noisy)

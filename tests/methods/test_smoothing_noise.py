@@ -7,6 +7,8 @@ import xarray as xr
 from benchmarks.smoothing import best_gaussian, mse, uneven_cases
 from direg_geo import simulate
 from direg_geo.core.kriging.spectral import imputation
+from direg_geo.core.kriging.spectral.fourier import restore, transform
+from direg_geo.core.kriging.spectral.wiener import Filter
 
 
 @pytest.mark.parametrize(("case", "most"), [(0, 0.3), (1, 0.8), (2, 0.5), (3, 1.5)])
@@ -41,6 +43,26 @@ def test_a_tile_that_holds_one_islet_is_solved():
     land = np.indices(field.shape[1:])[1] < 48
     land[20, 150] = True
     assert field.where(land).direg.smooth()[:, 20, 150].equals(field[:, 20, 150])
+
+
+@pytest.mark.parametrize("masks", [1, 3])
+def test_imputation_is_kriging_from_the_observed_cells(masks):
+    rng, size = np.random.default_rng(0), 8
+    values = rng.standard_normal((2, 3, size, size), np.float32)
+    missing = rng.random((2, masks, size, size)) < 0.3
+    squared = np.add.outer(np.fft.fftfreq(size) ** 2, np.fft.rfftfreq(size) ** 2).ravel()
+    signal = np.array([[9, 0.3, 1e-3], [1e-3, 1, 0.1]])[..., None] / (squared + 0.02)
+    rotation = np.linalg.qr(rng.standard_normal((2, 3, 3), np.float32))[0]
+    model = Filter(rotation, np.float32(1 / (1 + signal)), np.ones(2), np.zeros(2))
+    spectra = model.to_components(transform(values))
+    noise, converged = imputation.impute(values.copy(), spectra, missing, model, np.full(2, 1e-8))
+    assert converged
+    units = transform(np.eye(values[0].size).reshape(-1, *values.shape[1:]))
+    for tile, turn in enumerate(rotation):
+        columns = restore(turn @ (turn.T @ units * (1 + signal[tile])), size)
+        seen = ~np.broadcast_to(missing[tile], values[tile].shape)
+        expected = np.linalg.solve(columns[seen.ravel()][:, seen], values[tile][seen])
+        np.testing.assert_allclose(noise[tile][seen], expected, atol=1e-3)
 
 
 def test_a_solve_that_stops_short_says_so(monkeypatch):
