@@ -139,13 +139,9 @@ def _down_columns(source: NDArray, out: NDArray, roots: NDArray) -> None:
             ci = load(out, c + half, _WIDTH)
             mr, mi = ar - 0.5 * (br + cr), ai - 0.5 * (bi + ci)
             dr, di = _SINE * (br - cr), _SINE * (bi - ci)
-            for at, real, imaginary in (
-                (a, ar + (br + cr), ai + (bi + ci)),
-                (b, mr + di, mi - dr),
-                (c, mr - di, mi + dr),
-            ):
-                store(out, at, real)
-                store(out, at + half, imaginary)
+            _put(out, a, half, ar + br + cr, ai + bi + ci)
+            _put(out, b, half, mr + di, mi - dr)
+            _put(out, c, half, mr - di, mi + dr)
 
 
 @borrowing
@@ -166,16 +162,18 @@ def _radix_4(source: NDArray, out: NDArray, roots: NDArray, apart: int) -> None:
                 dr, di = load(source, d, _WIDTH), load(source, d + half, _WIDTH)
                 ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
                 br, bi, dr, di = br + dr, bi + di, br - dr, bi - di
-                store(out, a, ar + br)
-                store(out, a + half, ai + bi)
+                _put(out, a, half, ar + br, ai + bi)
                 _turned(out, b, half, cr + di, ci - dr, u)
                 _turned(out, c, half, ar - br, ai - bi, v)
                 _turned(out, d, half, cr - di, ci + dr, w)
 
 
 @inlined
-def _turned(
-    out: NDArray, at: int, half: int, real: NDArray, imaginary: NDArray, root: complex
-) -> None:
-    store(out, at, real * root.real - imaginary * root.imag)
-    store(out, at + half, real * root.imag + imaginary * root.real)
+def _turned(out: NDArray, at: int, half: int, re: NDArray, im: NDArray, root: complex) -> None:
+    _put(out, at, half, re * root.real - im * root.imag, re * root.imag + im * root.real)
+
+
+@inlined
+def _put(out: NDArray, at: int, half: int, real: NDArray, imaginary: NDArray) -> None:
+    store(out, at, real)
+    store(out, at + half, imaginary)
