@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 from scipy.special import fdtrc
 
 from direg_geo.core.variogram.anomalies import standardised
@@ -73,9 +74,8 @@ def _beyond_persistence(
     if not terms or not len(full) or n < _FEWEST_STEPS:
         return []
     some = anomalies[:, full[:: -(-len(full) // _TESTED_PLACES)]]
-    series = np.zeros((n, some.shape[1]))
-    np.add.at(series, date, np.nan_to_num(some))
-    series /= np.bincount(date)[:, None]
+    shares = 1 / np.bincount(date)[date]
+    series = csr_array((shares, (date, np.arange(len(date))))) @ _zero_filled(some)
     owner = np.array(["", *(name for name, term in terms.items() for _ in term.T)])
     columns = np.column_stack([np.ones(n), *(term[first] for term in terms.values())])
     left, rank = _residuals(columns, series)
@@ -136,7 +136,7 @@ def biasing_skewness(record: PlaceSeries, replicates: int) -> float | None:
     held = np.isfinite(record.anomalies).sum(axis=0)
     if not (enough := held >= max(_FEWEST_STEPS, held.max() / 4)).any():
         return None
-    values, held = np.nan_to_num(record.anomalies[:, enough]), held[enough]
+    values, held = _zero_filled(record.anomalies[:, enough]), held[enough]
     squares = values * values
     variance = squares.sum(axis=0) / held
     skewness = np.median((squares * values).sum(axis=0) / held / variance**1.5)
@@ -149,7 +149,7 @@ def biasing_skewness(record: PlaceSeries, replicates: int) -> float | None:
 def _rough_length(anomalies: NDArray, points: NDArray) -> float:
     """That of the isotropic stable model with a nugget which best fits the pairs' correlations."""
     held = np.isfinite(anomalies).astype(np.float32)
-    values = np.nan_to_num(anomalies).astype(np.float32)
+    values = _zero_filled(anomalies.astype(np.float32))
     first, second = np.triu_indices(len(points), 1)
     distance = np.linalg.norm(points[first] - points[second], axis=1)
     squares = (values * values).T @ held
@@ -164,11 +164,23 @@ def _rough_length(anomalies: NDArray, points: NDArray) -> float:
     )
     pairs = pairs[pairs > 0]
     lag, correlation, weight = total / pairs, 2 * cross / variance, np.minimum(pairs, 50)
-    lengths = np.arange(lag[0] - 2, lag[-1] + 5, 0.02)
-    exponents = np.linspace(0.4, 2, 17, dtype=np.float32)[:, None]
-    powers = np.exp(exponents * (lag - lengths[:, None, None]).astype(np.float32))
-    curves = np.exp(-powers.clip(max=40)).astype(float)  # denormal numbers would be slow
+    rough = _best_length(np.arange(lag[0] - 2, lag[-1] + 5, 0.1), lag, correlation, weight)
+    near = rough + 0.02 * np.arange(-20, 21)
+    near = near[(near > lag[0] - 2.01) & (near < lag[-1] + 5)]
+    return float(np.exp(_best_length(near, lag, correlation, weight)))
+
+
+def _best_length(lengths: NDArray, lag: NDArray, correlation: NDArray, weight: NDArray) -> float:
+    """The best of some log lengths, for correlations at log distances, at any exponent and sill."""
+    exponents = np.linspace(0.4, 2, 17)[:, None]
+    powers = np.exp(exponents * (lag - lengths[:, None, None]))
+    curves = np.exp(-powers.clip(max=40))  # denormal numbers would be slow
     fitting, norms = curves @ (weight * correlation), curves**2 @ weight
     sills = (fitting / (norms + 1e-30)).clip(0, 1)
     misfit = sills * (sills * norms - 2 * fitting)  # less a constant
-    return float(np.exp(lengths[misfit.min(axis=1).argmin()]))
+    return float(lengths[misfit.min(axis=1).argmin()])
+
+
+def _zero_filled(values: NDArray) -> NDArray:
+    """Zero for NaN, in less time than `np.nan_to_num` takes."""
+    return np.where(np.isnan(values), 0, values)
