@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter
 from benchmarks.filling import rms
 from direg_geo.core.kriging import in_time
 from direg_geo.core.kriging.block import KrigingSettings
-from direg_geo.core.kriging.in_time import Beats, _persists
-from direg_geo.core.kriging.spectral.space_time import Effort, SpaceTimeSpectrum, Unknowns
+from direg_geo.core.kriging.persistence import Beats, persists
+from direg_geo.core.kriging.spectral.space_time import Effort, SpaceTimeSpectrum
 from direg_geo.methods import filling, kriged
 
 
@@ -34,19 +34,44 @@ def without_steps(truth, steps):
     return truth.where(~truth.time.isin(truth.time[steps]))
 
 
-def test_conjugate_gradients_reach_exact_kriging():
-    truth, seen = weather(8)[:, :16, :16].values, np.ones((4, 8, 8), bool)
-    seen[1:3, 2:6, 3:7] = False
-    gaps = Unknowns.around(seen)
-    box = truth.astype(np.float32)
-    spectrum, missing = SpaceTimeSpectrum(box, True), gaps.missing.ravel() > 0
+def test_the_splitting_reaches_exact_kriging():
+    box, missing = weather(8)[:, :16, :16].values.astype(np.float32), np.ones((8, 16, 16), bool)
+    missing[:4, :8, :8] = False
+    missing[1:3, 2:6, 3:7] = True
+    spectrum, known = SpaceTimeSpectrum.of(box, True), ~missing.ravel()
     places = np.indices(box.shape).reshape(3, -1)
-    lags = places[:, :, None] - places[:, None, ~missing]
+    lags = places[:, :, None] - places[:, None, known]
     covariance = np.fft.irfftn(spectrum.power.astype(float), box.shape, (0, 1, 2))[*lags]
-    exact = covariance @ np.linalg.solve(covariance[~missing], box.ravel()[~missing])
-    box *= 1 - gaps.missing
-    spectrum.impute(box, gaps, Effort(2000, 1e-9))
-    assert rms(box.ravel() - exact) < 0.01 * rms(exact)
+    exact = covariance @ np.linalg.solve(covariance[known], box.ravel()[known])
+    found = spectrum.impute(np.where(missing, np.nan, box), box * ~missing, Effort(2000))
+    assert rms(found.ravel() - exact) < 0.01 * rms(exact)
+
+
+@pytest.mark.parametrize("speed", [1, 5])
+def test_a_spectrum_widens_to_a_larger_box(speed):
+    """Twice the box has the old frequencies at every other place, and the motion stays."""
+    first, *noise = np.random.default_rng(0).standard_normal((17, 28, 40), np.float32)
+    box = np.array([np.roll(first, speed * t, 1) + each / 2 for t, each in enumerate(noise)])
+    spectrum = SpaceTimeSpectrum.of(box, True)
+    wide = spectrum.widened((16, 56, 80))
+    np.testing.assert_allclose(wide.power[:, ::2, ::2], spectrum.power, rtol=1e-2)
+    lagged = np.fft.irfftn(np.log(wide.changing), wide.shape, (0, 1, 2))
+    assert lagged[5].argmax() == 5 * speed
+
+
+def test_a_large_block_learns_on_a_part_where_something_happens(monkeypatch):
+    truth = (weather(speed=1) * np.minimum(np.arange(36) / 8, 1)).pad(x=(40, 0), constant_values=0)
+    cloud = gaussian_filter(np.random.default_rng(1).standard_normal(truth.shape), (0, 3, 3))
+    gaps = cloud > np.quantile(cloud, 0.7)
+    whole = truth.where(~gaps).direg.fill()
+    monkeypatch.setattr(in_time, "_SAMPLE", 28_000)
+    partly = truth.where(~gaps).direg.fill(error=True)
+    miss, error = (partly - truth).values[gaps], partly.t_error.values[gaps]
+    assert not whole.equals(partly.drop_vars("t_error"))
+    assert rms(miss) < 1.15 * rms((whole - truth).values[gaps])
+    assert 0.92 < np.mean(np.abs(miss) < 1.96 * error) < 0.98
+    flipped = truth.where(~gaps)[..., ::-1].direg.fill()
+    np.testing.assert_allclose(flipped[..., ::-1], partly, atol=1e-4)
 
 
 def test_lasting_cloud_is_filled_with_errors_that_hold_and_coherent_members():
@@ -91,7 +116,7 @@ def test_steps_go_by_their_dates_and_blocks_leave_no_seam(monkeypatch):
 
 @pytest.mark.parametrize(("dim", "lifetime"), [("time", 0), ("realization", 3)])
 def test_time_costs_nothing_where_it_tells_nothing(dim, lifetime, monkeypatch):
-    monkeypatch.setattr(in_time, "Imputation", None)
+    monkeypatch.setattr(in_time, "SpaceTimeSpectrum", None)
     truth = weather(12, lifetime)
     seen = without_steps(truth, [5]).drop_vars("time").rename(time=dim)
     assert np.ptp((seen.direg.fill()[5] - seen.mean(dim)).values) < 1e-5
@@ -103,6 +128,6 @@ def test_one_pattern_that_keeps_its_sign_by_chance_is_not_persistence():
     wetness = np.array([1, 1.2, 0.8, 1.1, 0.9, -1, -1.1, -0.8, -1.2, 0.3, -1.2])
     fields = wetness[:, None, None] * rng.normal(size=(40, 40)) + rng.normal(0, 0.2, (11, 40, 40))
     beats = Beats.of(np.arange(11))
-    assert not _persists(fields, beats)
+    assert not persists(fields, beats)
     moving = np.array([np.roll(fields[0], step, axis=1) for step in range(11)])
-    assert _persists(moving, beats)
+    assert persists(moving, beats)

@@ -90,3 +90,30 @@ class VarianceModel:
 def widening(misses: NDArray, errors: NDArray) -> float:
     """The factor on `errors` with which 95% intervals cover 95% of the `misses`."""
     return float(np.quantile(np.abs(misses) / errors, _COVERED)) / _NORMAL
+
+
+@dataclass(frozen=True)
+class Excess:
+    """The factor by which hidden cells missed the spectrum's own kriging error."""
+
+    model: VarianceModel
+    widening: float
+    least: float | None
+
+    @classmethod
+    def learn(
+        cls,
+        kriging: VarianceModel,
+        tried: NDArray,
+        values: NDArray,
+        held: NDArray,
+        least: float | None,
+    ) -> "Excess":
+        seen = np.isfinite(values) & ~held
+        misses = (tried[held] - values[held]) / kriging.spread(surroundings(seen, held))
+        predictors = activity(tried, seen, held, least)
+        model = VarianceModel.fit(misses**2, predictors)
+        return cls(model, widening(misses, model.spread(predictors)), least)
+
+    def of(self, filled: NDArray, seen: NDArray, at: NDArray) -> NDArray:
+        return self.widening * self.model.spread(activity(filled, seen, at, self.least))

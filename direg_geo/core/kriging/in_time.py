@@ -1,97 +1,34 @@
 """Fill steps from those before and after them, as far as hidden cells show that it helps."""
 
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
 from direg_geo.core.kriging import calibration
 from direg_geo.core.kriging.block import KrigingSettings, Layers
-from direg_geo.core.kriging.calibration import VarianceModel
-from direg_geo.core.kriging.interpolation import interpolate
+from direg_geo.core.kriging.calibration import Excess, VarianceModel
+from direg_geo.core.kriging.interpolation import first_guess
+from direg_geo.core.kriging.persistence import Beats, persists
 from direg_geo.core.kriging.simulation import white_box
-from direg_geo.core.kriging.spectral.space_time import MARGIN, Imputation, box_shape, corner
+from direg_geo.core.kriging.spectral.space_time import SpaceTimeSpectrum, box_shape
 
-_FEWEST_STEPS, _FEWEST_HIDDEN = 5, 50
-_FEWEST_PAIRS = 200
-_SPARSEST = 4  # beats of the record for each step that is stored
-_PERSISTENT = 0.5  # the correlation with the next step from which time is tried
-_SURE = 4.0  # standard errors over the pairs of steps, by which it must exceed zero
-_TRIAL_ROUNDS, _LAST_ROUNDS, _DRAWS = 3, 6, 2
+_FEWEST_HIDDEN = 50
+_SAMPLE = 400_000  # values on which a block of over twice as many learns its spectrum
+_RETREAT = 1.5  # times the first guess's miss: the error at which the guess counts a quarter
 _LEAST_LEFT = 0.05  # of an error's variance, once that of the noise is taken out
-_DECISIVE = 0.02  # of the squared error: a blend must gain this much to be worth a second fill
+_MOSTLY = 0.75  # the share of time, above which the other fill is not worth making again
+_DECISIVE = 0.02  # of the squared error: a blend must gain this much
 
-Unordered = Callable[[NDArray, NDArray], NDArray]
-"""Fills the wanted cells of (replicate, y, x) with no regard to order, and leaves others NaN."""
+Part = tuple[slice, slice, slice]
+_WHOLE: Part = np.s_[:, :, :]
+Unordered = Callable[[NDArray, NDArray, Part], NDArray]
+"""Fills the wanted cells of (replicate, y, x) with no regard to order, and leaves others NaN.
 
-
-@dataclass(frozen=True)
-class Beats:
-    """Where replicates lie on the regular beat of their record, with long breaks cut short."""
-
-    rows: NDArray  # (replicate,)
-    slots: NDArray  # (row,): numbers that are the same in every block of time
-
-    @classmethod
-    def of(cls, slots: NDArray) -> "Beats":
-        order = np.argsort(slots)
-        rows = np.zeros(len(slots), int)
-        rows[order[1:]] = np.cumsum(np.minimum(np.diff(slots[order]), 2 * MARGIN[0]))
-        every = np.arange(rows.max() + 1)
-        before = order[np.searchsorted(rows[order], every, "right") - 1]
-        return cls(rows, slots[before] + every - rows[before])
-
-    def spread(self, values: NDArray, between: float) -> NDArray:
-        out = np.full((len(self.slots), *values.shape[1:]), between, values.dtype)
-        out[self.rows] = values
-        return out
-
-
-def _persists(fields: NDArray, beats: Beats) -> bool:
-    """Whether anomalies resemble those of the next step, wherever they have moved to."""
-    seen = np.isfinite(fields)
-    live = seen.any(axis=(1, 2))
-    if live.sum() < _FEWEST_STEPS or len(beats.slots) > _SPARSEST * len(fields):
-        return False
-    rows, seen = beats.rows[live], seen[live]
-    anomalies = np.where(seen, fields[live] - np.nanmean(fields), 0).astype(np.float32)
-    for axes in (0, (1, 2), 0):
-        count = np.maximum(seen.sum(axis=axes, keepdims=True, dtype=np.float32), 1)
-        anomalies -= seen * (anomalies.sum(axis=axes, keepdims=True) / count)
-    order, shape = np.argsort(rows), box_shape(fields.shape)[1:]
-    nearest = np.flatnonzero(np.diff(rows[order]) <= np.median(np.diff(rows[order])))
-
-    def lagged(values: NDArray) -> NDArray:
-        spectra = fft.rfft2(values[order], shape)
-        return fft.irfft2((spectra[nearest].conj() * spectra[nearest + 1]).sum(axis=0), shape)
-
-    pairs, variance = lagged(seen.astype(np.float32)), np.mean(anomalies[seen] ** 2)
-    covariance = lagged(anomalies) / np.maximum(pairs, max(pairs.max() / 8, _FEWEST_PAIRS))
-    if not covariance.max() > _PERSISTENT * variance > 0:
-        return False
-    shift = np.unravel_index(covariance.argmax(), shape)
-    each = [_correlation(anomalies, seen, order[[k, k + 1]], shift, shape) for k in nearest]
-    found = np.array([r for r in each if np.isfinite(r)])
-    # One shared pattern, such as terrain in wet and dry years, can keep its sign by chance.
-    return bool(len(found) > 2 and found.mean() - _SURE * found.std(ddof=1) / len(found) ** 0.5 > 0)
-
-
-def _correlation(
-    anomalies: NDArray, seen: NDArray, steps: NDArray, shift: tuple, box: tuple
-) -> float:
-    """Of two steps where both are seen, with the second shifted round the padded `box`."""
-    padding = [(0, 0), *((0, side - n) for side, n in zip(box, seen.shape[1:], strict=True))]
-    first, second = np.pad(
-        np.where(seen[steps], anomalies[steps], np.nan), padding, constant_values=np.nan
-    )
-    second = np.roll(second, np.negative(shift), axis=(0, 1))
-    both = np.isfinite(first + second)
-    a, b = first[both].astype(float), second[both].astype(float)
-    size = np.sqrt((a @ a) * (b @ b))
-    return float(a @ b / size) if size and both.sum() >= _FEWEST_HIDDEN else np.nan
+The arrays are the given `Part` of the block.
+"""
 
 
 def krige_in_time(
@@ -107,100 +44,117 @@ def krige_in_time(
 
     `numbers` (y, x) are the same for a cell in every block that holds it.
     """
-    if not _persists(fields, beats):
+    if not persists(fields, beats):
         return None
-    centre, scale = np.nanmean(fields), np.nanstd(fields)
     seen = np.isfinite(fields)
     hidden = calibration.hide(seen, wanted)
     if hidden.sum() < _FEWEST_HIDDEN:
         return None
+    centre, scale = fields.mean(where=seen), fields.std(where=seen)
 
     def on_beats(values: NDArray) -> NDArray:
         return beats.spread(((values - centre) / scale).astype(np.float32), np.nan)
 
-    left = np.where(hidden, np.nan, fields)
-    rival = on_beats(unordered(left, wanted | hidden))
-    values, left = on_beats(fields), on_beats(left)
-    held, asked = beats.spread(hidden, False), beats.spread(wanted, False)
-    imputation = Imputation(_completed(rival), settings.motion)
-    tried = imputation.fill(left, _TRIAL_ROUNDS)
-    weight = time_weight(tried[held] - values[held], rival[held] - values[held])
-    if not weight and np.isfinite(rival[asked]).all():
+    def without_time(given: NDArray, at: NDArray, part: Part) -> NDArray:
+        return on_beats(unordered(np.where(given[part], fields[part], np.nan), at[part], part))
+
+    values, held, asked = on_beats(fields), beats.spread(hidden, False), beats.spread(wanted, False)
+    part, known, least = _sample(values, held), np.isfinite(values), _pile(values)
+    rival = without_time(seen & ~hidden, wanted | hidden, part)
+    trial = _Trial.run(values[part], held[part], asked[part], rival, settings.motion)
+    if not trial.weight and seen[wanted.any(axis=(1, 2))].any(axis=(1, 2)).all():
         return None
-    least = _pile(values)
-    trial, imputation = imputation, deepcopy(imputation)
-    filled = imputation.fill(values, _LAST_ROUNDS)
-    other = on_beats(unordered(fields, wanted)) if weight < 1 else filled
-    filled = _blend(filled, other, weight, least)
+    spectrum = trial.spectrum.widened(box_shape(values.shape))
+    kriging = trial.kriging
+    of_model = np.ones_like(values)
+    of_model[asked] = kriging.spread(calibration.surroundings(known, asked))
+    effort = spectrum.effort(float(np.mean(of_model[asked] ** 2)))
+    guess = trial.guess if part == _WHOLE else first_guess(values)
+    filled = spectrum.fill(values, trial.filled if part == _WHOLE else guess, effort)
+    miss = trial.guess_miss if part == _WHOLE else trial.plain_miss
+    filled[asked] += retreat(of_model[asked], miss) * (guess - filled)[asked]
+    other = rival if part == _WHOLE else None
+    if trial.weight < _MOSTLY:
+        other = without_time(seen, wanted, _WHOLE)
+    filled = _blend(filled, other, trial.weight, least)
     out = np.tile(filled[beats.rows] * scale + centre, (len(layers), 1, 1, 1))
     if not (layers.error or layers.members):
         return out
-    tried = _blend(trial.refill(imputation.spectrum), rival, weight, least)
-    errors = _Errors.learn(trial, tried, values, held, asked, least)
-    of_model, error = errors.of(filled, np.isfinite(values), asked)
-    spectrum, noise = imputation.spectrum, 0.0
+    tried, gain, noise = _blend(trial.filled, rival, trial.weight, least), 1.0, 0.0
+    if part != _WHOLE:  # errors are learnt everywhere, and the part says what blending takes off
+        alone = _blend(trial.filled, None, 1, least)
+        if other is not None:
+            gain = _miss(tried, values[part], held[part]) / _miss(alone, values[part], held[part])
+        left = np.where(held, np.nan, values)
+        tried = _blend(spectrum.fill(left, first_guess(left), effort), None, 1, least)
+    error = np.zeros_like(values)
+    excess = Excess.learn(kriging, tried, values, held, least)
+    error[asked] = gain * of_model[asked] * excess.of(filled, known, asked)
     if settings.noise_free:
         noise = spectrum.noise if settings.sigma is None else float(settings.sigma / scale) ** 2
     for layer, member in zip(out, layers.members, strict=False):
-        white = white_box(layers, member, beats.slots, numbers, box_shape(values.shape))
-        draw = corner(spectrum.without(noise, spectrum.draw(white, imputation.gaps)), values.shape)
-        layer += scale * (draw * error / of_model)[beats.rows]
+        white = white_box(layers, member, beats.slots, numbers, spectrum.shape)
+        layer += scale * (spectrum.draw(white, known, noise) * error / of_model)[beats.rows]
     if layers.error:
         out[-1] = scale * np.sqrt(np.maximum(error**2 - noise, _LEAST_LEFT * error**2))[beats.rows]
     return out
 
 
-@dataclass(frozen=True)
-class _Errors:
-    """The spectrum's own kriging error, and the factor by which hidden cells missed it."""
+def _sample(values: NDArray, held: NDArray) -> Part:
+    """The part of a large block on which to learn: where the hidden cells vary most."""
+    if values.size <= 2 * _SAMPLE:
+        return _WHOLE
+    count, ny, nx = values.shape
+    rows = min(ny, max(int((_SAMPLE / count) ** 0.5), _SAMPLE // (count * nx)))
+    sides = rows, min(nx, _SAMPLE // (count * rows))
+    hidden, number = np.where(held, values, 0), held.sum(axis=0)
+    squares = (hidden**2).sum(axis=0) - hidden.sum(axis=0) ** 2 / np.maximum(number, 1)
+    for axis, side in enumerate(sides):
+        squares = sliding_window_view(squares, side, axis).sum(axis=-1)
+    y, x = np.unravel_index(squares.argmax(), squares.shape)
+    part = np.s_[:, y : y + sides[0], x : x + sides[1]]
+    return part if held[part].sum() >= _FEWEST_HIDDEN else _WHOLE
 
-    kriging: VarianceModel
-    excess: VarianceModel
-    widening: float
-    least: float | None
+
+@dataclass(frozen=True)
+class _Trial:
+    """A fill through time with some cells hidden, beside the `rival` fill without time."""
+
+    spectrum: SpaceTimeSpectrum
+    kriging: VarianceModel  # of the spectrum's own error, given the data round a cell
+    guess: NDArray  # the rival, and `first_guess` where it has nothing
+    filled: NDArray
+    weight: float
+    guess_miss: float
+    plain_miss: float  # of `first_guess` alone
 
     @classmethod
-    def learn(
-        cls,
-        imputation: Imputation,
-        tried: NDArray,
-        values: NDArray,
-        held: NDArray,
-        asked: NDArray,
-        least: float | None,
-    ) -> "_Errors":
-        rng, gaps, at = np.random.default_rng(1), imputation.gaps, held | asked
-        seen, squares = np.isfinite(values) & ~held, np.zeros(at.sum())
-        for _ in range(_DRAWS):
-            white = rng.standard_normal(gaps.missing.shape, np.float32)
-            squares += corner(imputation.spectrum.draw(white, gaps), at.shape)[at] ** 2 / _DRAWS
-        around = calibration.surroundings(seen, at)
-        kriging = VarianceModel.fit(squares, around)
-        spread = kriging.spread(around[held[at]])
-        misses = (tried[held] - values[held]) / spread
-        predictors = calibration.activity(tried, seen, held, least)
-        excess = VarianceModel.fit(misses**2, predictors)
-        return cls(kriging, excess, calibration.widening(misses, excess.spread(predictors)), least)
-
-    def of(self, filled: NDArray, seen: NDArray, at: NDArray) -> tuple[NDArray, NDArray]:
-        """The spectrum's standard error and the calibrated one."""
-        spread, error = np.ones_like(filled), np.zeros_like(filled)
-        spread[at] = own = self.kriging.spread(calibration.surroundings(seen, at))
-        predictors = calibration.activity(filled, seen, at, self.least)
-        error[at] = own * self.excess.spread(predictors) * self.widening
-        return spread, error
+    def run(
+        cls, values: NDArray, held: NDArray, asked: NDArray, rival: NDArray, motion: bool
+    ) -> "_Trial":
+        left = np.where(held, np.nan, values)
+        plain = first_guess(left)
+        guess = np.where(np.isnan(rival), plain, rival)
+        spectrum = SpaceTimeSpectrum.learn(values, guess, motion)
+        seen, at = np.isfinite(left), held | asked
+        error = spectrum.draw(
+            np.random.default_rng(1).standard_normal(spectrum.shape, np.float32), seen
+        )
+        kriging = VarianceModel.fit(error[at] ** 2, calibration.surroundings(seen, at))
+        filled = spectrum.fill(left, guess, spectrum.effort(float(np.mean(error[held] ** 2))))
+        weight = time_weight(filled[held] - values[held], rival[held] - values[held])
+        misses = (_miss(each, values, held) for each in (guess, plain))
+        return cls(spectrum, kriging, guess, filled, weight, *misses)
 
 
-def _completed(partial: NDArray) -> NDArray:
-    """A first guess everywhere: local means within a step, and straight lines over empty steps."""
-    known, guess = np.isfinite(partial), np.nan_to_num(partial)
-    interpolate(guess, known)
-    live = np.flatnonzero(known.any(axis=(1, 2)))
-    for step in np.setdiff1d(np.arange(len(guess)), live):
-        place = np.interp(step, live, np.arange(len(live)))
-        before, after = guess[live[[int(place), int(np.ceil(place))]]]
-        guess[step] = before + place % 1 * (after - before)
-    return guess
+def _miss(estimate: NDArray, values: NDArray, at: NDArray) -> float:
+    return float(np.sqrt(np.mean((estimate[at] - values[at]) ** 2))) + 1e-6
+
+
+def retreat(error: NDArray, miss: float) -> NDArray:
+    """The share of the first guess where kriging through time knows little (:eq:`eq-retreat`)."""
+    ratio = (error / (_RETREAT * miss)) ** 4
+    return ratio / (1 + ratio) / 2
 
 
 def time_weight(ours: NDArray, theirs: NDArray) -> float:
@@ -215,9 +169,10 @@ def time_weight(ours: NDArray, theirs: NDArray) -> float:
     return 0.0 if theirs @ theirs <= enough else 1.0 if ours @ ours <= enough else weight
 
 
-def _blend(ours: NDArray, theirs: NDArray, weight: float, least: float | None) -> NDArray:
-    blend = np.where(np.isnan(theirs), ours, weight * ours + (1 - weight) * theirs)
-    return blend if least is None else np.maximum(blend, least)
+def _blend(ours: NDArray, theirs: NDArray | None, weight: float, least: float | None) -> NDArray:
+    if theirs is not None:
+        ours = np.where(np.isnan(theirs), ours, weight * ours + (1 - weight) * theirs)
+    return ours if least is None else np.maximum(ours, least)
 
 
 def _pile(values: NDArray) -> float | None:

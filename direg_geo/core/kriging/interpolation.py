@@ -5,6 +5,30 @@ from numpy.typing import NDArray
 
 from direg_geo.core.compiled import kernel
 
+_BACKFITS = 5  # so that a cell seen only on warm days is not taken for a warm cell
+
+
+def first_guess(values: NDArray) -> NDArray:
+    """The NaNs of (step, y, x) as each cell's mean, plus local means of the anomalies from it."""
+    seen = np.isfinite(values)
+    rest, weights = np.where(seen, values, np.float32(0)), seen.astype(np.float32)
+    by_cell, by_step = weights.sum(axis=0), weights.sum(axis=(1, 2))
+    cells, steps = rest.sum(axis=0), rest.sum(axis=(1, 2))
+    usual = np.zeros_like(cells)
+    for _ in range(_BACKFITS):
+        level = (steps - np.tensordot(weights, usual, 2)) / np.maximum(by_step, 1)
+        usual = (cells - np.tensordot(level, weights, 1)) / np.maximum(by_cell, 1)
+    interpolate(usual[None], by_cell[None] > 0)
+    rest -= usual
+    interpolate(rest, seen)
+    live = np.flatnonzero(by_step)
+    for step in np.flatnonzero(by_step == 0):
+        place = np.interp(step, live, np.arange(len(live)))
+        before, after = rest[live[[int(place), int(np.ceil(place))]]]
+        rest[step] = before + place % 1 * (after - before)
+    rest += usual
+    return rest
+
 
 @kernel
 def interpolate(values: NDArray, seen: NDArray) -> None:

@@ -1,59 +1,53 @@
-"""Imputation of (step, y, x) under one spectrum of wavenumber and frequency, learnt as it goes.
+"""Kriging of (step, y, x) under one spectrum of wavenumber and frequency, learnt from the data.
 
 The spectrum has no set form. A pattern that moves tilts it, and the fill then follows it.
 The steps lie in a periodic box whose margin is imputed too.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.ndimage import gaussian_filter
 
+from direg_geo.core.compiled import kernel
 from direg_geo.core.interruption import checkpoint
 
 MARGIN = (4, 8, 8)
 """The steps, rows and columns that part the box's opposite faces."""
 _STEPS, _CELLS, _SLACK = 3.0, 4.0, 0.5  # the lag window's widths, and more cells for each of speed
 _FLOOR, _LEAST_RATIO, _FLAT = 1e-8, 0.05, 1.6
-# Beside data, a preconditioner does best with the strongest frequencies capped at this quantile.
-# They count in full only deep in a gap, where a blur of the gaps to a high power is still near 1.
-_CAP, _BLUR, _POWER = 0.97, (1.5, 2.0, 2.0), 20
-_START = 0.2  # the power of the depth, by which a draw's first guess fades towards the data
-_LEARNT = 0.07  # the mean change of the spectrum's logarithm at which learning ends
+_MOMENTUM, _BRAKING = 0.75, 8  # it halves the passes in deep gaps, and fades over the last ones
+_STRIDE = 1.4  # 2 is a full reflection, which momentum would make unstable
+_PASSES, _PER_ROOT = (28, 120), 9  # set on smooth fields under lasting clouds
+_ROUNDS, _LEARNT = 6, 0.07  # learning ends sooner at this mean change of the spectrum's logarithm
+_SAMPLES = 30_000  # of the spectrum, for its quantiles
 
 
 class Effort(NamedTuple):
-    """When conjugate gradients stop."""
+    """The solver's passes, and the quantiles of the spectrum between which its nugget falls."""
 
-    steps: int
-    left: float  # of the energy that a random error has in the gaps
+    passes: int
+    nuggets: tuple[float, float] = (0.993, 0.6)
 
 
-_ROUGHLY, _FAIRLY, _CLOSELY = Effort(10, 3e-3), Effort(35, 3e-3), Effort(40, 2e-4)
+_LEARNING, _DRAWING = Effort(10, (0.97, 0.5)), Effort(20)
 
 
 @dataclass(frozen=True)
-class Unknowns:
-    """The cells of a box that are imputed, and how deep each lies among them, from 0 to 1."""
+class SpaceTimeSpectrum:
+    """The power of what changes and of what does not, on the frequencies of a box's `rfftn`."""
 
-    missing: NDArray
-    depth: NDArray
+    changing: NDArray
+    fixed: NDArray  # at frequency zero only
+    velocity: NDArray  # rows and columns a step
+    shape: tuple[int, ...]  # of the box
 
     @classmethod
-    def around(cls, seen: NDArray) -> "Unknowns":
-        missing = np.ones(box_shape(seen.shape), np.float32)
-        corner(missing, seen.shape)[:] = ~seen
-        depth = missing * gaussian_filter(missing, _BLUR, mode="wrap", truncate=3) ** _POWER
-        return cls(missing, np.where(depth > 1e-4, depth, 0))
-
-
-class SpaceTimeSpectrum:
-    """The smoothed periodogram of a full box (:eq:`eq-space-time-spectrum`)."""
-
-    def __init__(self, box: NDArray, motion: bool) -> None:
+    def of(cls, box: NDArray, motion: bool) -> "SpaceTimeSpectrum":
+        """The smoothed periodogram of a full box (:eq:`eq-space-time-spectrum`)."""
         power = np.abs(fft.rfftn(box)) ** 2 / box.size
         power += _FLOOR * power.mean() + 1e-20
         if not motion:
@@ -62,88 +56,99 @@ class SpaceTimeSpectrum:
         fixed = _smoothed(power[:1], _lag_window((1, *box.shape[1:]), np.zeros(2)))
         power[0] = (power[1] + power[-1]) / 2
         velocity = _velocity(power, box.shape) if motion else np.zeros(2)
-        self.power = _smoothed(power, _lag_window(box.shape, velocity))
-        self.power[:1] = np.maximum(self.power[:1], fixed)
-        self._precision = 1 / self.power
-        self._capped = 1 / (self._precision + 1 / np.quantile(self.power.ravel()[::7], _CAP))
-        self._excess = self.power - self._capped
+        return cls(_smoothed(power, _lag_window(box.shape, velocity)), fixed, velocity, box.shape)
+
+    @classmethod
+    def learn(cls, values: NDArray, guess: NDArray, motion: bool) -> "SpaceTimeSpectrum":
+        """Stochastic EM: simulate the NaNs of `values`, and take the spectrum of that, in turn."""
+        data, box = _boxed(values), _bridged(np.where(np.isnan(values), guess, values))
+        white = fft.rfftn(np.random.default_rng(0).standard_normal(box.shape, np.float32))
+        spectrum = cls.of(box, motion)
+        for _ in range(_ROUNDS):
+            free = fft.irfftn(white * np.sqrt(spectrum.power), box.shape)
+            box = free + spectrum.impute(data - free, box - free, _LEARNING)
+            before, spectrum = spectrum, cls.of(box, motion)
+            if np.abs(np.log(spectrum.power / before.power)).mean() < _LEARNT:
+                break
+        return spectrum
+
+    def widened(self, shape: tuple[int, ...]) -> "SpaceTimeSpectrum":
+        """The same spectrum for a box with as many steps, and more rows or columns."""
+        if shape == self.shape:
+            return self
+        changing, fixed = (
+            _resampled(power, self.shape[1:], shape[1:], self.velocity)
+            for power in (self.changing, self.fixed)
+        )
+        return SpaceTimeSpectrum(changing, fixed, self.velocity, shape)
+
+    @cached_property
+    def power(self) -> NDArray:
+        return np.concatenate([np.maximum(self.changing[:1], self.fixed), self.changing[1:]])
+
+    @cached_property
+    def _some(self) -> NDArray:
+        at = np.random.default_rng(0).integers(self.power.size, size=_SAMPLES)
+        return np.sort(self.power.ravel()[at])
 
     @property
     def noise(self) -> float:
         """The variance of white noise, if the weaker half of the spectrum is a flat floor."""
-        low, floor = np.quantile(self.power.ravel()[::7], [0.1, 0.6])
+        low, floor = np.quantile(self._some, [0.1, 0.6])
         return float(floor) if floor < _FLAT * low else 0.0
 
-    def without(self, noise: float, box: NDArray) -> NDArray:
-        """The box less white noise of this variance, by Wiener's filter."""
-        return _filtered(box, np.maximum(1 - noise * self._precision, 0)) if noise else box
+    def effort(self, variance: float) -> Effort:
+        """More passes, the more the gaps' kriging `variance` exceeds that of one missing cell."""
+        return Effort(
+            int(np.clip(_PER_ROOT * np.sqrt(variance * np.mean(1 / self._some)), *_PASSES))
+        )
 
-    def impute(self, box: NDArray, gaps: Unknowns, effort: Effort) -> None:
-        """Move the missing cells towards their kriged values, by :eq:`eq-imputation`."""
-        self._descend(box, -_filtered(box, self._precision), gaps, effort)
+    def fill(self, values: NDArray, guess: NDArray, effort: Effort) -> NDArray:
+        """`values` (step, y, x) with its NaNs kriged, from a `guess` at them."""
+        box = _bridged(np.where(np.isnan(values), guess, values))
+        return corner(self.impute(_boxed(values), box, effort), values.shape)
 
-    def draw(self, white: NDArray, gaps: Unknowns) -> NDArray:
-        """A random kriging error (:eq:`eq-space-time-simulation`), from a box of white noise."""
-        # The broad errors deep in a gap would be the last to grow, so they start at full size.
-        error = _filtered(white, np.sqrt(self.power)) * gaps.depth**_START
-        self.redraw(error, white, gaps, _FAIRLY)
-        return error
+    def draw(self, white: NDArray, seen: NDArray, noise: float = 0.0) -> NDArray:
+        """A random kriging error (:eq:`eq-space-time-simulation`), from a box of white noise.
 
-    def redraw(self, error: NDArray, white: NDArray, gaps: Unknowns, effort: Effort) -> None:
-        """`draw`, in place, from what another spectrum made of the same noise."""
-        pull = fft.rfftn(white) * np.sqrt(self._precision) - fft.rfftn(error) * self._precision
-        self._descend(error, fft.irfftn(pull, white.shape), gaps, effort)
+        Wiener's filter takes white noise of the variance `noise` out of it.
+        """
+        free = _filtered(white, np.sqrt(self.power))
+        data = _boxed(np.where(seen, corner(free, seen.shape), np.nan))
+        free -= self.impute(data, np.where(np.isnan(data), 0, data), _DRAWING)
+        error = _filtered(free, np.maximum(1 - noise / self.power, 0)) if noise else free
+        return corner(error, seen.shape)
 
-    def _descend(self, box: NDArray, residual: NDArray, gaps: Unknowns, effort: Effort) -> None:
-        """Preconditioned conjugate gradients."""
-        residual *= gaps.missing
-        direction, before, enough = np.zeros_like(box), 1.0, effort.left * gaps.missing.sum()
-        for _ in range(effort.steps):
+    def impute(self, data: NDArray, box: NDArray, effort: Effort) -> NDArray:
+        """Krige the NaNs of the box `data` by :eq:`eq-splitting`. Overwrites the guess `box`."""
+        first, last = np.quantile(self._some, effort.nuggets)
+        cooling, smooth = np.float32((last / first) ** (1 / effort.passes)), box
+        for k in range(effort.passes):
             checkpoint()
-            slope = gaps.missing * _filtered(residual, self._capped)
-            slope += gaps.depth * _filtered(gaps.depth * residual, self._excess)
-            now = float(np.vdot(residual, slope))
-            if not now > enough:
-                break
-            direction *= now / before
-            direction += slope
-            change = gaps.missing * _filtered(direction, self._precision)
-            length, before = now / float(np.vdot(direction, change)), now
-            box += length * direction
-            residual -= length * change
+            spectrum = fft.rfftn(box)
+            _wiener(spectrum.ravel(), self.power.ravel(), np.float32(first * cooling**k))
+            spectrum = fft.ifftn(spectrum, axes=(0, 1), overwrite_x=True)
+            before, smooth = smooth, fft.irfft(spectrum, box.shape[2])
+            push = _MOMENTUM * min((effort.passes - k) / _BRAKING, 1) * (k > 1)
+            rates = np.array([cooling, _STRIDE, push], np.float32)
+            _reflect(box.ravel(), smooth.ravel(), before.ravel(), data.ravel(), rates)
+        np.copyto(smooth, data, where=np.isfinite(data))
+        return smooth
 
 
-class Imputation:
-    """Stochastic EM: learn the spectrum from the fill plus a random error, and fill again."""
+@kernel
+def _wiener(spectrum: NDArray, power: NDArray, nugget: np.float32) -> None:
+    for i in range(len(power)):
+        spectrum[i] *= power[i] / (power[i] + nugget)
 
-    def __init__(self, guess: NDArray, motion: bool) -> None:
-        """`guess` is (step, y, x) with nothing missing, and of about unit variance."""
-        self._shape, self._motion = guess.shape, motion
-        self._box = _bridged(guess.astype(np.float32))
-        self._white = np.random.default_rng(0).standard_normal(self._box.shape, np.float32)
-        self._error = np.zeros_like(self._box)
 
-    def fill(self, values: NDArray, rounds: int) -> NDArray:
-        """Fill the NaNs of `values`, going on from the last fill. Sets `spectrum` and `gaps`."""
-        seen = np.isfinite(values)
-        np.copyto(corner(self._box, self._shape), values, where=seen)
-        self.gaps = Unknowns.around(seen)
-        self._error *= self.gaps.missing
-        self.spectrum = SpaceTimeSpectrum(self._box + self._error, self._motion)
-        for _ in range(rounds):
-            self.spectrum.impute(self._box, self.gaps, _ROUGHLY)
-            self.spectrum.redraw(self._error, self._white, self.gaps, _ROUGHLY)
-            before = self.spectrum.power
-            self.spectrum = SpaceTimeSpectrum(self._box + self._error, self._motion)
-            if np.abs(np.log(self.spectrum.power / before)).mean() < _LEARNT:
-                break
-        return self.refill(self.spectrum)
-
-    def refill(self, spectrum: SpaceTimeSpectrum) -> NDArray:
-        """The last fill again, under this spectrum."""
-        self.spectrum = spectrum
-        spectrum.impute(self._box, self.gaps, _CLOSELY)
-        return corner(self._box, self._shape).copy()
+@kernel
+def _reflect(box: NDArray, smooth: NDArray, before: NDArray, data: NDArray, rates: NDArray) -> None:
+    cooling, stride, push = rates[0], rates[1], rates[2]
+    for i in range(len(box)):
+        rest = cooling * (box[i] - smooth[i])
+        free = push * (smooth[i] - before[i]) - stride * rest
+        box[i] = smooth[i] + rest + (free if np.isnan(data[i]) else stride * (data[i] - smooth[i]))
 
 
 def box_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -155,14 +160,20 @@ def corner(box: NDArray, shape: tuple[int, ...]) -> NDArray:
     return box[tuple(map(slice, shape))]
 
 
+def _boxed(values: NDArray) -> NDArray:
+    box = np.full(box_shape(values.shape), np.nan, np.float32)
+    corner(box, values.shape)[:] = values
+    return box
+
+
 def _bridged(values: NDArray) -> NDArray:
     """The box, with straight lines across its margin."""
-    for axis, length in enumerate(box_shape(values.shape)):
-        values = np.moveaxis(values, axis, 0)
-        share = np.linspace(0, 1, length - len(values) + 2, dtype=np.float32)[1:-1, None, None]
-        bridge = (1 - share) * values[-1] + share * values[0]
-        values = np.moveaxis(np.concatenate([values, bridge]), 0, axis)
-    return np.ascontiguousarray(values)
+    box = _boxed(values)
+    for axis, length in enumerate(values.shape):
+        along = np.moveaxis(box, axis, 0)
+        share = np.linspace(0, 1, len(along) - length + 2, dtype=np.float32)[1:-1, None, None]
+        along[length:] = (1 - share) * along[length - 1] + share * along[0]
+    return box
 
 
 def _filtered(box: NDArray, gain: NDArray) -> NDArray:
@@ -202,3 +213,16 @@ def _smoothed(power: NDArray, window: NDArray) -> NDArray:
 
     pilot = np.exp(blurred(np.log(power)))
     return pilot * np.maximum(blurred(power / pilot), _LEAST_RATIO)
+
+
+def _resampled(
+    power: NDArray, old: tuple[int, ...], new: tuple[int, ...], velocity: NDArray
+) -> NDArray:
+    """Pad the lags of the logarithm with zeros, far from where the pattern has moved to."""
+    lagged = fft.irfftn(np.log(power), (len(power), *old))
+    padded = np.zeros((len(power), *new), np.float32)
+    for step, small, large in zip(_lags(len(power)), lagged, padded, strict=True):
+        rows, cols = (_lags(n) + round(v * step) for n, v in zip(old, velocity, strict=True))
+        at = np.ix_(rows.round().astype(int), cols.round().astype(int))
+        large[at[0] % new[0], at[1] % new[1]] = small[at[0] % old[0], at[1] % old[1]]
+    return np.exp(fft.rfftn(padded).real)

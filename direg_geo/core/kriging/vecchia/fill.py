@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.kriging.block import Block, KrigingSettings, Layers
-from direg_geo.core.kriging.in_time import Beats, krige_in_time
+from direg_geo.core.kriging.in_time import Part, krige_in_time
+from direg_geo.core.kriging.persistence import Beats
 from direg_geo.core.kriging.simulation import SequentialErrors
 from direg_geo.core.kriging.vecchia import neighbours
 from direg_geo.core.kriging.vecchia.neighbours import Frames
@@ -62,15 +63,22 @@ def _fill(
     """Each replicate's number and its (layer, y, x): through time if that helps, else without."""
     numbers, size = orientation.numbers(), fields.shape[1:]
 
-    def unordered(fields: NDArray, wanted: NDArray, layers: Layers) -> Iterator[Any]:
+    def unordered(
+        fields: NDArray, wanted: NDArray, layers: Layers, frames: tuple[Frames, ...] = frames
+    ) -> Iterator[Any]:
         live = np.flatnonzero(np.isfinite(fields).any(axis=(1, 2)))
         errors = SequentialErrors(layers, numbers, live)
         if wanted[live].any():
             filled = krige(fields[live], wanted[live], frames, settings, errors)
             yield from zip(live, filled, strict=True)
 
-    def estimate(fields: NDArray, wanted: NDArray) -> NDArray:
+    def estimate(fields: NDArray, wanted: NDArray, part: Part) -> NDArray:
         out = fields.copy()
+        if fields.shape[1:] != places.shape:
+            cut = tuple(f._replace(zone=orientation.crop(f.zone)[part[1:]].copy()) for f in frames)
+            for at, filled in unordered(fields, wanted, Layers(), cut):
+                out[at] = filled[0]
+            return out
         laid = orientation.pad(fields, np.nan), orientation.pad(wanted, False)
         for at, filled in unordered(*laid, Layers()):
             out[at] = orientation.crop(filled[0])
