@@ -71,8 +71,7 @@ def krige_in_time(
     effort = spectrum.effort(float(np.mean(of_model[asked] ** 2)))
     guess = trial.guess if part == _WHOLE else first_guess(values)
     filled = spectrum.fill(values, trial.filled if part == _WHOLE else guess, effort)
-    miss = trial.guess_miss if part == _WHOLE else trial.plain_miss
-    filled[asked] += retreat(of_model[asked], miss) * (guess - filled)[asked]
+    filled[asked] += retreat(of_model[asked], trial.miss) * (guess - filled)[asked]
     other = rival if part == _WHOLE else None
     if trial.weight < _MOSTLY:
         other = without_time(seen, wanted, _WHOLE)
@@ -125,8 +124,7 @@ class _Trial:
     guess: NDArray  # the rival, and `first_guess` where it has nothing
     filled: NDArray
     weight: float
-    guess_miss: float
-    plain_miss: float  # of `first_guess` alone
+    miss: float  # of `guess` or of `first_guess` alone, whichever is more
 
     @classmethod
     def run(
@@ -143,8 +141,8 @@ class _Trial:
         kriging = VarianceModel.fit(error[at] ** 2, calibration.surroundings(seen, at))
         filled = spectrum.fill(left, guess, spectrum.effort(float(np.mean(error[held] ** 2))))
         weight = time_weight(filled[held] - values[held], rival[held] - values[held])
-        misses = (_miss(each, values, held) for each in (guess, plain))
-        return cls(spectrum, kriging, guess, filled, weight, *misses)
+        miss = max(_miss(each, values, held) for each in (guess, plain))
+        return cls(spectrum, kriging, guess, filled, weight, miss)
 
 
 def _miss(estimate: NDArray, values: NDArray, at: NDArray) -> float:

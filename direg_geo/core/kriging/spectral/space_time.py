@@ -21,7 +21,7 @@ _STEPS, _CELLS, _SLACK = 3.0, 4.0, 0.5  # the lag window's widths, and more cell
 _FLOOR, _LEAST_RATIO, _FLAT = 1e-8, 0.05, 1.6
 _MOMENTUM, _BRAKING = 0.75, 8  # it halves the passes in deep gaps, and fades over the last ones
 _STRIDE = 1.4  # 2 is a full reflection, which momentum would make unstable
-_PASSES, _PER_ROOT = (28, 120), 9  # set on smooth fields under lasting clouds
+_PASSES = (28, 200)
 _ROUNDS, _LEARNT = 6, 0.07  # learning ends sooner at this mean change of the spectrum's logarithm
 _SAMPLES = 30_000  # of the spectrum, for its quantiles
 
@@ -33,12 +33,12 @@ class Effort(NamedTuple):
     nuggets: tuple[float, float] = (0.993, 0.6)
 
 
-_LEARNING, _DRAWING = Effort(10, (0.97, 0.5)), Effort(20)
+_LEARNING, _DRAWING = Effort(12, (0.99, 0.4)), Effort(20)
 
 
 @dataclass(frozen=True)
 class SpaceTimeSpectrum:
-    """The power of what changes and of what does not, on the frequencies of a box's `rfftn`."""
+    """The power of what changes and of what does not, as in :eq:`eq-space-time-spectrum`."""
 
     changing: NDArray
     fixed: NDArray  # at frequency zero only
@@ -47,7 +47,7 @@ class SpaceTimeSpectrum:
 
     @classmethod
     def of(cls, box: NDArray, motion: bool) -> "SpaceTimeSpectrum":
-        """The smoothed periodogram of a full box (:eq:`eq-space-time-spectrum`)."""
+        """The smoothed periodogram of a full box, on the frequencies of its `rfftn`."""
         power = np.abs(fft.rfftn(box)) ** 2 / box.size
         power += _FLOOR * power.mean() + 1e-20
         if not motion:
@@ -99,9 +99,7 @@ class SpaceTimeSpectrum:
 
     def effort(self, variance: float) -> Effort:
         """More passes, the more the gaps' kriging `variance` exceeds that of one missing cell."""
-        return Effort(
-            int(np.clip(_PER_ROOT * np.sqrt(variance * np.mean(1 / self._some)), *_PASSES))
-        )
+        return Effort(int(min(_PASSES[0] + 0.8 * variance * np.mean(1 / self._some), _PASSES[1])))
 
     def fill(self, values: NDArray, guess: NDArray, effort: Effort) -> NDArray:
         """`values` (step, y, x) with its NaNs kriged, from a `guess` at them."""
