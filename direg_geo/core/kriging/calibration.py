@@ -13,6 +13,7 @@ _SURROUNDINGS = ((0, 1, 1), (0, 3, 3), (0, 8, 8), (0.7, 0, 0), (1, 1.5, 1.5), (3
 _NEAR, _WIDE = (0.7, 2, 2), (2, 4, 4)
 _HEAVY = 2.0  # times the mean rain, beyond which errors may grow at another rate
 _SAMPLES, _RIDGE, _ROUNDS = 40_000, 0.03, 25
+_UNTRIED = 0.15  # a power of the error, for gaps deeper than hidden ones: kriging understates there
 _COVERED, _NORMAL = 0.95, 1.96
 
 
@@ -98,6 +99,7 @@ class Excess:
 
     model: VarianceModel
     widening: float
+    deepest: float  # the kriging error that few hidden cells exceed
     least: float | None
 
     @classmethod
@@ -110,10 +112,13 @@ class Excess:
         least: float | None,
     ) -> "Excess":
         seen = np.isfinite(values) & ~held
-        misses = (tried[held] - values[held]) / kriging.spread(surroundings(seen, held))
+        own = kriging.spread(surroundings(seen, held))
+        misses, deepest = (tried[held] - values[held]) / own, float(np.quantile(own, _COVERED))
         predictors = activity(tried, seen, held, least)
         model = VarianceModel.fit(misses**2, predictors)
-        return cls(model, widening(misses, model.spread(predictors)), least)
+        return cls(model, widening(misses, model.spread(predictors)), deepest, least)
 
-    def of(self, filled: NDArray, seen: NDArray, at: NDArray) -> NDArray:
-        return self.widening * self.model.spread(activity(filled, seen, at, self.least))
+    def of(self, filled: NDArray, seen: NDArray, at: NDArray, own: NDArray) -> NDArray:
+        """The standard error of the cells `at`, whose kriging error is `own`."""
+        factor = self.widening * self.model.spread(activity(filled, seen, at, self.least))
+        return own * factor * np.maximum(own / self.deepest, 1) ** _UNTRIED

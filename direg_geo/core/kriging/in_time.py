@@ -88,7 +88,7 @@ def krige_in_time(
         tried = _blend(spectrum.fill(left, first_guess(left), effort), None, 1, least)
     error = np.zeros_like(values)
     excess = Excess.learn(kriging, tried, values, held, least)
-    error[asked] = gain * of_model[asked] * excess.of(filled, known, asked)
+    error[asked] = gain * excess.of(filled, known, asked, of_model[asked])
     if settings.noise_free:
         noise = spectrum.noise if settings.sigma is None else float(settings.sigma / scale) ** 2
     for layer, member in zip(out, layers.members, strict=False):

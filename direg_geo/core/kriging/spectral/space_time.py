@@ -64,8 +64,10 @@ class SpaceTimeSpectrum:
         data, box = _boxed(values), _bridged(np.where(np.isnan(values), guess, values))
         white = fft.rfftn(np.random.default_rng(0).standard_normal(box.shape, np.float32))
         spectrum = cls.of(box, motion)
-        for _ in range(_ROUNDS):
+        for done in range(_ROUNDS):
             free = fft.irfftn(white * np.sqrt(spectrum.power), box.shape)
+            if not done:  # errors deep in a gap would be the last to grow, so start at full size
+                box += free * np.isnan(data)
             box = free + spectrum.impute(data - free, box - free, _LEARNING)
             before, spectrum = spectrum, cls.of(box, motion)
             if np.abs(np.log(spectrum.power / before.power)).mean() < _LEARNT:
