@@ -22,7 +22,7 @@ _FLOOR, _LEAST_RATIO, _FLAT = 1e-8, 0.05, 1.6
 _MOMENTUM, _BRAKING = 0.75, 8  # it halves the passes in deep gaps, and fades over the last ones
 _STRIDE = 1.4  # 2 is a full reflection, which momentum would make unstable
 _PASSES = (28, 200)
-_ROUNDS, _LEARNT = 6, 0.07  # learning ends sooner at this mean change of the spectrum's logarithm
+_ROUNDS, _LEARNT = 10, 0.03  # learning ends sooner at this mean change of the spectrum's logarithm
 _SAMPLES = 30_000  # of the spectrum, for its quantiles
 
 
