@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import islice
 from threading import Condition
 from typing import Any, NamedTuple, TypeVar
 
@@ -21,6 +22,11 @@ class Pool(NamedTuple):
 
     submit: Callable[[Callable[[], None]], Any]
     threads: int
+    tasks: int = 1  # that run on them
+
+    @property
+    def share(self) -> int:
+        return max(self.threads // self.tasks, 1)
 
 
 _pool: ContextVar[Pool | None] = ContextVar("pool", default=None)
@@ -45,6 +51,13 @@ def each(function: Callable[[Part], Result], parts: Iterable[Part]) -> list[Resu
             pool.submit(work.help)
     work.finish()
     return [results[i] for i in range(len(results))]
+
+
+def in_turn(function: Callable[[Part], Result], parts: Iterable[Part]) -> Iterator[Result]:
+    """`each`, holding only as many results at once as this task has threads to itself."""
+    pool, rest = _pool.get(), iter(parts)
+    while some := list(islice(rest, pool.share if pool else 1)):
+        yield from each(function, some)
 
 
 class _SharedWork:

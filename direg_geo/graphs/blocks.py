@@ -21,7 +21,7 @@ from direg_geo.core.sharing import spans
 from direg_geo.graphs.sections import sections
 from direg_geo.graphs.stack import Box, Stack
 from direg_geo.graphs.tasks import gate
-from direg_geo.graphs.threads import one_blas_thread
+from direg_geo.graphs.threads import one_blas_thread, with_idle_threads
 
 _SECTION_BYTES = 400_000_000
 _HELD_BYTES = 256_000_000  # of input that may wait in memory for a pass over all of it
@@ -136,6 +136,7 @@ def block_tasks(
         for a in range(3)
     ]
     parts: list[dict[tuple[int, ...], Delayed]] = [{} for _ in jobs]
+    tasks = max(map(len, inputs))
     read = [[entry[0] for entry in axis] for axis in axes]
     for section in sections(stack, read, _SECTION_BYTES, ready if is_large(stack) else None):
         for index, box in section.boxes.items():
@@ -149,7 +150,7 @@ def block_tasks(
             others = [one and _piece_of(one, (time.read[t], *outer), ready) for one in beside[n]]
             for k, layers in enumerate(jobs[n].layers):
                 args = jobs[n].solve, block, replace(layers, key=(number, t)), *inputs[n][t, i, j]
-                parts[n][k, t, i, j] = section.stack.map(solve_block, box, *args, *others)
+                parts[n][k, t, i, j] = section.stack.map(solve_block, box, tasks, *args, *others)
     return parts
 
 
@@ -158,8 +159,8 @@ def _piece_of(stack: Stack, box: Box, ready: Delayed) -> Delayed:
     return stack.map(np.asarray, (steps, *box[1:]), after=ready)
 
 
-def solve_block(piece: NDArray, solve: Callable[..., NDArray], *args: Any) -> NDArray:
-    with one_blas_thread():
+def solve_block(piece: NDArray, tasks: int, solve: Callable[..., NDArray], *args: Any) -> NDArray:
+    with one_blas_thread(), with_idle_threads(tasks):
         return solve(piece, *args)
 
 

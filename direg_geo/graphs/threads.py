@@ -49,8 +49,9 @@ def with_idle_threads(tasks: int) -> Iterator[None]:
 
     with ExitStack() as stack:
         if pool := getattr(_member, "of", None) or _pool_of_dask():
+            pool = pool._replace(tasks=tasks)
             stack.enter_context(helped_by(pool))
-            stack.enter_context(fft.set_workers(max(pool.threads // tasks, 1)))
+            stack.enter_context(fft.set_workers(pool.share))
         yield
 
 

@@ -24,7 +24,6 @@ from direg_geo.core.kriging.wanted import Climatology, cell_sums
 from direg_geo.graphs.blocks import BlockJob, Cuts, even_size, split_layers
 from direg_geo.graphs.stack import Box, Stack
 from direg_geo.graphs.tasks import task, total
-from direg_geo.graphs.threads import with_idle_threads
 from direg_geo.labels.field import Field
 from direg_geo.methods.model_matching import Guide
 from direg_geo.methods.step_order import StepOrder
@@ -46,14 +45,12 @@ class Filler:
     moments: NDArray
     settings: KrigingSettings
     slots: NDArray | None  # of the whole stack
-    blocks: int  # that share the cores
 
     def __call__(self, piece: NDArray, wanted: NDArray, block: Block, layers: Layers) -> NDArray:
         slots = None if self.slots is None else self.slots[block.first :][: len(piece)]
-        with with_idle_threads(self.blocks):
-            return fill_block(
-                piece, wanted, block, layers, self.frames, self.moments, self.settings, slots
-            )
+        return fill_block(
+            piece, wanted, block, layers, self.frames, self.moments, self.settings, slots
+        )
 
 
 def filling_job(
@@ -81,10 +78,9 @@ def filling_job(
     boxes = list(stack.pieces(slice(0, count)))
     moments = total([stack.map(first_moments, box, *box[1:], (ny, nx)) for box in boxes])
     climatology, given = _climatology(stack, boxes), {}
-    blocks = len(field.stacks) * len(time.own) * len(rows.own) * len(cols.own)
     for (i, y), (j, x) in product(enumerate(rows.read), enumerate(cols.read)):
         frames = task(candidate_frames, (y, x), *guide.at(*zone_centres((y, x))), model_map)
-        filler = task(Filler, frames, moments, settings, slots, blocks)
+        filler = task(Filler, frames, moments, settings, slots)
         given[i, j] = filler, task(Climatology.cut, climatology, y, x), *inputs
     layers = split_layers(settings, max(_LAYER_VALUES // (time.longest * cells), 2))
     return BlockJob((time, rows, cols), solve, lambda _, i, j: given[i, j], layers)

@@ -36,6 +36,7 @@ class BlockTiles:
     def batches(self, piece: NDArray, first: tuple[int, int]) -> Iterator[NDArray]:
         """The tiles that hold data, in batches with one kind of mask: none, shared or varying.
 
+        They come in pairs of one size, for two threads to share.
         `first` is where the block begins in `piece`.
         """
         missing = np.isnan(piece)
@@ -45,7 +46,8 @@ class BlockTiles:
         kind = np.where(ever > always, 2, ever < self.tiling.size**2)
         most = max(_BATCH // (len(piece) * self.tiling.size**2), 1)
         for tiles in (np.flatnonzero((ever > 0) & (kind == each)) for each in range(3)):
-            yield from (tiles[at : at + most] for at in range(0, len(tiles), most))
+            if len(tiles):
+                yield from np.array_split(tiles, min(2 * -(-len(tiles) // (2 * most)), len(tiles)))
 
     def _count(self, cells: NDArray, first: tuple[int, int]) -> NDArray:
         size, corners = self.tiling.size, (self.corners + first).tolist()

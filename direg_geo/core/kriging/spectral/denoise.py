@@ -17,6 +17,7 @@ from direg_geo.core.kriging.spectral.solve import Solution, solve
 from direg_geo.core.kriging.spectral.spectrum import multiplicity
 from direg_geo.core.kriging.spectral.tiles import Tiles, cut, paste
 from direg_geo.core.kriging.spectral.wiener import Filter, Prior
+from direg_geo.core.sharing import in_turn
 
 _LEAST_CONTRAST = 0.05  # spread over mean; with less, noise cannot vary much with the value
 _UNEVEN = 1.5  # greatest noise level over least; nearer than that, pooling gains more than it loses
@@ -34,11 +35,12 @@ def denoise_block(
     out = result[0] if layers.estimate else np.zeros_like(given)
     variances = np.zeros((2, *out.shape)) if layers.error or layers.members else None
     draws = result[: len(layers.members)]
-    for batch in layout.batches(piece, first):
-        checkpoint()
+
+    def filtered(batch: NDArray) -> tuple[NDArray, Filter, NDArray, NDArray, NDArray]:
         corners = layout.corners[batch]
-        tiles = cut(piece, corners + first, size)
-        model, noise, variance, scale = _filter(tiles, taper, layout.prior(batch))
+        return corners, *_filter(cut(piece, corners + first, size), taper, layout.prior(batch))
+
+    for corners, model, noise, variance, scale in in_turn(filtered, layout.batches(piece, first)):
         paste(out, corners, noise, taper, -scale)
         if variances is not None:
             paste(variances[0], corners, variance, np.ones_like(taper), scale**2)
