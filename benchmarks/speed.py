@@ -100,10 +100,10 @@ def start_rows(box: xr.DataArray, repeats: int, compiling: bool) -> Iterator[lis
         box.to_netcdf(source := Path(folder, "box.nc"))
         settings = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
 
-        def python(*arguments: str | Path, empty_cache: bool = False) -> None:
+        def python(*arguments: str | Path, empty_cache: bool = False, **more: str) -> None:
             cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)} if empty_cache else {}
             command = [sys.executable, *arguments]
-            subprocess.run(command, env=settings | cache, check=True, capture_output=True)
+            subprocess.run(command, env=settings | cache | more, check=True, capture_output=True)
 
         peer = "`import xarray`", seconds(partial(python, "-c", "import xarray"), 2 * repeats)
         ours = seconds(partial(python, "-c", "import direg_geo"), 2 * repeats)
@@ -115,7 +115,10 @@ def start_rows(box: xr.DataArray, repeats: int, compiling: bool) -> Iterator[lis
             yield row("the same with an empty kernel cache", ours, *peer)
             demo = partial(python, "-m", "direg_geo", "demo", "--plot", Path(folder, "demo.png"))
             first = seconds(partial(demo, empty_cache=True), repeats)
-            yield row("the first `direg demo`", first, "a later one", seconds(demo, repeats + 1))
+            later = "a later one", seconds(demo, repeats + 1)
+            yield row("the first `direg demo`", first, *later)
+            alone = seconds(partial(demo, empty_cache=True, NUMBA_NUM_THREADS="1"), 1)
+            yield row("the same, compiling in one process", alone, *later)
 
 
 def load(data: Path | None, quick: bool) -> tuple[xr.DataArray, xr.DataArray]:

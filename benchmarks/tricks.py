@@ -20,6 +20,7 @@ import xarray as xr
 
 from benchmarks.fields import print_table
 from benchmarks.speed import load
+from direg_geo.core.kriging.spectral import fourier
 from direg_geo.core.variogram import sums
 
 PARTS = "vectors", "first", "forks"
@@ -80,13 +81,17 @@ def python(code: str, *arguments: object, **environment: str) -> str:
 
 def vector_rows(rain: xr.DataArray, turns: int) -> Iterator[list[str]]:
     def plainly(work: Callable[[], object]) -> None:
-        with patch.object(sums, "has_vectors", lambda: False):
+        with (
+            patch.object(sums, "has_vectors", lambda: False),
+            patch.object(fourier, "has_vectors", lambda: False),
+        ):
             work()
 
     jobs = {
         "detect(window=32)": partial(rain.direg.detect, window=32),
         "correlation_length()": rain.direg.correlation_length,
         "correlation_length(window=32)": partial(rain.direg.correlation_length, window=32),
+        "smooth()": rain.direg.smooth,
     }
     with dask.config.set(scheduler="synchronous"):
         for name, work in jobs.items():

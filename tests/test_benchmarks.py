@@ -162,7 +162,7 @@ def test_releases(capsys):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 def test_tricks(capsys):
     tricks.main(["--quick", "--turns", "1"])
-    assert len(printed_rows(capsys)) == 6
+    assert len(printed_rows(capsys)) == 7
 
 
 def test_the_pooled_tensor_finds_the_axis():
