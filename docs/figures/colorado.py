@@ -1,7 +1,7 @@
 """Colorado's gauges against PRISM: python docs/figures/colorado.py DATA
 
 DATA holds stations/colorado_monthly.nc and prism_annual_ppt/. This prints the table of
-docs/stations.md and draws its picture.
+docs/measured/stations.md and draws its picture.
 """
 
 import sys
