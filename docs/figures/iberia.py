@@ -1,7 +1,7 @@
 """RACMO against E-OBS, and its future against its past: python docs/figures/iberia.py DATA
 
-DATA holds iberia/ with the three files below. This prints the table of docs/compare.md and draws
-its picture.
+DATA holds iberia/ with the three files below. This prints the table of docs/measured/compare.md
+and draws its picture.
 """
 
 import sys
