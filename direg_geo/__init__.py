@@ -5,6 +5,7 @@ the names in ``__all__`` are public; the submodules are private and may change.
 """
 
 # Everything is loaded on first use: numba, dask and GDAL take twice as long as xarray itself.
+import sys as _sys
 from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING as _TYPE_CHECKING
@@ -75,3 +76,6 @@ for _owner in (_xr.DataArray, _xr.Dataset):
     for _name, _module in (("direg", f"{__name__}.accessor"), ("rio", "rioxarray")):
         if _name not in vars(_owner):
             setattr(_owner, _name, _Deferred(_owner, _name, _module))
+
+if "IPython" in _sys.modules:
+    _load(f"{__name__}.summary.notebooks").register()

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,14 +16,24 @@ from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid import find_grid, gridded_variables
 from direg_geo.geometry.stations.tabled import holds_stations
 from direg_geo.io.placement import with_storable_crs
+from direg_geo.labels.comparison import checked_labels
 from direg_geo.labels.field import MEMBER, choose_variable
 from direg_geo.labels.grouping import names_in
 from direg_geo.labels.reading import unpadded
 from direg_geo.labels.table import table
 from direg_geo.methods.compare.comparison import compare
 from direg_geo.methods.to_gstools import to_gstools
+from direg_geo.summary import display
+from direg_geo.summary.kinds import Summary, is_result, summary
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OF_DATA = Summary(
+    [
+        "This Dataset is not a result. Call one of these, with a variable's name if need be.",
+        "To estimate: angle(), detect(), correlation_length(), variogram(), changes(), motion().",
+        "To denoise or fill: smooth(), fill(), cross_validate(). To write it: save().",
+    ]
+)
 
 
 def _delegate(function: Function) -> Function:
@@ -44,6 +54,16 @@ class DatasetAccessor:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
+
+    def __repr__(self) -> str:
+        """The answer that a result holds, in words. Nothing is computed."""
+        return display.as_text(self._summary())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._summary())
+
+    def _summary(self) -> Summary:
+        return summary(self._dataset) if is_result(self._dataset) else _OF_DATA
 
     @_delegate
     def angle(self, var: Hashable | None = None, **options: Any) -> xr.Dataset:
@@ -122,7 +142,9 @@ class DatasetAccessor:
         added = {MEMBER: clean[MEMBER].variable} if adds_members else {}
         return self._dataset.assign_coords(added).assign(changed)
 
-    def compare(self, other: xr.Dataset, *, level: float = 0.05) -> xr.Dataset:
+    def compare(
+        self, other: xr.Dataset, *, level: float = 0.05, labels: Sequence[str] | None = None
+    ) -> xr.Dataset:
         """Test whether this result and another of its kind describe the same ellipse.
 
         Both come from ``correlation_length()``, or from ``angle()`` or ``detect()`` at one scale.
@@ -139,6 +161,10 @@ class DatasetAccessor:
             The result to compare with, such as that of the observations.
         level
             The level of the test; on a map or over regions, the false discovery rate.
+        labels
+            Names for this result and the other, such as ``("RACMO", "E-OBS")``. The verdict, the
+            long names and the picture use them, and the attributes ``label`` and ``other_label``
+            record them.
 
         Returns
         -------
@@ -150,7 +176,7 @@ class DatasetAccessor:
             and ``variogram_quotient``, each with its ``_se``, and ``p_roughness`` and
             ``roughness_differs`` for those two. It is lazy if either result is.
         """
-        return compare(self._dataset, other, checked_level(level))
+        return compare(self._dataset, other, checked_level(level), checked_labels(labels))
 
     def plot(
         self,

@@ -27,7 +27,7 @@ def table(result: xr.Dataset) -> pd.DataFrame:
             f"A table is of a result, and this Dataset of {list(result.data_vars)} is not one. "
             "Estimate first, as in ds.direg.detect().direg.table(), or use xarray's to_dataframe()."
         )
-    result = _with_azimuth_errors(unpadded(result))
+    result = with_azimuth_errors(unpadded(result))
     figures = _figures(result)
     widest_first = sorted(figures, key=lambda name: -result[name].ndim)
     sizes = {dim: result.sizes[dim] for name in widest_first for dim in result[name].dims}
@@ -43,7 +43,7 @@ def table(result: xr.Dataset) -> pd.DataFrame:
     return frame
 
 
-def _with_azimuth_errors(result: xr.Dataset) -> xr.Dataset:
+def with_azimuth_errors(result: xr.Dataset) -> xr.Dataset:
     """Early releases gave only the angle's, and their results may be joined to later ones."""
     for name in [str(name) for name in result.data_vars if str(name).endswith("angle_se")]:
         azimuth = name.replace("angle_se", "azimuth")

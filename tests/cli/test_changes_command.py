@@ -28,7 +28,10 @@ def record(tmp_path, monkeypatch):
 
 
 def test_the_report_gives_the_dates_and_the_periods():
-    lines = [line.split() for line in direg("changes rain.nc --plot a.png").stdout.splitlines()]
+    lines = [
+        line.split()
+        for line in direg("changes rain.nc --plot a.png").stdout.split("\n\n")[1].splitlines()
+    ]
     assert lines[1][:2] == ["steps", "2001"]
     assert [line[:2] for line in lines[4:7]] == [["from", "to"], ["1981", "2000"], ["2001", "2020"]]
     assert Path("a.png").stat().st_size
@@ -87,7 +90,11 @@ def test_regions_get_a_row_each(record):
         for name, half in halves.items()
     ]
     Path("in.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-    rows = direg("changes placed.nc --regions in.geojson -o out.csv").stdout.splitlines()[2:]
+    rows = (
+        direg("changes placed.nc --regions in.geojson -o out.csv")
+        .stdout.split("\n\n")[1]
+        .splitlines()[2:]
+    )
     assert [row.split()[0] for row in rows] == ["west", "east"]
     assert all("2001" in row for row in rows)
     assert len(pd.read_csv("out.csv")) == 2 * 40

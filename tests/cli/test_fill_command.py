@@ -35,7 +35,11 @@ def test_it_writes_what_the_method_gives(given):
 
 
 def test_it_prints_and_saves_scores():
-    lines = direg("fill sst.nc --var sst --cross-validate -o scores.nc").stdout.splitlines()
+    lines = (
+        direg("fill sst.nc --var sst --cross-validate -o scores.nc")
+        .stdout.split("\n\n")[1]
+        .splitlines()
+    )
     assert [line.split()[0] for line in lines[1:]] == [
         "estimator",
         "fill",

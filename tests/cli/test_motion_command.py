@@ -33,7 +33,7 @@ def test_the_report_and_the_json_give_the_drift(run):
 
 def test_a_map_is_counted_saved_and_drawn(run, tmp_path):
     done = run("--window 24 --step 12 -o map.nc --plot map.png")
-    assert done.stdout.splitlines()[2].split()[:2] == ["9", "9"]
+    assert done.stdout.split("\n\n")[1].splitlines()[2].split()[:2] == ["9", "9"]
     assert open_result("map.nc").moving.all()
     assert (tmp_path / "map.png").stat().st_size
 

@@ -10,8 +10,8 @@ from click.testing import CliRunner
 
 from direg_geo import open_result, open_sample
 from direg_geo.cli import main
-from direg_geo.cli.wording import REASONS
 from direg_geo.core.status import Status
+from direg_geo.summary.wording import REASONS
 
 
 def direg(line):
@@ -79,7 +79,7 @@ def test_scales_are_repeated_or_listed_and_get_a_row_each(air):
         (km, "km") for km in (400, 800, 1600)
     ]
     np.testing.assert_allclose([one["azimuth"] for one in found], expected.azimuth, atol=0.01)
-    rows = direg("angle air.nc --scale 400km,800km,1600km").stdout.splitlines()
+    rows = direg("angle air.nc --scale 400km,800km,1600km").stdout.split("\n\n")[1].splitlines()
     assert cells(rows[1])[:3] == ["scale", "azimuth", "ratio"]
     assert cells(rows[3])[0] == "800 km"
     assert cells(rows[3])[2] == f"{found[1]['ratio']:.2f} ± {found[1]['ratio_se']:.2f}"
@@ -95,7 +95,7 @@ def test_a_map_has_a_row_for_each_group_and_scale(air):
     done = direg("map air.nc --window 16 --step 16 --scale 2,4 --by season -o m.tif")
     expected = air.direg.detect(window=16, step=16, scale=[2, 4], by="season")
     np.testing.assert_allclose(open_result("m.tif").azimuth, expected.azimuth, atol=0.01)
-    rows = [cells(line) for line in done.stdout.splitlines()[2:10]]
+    rows = [cells(line) for line in done.stdout.split("\n\n")[1].splitlines()[2:10]]
     assert [row[0] for row in rows[::2]] == ["DJF", "MAM", "JJA", "SON"]
     assert [int(row[4]) for row in rows] == [*expected.anisotropic.values.sum((2, 3)).flat]
 
@@ -107,7 +107,9 @@ def test_length_prints_kilometres_with_errors(air):
     assert REASONS[Status(expected.status.item())] in text
     seasons = printed("length air.nc --anomalies month --by season")
     assert [(one["season"], one["group_size"]) for one in seasons][1] == ("MAM", 12)
-    row = cells(direg("length air.nc --anomalies month --by season").stdout.splitlines()[3])
+    row = cells(
+        direg("length air.nc --anomalies month --by season").stdout.split("\n\n")[1].splitlines()[3]
+    )
     assert row[2] == f"{seasons[1]['length_along']:.0f} ± {seasons[1]['length_along_se']:.0f}"
 
 

@@ -14,6 +14,7 @@ from known_bearing import bearing_error, known_bearing
 import direg_geo
 from direg_geo.cli import report
 from direg_geo.geometry.grid import find_grid
+from direg_geo.summary import kinds
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -143,7 +144,7 @@ def test_without_a_georeference_nothing_says_north():
     field = rain().drop_vars(["x", "y"])
     whole, windows = field.direg.detect(), field.direg.detect(window=12)
     words = [v.attrs.get("long_name", "") for v in whole.variables.values()]
-    words += [report.as_text(whole), report.as_json(whole)]
+    words += [kinds.report(whole), report.as_json(whole)]
     for axes in (whole.direg.plot(), windows.direg.plot(), windows.direg.rose()):
         figure = np.ravel(axes)[0].figure
         words += [text.get_text() for text in figure.findobj(plt.Text)]

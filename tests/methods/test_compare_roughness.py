@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import ndimage
 
 from direg_geo import simulate
-from direg_geo.cli.comparison import as_text
+from direg_geo.summary.comparison import details
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*look like a map projection")
 
@@ -44,7 +44,7 @@ def test_an_exponent_and_a_level_are_told_apart_from_the_ellipse(scale, window):
     found = doubled.direg.compare(base)
     assert found.roughness_differs.all() and not found.differs.any()
     np.testing.assert_allclose(found.variogram_quotient, 4, rtol=1e-3)
-    assert "variogram_quotient" in as_text(found)
+    assert "variogram_quotient" in details(found)
 
 
 @pytest.mark.parametrize("scale", [None, 3])

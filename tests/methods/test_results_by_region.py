@@ -10,7 +10,8 @@ from by_region import BOXES, SAVED, by_region
 from scipy.stats import false_discovery_control
 
 from direg_geo import open_result
-from direg_geo.cli import comparison, report
+from direg_geo.cli import report
+from direg_geo.summary import axes, comparison
 
 
 @pytest.mark.parametrize("name", ["ellipse_detrended.nc", "whole.nc", "scale.nc"])
@@ -21,8 +22,8 @@ def test_regions_are_matched_by_name(name):
     assert list(found.region) == ["west", "east"]
     assert list(found.outline) == [shape.wkt for shape in BOXES.values()]
     np.testing.assert_allclose(found.ratio_quotient, 1)
-    assert "east" in comparison.as_text(found)
-    assert "false discovery rate over the regions to 5%" in comparison.as_text(found)
+    assert "east" in comparison.details(found)
+    assert "false discovery rate over the regions to 5%" in comparison.details(found)
 
 
 @pytest.mark.parametrize("lazy", [False, True])
@@ -92,7 +93,7 @@ def test_formats_that_cannot_hold_it_are_refused(tmp_path):
 @pytest.mark.parametrize("name", ["ellipse_detrended.nc", "whole.nc"])
 def test_the_report_has_a_row_for_each_region(name):
     result = by_region(name=name)
-    assert [line.split()[0] for line in report.as_text(result).splitlines()[1:4]] == [
+    assert [line.split()[0] for line in axes.details(result).splitlines()[1:4]] == [
         "region",
         *BOXES,
     ]

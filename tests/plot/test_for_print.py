@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from click.testing import CliRunner
 
-from direg_geo.cli import commands, main
+from direg_geo.cli import main
 from direg_geo.core.status import Status
 from direg_geo.plot import caption, shores
 
@@ -190,7 +190,7 @@ def test_the_commands_style_and_refuse_before_the_work(tmp_path, monkeypatch):
     assert done.exit_code == 0, done.output
     for phrase in ("Storms", "1 to 30 January 2001", "mean of rain", ">600<"):
         assert phrase in (tmp_path / "m.svg").read_text("utf-8")
-    monkeypatch.setattr(commands, "_deliver", None)
+    monkeypatch.setattr("direg_geo.cli.axes._deliver", None)
     monkeypatch.setattr(xr.Dataset, "compute", None)
     assert "would need 30 panels" in run("--by dayofyear --plot m.png").output
     assert "--cmap rainy is not a colour map" in run("--cmap rainy --plot m.png").output

@@ -29,7 +29,9 @@ _LENGTH_POWERS = dict.fromkeys((*LENGTHS, *LENGTH_COVARIANCES), 1) | {"length_al
 _TESTS = {"p_value": "differs", "p_roughness": "roughness_differs"}
 
 
-def compare(first: xr.Dataset, second: object, level: float) -> xr.Dataset:
+def compare(
+    first: xr.Dataset, second: object, level: float, labels: tuple[str, str] | None = None
+) -> xr.Dataset:
     """See `DatasetAccessor.compare`."""
     a, b = operands(first, second)
     require_like_regions(a.result, b.result)
@@ -52,7 +54,7 @@ def compare(first: xr.Dataset, second: object, level: float) -> xr.Dataset:
             found[flag] = xr.apply_ufunc(
                 partial(cells.warn, name=flag), *both, dask="parallelized", output_dtypes=[bool]
             )
-    return label_comparison(found, ours, theirs, a.result.attrs, b.result.attrs, level)
+    return label_comparison(found, ours, theirs, a.result.attrs, b.result.attrs, level, labels)
 
 
 def _figures(result: xr.Dataset, side: Operand) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""The masks and covariates that `direg fill` is given, and its report of scores."""
+"""The masks and covariates that `direg fill` is given."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,14 +45,3 @@ class NamedField:
 
 def _names_files(text: str) -> bool:
     return Path(text).expanduser().exists() or not set("/\\*.").isdisjoint(text)
-
-
-def as_text(scores: xr.Dataset) -> str:
-    """A row for each method."""
-    under = "the real gaps, moved" if scores["real_gaps"].all() else "made-up clouds"
-    units = f", in {units}" if (units := scores.attrs["variable_units"]) else ""
-    rows = scores.drop_vars("real_gaps").direg.table()
-    shares = {"coverage": "{:.1%}".format}
-    body = rows.to_string(index=False, na_rep="-", float_format="{:.3g}".format, formatters=shares)
-    lines = [f"{scores.attrs['variable']}: errors at cells hidden under {under}{units}"]
-    return "\n  ".join([*lines, *body.splitlines()])
