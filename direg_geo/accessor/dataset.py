@@ -192,6 +192,8 @@ class DatasetAccessor:
         title: str | None = None,
         along: Hashable | None = None,
         shaded: bool = False,
+        figsize: tuple[float, float | None] | None = None,
+        labels: tuple[str, str] | None = None,
     ) -> Any:
         """Draw a map of a windowed result, or the evidence behind a whole-field one.
 
@@ -244,7 +246,8 @@ class DatasetAccessor:
             A matplotlib colour map and the ends of its scale: for the background, or else for the
             marks of a map or the surface of the evidence.
         title
-            A heading to replace the one made from the field's name.
+            A heading to replace the one made from the field's name. ``""`` leaves out the heading
+            and the line of settings under it, for a figure that has a caption.
         along
             Draw series with 95% intervals along this dimension, such as ``"year"``, on three
             axes. That is the default for six or more ordered groups; ``False`` gives panels.
@@ -252,18 +255,44 @@ class DatasetAccessor:
             Fill each window or region with the colour of the variable that ``color`` names, in
             place of the marks. Stipples show where the direction, the motion or the difference of
             a comparison is significant, and hatching where ``status`` is doubtful.
+        figsize
+            The width and height of the new figure in inches, such as ``(3.35, 2.8)`` for a
+            journal's column. A height of None is chosen to suit. Words wrap, and panels are
+            stacked where they do not fit side by side. Not with ``ax``.
+        labels
+            The names of the two results of a comparison, such as ``("RACMO", "E-OBS")``. By
+            default they are those given to ``compare()``.
 
         Returns
         -------
         matplotlib.axes.Axes
             Or an array of them where there are several. ``.figure.savefig(...)`` saves it.
         """
-        from direg_geo.plot import Colouring, plot
+        from direg_geo.plot import Colouring, PlotOptions, plot
 
-        result, colouring = unpadded(self._dataset), Colouring(cmap, vmin, vmax)
-        return plot(result, background, ax, color, every, key, colouring, title, along, shaded)
+        options = PlotOptions(
+            ax=ax,
+            figsize=figsize,
+            key=key,
+            title=title,
+            background=background,
+            color=color,
+            every=every,
+            colouring=Colouring(cmap, vmin, vmax),
+            along=along,
+            shaded=shaded,
+            labels=labels,
+        )
+        return plot(unpadded(self._dataset), options)
 
-    def rose(self, *, ax: Any = None, key: bool = True, title: str | None = None) -> Any:
+    def rose(
+        self,
+        *,
+        ax: Any = None,
+        key: bool = True,
+        title: str | None = None,
+        figsize: tuple[float, float | None] | None = None,
+    ) -> Any:
         """Draw how a map's directions are distributed, with north, or else +y, at the top.
 
         A petal is the share of all estimated windows whose axis lies in its 10° of azimuth, split
@@ -278,15 +307,19 @@ class DatasetAccessor:
             Whether to add the legend.
         title
             A heading to replace the one made from the field's name.
+        figsize
+            The width and height of the new figure in inches, as for ``plot()``.
 
         Returns
         -------
         matplotlib.axes.Axes
             Or an array of them where there are several.
         """
-        from direg_geo.plot import rose
+        from direg_geo.plot import PlotOptions, rose
 
-        return rose(unpadded(self._dataset), ax, key, title)
+        return rose(
+            unpadded(self._dataset), PlotOptions(ax=ax, figsize=figsize, key=key, title=title)
+        )
 
     def table(self) -> pd.DataFrame:
         """This result as a tidy table, with a row for each estimate. A lazy result is computed.

@@ -12,8 +12,18 @@ import xarray as xr
 from direg_geo import io
 from direg_geo.cli.options import PATH, Command
 
+
+def _inches(given: str) -> float | None:
+    return None if given == "auto" else click.FLOAT(given)
+
+
 _STYLING: dict[str, dict[str, Any]] = {
     "title": {"help": "The picture's heading."},
+    "figsize": {
+        "type": (float, _inches),
+        "metavar": "W H",
+        "help": "Its width and height in inches, such as 3.35 2.8 or 3.35 auto.",
+    },
     "cmap": {"help": "A matplotlib colour map for the picture, such as YlGnBu."},
     "vmin": {"type": float, "help": "The low end of its colours."},
     "vmax": {"type": float, "help": "The high end of its colours."},
@@ -49,14 +59,17 @@ class Picture:
         on_grid = on_grid and not self.styling.get("shaded")
         result.direg.plot(background=source if on_grid else None, **self.styling)
         with io.atomic_path(self.path) as scratch:
-            pyplot.savefig(scratch, dpi=200, bbox_inches="tight")
+            if "figsize" in self.styling:  # for print, so the size must not be cropped
+                pyplot.savefig(scratch, dpi=300)
+            else:
+                pyplot.savefig(scratch, dpi=200, bbox_inches="tight")
         pyplot.close()
         click.echo(f"Wrote {self.path}", err=True)
 
 
 def draws(words: str, colours: bool = True, **more: Any) -> Callable[[Command], Command]:
     """Add `--plot`, with these words of help, and pass it on as a `Picture` or None."""
-    names = list(_STYLING) if colours else ["title"]
+    names = list(_STYLING) if colours else ["title", "figsize"]
 
     def decorate(command: Command) -> Command:
         @wraps(command)
@@ -65,9 +78,11 @@ def draws(words: str, colours: bool = True, **more: Any) -> Callable[[Command], 
             if given and plot is None:
                 raise click.UsageError(f"--{next(iter(given))} is for the picture. Add --plot.")
             if set(given) - {"title"}:
-                from direg_geo.plot import Colouring
+                from direg_geo.plot import Colouring, PlotOptions
 
-                Colouring(*map(given.get, ("cmap", "vmin", "vmax")))  # refuses before the work
+                # Both refuse a bad value before the work.
+                Colouring(*map(given.get, ("cmap", "vmin", "vmax")))
+                PlotOptions(figsize=given.get("figsize"))
             command(*arguments, plot=plot and Picture(plot, given), **options)
 
         for name in reversed(names):

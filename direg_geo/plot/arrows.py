@@ -1,38 +1,28 @@
 """The arrows of a map of motion, all to one scale, and their key."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.offsetbox import DrawingArea
 from matplotlib.patches import FancyArrow
 from matplotlib.quiver import Quiver
 
-from direg_geo.geometry.grid import Grid, attach_georeference
-from direg_geo.plot import key, marks, panels, text
-from direg_geo.plot.frames import Frame, to_page
+from direg_geo.geometry.grid import attach_georeference
+from direg_geo.plot import marks, panels, text
+from direg_geo.plot.frames import to_page
+from direg_geo.plot.grounds import Ground, Places
+from direg_geo.plot.key import Key, SizeSample
 from direg_geo.plot.marks import GREY, Kinds, Style
-from direg_geo.plot.strokes import Heading, heading_on
-from direg_geo.plot.thinning import thin
 
-LONGEST = 40.0  # points of room
+ROOM_FOR_SAMPLE = SizeSample(None, "10 m s⁻¹", (20, 6))
+_LONGEST = 40.0  # points of room
 _CLOSEST = 13.0  # points between arrows, below which their heads cannot be told in print
 _FITTING = 0.8  # the share of arrows that must fit their room; outliers would shrink them all
 _HEAD_WIDTH, _HEAD_LENGTH = 3.6, 4.0  # in widths of the shaft
-
-
-@dataclass(frozen=True)
-class Places:
-    """Where one panel's estimates lie. A centre is NaN if there is no room for its mark."""
-
-    ax: Axes
-    centres: np.ndarray
-    along: Heading
-    room: float  # points on the page for each
 
 
 def as_marks(result: xr.Dataset) -> xr.Dataset:
@@ -46,26 +36,15 @@ def as_marks(result: xr.Dataset) -> xr.Dataset:
     return result.assign(azimuth=heading, anisotropic=(moving == 1) | untested)
 
 
-def on_grid(ax: Axes, frame: Frame, grid: Grid, every: int | None) -> Places:
-    centres = frame.place(grid, *np.indices(grid.shape).astype(float))
-    keep, room = thin(ax, centres, every, _CLOSEST, min(LONGEST, 20 * panels.inches(ax).min()))
-    return Places(ax, np.where(keep, centres, np.nan), heading_on(frame, grid), room)
-
-
-def draw_arrows(
-    places: Sequence[Places],
-    results: list[xr.Dataset],
-    style: Style,
-    with_key: bool,
-    corner: tuple[float, float] | None,
-) -> None:
-    """Every panel, and an arrow of a round speed at `corner` or else inside the first."""
+def draw_all(grounds: Sequence[Ground], results: list[xr.Dataset], style: Style, key: Key) -> Key:
+    """Every panel. The key gains an arrow of a round speed."""
+    places = [g.places(_CLOSEST, min(_LONGEST, 20 * panels.inches(g.ax).min())) for g in grounds]
     speeds, room = marks.pooled(results, "speed", "directed"), min(one.room for one in places)
     fastest = float(np.quantile(speeds, _FITTING)) if speeds.size else 1.0
     width = min(0.1 * room, 0.8 + 0.04 * room)
     for one, result in zip(places, results, strict=True):
         _draw_panel(one, result, style, room / fastest, width)
-    if with_key and speeds.size:
+    if speeds.size:
         steps = np.array([1, 2, 3, 5, 10]) * 10 ** np.floor(np.log10(fastest))
         speed = float(steps[np.abs(np.log(steps / fastest)).argmin()])
         length, head = speed * room / fastest, _HEAD_WIDTH * width
@@ -75,7 +54,8 @@ def draw_arrows(
         sample = DrawingArea(length, head)
         sample.add_artist(arrow)
         words = f"{text.rounded(speed)} {speed_units(results[0])}"
-        key.add_sample(places[0].ax, sample, words, corner)
+        return replace(key, sample=SizeSample(sample, words, (length, head)))
+    return replace(key, sample=None)
 
 
 def speed_units(result: xr.Dataset) -> str:

@@ -15,7 +15,8 @@ from direg_geo.geometry.grid.axis import Floats
 from direg_geo.geometry.grid.names import mapping_name
 from direg_geo.geometry.grid.units import dequantified
 from direg_geo.labels.period import dates_of
-from direg_geo.plot import key, text
+from direg_geo.plot import text
+from direg_geo.plot.bars import Bar
 from direg_geo.plot.colouring import Colouring, fitting_norm, usual_range
 from direg_geo.plot.frames import Frame
 from direg_geo.plot.panels import Panel
@@ -35,8 +36,8 @@ class Background:
     warm: bool  # whether it has colours close to the marks' usual ones
 
     @property
-    def bar(self) -> key.Bar:
-        return key.Bar(self.colours, self.label, np.array(self.layers))
+    def bar(self) -> Bar:
+        return Bar(self.colours, self.label, np.array(self.layers))
 
     def draw(self, ax: Axes, frame: Frame, panel: int) -> None:
         corners, whole = cell_corners(self.grid, frame)

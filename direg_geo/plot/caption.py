@@ -11,13 +11,14 @@ import xarray as xr
 from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.labels.motion import lag_in_words
-from direg_geo.labels.reading import on_ground
+from direg_geo.labels.reading import group_dims, on_ground
 from direg_geo.labels.results import replicates_in_words, window_in_words
 from direg_geo.plot import text
+from direg_geo.plot.panels import Panel
 from direg_geo.plot.quantity import name_in_words
 
-TITLE = "picture_title"  # the attribute by which the user's title travels with the result
-PERIOD = "picture_period"  # and that by which a comparison's two periods do
+# The attributes by which other words than the usual ones travel with a result.
+SUBJECT, FIELD, PERIOD = "picture_subject", "picture_field", "picture_period"
 _SUBJECTS = {"correlation": "Correlation ellipse", "variogram": "Variogram"}
 _SUBJECTS |= {"changes": "Changes in the structure", "motion": "Motion"}
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d:\d\d))?")
@@ -29,8 +30,6 @@ def field_name(attrs: Mapping[Any, Any], prefix: str = "") -> str | None:
 
 
 def title_of(attrs: Mapping[Any, Any]) -> str:
-    if TITLE in attrs:
-        return str(attrs[TITLE])
     subject = _SUBJECTS.get(attrs.get("method", ""), "Smooth axis")
     if attrs.get("method") == "correlation" and "window" in attrs:
         subject += "s"
@@ -40,7 +39,8 @@ def title_of(attrs: Mapping[Any, Any]) -> str:
     kind = ", monthly anomalies" if anomalies == "month" else ", anomalies" if anomalies else ""
     if isinstance(anomalies, str) and anomalies not in ("month", "0", "1"):
         kind += f" ({anomalies})"
-    return f"{subject} of {field_name(attrs) or 'the field'}{kind}"
+    field = attrs.get(FIELD) or field_name(attrs) or "the field"
+    return f"{attrs.get(SUBJECT, subject)} of {field}{kind}"
 
 
 def period_of(attrs: Mapping[Any, Any], prefix: str = "") -> str:
@@ -73,10 +73,17 @@ def period_of(attrs: Mapping[Any, Any], prefix: str = "") -> str:
     return " to ".join(filter(None, [since, " ".join(reversed(last))]))
 
 
-def settings_of(
-    result: xr.Dataset, group_sizes: Sequence[int] = (), grid: Grid | None = None
-) -> list[str]:
-    """The phrases that say how the result was made. `grid` is that of a map's windows."""
+def phrases_of(panels: Sequence[Panel], grid: Grid | None, notes: Sequence[str]) -> list[str]:
+    """Those that say how the result was made, then the notes. `grid` is that of a map's windows."""
+    sizes = {
+        tuple(map(one.position.get, group_dims(one.result))): int(one.result["group_size"])
+        for one in panels
+        if "group_size" in one.result.coords
+    }
+    return [*filter(None, [*_settings(panels[0].result, [*sizes.values()], grid), *notes])]
+
+
+def _settings(result: xr.Dataset, group_sizes: Sequence[int], grid: Grid | None) -> list[str]:
     attrs, parts = result.attrs, []
     if not field_name(attrs) and attrs.get("variable", "field") != "field":
         parts.append(f"variable {str(attrs['variable'])[:40]!r}")
@@ -137,13 +144,9 @@ def _window(attrs: Mapping[Any, Any], grid: Grid | None, cell: float) -> str:
     return f"about {text.rounded(side, 2)} km ({words})" if np.isfinite(side) else words
 
 
-def in_lines(phrases: Sequence[str], inches: float) -> str:
-    """One line, or two that are as even as whole phrases allow."""
-    whole = ", ".join(phrases)
-    if len(phrases) < 2 or len(whole) <= text.letters_in(inches, text.SMALL):
-        return text.fit(whole, inches, text.SMALL)
-    splits = [
-        (", ".join(phrases[:i]) + ",", ", ".join(phrases[i:])) for i in range(1, len(phrases))
-    ]
-    lines = min(splits, key=lambda pair: max(map(len, pair)))
-    return "\n".join(text.fit(line, 1.4 * inches, text.SMALL, lines=1) for line in lines)
+def in_lines(phrases: Sequence[str], inches: float, size: float) -> str:
+    """As few lines as whole phrases allow, and as even."""
+    pieces = [text.fit(one + ",", inches, size, lines=3) for one in phrases]
+    widths = [inches if "\n" in one else text.width(one, size) for one in pieces]
+    ways = (text.rows(widths, room, size / 200) for room in np.linspace(0.5, 1, 21) * inches)
+    return "\n".join(" ".join(pieces[row]) for row in min(ways, key=len)).removesuffix(",")

@@ -14,13 +14,17 @@ from direg_geo.core.status import Status
 from direg_geo.labels.reading import on_globe
 from direg_geo.plot import panels, text
 from direg_geo.plot.arrows import speed_units
+from direg_geo.plot.key import Key
+from direg_geo.plot.options import PlotOptions
+from direg_geo.plot.page import Page
+from direg_geo.plot.tables import Arrangement
 
 _INTERVAL = 1.96  # standard errors, which are already widened for their degrees of freedom
 _COLOURS = ["#0072b2", "#009e73", "#d55e00", "#e69f00", "#cc79a7", "#56b4e9"]  # Okabe and Ito's
-_SIDE, _LINE = 3.6, 0.18  # inches: of the compass, and of a line of the legend
+_SIDE = 3.6  # inches
 
 
-def draw_compass(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
+def draw_compass(result: xr.Dataset, options: PlotOptions) -> Any:
     """An arrow for each estimate, with the 95% intervals of speed and heading at its tip."""
     heading = result["heading"]
     if heading.size > panels.MOST_PANELS:
@@ -28,18 +32,12 @@ def draw_compass(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
             f"The dimensions {list(heading.dims)} would make {heading.size} arrows, and a compass "
             f"holds {panels.MOST_PANELS}. Select some with .isel(), or use result.speed.plot()."
         )
-    parts, own = panels.split(result, heading.dims), ax is None
-    if own:
-        margins = panels.Margins(0.4, 0.4, 0.35, 0.3, (_LINE * (len(parts) + 1) + 0.15) * with_key)
-        ax = panels.page(1, 1, (_SIDE, _SIDE), margins, "polar")
-    (ax,) = panels.given_axes(ax, 1)
-    if ax.name != "polar":
-        raise ValueError(
-            "The motion of a whole field is drawn on polar axes. Make them with "
-            "plt.subplots(subplot_kw={'projection': 'polar'}), or leave ax out."
-        )
-    untitled = [replace(part, title="") for part in parts]
-    panels.add_titles([ax] * len(parts), untitled, own, pad=20)
+    parts = panels.split(result, heading.dims)
+    if options.ax is not None:
+        _check_polar(*panels.given_axes(options.ax, 1))
+    plan = Arrangement(1, 1, (_SIDE, _SIDE), "polar", title_pad=20)
+    page = Page(options, plan, [replace(part, title="") for part in parts])
+    (ax,) = page.axes
     colours = _COLOURS if len(parts) <= len(_COLOURS) else _many_colours(len(parts))
     entries, reach = [], 0.0
     for part, colour in zip(parts, colours, strict=False):
@@ -50,15 +48,16 @@ def draw_compass(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
         if known:
             reach = max(reach, _add_arrow(ax, one, colour, dashes))
     _add_dial(ax, result, 1.08 * reach or 1)
-    if with_key:
-        title = "Shaded: 95% intervals of speed and heading" if reach else None
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.09), "frameon": False}
-        legend = ax.legend(
-            handles=entries, title=title, fontsize=text.SMALL, title_fontsize=text.SMALL, **place
+    title = "Shaded: 95% intervals of speed and heading" if reach else ""
+    return page.finish(Key(entries, title=title, listed=True))
+
+
+def _check_polar(ax: Any) -> None:
+    if ax.name != "polar":
+        raise ValueError(
+            "The motion of a whole field is drawn on polar axes. Make them with "
+            "plt.subplots(subplot_kw={'projection': 'polar'}), or leave ax out."
         )
-        for words in legend.get_texts():
-            words.set(**text.LITERAL)
-    return ax
 
 
 def _many_colours(count: int) -> list[Any]:
@@ -83,12 +82,12 @@ def _add_arrow(ax: Any, one: xr.Dataset, colour: Any, dashes: str) -> float:
 def _add_dial(ax: Any, result: xr.Dataset, reach: float) -> None:
     ax.set(theta_zero_location="N", theta_direction=-1, ylim=(0, reach))
     names = ["N", "E", "S", "W"] if on_globe(result) else ["+y", "+x", "−y", "−x"]
-    ax.set_thetagrids([0, 90, 180, 270], names, fontsize=text.NORMAL)
+    ax.set_thetagrids([0, 90, 180, 270], names)
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, reach)
     rings = [ring for ring in ticks if 0 < ring < 0.92 * reach]
     labels = [text.plain_number(ring) for ring in rings]
     labels[-1] += f" {speed_units(result)}"
-    ax.set_yticks(rings, labels, fontsize=text.SMALL, color="0.3", ha="center", **text.LITERAL)
+    ax.set_yticks(rings, labels, color="0.3", ha="center", **text.LITERAL)
     # The speeds are written on the diagonal that lies farthest from the arrows.
     headings = np.ravel(result["heading"].fillna(135))
     diagonals = np.array([315, 45, 225, 135])

@@ -1,5 +1,6 @@
 """The map of the dates at which the structure of each window or region steps."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
@@ -10,18 +11,19 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
-from matplotlib.ticker import MaxNLocator
 
 from direg_geo.geometry.grid import Grid, attach_georeference, find_grid
 from direg_geo.labels.dates import time_dim
 from direg_geo.labels.outlines import has_outlines
 from direg_geo.plot import frames, panels, regions, series, text, view
+from direg_geo.plot.bars import Bar
+from direg_geo.plot.grounds import say_if_empty
+from direg_geo.plot.key import Key
 from direg_geo.plot.marks import GREY
-from direg_geo.plot.outlines import add_outlines
+from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.stations import add_stations, stations_of
 
-_KEY = 1.55  # inches, for the count of steps and the legend
-_BARS = 130  # at most, in that count
+_BARS = 130  # at most, in the key's count of steps
 _FEW_REGIONS = 4  # whose series fit side by side
 _WIDEST = 22.0  # points, of a disc
 
@@ -33,10 +35,10 @@ def place_dims(result: xr.Dataset) -> list[str]:
     return ["region"] * (has_outlines(result) and result.sizes.get("region", 0) > _FEW_REGIONS)
 
 
-def draw_dates(result: xr.Dataset, ax: Any, with_key: bool, cmap: Any) -> Any:
+def draw_dates(result: xr.Dataset, options: PlotOptions) -> Any:
     """A disc for each window that steps, with a slice in the colour of each date."""
     if not panels.is_map(result):
-        return _draw_regions(result, ax, with_key, cmap)
+        return _draw_regions(result, options)
     dim, places = time_dim(result), stations_of(result)
     y, x = panels.raster_dims(result)
     coords = attach_georeference(result, "azimuth").coords
@@ -47,40 +49,26 @@ def draw_dates(result: xr.Dataset, ax: Any, with_key: bool, cmap: Any) -> Any:
     results = [part.result for part in parts]
     outline = view.footprint(grid, [one.assign(azimuth=one["p_step"]) for one in results])
     outline = outline if places is None else view.with_centres(places, grid)
-    if ax is None:
-        axes = view.new_axes(grid, outline, parts, _KEY if with_key else 0.05)
-    else:
-        axes = panels.given_axes(ax, len(parts))
-    views = [view.frame_axes(each, grid, outline, results[0]) for each in axes]
-    panels.add_titles(axes, parts, ax is None, grid=grid)
-    colours = colours_of(result[dim], cmap)
-    if with_key:
-        add_key(axes, results, colours, own_figure=ax is None)
-    for each, frame, one in zip(axes, views, results, strict=True):
+    page, key = view.MapPage(options, grid, outline, parts), _key(results, options)
+    page.make_room(key)
+    for ax, frame, one in zip(page.axes, page.frames, results, strict=True):
         if places is not None:
-            add_stations(each, frame, places)
+            add_stations(ax, frame, places)
         centres = frame.place(grid, *np.indices(grid.shape))
-        add_discs(each, centres.ravel(), one, colours, _diameter(each, centres, grid))
-    if grid.georeferenced:
-        add_outlines(axes, views, view.span_km(outline))
-    return panels.returned(axes)
+        add_discs(ax, centres.ravel(), one, key.bars[0].colours, _diameter(ax, centres, grid))
+    return page.finish(key)
 
 
-def _draw_regions(result: xr.Dataset, ax: Any, with_key: bool, cmap: Any) -> Any:
-    parts = panels.split(result, [dim for dim in result["p_step"].dims if dim != "region"])
-    sheets = regions.sheets_for(parts, ax, _KEY * (with_key and ax is None), [])
-    axes, colours = [sheet.ax for sheet in sheets], colours_of(result[time_dim(result)], cmap)
-    if with_key:
-        add_key(axes, [part.result for part in parts], colours, own_figure=ax is None)
+def _draw_regions(result: xr.Dataset, options: PlotOptions) -> Any:
+    parts = regions.panels_of(result, options, "p_step")
+    page, sheets = regions.sheets_for(parts, options)
+    key = _key([part.result for part in parts], options)
+    page.make_room(key)
     for sheet, part in zip(sheets, parts, strict=True):
-        sheet.add_regions(["0.96"])
-        add_discs(sheet.ax, sheet.centres, part.result, colours, min(0.4 * sheet.room, _WIDEST))
-    return panels.returned(axes)
-
-
-def colours_of(dates: xr.DataArray, cmap: Any) -> ScalarMappable:
-    at = series.positions(dates)
-    return ScalarMappable(Normalize(at.min(), at.max()), mpl.colormaps.get_cmap(cmap or "turbo"))
+        sheet.add_regions([regions.GROUND])
+        diameter = min(0.4 * sheet.room, _WIDEST)
+        add_discs(sheet.ax, sheet.centres, part.result, key.bars[0].colours, diameter)
+    return page.finish(key)
 
 
 def _diameter(ax: Axes, centres: np.ndarray, grid: Grid) -> float:
@@ -111,43 +99,59 @@ def add_discs(
             scatter(counts == count, diameter, marker=wedge, linewidths=0, gid="steps", **shades)
     ring = {"facecolors": "none", "edgecolors": text.INK, "linewidths": 0.6}
     scatter(one["trend"].to_numpy().ravel(), diameter, gid="trend", **ring)
-    if not tested.any():
-        ax.text(0.5, 0.5, "There is no estimate", ha="center", transform=ax.transAxes)
+    say_if_empty(ax, tested, "There is no estimate")
 
 
-def add_key(
-    axes: list[Axes], results: list[xr.Dataset], colours: ScalarMappable, own_figure: bool
-) -> None:
-    """The colours of the dates, and on a figure of our own how many steps fall at each."""
-    figure, dim = axes[0].figure, time_dim(results[0])
-    dates, (width, tall) = results[0][dim], np.divide(figure.bbox.size, figure.dpi)
+@dataclass(frozen=True)
+class _DateBar(Bar):
+    """The colours of the dates. Its values, if it has any, count the steps at each."""
+
+    dates: xr.DataArray
+    longest = 5.6
+
+    @property
+    def wording(self) -> tuple[str, dict[float, str]]:
+        return self.label, {}
+
+    def headroom(self, size: float) -> float:
+        return bool(self.values.size) * (0.7 if size >= text.SMALL else 0.35)
+
+    def draw(self, ax: Axes, size: float, level: bool = True) -> None:
+        figure, (length, thick) = ax.figure, panels.inches(ax)
+        figure.colorbar(self.colours, ax, orientation="horizontal").outline.set_linewidth(0.5)
+        series.mark_axis(ax.xaxis, self.dates, length)
+        ax.set_xlabel(self.label, fontsize=size, labelpad=2)
+        ax.tick_params(labelsize=size, length=2, width=0.5, pad=2)
+        if not self.values.size:
+            return
+        at = series.positions(self.dates)
+        half = np.ptp(at) / max(2 * (bars := min(at.size, _BARS)) - 2, 1)
+        ends = (at.min() - half, at.max() + half)
+        counts, edges = np.histogram(at, bars, ends, weights=self.values)
+        tally = ax.inset_axes((0, 1.3, 1, self.headroom(size) / thick - 0.6), label="steps")
+        tally.bar(
+            edges[:-1] + half, counts, 2 * half, color=self.colours.to_rgba(edges[:-1] + half)
+        )
+        most = int(max(counts.max(), 1))
+        tally.set(xlim=self.colours.get_clim(), xticks=[], ylim=(0, most))
+        # The highest count is written inside, since a narrow key has no room beside the bars.
+        tally.set_yticks([most], [f"{most} step{'s' * (most > 1)}"], ha="left", va="top")
+        tally.tick_params(labelsize=size, direction="in", length=2, pad=-4)
+        tally.spines[["top", "right", "bottom"]].set_visible(False)
+
+
+def _key(results: list[xr.Dataset], options: PlotOptions) -> Key:
+    """On a figure of our own it shows how many steps fall at each date."""
+    dates = results[0][time_dim(results[0])]
+    at, cmap = series.positions(dates), mpl.colormaps.get_cmap(options.colouring.cmap or "turbo")
+    steps = np.sum([one["step"].sum(one["p_step"].dims).to_numpy() for one in results], axis=0)
+    colours = ScalarMappable(Normalize(at.min(), at.max()), cmap)
+    label = "date of the step; a disc has a slice for each"
     dot: dict[str, Any] = {"marker": "o", "linestyle": ""}
     entries = [
         Line2D([], [], color=GREY, ms=2, label="no step", **dot),
         Line2D([], [], color=text.INK, mfc="none", mew=0.6, ms=7, label="trend", **dot),
     ]
-    style: dict[str, Any] = {"handles": entries, "fontsize": text.SMALL}
-    if not own_figure:
-        bar = figure.colorbar(colours, ax=axes, location="bottom", shrink=0.6, aspect=30)
-        bar.set_label("date of the step", fontsize=text.SMALL)
-        series.mark_axis(bar.ax.xaxis, dates, 3)
-        axes[0].legend(loc="lower left", **style)
-        return
-    left, wide = 0.5 - 2.6 / width, 5.2 / width
-    bar = figure.colorbar(
-        colours, figure.add_axes((left, 0.62 / tall, wide, 0.1 / tall)), orientation="horizontal"
+    return Key(
+        entries, [_DateBar(colours, label, steps if options.ax is None else steps[:0], dates)]
     )
-    series.mark_axis(bar.ax.xaxis, dates, 5.2)
-    bar.set_label("date of the step; a disc has a slice for each", fontsize=text.SMALL)
-    at = series.positions(dates)
-    steps = sum(one["step"].sum(one["p_step"].dims).to_numpy() for one in results)
-    half = np.ptp(at) / max(2 * (bars := min(at.size, _BARS)) - 2, 1)
-    counts, edges = np.histogram(at, bars, (at.min() - half, at.max() + half), weights=steps)
-    tally = figure.add_axes((left, 0.75 / tall, wide, 0.68 / tall), label="steps")
-    tally.bar(edges[:-1] + half, counts, 2 * half, color=colours.to_rgba(edges[:-1] + half))
-    tally.set(xlim=colours.get_clim(), xticks=[], ylim=(0, max(counts.max(), 1)))
-    tally.yaxis.set_major_locator(MaxNLocator(3, integer=True))
-    tally.set_ylabel("steps", fontsize=text.SMALL)
-    tally.tick_params(labelsize=text.SMALL)
-    tally.spines[["top", "right", "bottom"]].set_visible(False)
-    figure.legend(loc="lower center", ncols=2, frameon=False, borderaxespad=0, **style)

@@ -1,7 +1,7 @@
 """Correlation ellipses on a map: how much to shrink them, how to mark doubt, and their key."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,16 @@ from matplotlib.offsetbox import AuxTransformBox
 from matplotlib.path import Path
 
 from direg_geo.core.status import Status
-from direg_geo.geometry.grid import Grid
 from direg_geo.geometry.grid.axis import Floats
-from direg_geo.plot import key, marks, panels, text
-from direg_geo.plot.frames import Frame, to_page
+from direg_geo.plot import marks, panels, text
+from direg_geo.plot.frames import to_page
+from direg_geo.plot.grounds import Ground
+from direg_geo.plot.key import Key, SizeSample
 from direg_geo.plot.marks import GREY, Kinds, Style
 from direg_geo.plot.strokes import add_strokes
-from direg_geo.plot.thinning import thin
 
-_CLOSEST = 15.0  # points between ellipses, below which their shapes cannot be told in print
+ROOM_FOR_SAMPLE = SizeSample(None, "radius 1,000 km\ndrawn at 1/20 of true size", (18, 18))
+_CLOSEST = 9.0, 15.0  # points between ellipses, on a small map and on a large one
 _FITTING = 0.85  # the share of ellipses that must fit their room; outliers would shrink them all
 _OVERLAP = 1.1  # of the room, which a long axis may take since neighbours seldom meet tip to tip
 _TOO_LONG = 2.6  # of the room, beyond which an ellipse would hide its neighbours
@@ -68,18 +69,17 @@ def add_ellipses(
     return shapes
 
 
-def lay_out(ax: Axes, frame: Frame, result: xr.Dataset, grid: Grid, every: int | None) -> Layout:
-    rows, cols = np.indices(grid.shape).astype(float)
-    centres, kinds = frame.place(grid, rows, cols), Kinds.of(result)
-    keep, room = thin(ax, centres, every, _CLOSEST, 0.8 * 72 * panels.inches(ax).min())
+def lay_out(ground: Ground, result: xr.Dataset) -> Layout:
+    inches = panels.inches(ground.ax)
+    places = ground.places(np.clip(3 * inches.max(), *_CLOSEST), 0.8 * 72 * inches.min())
+    centres, kinds, keep = places.centres, Kinds.of(result), np.isfinite(places.centres)
     drawn = keep & kinds.known
     azimuth = result["azimuth"].to_numpy()[drawn].astype(float)
     along, across = (
-        frame.heading(grid, rows[drawn], cols[drawn], azimuth + turn) if drawn.any() else azimuth
-        for turn in (0, 90)
+        places.along(drawn, azimuth + turn) if drawn.any() else azimuth for turn in (0, 90)
     )
     crosses = centres[keep & kinds.uncorrelated]
-    return Layout(ax, result, drawn, centres[drawn], along, across, crosses, room)
+    return Layout(ground.ax, result, drawn, centres[drawn], along, across, crosses, places.room)
 
 
 def shrink_factor(layouts: Sequence[Layout]) -> float:
@@ -102,7 +102,17 @@ def _doubts(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     return beyond, known & ~beyond & (status != Status.OK)
 
 
-def draw_ellipses(layout: Layout, style: Style, shrink: float) -> int:
+def draw_all(grounds: Sequence[Ground], results: list[xr.Dataset], style: Style, key: Key) -> Key:
+    """Every panel. The key gains their scale, and an entry if some were too long."""
+    laid = [lay_out(ground, one) for ground, one in zip(grounds, results, strict=True)]
+    shrink = shrink_factor(laid)
+    if sum(_draw_panel(one, style, shrink) for one in laid):
+        line = Line2D([], [], color=text.INK, lw=0.7, label="too long to draw: its axis only")
+        key = replace(key, entries=[*key.entries, line])
+    return replace(key, sample=size_sample(laid, shrink))
+
+
+def _draw_panel(layout: Layout, style: Style, shrink: float) -> int:
     """Draw one panel, and return the number of ellipses that were too long for it."""
     ax, drawn = layout.ax, layout.drawn
     marks.add_crosses(ax, layout.crosses, min(0.3 * layout.room, 5))
@@ -142,10 +152,6 @@ def _entry(label: str, face: Any = "none", dashes: int = 0) -> Line2D:
     return Line2D([], [], marker=path, ms=12, mew=0.7, mec=text.INK, mfc=face, ls="", label=label)
 
 
-def too_long_entry() -> Line2D:
-    return Line2D([], [], color=text.INK, linewidth=0.7, label="too long to draw: its axis only")
-
-
 def legend_entries(results: list[xr.Dataset]) -> list[Artist]:
     """A sample of each kind of ellipse that the map has."""
     entries = [_entry("direction (not tested)", GREY)]
@@ -159,23 +165,21 @@ def legend_entries(results: list[xr.Dataset]) -> list[Artist]:
     return [*entries, *marks.cross_entries(results)]
 
 
-def add_size_key(
-    layouts: Sequence[Layout], shrink: float, corner: tuple[float, float] | None
-) -> None:
+def size_sample(layouts: Sequence[Layout], shrink: float) -> SizeSample | None:
     """A circle of a round radius, drawn as the ellipses are, and how much they were shrunk.
 
-    It goes at `corner` of the figure, or else inside the first panel. It is in that panel's data
-    coordinates, so it stays true if the figure is resized.
+    It is in the first panel's data coordinates, so it stays true if the figure is resized.
     """
     layout = next((one for one in layouts if one.drawn.any()), None)
     if layout is None:
-        return
+        return None
     ax = layout.ax
     x, y = (
         np.nanmedian(np.hypot(part(layout.along), part(layout.across)))
         for part in (np.real, np.imag)
     )
-    most = _KEY_RADIUS * shrink / np.abs(to_page(ax, np.array([x, 1j * y]))).max()
+    points = np.abs(to_page(ax, np.array([x, 1j * y]))) / shrink  # of a unit of length
+    most = np.clip(4 * panels.inches(ax)[0], 0.7 * _KEY_RADIUS, _KEY_RADIUS) / points.max()
     radii = np.array([1, 2, 3, 5]) * 10 ** np.floor(np.log10(most))
     radius = float(radii[radii <= most][-1])
     turn = np.r_[_TURN, 0]
@@ -184,4 +188,4 @@ def add_size_key(
     circle.add_artist(Line2D(*rim, color=text.INK, linewidth=0.7, gid="size"))
     size = "true size" if shrink == 1 else f"1/{shrink:.0f} of true size"
     words = f"radius {text.length(radius, layout.result['length_along'])}\ndrawn at {size}"
-    key.add_sample(ax, circle, words, corner)
+    return SizeSample(circle, words, tuple(2 * radius * points))

@@ -10,7 +10,6 @@ from direg_geo.plot import text
 ALONG, ACROSS = "#c8400a", "#0b5394"
 INTERVALS = "± gives the 95% interval"
 Z95 = 1.96  # standard errors to either end of a 95% interval
-_NOTE_LINE = 0.045  # of the height of a panel
 
 
 def number(result: xr.Dataset, name: str) -> float:
@@ -31,14 +30,14 @@ def summary(result: xr.Dataset) -> str:
         lines[0] += f", ratio {ratio:.2f}"
         if np.isfinite(error := number(result, "ratio_se")):
             lines[0] += f" ± {Z95 * error:.2f}"
+    lengths = []
     for side in ("along", "across"):
         if np.isfinite(length := number(result, name := f"length_{side}")):
             error = Z95 * number(result, f"{name}_se")
             spread = f" ± {text.rounded(error, 2)}" if np.isfinite(error) else ""
             units = result[name].attrs.get("units", "")
-            lines.append(f"{side}: {text.rounded(length)}{spread} {units}".strip())
-    if "±" in "".join(lines):
-        lines.append(INTERVALS)
+            lengths.append(f"{side}: {text.rounded(length)}{spread} {units}".strip())
+    lines += [", ".join(lengths)] * bool(lengths)
     if number(result, "anisotropic") == 0:
         lines.append("no significant direction")
     if status > 0:
@@ -46,16 +45,8 @@ def summary(result: xr.Dataset) -> str:
     return "\n".join(lines)
 
 
-def note(ax: Axes, words: str) -> None:
-    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
-    label = ax.text(0.025, 0.975, words, va="top", transform=ax.transAxes, **text.LITERAL)
-    label.set(size=text.SMALL - 0.5, bbox=box, zorder=6)
-
-
-def view_lags(ax: Axes, reach: float, lines: int) -> None:
-    """Show lags up to `reach`, between a legend and a note of so many lines."""
-    side = 2.2 * reach / (0.96 - _NOTE_LINE * lines)
-    ax.set(xlim=(-side / 2, side / 2), ylim=(-1.2 * reach, side - 1.2 * reach), aspect="equal")
+def view_lags(ax: Axes, reach: float) -> None:
+    ax.set(xlim=(-1.05 * reach, 1.05 * reach), ylim=(-1.05 * reach, 1.05 * reach), aspect="equal")
 
 
 def draw_axis(ax: Axes, result: xr.Dataset, angle: float, reach: float) -> None:
@@ -69,9 +60,9 @@ def draw_axis(ax: Axes, result: xr.Dataset, angle: float, reach: float) -> None:
         ax.plot(-ends.imag, ends.real, color=ACROSS, linewidth=0.9, linestyle="--")
     # An undetermined axis says so in words: its interval would cover the whole panel.
     if (margin := Z95 * np.degrees(number(result, "angle_se"))) < 90:
-        for middle, label in ((np.degrees(angle), "95% interval"), (np.degrees(angle) + 180, "")):
+        for middle in np.degrees([angle, angle + np.pi]):
             wedge = Wedge((0, 0), reach, middle - margin, middle + margin, gid="interval")
-            wedge.set(color=ALONG, alpha=0.2, linewidth=0, label=label)
+            wedge.set(color=ALONG, alpha=0.2, linewidth=0, label="95% interval of the axis")
             ax.add_patch(wedge)
 
 

@@ -10,20 +10,26 @@ from matplotlib.axes import Axes
 
 from direg_geo.core.models.power import Structure
 from direg_geo.geometry.grid.axis import Floats
-from direg_geo.plot import key, panels, text
+from direg_geo.plot import panels, text
+from direg_geo.plot.bars import Bar, log_ticks
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.estimate import (
     ACROSS,
     ALONG,
+    INTERVALS,
     Z95,
     draw_axis,
-    note,
     number,
     squared_label,
     summary,
     view_lags,
 )
+from direg_geo.plot.key import Key
+from direg_geo.plot.options import PlotOptions
+from direg_geo.plot.page import Page
 from direg_geo.plot.rings import draw_rings, label_lags, surface_colours
+from direg_geo.plot.tables import Arrangement
+from direg_geo.plot.text import note
 
 _LAGS = ("lag_y", "lag_x")
 
@@ -56,37 +62,38 @@ class Surface:
         return 2 * model.sigma**2 + model.signal_change(lags.real, lags.imag)
 
 
-def draw_evidence(result: xr.Dataset, ax: Any, with_key: bool, colouring: Colouring) -> Any:
+def draw_evidence(result: xr.Dataset, options: PlotOptions) -> Any:
     """See `direg_geo.plot.plot`."""
     evidence = next((name for name in ("variogram", "correlation") if name in result), None)
     main = result[evidence or "azimuth"]
     parts = panels.split(result, [dim for dim in main.dims if dim not in (*_LAGS, "lag")])
     count = len(parts)
     each = 2 if evidence and "angle" in result else 1
-    axes = _new_axes(parts, each) if ax is None else panels.given_axes(ax, *{count, each * count})
-    each = len(axes) // count
-    for one in axes:
-        one.tick_params(labelsize=text.SMALL)
-    if "lag" in main.dims:
-        draw_rings(axes, [part.result for part in parts], with_key, colouring)
-    else:
-        for i, part in enumerate(parts):
-            if evidence is None:
-                _draw_dial(axes[i], part.result)
-                continue
-            _draw_surface(axes[each * i], part.result, with_key, colouring)
-            if each == 2:
-                _draw_curves(axes[2 * i + 1], part.result, with_key)
-    panels.add_titles(axes[::each], parts, own_figure=ax is None)
-    return panels.returned(axes)
-
-
-def _new_axes(parts: list[panels.Panel], each: int) -> list[Axes]:
-    count = len(parts)
     columns = each * (panels.columns_for(count, 1.3 * each) if count > 3 or each == 1 else 1)
     side = 3.2 if count == 1 else 2.8
-    margins = panels.Margins(0.85, 1.05, 0.55, 0.3 if parts[0].title else 0.08, 0)
-    return panels.page(count * each, columns, (side, side), margins)
+    plan = Arrangement(count * each, columns, (side, side), beside=each)
+    page = Page(options, plan, parts, [INTERVALS] * ("angle_se" in result))
+    axes, each = page.axes, len(page.axes) // count
+    if "lag" in main.dims:
+        bars = draw_rings(axes, [part.result for part in parts], options.colouring)
+    else:
+        bars = {}
+        for i, part in enumerate(parts):
+            if evidence is None:
+                _draw_dial(axes[i], part.result, page.scale * text.SMALL)
+                continue
+            bars |= _draw_surface(axes[each * i], part.result, options.colouring)
+            if each == 2:
+                _draw_curves(axes[2 * i + 1], part.result)
+    entries = {one.get_label(): one for ax in axes for one in ax.get_legend_handles_labels()[0]}
+    key = Key([*entries.values()])
+    if options.key:
+        page.make_room(key)
+        for ax, bar in bars.items():
+            bar.draw(
+                ax.inset_axes((1.03, 0, 0.035, 1), label="bar"), page.scale * text.SMALL, False
+            )
+    return page.finish(key)
 
 
 def _model(result: xr.Dataset) -> Structure | None:
@@ -94,12 +101,13 @@ def _model(result: xr.Dataset) -> Structure | None:
     return Structure(**members) if np.isfinite(list(members.values())).all() else None
 
 
-def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool, colouring: Colouring) -> None:
+def _draw_surface(ax: Axes, result: xr.Dataset, colouring: Colouring) -> dict[Axes, Bar]:
+    """Returns its colour bar, by its axes, unless it is empty."""
     surface = Surface.of(result)
     lags, known = surface.lags, np.isfinite(surface.values)
     if np.isnan(lags).any():  # a region off the grid
         note(ax, "no data")
-        return
+        return {}
     by_row, by_col = lags[1, 0] - lags[0, 0], lags[0, 1] - lags[0, 0]
     rows, cols = np.indices([n + 1 for n in lags.shape]) - 0.5
     corners = lags[0, 0] + rows * by_row + cols * by_col
@@ -120,9 +128,9 @@ def _draw_surface(ax: Axes, result: xr.Dataset, with_key: bool, colouring: Colou
     if "angle" in result:
         draw_axis(ax, result, number(result, "angle"), reach)
         note(ax, summary(result))
-    view_lags(ax, reach, len(summary(result).splitlines()))
-    bar = key.Bar(colours, surface.label, values) if with_key else None
-    label_lags(ax, result, surface.unit, bar)
+    view_lags(ax, reach)
+    label_lags(ax, result, surface.unit)
+    return {ax: Bar(colours, surface.label, values)}
 
 
 def _nearest_lags(surface: Surface, angle: float) -> np.ndarray:
@@ -137,21 +145,22 @@ def _nearest_lags(surface: Surface, angle: float) -> np.ndarray:
     return np.array([i for i in chosen if surface.values.flat[i] > 0], dtype=int)
 
 
-def _draw_curves(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
+def _draw_curves(ax: Axes, result: xr.Dataset) -> None:
     surface, model, angle = Surface.of(result), _model(result), number(result, "angle")
-    text.name_axes(ax, (text.with_units("distance", surface.unit), surface.label), 3.2)
+    text.name_axes(ax, (text.with_units("distance", surface.unit), surface.label))
     if np.isnan(angle):
-        note(ax, summary(result))
         return
+    exponents = []
     for name, turn, colour, marker in (
         ("across", np.pi / 2, ACROSS, "s"),
         ("along", 0, ALONG, "o"),
     ):
         chosen = _nearest_lags(surface, angle + turn)
         lags = surface.lags.flat[chosen]
-        label = f"{name}: H = {number(result, f'h_{name}'):.2f}"
+        exponents.append(f"{name}: H = {number(result, f'h_{name}'):.2f}")
         if np.isfinite(error := number(result, f"h_{name}_se")):
-            label += f" ± {Z95 * error:.2f}"
+            exponents[-1] += f" ± {Z95 * error:.{2 if Z95 * error >= 0.005 else 3}f}"
+        label = f"lags {name} the axis"
         ax.plot(abs(lags), surface.values.flat[chosen], marker, color=colour, ms=4, label=label)
         if model is not None:
             # At the same lags as the points, which lie up to half a cell off the axis.
@@ -161,28 +170,25 @@ def _draw_curves(ax: Axes, result: xr.Dataset, with_key: bool) -> None:
     if ax.dataLim.y1 > 0:
         ax.set(xscale="log", yscale="log")
         for axis in (ax.xaxis, ax.yaxis):
-            text.mark_log_axis(axis, key.log_ticks(*axis.get_view_interval()))
+            text.mark_log_axis(axis, log_ticks(*axis.get_view_interval()))
     ax.grid(linewidth=0.4, color="0.9")
     ax.spines[["top", "right"]].set_visible(False)
-    if with_key:
-        ax.legend(fontsize=text.SMALL, frameon=False, loc="best")
+    note(ax, ", ".join(exponents[::-1]))
 
 
-def _draw_dial(ax: Axes, result: xr.Dataset) -> None:
+def _draw_dial(ax: Axes, result: xr.Dataset, size: float) -> None:
     """The axis alone, on its bearing, for a result that holds no variogram."""
     ax.add_patch(plt.Circle((0, 0), 1, fill=False, linewidth=0.6, color="0.5"))
     for bearing in range(0, 360, 30):
         point = 1j * np.exp(-1j * np.radians(bearing))
         tick, place = point * np.array([0.95, 1]), 1.17 * point
         ax.plot(tick.real, tick.imag, linewidth=0.6, color="0.5")
-        ax.text(place.real, place.imag, f"{bearing}°", ha="center", va="center", size=text.SMALL)
+        ax.text(place.real, place.imag, f"{bearing}°", ha="center", va="center", size=size)
     draw_axis(ax, result, np.radians(90 - number(result, "azimuth")), 1)
     words = summary(result)
     along, across = number(result, "h_along"), number(result, "h_across")
     if np.isfinite(along + across):
         words += f"\nH = {along:.2f} along, {across:.2f} across"
-    ax.text(0, -1.35, words, ha="center", va="top", size=text.NORMAL)
-    ax.set(
-        xlim=(-1.35, 1.35), ylim=(-1.4 - 0.13 * max(words.count("\n") - 1, 0), 1.3), aspect="equal"
-    )
+    note(ax, words)
+    ax.set(xlim=(-1.35, 1.35), ylim=(-1.3, 1.3), aspect="equal")
     ax.set_axis_off()

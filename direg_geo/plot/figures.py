@@ -12,16 +12,16 @@ from direg_geo.labels.comparison import is_comparison
 from direg_geo.labels.dates import in_order, is_changes, time_dim
 from direg_geo.labels.reading import is_motion
 from direg_geo.plot.arrows import as_marks
-from direg_geo.plot.caption import TITLE
 from direg_geo.plot.colouring import Colouring
-from direg_geo.plot.comparison import draw_comparison
+from direg_geo.plot.comparison import draw_comparison, named
 from direg_geo.plot.compass import draw_compass
 from direg_geo.plot.dates import draw_dates, place_dims
 from direg_geo.plot.evidence import draw_evidence
-from direg_geo.plot.map import draw_map
+from direg_geo.plot.map import draw_map, draw_regions
+from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.panels import is_map, raster_dims
 from direg_geo.plot.profile import draw_profile
-from direg_geo.plot.regions import draw_regions, is_regional
+from direg_geo.plot.regions import is_regional
 from direg_geo.plot.rose import draw_rose
 from direg_geo.plot.series import draw_series, ordered_groups
 from direg_geo.plot.shading import draw_shaded
@@ -29,33 +29,30 @@ from direg_geo.plot.shading import draw_shaded
 _SERIES_NEEDS = "A series needs estimates with by=, of a whole field or of one selected window."
 
 
-def plot(
-    result: xr.Dataset,
-    background: xr.DataArray | None,
-    ax: Any,
-    color: str | None,
-    every: int | None,
-    key: bool,
-    colouring: Colouring,
-    title: str | None,
-    along: Hashable | None = None,
-    shaded: bool = False,
-) -> Any:
+def plot(result: xr.Dataset, options: PlotOptions) -> Any:
     """A map of a windowed result, or of a whole field its direction by scale or its evidence."""
-    result = _titled(result, title)
-    if shaded:
+    along, colouring = options.along, options.colouring
+    if is_comparison(result):
+        result = named(result, options.labels)
+    elif options.labels is not None:
+        raise ValueError(
+            "labels= names the two results of a comparison, and this result is not one. Leave it "
+            "out; title= sets the heading."
+        )
+    if options.shaded:
         result = as_marks(result) if is_motion(result) else result
-        _check_shaded(result, background is None and every is None and not along)
-        return draw_shaded(result, ax, color, key, colouring)
-    unstyled = background is None and color is None and every is None
+        _check_shaded(result, options.background is None and options.every is None and not along)
+        return draw_shaded(result, options)
+    plain = options.background is None and options.color is None
     if is_changes(result) and place_dims(result) and not along:
-        if not unstyled or colouring != Colouring(colouring.cmap):
+        if not plain or options.every is not None or colouring != Colouring(colouring.cmap):
             raise ValueError(
                 "A map of dates takes no background=, color=, every=, vmin= or vmax=. Leave them "
                 "out; cmap= sets the colours of the dates."
             )
-        return draw_dates(in_order(result), ax, key, colouring.cmap)
-    unstyled = unstyled and colouring == Colouring()
+        return draw_dates(in_order(result), options)
+    plain = plain and colouring == Colouring()
+    unstyled = plain and options.every is None
     if is_motion(result):
         if along:
             raise ValueError(
@@ -64,39 +61,34 @@ def plot(
             )
         result = as_marks(result)
         if is_regional(result) or is_map(result):
-            draw = draw_regions if is_regional(result) else draw_map
-            return draw(result, background, ax, color, every, key, colouring)
+            return (draw_regions if is_regional(result) else draw_map)(result, options)
         if not unstyled:
             raise ValueError(
                 "A compass takes no background=, color=, every=, cmap=, vmin= or vmax=, which are "
                 "for maps. Leave them out, or estimate with window=."
             )
-        return draw_compass(result, ax, key)
-    if (dim := _series_dim(result, along, ax, unstyled)) is not None:
+        return draw_compass(result, options)
+    if (dim := _series_dim(result, along, options.ax, unstyled)) is not None:
         if not unstyled:
             raise ValueError(
                 "A series takes no background=, color=, every=, cmap=, vmin= or vmax=, which are "
                 "for maps. Leave them out."
             )
-        return draw_series(in_order(result) if is_changes(result) else result, dim, ax, key)
+        return draw_series(in_order(result) if is_changes(result) else result, dim, options)
     if is_comparison(result):
-        if background is not None or color is not None or colouring != Colouring():
+        if not plain:
             raise ValueError(
                 "A comparison takes no background= or color=, nor cmap=, vmin= or vmax=: its "
-                "colours tell the two results apart. Draw a difference with xarray, as in "
-                "result.azimuth_difference.plot()."
+                "colours tell the two results apart. To map a difference, add shaded=True."
             )
-        if not is_regional(result):
-            return draw_comparison(result, ax, every, key)
+        return draw_comparison(result, options)
     if is_regional(result):
-        return draw_regions(result, background, ax, color, every, key, colouring)
+        return draw_regions(result, options)
     if not {"azimuth", "variogram"} & set(result):
         raise ValueError(_not_a_result("plot"))
     if is_map(result):
-        return draw_map(result, background, ax, color, every, key, colouring)
-    if _is_profile(result):
-        return draw_profile(result, ax, key)
-    return draw_evidence(result, ax, key, colouring)
+        return draw_map(result, options)
+    return (draw_profile if _is_profile(result) else draw_evidence)(result, options)
 
 
 def count_panels(result: xr.Dataset) -> int:
@@ -111,7 +103,7 @@ def count_panels(result: xr.Dataset) -> int:
     return prod(size for dim, size in result["azimuth"].sizes.items() if dim not in within)
 
 
-def rose(result: xr.Dataset, ax: Any, key: bool, title: str | None) -> Any:
+def rose(result: xr.Dataset, options: PlotOptions) -> Any:
     """The rose of a map's directions."""
     if is_motion(result):
         raise ValueError("A result of motion() has no rose. Draw its arrows with .direg.plot().")
@@ -124,7 +116,7 @@ def rose(result: xr.Dataset, ax: Any, key: bool, title: str | None) -> Any:
             "A rose needs a map of directions, but this result is of the whole field. "
             "Estimate again with window=, or use .direg.plot()."
         )
-    return draw_rose(_titled(result, title), ax, key)
+    return draw_rose(result, options)
 
 
 def _check_shaded(result: xr.Dataset, plain: bool) -> None:
@@ -164,10 +156,6 @@ def _series_dim(
 
 def _is_profile(result: xr.Dataset) -> bool:
     return "azimuth" in result and "distance" in result.coords and result.sizes.get("scale", 0) > 1
-
-
-def _titled(result: xr.Dataset, title: str | None) -> xr.Dataset:
-    return result if title is None else result.assign_attrs({TITLE: title})
 
 
 def _not_a_result(name: str) -> str:

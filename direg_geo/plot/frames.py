@@ -132,8 +132,26 @@ def _round_degrees(low: float, high: float, inches: float) -> Floats:
     return (step * np.arange((low - span) // step, (high + span) // step + 2)).round(7)
 
 
-def add_graticule(ax: Any, lon: Floats, lat: Floats, inches: tuple[float, float]) -> None:
-    """Faint parallels and meridians, labelled on the left and below."""
+def graticule_margins(
+    projection: ccrs.Projection | None, lon: Floats, lat: Floats
+) -> tuple[float, float, float]:
+    """The inches left, below and right that the labels of `add_graticule` can take."""
+    if projection is None:
+        return 0, 0, 0
+    widths = []
+    for degrees, side, most in ((lon, "W", 180), (lat, "N", 90)):
+        lines = _round_degrees(degrees.min(), degrees.max(), np.inf)
+        labels = (f"{abs(at):.9g}°{side}" for at in (lines + most) % (2 * most) - most)
+        widths.append(text.width(max(labels, key=len), text.SMALL))
+    meridian, parallel = widths
+    if is_polar(projection):
+        return meridian + 0.06, 0.2, meridian + 0.06
+    return parallel + 0.06, 0.2, meridian / 2
+
+
+def add_graticule(ax: Any, lon: Floats, lat: Floats, size: float) -> None:
+    """Faint parallels and meridians, labelled on the left and below in type of this size."""
+    inches = panels.inches(ax)
     world = isinstance(ax.projection, ccrs.Robinson)
     polar = is_polar(ax.projection)
     sides = {"bottom": "x"} | ({} if world else {"left": "y"})
@@ -150,7 +168,7 @@ def add_graticule(ax: Any, lon: Floats, lat: Floats, inches: tuple[float, float]
         zorder=1.5,
     )
     if world:
-        _label_rim(ax, lines)
+        _label_rim(ax, lines, size)
     else:
         # Across the date line, longitudes run on from 180°.
         lon = min(lon, lon % 360, key=np.ptp)
@@ -160,11 +178,12 @@ def add_graticule(ax: Any, lon: Floats, lat: Floats, inches: tuple[float, float]
             meridians = np.arange(0.0, 360, 30)
         lines.xlocator = FixedLocator(np.unique(((meridians + 180) % 360 - 180).round(7)).tolist())
         lines.ylocator = FixedLocator(parallels[np.abs(parallels) < 90].tolist())
-    lines.xlabel_style = lines.ylabel_style = {"size": text.SMALL, "color": "0.3"}
+    lines.xlabel_style = lines.ylabel_style = {"size": size, "color": "0.3"}
+    lines.xpadding = lines.ypadding = size / 2
     ax.spines["geo"].set_linewidth(0.6)
 
 
-def _label_rim(ax: Any, lines: Any) -> None:
+def _label_rim(ax: Any, lines: Any, size: float) -> None:
     """Cartopy's own labels of parallels can fall across the curved edge of a world map."""
     parallels = [-60, -30, 0, 30, 60]
     lines.ylocator = FixedLocator(parallels)
@@ -179,7 +198,7 @@ def _label_rim(ax: Any, lines: Any) -> None:
         name = f"{abs(lat)}°{'N' if lat > 0 else 'S' if lat else ''}"
         offset = (-4 - abs(lat) / 15, 0)  # more where the edge slants
         label = ax.annotate(name, (max(x, ax.get_xlim()[0]), y), offset, textcoords="offset points")
-        label.set(ha="right", va="center", size=text.SMALL, color="0.3")
+        label.set(ha="right", va="center", size=size, color="0.3")
 
 
 def to_page(ax: Axes, vectors: np.ndarray) -> np.ndarray:

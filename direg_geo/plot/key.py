@@ -1,200 +1,159 @@
-"""Colour bars and the legend of a map."""
+"""The key under a figure's panels: colour bars, a sample and a legend, wrapped to any width."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import ceil
+from functools import partial
 from typing import Any
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize, PowerNorm
+from matplotlib.legend import Legend
 from matplotlib.offsetbox import AnchoredOffsetbox, HPacker, TextArea
-from matplotlib.ticker import MaxNLocator
 
-from direg_geo.geometry.grid.axis import Floats
 from direg_geo.plot import text
-from direg_geo.plot.colouring import ends_of
+from direg_geo.plot.bars import Bar
 
-HEIGHT, _LINE = 0.86, 0.17  # inches: of a row of bars, and of a line of a legend
-BARS = 0.65  # inches of `HEIGHT` that a key with no bars can spare
-_DIGIT = 0.075  # inches, in the labels of a bar
+_HANDLE, _BESIDE, _BETWEEN = (
+    1.6,
+    0.5,
+    1.3,
+)  # ems: a legend's mark, and the gaps after it and a label
+_SHORTEST_BAR, _BAR_ENDS = 1.5, 0.14  # inches: of a bar's place, and left at each end for a number
+_LEADING = 0.4  # ems between rows
 
 
 @dataclass(frozen=True)
-class Bar:
-    """A colour scale, its label, and the values that it colours, which may run past its ends."""
+class SizeSample:
+    """A mark of a known size, with its words. Without the mark it only keeps its room."""
 
-    colours: ScalarMappable
-    label: str
-    values: Floats
-
-    @property
-    def arrows(self) -> Any:
-        low, high = ends_of(self.colours)
-        below, above = (self.values < low).any(), (self.values > high).any()
-        return ("both" if above else "min") if below else "max" if above else "neither"
+    mark: Artist | None
+    words: str
+    points: tuple[float, float]  # the mark's width and height
 
 
-def log_ticks(low: float, high: float) -> list[float]:
-    """Round numbers, as many as fit on a logarithmic scale without their labels touching."""
-    decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
-    for steps in (
-        [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 7],
-        [1, 1.5, 2, 3, 5, 7],
-        [1, 2, 3, 5],
-        [1, 2, 5],
-        [1],
-    ):
-        ticks = [float(t) for t in np.outer(decades, steps).ravel() if low <= t <= high]
-        if np.diff(np.log(ticks)).min(initial=np.inf) > 0.14 * np.log(high / low):
-            break
-    ticks = ticks[:: ceil(len(ticks) / 8) or 1]
-    return ticks if len(ticks) > 1 else list(MaxNLocator(4).tick_values(low, high)[1:-1])
+@dataclass(frozen=True)
+class Key:
+    """What a key holds. The legend's entries run on like words, unless they are `listed`."""
+
+    entries: Sequence[Any] = ()
+    bars: Sequence[Bar] = ()
+    sample: SizeSample | None = None
+    title: str = ""
+    listed: bool = False
 
 
-def _bar_ticks(norm: Normalize) -> list[float]:
-    low, high = norm.vmin, norm.vmax
-    assert low is not None and high is not None
-    if isinstance(norm, LogNorm):
-        return log_ticks(low, high)
-    if isinstance(norm, PowerNorm):
-        steps = np.outer(10 ** (np.floor(np.log10(high)) + np.arange(-2, 1)), [1, 2, 5])
-        ticks = [0, *steps.ravel()]
-    elif (low, high) in ((0, 180), (0, 360)):
-        ticks = list(np.linspace(0, high, 5))
-    else:
-        ticks = list(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
-    slack = 1e-9 * (high - low)
-    return [float(tick) for tick in ticks if low - slack <= tick <= high + slack]
+@dataclass(frozen=True)
+class _Piece:
+    """So many inches of a key. `draw` takes the key's axes, and the middle of its top edge."""
+
+    width: float
+    height: float
+    draw: Callable[[Axes, float, float], None]
 
 
-def _spaced(norm: Normalize, labels: dict[float, str], length: float, level: bool) -> list[float]:
-    """The ticks whose labels do not touch, on a bar that is level or upright."""
-    ticks = list(labels)
-    scale = norm if isinstance(norm, LogNorm | PowerNorm) else Normalize(norm.vmin, norm.vmax)
-    places = dict(zip(ticks, length * np.ma.filled(scale(ticks), 0), strict=True))
+class WrappedKey:
+    """A key in rows that fit a width in inches, with type of this size."""
 
-    def clear(a: float, b: float) -> bool:
-        letters = (len(labels[a]) + len(labels[b])) / 2 if level else 1
-        return abs(places[a] - places[b]) > _DIGIT * (letters + 1.5)
+    def __init__(self, key: Key, width: float, size: float) -> None:
+        self.width, self._size, self._em = width, size, size / 72
+        scales = [] if key.sample is None else [self._sample(key.sample)]
+        beside = (width - sum(one.width for one in scales)) / max(len(key.bars), 1)
+        shares = (beside, width / max(len(key.bars), 1), width)
+        share = next((one for one in shares if one >= _SHORTEST_BAR), width)
+        scales = [*(self._bar(bar, min(share, bar.longest)) for bar in key.bars), *scales]
+        self._rows = [scales[row] for row in text.rows([one.width for one in scales], width)]
+        self._rows += [[self._title(key.title)]] if key.title else []
+        self._rows += [[piece] for piece in self._legends(key.entries, key.listed)]
+        self._heights = [max(p.height for p in row) + _LEADING * self._em for row in self._rows]
+        self.height = sum(self._heights)
 
-    if not isinstance(norm, PowerNorm):
-        every = (ticks[::n] for n in range(1, len(ticks) + 1))
-        return next((some for some in every if all(map(clear, some, some[1:]))), ticks)
-    kept = ticks[:1]
-    for tick in reversed(ticks[1:]):
-        kept += [tick] * all(clear(tick, other) for other in kept)
-    return sorted(kept)
+    def draw(self, strip: Axes) -> None:
+        """On empty axes that are as large as the key."""
+        strip.set(xlim=(0, self.width), ylim=(-self.height, 0))
+        top = -_LEADING * self._em
+        for row, height in zip(self._rows, self._heights, strict=True):
+            left = (self.width - sum(piece.width for piece in row)) / 2
+            for piece in row:
+                piece.draw(strip, left + piece.width / 2, top)
+                left += piece.width
+            top -= height
 
+    def _bar(self, bar: Bar, width: float) -> _Piece:
+        label = text.fit(bar.wording[0], width - self._em, self._size, lines=3)
+        above, thick = bar.headroom(self._size), 0.9 * self._em
 
-def add_bar(bar: Bar, ax: Axes, length: float, /, **where: Any) -> None:
-    """A colour bar `length` inches long, placed by the arguments of `Figure.colorbar`."""
-    norm, label = bar.colours.norm, bar.label
-    assert isinstance(norm, Normalize)
-    ticks = _bar_ticks(norm)
-    largest = max(map(abs, ticks), default=0) or 1
-    exponent = 0 if 0.01 <= largest < 1e6 else int(np.floor(np.log10(largest) + 1e-9))
-    if exponent:
-        name, bracket, units = label.rpartition(" (") if label.endswith(")") else (label, "", "")
-        label = f"{name} ({text.power_of_ten(exponent)}{' ' + units if bracket else ')'}"
-    labels = {tick: text.plain_number(round(tick / 10.0**exponent, 12)) for tick in ticks}
-    drawn = ax.figure.colorbar(bar.colours, extend=bar.arrows, **where)
-    level = drawn.orientation == "horizontal"
-    ticks = _spaced(norm, labels, drawn.ax.bbox.size[1 - level] / ax.figure.dpi, level)
-    drawn.set_ticks(ticks, labels=[labels[tick] for tick in ticks])
-    drawn.minorticks_off()
-    drawn.ax.tick_params(labelsize=text.SMALL, length=2, width=0.5)
-    drawn.ax.spines["outline"].set_linewidth(0.5)
-    drawn.set_label(text.fit(label, length, text.SMALL), fontsize=text.SMALL, **text.LITERAL)
+        def draw(strip: Axes, x: float, top: float) -> None:
+            length = width - 2 * _BAR_ENDS
+            box = (x - length / 2, top - above - thick, length, thick)
+            ax = strip.inset_axes(box, transform=strip.transData, label="bar")
+            bar.draw(ax, self._size)
+            ax.xaxis.label.set_text(label)
 
+        ticks = self._em + 7 / 72
+        return _Piece(width, above + thick + ticks + text.height(label, self._size), draw)
 
-def _fits_beside(entries: Sequence[Artist]) -> bool:
-    return len(entries) <= 3 and all(len(str(one.get_label())) <= 26 for one in entries)
+    def _sample(self, sample: SizeSample) -> _Piece:
+        before = (sample.points[0] + 5) / 72 + self._em
+        words = text.fit_lines(sample.words, self.width - before, self._size)
 
+        def draw(strip: Axes, x: float, top: float) -> None:
+            assert sample.mark is not None
+            label = TextArea(words, textprops={"size": self._size, **text.LITERAL})
+            row = HPacker(children=[sample.mark, label], align="center", pad=0, sep=5)
+            place: dict[str, Any] = {"bbox_to_anchor": (x, top), "bbox_transform": strip.transData}
+            box = AnchoredOffsetbox("upper center", pad=0, borderpad=0, frameon=False, **place)
+            box.set_child(row)
+            strip.add_artist(box)
 
-def height_for(entries: Sequence[Artist], sample: bool = False) -> float:
-    """The inches that `legend_below` and the bars need. A `sample` takes the room beside them."""
-    more = sum(str(one.get_label()).count("\n") for one in entries)
-    beside = _fits_beside(entries) and not sample
-    return HEIGHT + (0 if beside else _LINE * (ceil(len(entries) / 2) + more))
+        height = max(sample.points[1] / 72, text.height(words, self._size))
+        return _Piece(before + text.width(words, self._size), height, draw)
 
+    def _title(self, title: str) -> _Piece:
+        words = text.fit(title, self.width, self._size)
 
-def bars_below(
-    axes: list[Axes], scales: list[Bar], height: float, spare: float
-) -> tuple[float, float]:
-    """A row of bars at the top of the key of a figure of our own, with `spare` inches after them.
+        def draw(strip: Axes, x: float, top: float) -> None:
+            strip.text(x, top, words, ha="center", va="top", size=self._size)
 
-    Returns where those begin, as a fraction of the figure.
-    """
-    figure = axes[0].figure
-    width, tall = np.divide(figure.bbox.size, figure.dpi)
-    slot = min(3.0, (width - 0.2 - spare) / max(len(scales), 1))
-    left = (width - spare - slot * len(scales)) / 2
-    for i, scale in enumerate(scales):
-        box = (
-            (left + i * slot + 0.1) / width,
-            (height - 0.22) / tall,
-            (slot - 0.45) / width,
-            0.1 / tall,
+        return _Piece(self.width, text.height(words, self._size), draw)
+
+    def _legends(self, entries: Sequence[Any], listed: bool) -> list[_Piece]:
+        mark, size = (_HANDLE + _BESIDE) * self._em, self._size
+        labels = [text.fit(one.get_label(), self.width - mark, size, lines=4) for one in entries]
+        heights = [text.height(label, size) for label in labels]
+        if listed:
+            height = sum(heights) + _LEADING * self._em * (len(heights) - 1)
+            return [_Piece(self.width, height, partial(self._legend, entries, labels, 1))]
+        widths = [self.width if "\n" in one else mark + text.width(one, size) for one in labels]
+        return [
+            _Piece(
+                self.width,
+                max(heights[row]),
+                partial(self._legend, entries[row], labels[row], len(labels[row])),
+            )
+            for row in text.rows(widths, self.width, _BETWEEN * self._em)
+        ]
+
+    def _legend(
+        self, entries: Any, labels: list[str], columns: int, strip: Axes, x: float, top: float
+    ) -> None:
+        legend = Legend(
+            strip,
+            entries,
+            labels,
+            loc="upper center",
+            bbox_to_anchor=(x, top),
+            bbox_transform=strip.transData,
+            ncols=columns,
+            fontsize=self._size,
+            markerscale=self._size / text.SMALL,
+            handlelength=_HANDLE,
+            handletextpad=_BESIDE,
+            columnspacing=_BETWEEN,
+            labelspacing=_LEADING,
+            borderpad=0,
+            borderaxespad=0,
+            frameon=False,
         )
-        add_bar(scale, axes[0], slot - 0.2, cax=figure.add_axes(box), orientation="horizontal")
-    return (left + slot * len(scales)) / width, (height - 0.32) / tall
-
-
-def legend_below(
-    axes: list[Axes], entries: Sequence[Artist], height: float, corner: tuple[float, float]
-) -> None:
-    """At `corner`, beside the bars, or under them if the key was given the height for that."""
-    if not entries:
-        return
-    figure = axes[0].figure
-    width, tall = np.divide(figure.bbox.size, figure.dpi)
-    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": corner}
-    if height > HEIGHT:
-        in_a_row = sum(0.5 + 0.062 * len(str(one.get_label())) for one in entries) < width
-        columns = len(entries) if in_a_row else 2
-        top = (height - HEIGHT + 0.1) / tall
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, top), "ncols": columns}
-    style: dict[str, Any] = {
-        "frameon": False,
-        "fontsize": text.SMALL,
-        "handlelength": 1.6,
-        "borderaxespad": 0,
-    }
-    figure.legend(handles=entries, **style, **place)
-
-
-def add_sample(ax: Axes, sample: Artist, words: str, corner: tuple[float, float] | None) -> None:
-    """A mark of a known size with its words, at `corner` of the figure or else inside the axes."""
-    label = TextArea(words, textprops={"size": text.SMALL, **text.LITERAL})
-    row = HPacker(children=[sample, label], align="center", pad=0, sep=5)
-    if corner is None:
-        box = AnchoredOffsetbox("lower left", child=row, pad=0.25, borderpad=0.2)
-        box.patch.set(linewidth=0, alpha=0.85)
-        ax.add_artist(box)
-    else:
-        place: dict[str, Any] = {"bbox_to_anchor": corner, "bbox_transform": ax.figure.transFigure}
-        ax.figure.add_artist(
-            AnchoredOffsetbox("center left", child=row, frameon=False, borderpad=0, **place)
-        )
-
-
-def bars_beside(axes: list[Axes], scales: list[Bar]) -> None:
-    """Take the room from the user's axes, as matplotlib does."""
-    parent = axes if len(axes) > 1 else axes[0]
-    shape = {"shrink": 0.6, "fraction": 0.05, "aspect": 25}
-    for scale, side in reversed(list(zip(scales, ("right", "bottom"), strict=False))):
-        add_bar(scale, axes[0], 3, ax=parent, location=side, panchor=False, **shape)
-
-
-def legend_row(ax: Axes, size: float, **arguments: Any) -> None:
-    """A legend in one tight row, by default along the foot of the axes."""
-    gaps: dict[str, Any] = {
-        "handlelength": 1.1,
-        "handletextpad": 0.4,
-        "columnspacing": 0.8,
-        "borderaxespad": 0.1,
-    }
-    ax.legend(loc="lower center", ncols=3, fontsize=size, **({"frameon": False} | gaps | arguments))
+        for words in legend.get_texts():
+            words.set(**text.LITERAL)
+        strip.add_artist(legend).set_clip_on(False)

@@ -1,7 +1,7 @@
 """The map of directions, of correlation ellipses, or of motion."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -10,100 +10,84 @@ import xarray as xr
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid import attach_georeference, find_grid
 from direg_geo.labels.reading import is_bookkeeping, is_motion
-from direg_geo.plot import arrows, ellipses, key, marks, panels, shores, strokes, text, view
-from direg_geo.plot.background import is_source, prepare_background
-from direg_geo.plot.colouring import Colouring
-from direg_geo.plot.outlines import add_outlines
+from direg_geo.plot import arrows, ellipses, marks, panels, regions, shores, strokes, view
+from direg_geo.plot.background import Background, is_source, prepare_background
+from direg_geo.plot.grounds import Ground, say_if_empty
+from direg_geo.plot.key import Key
+from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.stations import add_stations, station_entry, stations_of
 from direg_geo.plot.thinning import check_every
 
 
-def draw_map(
-    result: xr.Dataset,
-    background: xr.DataArray | None,
-    ax: Any,
-    color: str | None,
-    every: int | None,
-    with_key: bool,
-    colouring: Colouring,
-) -> Any:
-    """See `direg_geo.plot.plot`."""
-    check_every(every)
-    of_source = is_source(background, result)
+def draw_map(result: xr.Dataset, options: PlotOptions) -> Any:
+    """A mark for each window. See `DatasetAccessor.plot`."""
+    check_every(options.every)
+    of_source = is_source(options.background, result)
     (y, x), places = panels.raster_dims(result), stations_of(result)
-    result = maps_of(result, color).transpose(..., y, x)
+    result = maps_of(result, options.color).transpose(..., y, x)
     grid = find_grid(result["azimuth"], x=x, y=y)
     parts = panels.split(result, result["azimuth"].dims[:-2])
-    under = None if background is None else prepare_background(background, parts, grid, colouring)
-    results = [part.result for part in parts]
-    results, hidden = shores.over_data(grid, results, every, under if of_source else None, places)
-    lengths, moves = set(marks.LENGTHS) <= set(result), is_motion(result)
-    color = color or ("length_along" if lengths else "speed" if moves else None)
-    style = marks.choose_style(results, color, on_warm=under is not None and under.warm)
-    if under is not None:
-        style = replace(style, halo=colouring.cmap is not None)
-    elif style.variable:
-        style = replace(style, colours=colouring.over(style.colours))
-    entries = (ellipses if lengths else arrows if moves else strokes).legend_entries(results)
+    under = None
+    if options.background is not None:
+        under = prepare_background(options.background, parts, grid, options.colouring)
+    results, hidden = shores.over_data(
+        grid, [part.result for part in parts], options.every, under if of_source else None, places
+    )
     outline = view.footprint(grid, results) if places is None else view.with_centres(places, grid)
-    entries = entries if places is None else [*entries, station_entry()]
-
     kinds = [marks.Kinds.of(one) for one in results]
-    directed = any(kind.directed.any() for kind in kinds)
-    scales = [style.bar(results)] if style.variable and (lengths or directed) else []
-    scales += [under.bar] if under else []
-
-    # Whether an ellipse is too long for the map is known only later, so its entry is kept room.
-    height = key.height_for([*entries, ellipses.too_long_entry()] if lengths else entries, moves)
-    if ax is None:
-        room = height if scales or height == key.HEIGHT else height - key.BARS
-        axes = view.new_axes(grid, outline, parts, room if with_key else 0.05)
-    else:
-        axes = panels.given_axes(ax, len(parts))
-    views = [view.frame_axes(one, grid, outline, results[0]) for one in axes]
-    pad = 6 + 12 * ceil((len(entries) + lengths) / 3) if with_key and ax is not None else 6
-    none = not directed and any(kind.undirected.any() for kind in kinds)
+    none = not any(k.directed.any() for k in kinds) and any(k.undirected.any() for k in kinds)
     flat = any(np.any(one.get("status") == Status.CONSTANT_FIELD) for one in results)
     notes = [hidden, "no mark where the field is constant" * flat]
-    notes.append(f"no {'motion' if moves else 'direction'} is significant" * none)
-    panels.add_titles(axes, parts, ax is None, pad, grid, notes)
-    corner = None
-    if with_key and ax is None:
-        spare = 1.9 if lengths or moves or height == key.HEIGHT else 0
-        corner = key.bars_below(axes, scales, height, spare)
-    elif with_key:
-        key.bars_beside(axes, scales)
-
-    if lengths:
-        laid = [
-            ellipses.lay_out(*each, grid, every) for each in zip(axes, views, results, strict=True)
-        ]
-        shrink = ellipses.shrink_factor(laid)
-        if sum(ellipses.draw_ellipses(one, style, shrink) for one in laid):
-            entries = [*entries, ellipses.too_long_entry()]
-        if with_key:
-            ellipses.add_size_key(laid, shrink, corner)
-    elif moves:
-        spots = [arrows.on_grid(*each, grid, every) for each in zip(axes, views, strict=True)]
-        arrows.draw_arrows(spots, results, style, with_key, corner)
-    for i, (one, frame) in enumerate(zip(axes, views, strict=True)):
-        if under is not None:
-            under.draw(one, frame, i)
+    notes.append(f"no {'motion' if is_motion(result) else 'direction'} is significant" * none)
+    page = view.MapPage(options, grid, outline, parts, notes)
+    more = [] if places is None else [station_entry()]
+    key = _draw_marks(page, page.windows(), results, under, options, more)
+    for ax, frame, kind in zip(page.axes, page.frames, kinds, strict=True):
         if places is not None:
-            add_stations(one, frame, places)
-        if not (lengths or moves):
-            strokes.draw_strokes(one, frame, grid, results[i], style, every)
-        if not marks.Kinds.of(results[i]).marked.any():
-            one.text(0.5, 0.5, "No window has an estimate", ha="center", transform=one.transAxes)
-    if corner is not None:
-        key.legend_below(axes, entries, height, corner)
-    elif with_key:
-        # Between the title and the map, where it hides no window.
-        above = {"bbox_to_anchor": (0.5, 1), "handlelength": 1.8}
-        key.legend_row(axes[0], text.SMALL - 1, handles=entries, **above)
-    if grid.georeferenced:
-        add_outlines(axes, views, view.span_km(outline))
-    return panels.returned(axes)
+            add_stations(ax, frame, places)
+        say_if_empty(ax, kind.marked, "No window has an estimate")
+    return page.finish(key)
+
+
+def draw_regions(result: xr.Dataset, options: PlotOptions) -> Any:
+    """A mark for each region, on its outline."""
+    parts = regions.panels_of(maps_of(result, options.color), options)
+    results, under = [part.result for part in parts], None
+    if options.background is not None:
+        grid = regions.raster_over(results)[0]
+        under = prepare_background(options.background, parts, grid, options.colouring)
+    page, sheets = regions.sheets_for(parts, options)
+    for sheet in sheets:
+        sheet.add_regions(["none" if under else regions.GROUND])
+    return page.finish(_draw_marks(page, sheets, results, under, options))
+
+
+def _draw_marks(
+    page: view.MapPage,
+    grounds: Sequence[Ground],
+    results: list[xr.Dataset],
+    under: Background | None,
+    options: PlotOptions,
+    more_entries: Sequence[Any] = (),
+) -> Key:
+    """The background and the marks of every panel, and the key that explains them."""
+    lengths, moves = set(marks.LENGTHS) <= set(results[0]), is_motion(results[0])
+    color = options.color or ("length_along" if lengths else "speed" if moves else None)
+    style = marks.choose_style(results, color, on_warm=under is not None and under.warm)
+    if under is not None:
+        style = replace(style, halo=options.colouring.cmap is not None)
+    elif style.variable:
+        style = replace(style, colours=options.colouring.over(style.colours))
+    directed = any(marks.Kinds.of(one).directed.any() for one in results)
+    bars = [style.bar(results)] if style.variable and (lengths or directed) else []
+    kind = ellipses if lengths else arrows if moves else strokes
+    entries = [*kind.legend_entries(results), *more_entries]
+    key = Key(entries, [*bars, under.bar] if under else bars, kind.ROOM_FOR_SAMPLE)
+    page.make_room(key)
+    for i, (ax, frame) in enumerate(zip(page.axes, page.frames, strict=True)):
+        if under is not None:
+            under.draw(ax, frame, i)
+    return kind.draw_all(grounds, results, style, key)
 
 
 def maps_of(result: xr.Dataset, color: str | None, *more: str) -> xr.Dataset:

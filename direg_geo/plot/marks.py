@@ -14,13 +14,13 @@ from matplotlib.patheffects import AbstractPathEffect, withStroke
 from direg_geo.core.status import Status
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.labels.reading import is_motion
-from direg_geo.plot import key, text
+from direg_geo.plot import text
+from direg_geo.plot.bars import Bar
 
 GREY = "0.5"
 LENGTHS = ("length_along", "length_across")
 _UNSEEN = (Status.STEPS_TOO_FAR_APART, Status.STRIPES, Status.TOO_LITTLE_EVIDENCE)  # of motion
 _TIMES = ("lifetime", "correlation_time")
-_COLUMN = 3.6  # inches of words in each of a legend's two columns
 _MANY = 0.8  # the quantile that doubtful windows reach when they are a fifth of the map
 
 
@@ -79,10 +79,10 @@ class Style:
     strength: Normalize | None
     halo: bool = False  # a white edge, for a background whose colours are the user's
 
-    def bar(self, results: list[xr.Dataset]) -> key.Bar:
+    def bar(self, results: list[xr.Dataset]) -> Bar:
         """With an arrow where a mark's value lies beyond the scale."""
         kind = "known" if LENGTHS[0] in results[0] else "directed"
-        return key.Bar(self.colours, self.label, pooled(results, self.variable, kind))
+        return Bar(self.colours, self.label, pooled(results, self.variable, kind))
 
 
 def pooled(results: list[xr.Dataset], values: Any, kind: str = "known") -> Floats:
@@ -184,4 +184,4 @@ def doubts(results: list[xr.Dataset], chosen: list[np.ndarray]) -> str:
     found = [r["status"].to_numpy()[mask] for r, mask in zip(results, chosen, strict=True)]
     codes, counts = np.unique(np.concatenate(found), return_counts=True)
     reasons = map(text.status_words, codes[np.argsort(-counts)].tolist())
-    return text.fit("doubtful: " + ", ".join(reasons), _COLUMN, text.SMALL, lines=3)
+    return "doubtful: " + ", ".join(reasons)

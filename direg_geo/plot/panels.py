@@ -6,18 +6,16 @@ from dataclasses import dataclass
 from math import ceil, prod
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from direg_geo.geometry.grid import Grid, attach_georeference, spatial_dims
+from direg_geo.geometry.grid import attach_georeference, spatial_dims
 from direg_geo.labels.contours import contour_in_words, has_contour
 from direg_geo.labels.reading import group_dims
-from direg_geo.plot import caption, text
+from direg_geo.plot import text
 
 MOST_PANELS = 24
-_HEADING = 0.76  # inches, for the title and two lines under it
 _SEASONS = ["DJF", "MAM", "JJA", "SON"]
 
 
@@ -121,21 +119,6 @@ def given_axes(ax: Any, *counts: int) -> list[Axes]:
     return axes
 
 
-def returned(axes: Sequence[Axes]) -> Any:
-    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
-
-
-@dataclass(frozen=True)
-class Margins:
-    """Inches left free round each panel, and under them all for the key."""
-
-    left: float
-    right: float
-    below: float
-    above: float
-    key: float
-
-
 def columns_for(count: int, shape: float) -> int:
     """The number of columns that makes a well-filled page of panels `shape` times wide as high."""
 
@@ -152,75 +135,8 @@ def columns_of(panels: Sequence[Panel], shape: float) -> int:
     return len(last) if 1 < len(last) < len(panels) else columns_for(len(panels), shape)
 
 
-def page(
-    count: int,
-    columns: int,
-    size: tuple[float, float],
-    margins: Margins,
-    projection: Any = None,
-    least_width: float = 5.8,  # inches, which the heading needs
-) -> list[Axes]:
-    """A new figure whose panels are `size` inches, so that what is drawn can be sized to them."""
-    across = margins.left + size[0] + margins.right
-    down = margins.above + size[1] + margins.below
-    width = max(columns * across, least_width)
-    height = ceil(count / columns) * down + margins.key + _HEADING
-    figure = plt.figure(figsize=(width, height), dpi=150, layout="none")
-    axes = []
-    for row, column in (divmod(i, columns) for i in range(count)):
-        left = (width - columns * across) / 2 + column * across + margins.left
-        bottom = height - _HEADING - (row + 1) * down + margins.below
-        box = (left / width, bottom / height, size[0] / width, size[1] / height)
-        axes.append(figure.add_axes(box, projection=projection))
-    return axes
-
-
 def inches(ax: Axes) -> np.ndarray:
     """The width and height that the axes will be drawn at."""
-    ax.apply_aspect()
+    locator: Any = ax.get_axes_locator()
+    ax.apply_aspect(locator and locator(ax, None))
     return np.divide(ax.bbox.size, ax.figure.dpi)
-
-
-def add_titles(
-    axes: Sequence[Axes],
-    panels: Sequence[Panel],
-    own_figure: bool,
-    pad: float = 6,
-    grid: Grid | None = None,
-    notes: Sequence[str] = (),
-) -> None:
-    """Name each panel; on a figure of our own, the heading goes above them all.
-
-    `grid` is that of a map's windows, and `notes` end the line under the heading.
-    """
-    attrs = panels[0].result.attrs
-    for ax, panel in zip(axes, panels, strict=True):
-        title = panel.title
-        # A narrow map's title may take the whole of the room that its axes were given.
-        room = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
-        fitted = text.fit(title, room, lines=1 if own_figure else 2)
-        if not own_figure and not panel.position:
-            whole = ", ".join(filter(None, [caption.title_of(attrs), title]))
-            fitted = text.fit(whole, room)
-            if title and fitted.endswith("…"):
-                fitted = f"{text.fit(caption.title_of(attrs), room)}\n{text.fit(title, room)}"
-        if fitted:
-            ax.set_title(fitted, fontsize=text.NORMAL + 1, pad=pad, **text.LITERAL)
-    if own_figure:
-        figure = axes[0].figure
-        width, height = np.divide(figure.bbox.size, figure.dpi)
-        heading = caption.title_of(attrs)
-        size = text.NORMAL if "\n" in text.fit(heading, width, text.LARGE) else text.LARGE
-        heading = text.fit(heading, width, size, lines=1)
-        figure.suptitle(heading, y=1 - 0.1 / height, fontsize=size, **text.LITERAL)
-        grouped = [panel for panel in panels if "group_size" in panel.result.coords]
-        sizes = {
-            tuple(map(p.position.get, group_dims(p.result))): int(p.result["group_size"])
-            for p in grouped
-        }
-        phrases = [*caption.settings_of(panels[0].result, [*sizes.values()], grid), *notes]
-        settings = caption.in_lines([*filter(None, phrases)], width)
-        line = figure.text(0.5, 1 - 0.52 / height, settings, **text.LITERAL)
-        line.set(ha="center", va="center", fontsize=text.SMALL, color="0.3")
-        crowding = line.get_window_extent().width / (0.97 * figure.bbox.width)
-        line.set_fontsize(text.SMALL / max(crowding, 1))

@@ -10,9 +10,14 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.labels.reading import on_globe
-from direg_geo.plot import key, marks, panels, text
+from direg_geo.plot import marks, panels, text
+from direg_geo.plot.bars import log_ticks
 from direg_geo.plot.estimate import ALONG, Z95
+from direg_geo.plot.key import Key
 from direg_geo.plot.marks import GREY, Kinds
+from direg_geo.plot.options import PlotOptions
+from direg_geo.plot.page import Page
+from direg_geo.plot.tables import Arrangement
 
 _LEAST_SPAN = 30.0  # degrees on the axis, so that a steady azimuth looks steady
 # Of the firm, the doubtful and the undirected.
@@ -23,17 +28,18 @@ _STYLES: list[dict[str, Any]] = [
 _CROSS: dict[str, Any] = {"marker": "x", "ms": 4, "mew": 0.6, "linestyle": "", "color": GREY}
 
 
-def draw_profile(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
+def draw_profile(result: xr.Dataset, options: PlotOptions) -> Any:
     """See `direg_geo.plot.plot`. Panels share their limits."""
     result = result.drop_dims("lag", errors="ignore").sortby("scale")
     parts = panels.split(result, [dim for dim in result["azimuth"].dims if dim != "scale"])
     results, count = [part.result for part in parts], len(parts)
     each = 2 if "ratio" in result else 1
-    axes = (
-        _new_axes(parts, each, with_key)
-        if ax is None
-        else panels.given_axes(ax, *{count, each * count})
+    columns = each * (panels.columns_for(count, 1.5 * each) if count > 4 else 1)
+    size = (3.3, 2.6 if count == 1 else 1.7)
+    page = Page(
+        options, Arrangement(count * each, columns, size, beside=each, stretches=True), parts
     )
+    axes = page.axes
     each = len(axes) // count
     margins = marks.pooled(results, map(_azimuth_margin, results))
     limits = azimuth_limits(marks.pooled(results, "azimuth"), margins)
@@ -43,17 +49,7 @@ def draw_profile(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
             _draw_ratio(axes[2 * i + 1], one, _highest_ratio(results))
     for half in axes:
         _distance_axis(half, result["distance"])
-    panels.add_titles(axes[::each], parts, own_figure=ax is None)
-    if with_key:
-        _add_legend(axes, results, own_figure=ax is None)
-    return panels.returned(axes)
-
-
-def _new_axes(parts: list[panels.Panel], each: int, with_key: bool) -> list[Axes]:
-    count = len(parts)
-    columns = each * (panels.columns_for(count, 1.5 * each) if count > 4 else 1)
-    margins = panels.Margins(0.7, 0.15, 0.5, 0.3 if parts[0].title else 0.08, 0.45 * with_key)
-    return panels.page(count * each, columns, (3.3, 2.6 if count == 1 else 1.7), margins)
+    return page.finish(Key(_entries(results)))
 
 
 def _margin(result: xr.Dataset, name: str) -> Floats:
@@ -117,7 +113,7 @@ def azimuth_axis(ax: Axes, result: xr.Dataset, limits: tuple[float, float]) -> N
     ax.yaxis.set_major_locator(MultipleLocator(step))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value % 180:g}°"))
     north = "north" if on_globe(result) else "+y"
-    ax.set_ylabel(f"azimuth, from {north}", fontsize=text.NORMAL)
+    ax.set_ylabel(f"azimuth, from {north}")
 
 
 def _highest_ratio(results: list[xr.Dataset]) -> float:
@@ -135,22 +131,20 @@ def _draw_ratio(ax: Axes, result: xr.Dataset, highest: float) -> None:
 def ratio_axis(ax: Axes, highest: float) -> None:
     ax.set(yscale="log", ylim=(1, highest**1.06))
     even = np.arange(1, highest**1.06, 0.2 if highest > 1.5 else 0.1)
-    text.mark_log_axis(ax.yaxis, key.log_ticks(*ax.get_ylim()) if highest > 2.5 else even)
-    ax.set_ylabel("anisotropy ratio", fontsize=text.NORMAL)
+    text.mark_log_axis(ax.yaxis, log_ticks(*ax.get_ylim()) if highest > 2.5 else even)
+    ax.set_ylabel("anisotropy ratio")
 
 
 def _distance_axis(ax: Axes, distance: xr.DataArray) -> None:
     limits = float(distance.min()) / 1.25, float(distance.max()) * 1.25
     ax.set(xscale="log", xlim=limits, axisbelow=True)
-    text.mark_log_axis(ax.xaxis, key.log_ticks(*limits))
-    label = text.fit(text.with_units("distance", distance.attrs.get("units")), 3)
-    ax.set_xlabel(label, fontsize=text.NORMAL, **text.LITERAL)
-    ax.tick_params(labelsize=text.SMALL)
+    text.mark_log_axis(ax.xaxis, log_ticks(*limits))
+    ax.set_xlabel(text.with_units("distance", distance.attrs.get("units")), **text.LITERAL)
     ax.grid(linewidth=0.4, color="0.9")
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def _add_legend(axes: list[Axes], results: list[xr.Dataset], own_figure: bool) -> None:
+def _entries(results: list[xr.Dataset]) -> list[Line2D]:
     kinds = [Kinds.of(result) for result in results]
     firm = "significant direction" if "anisotropic" in results[0] else "direction (not tested)"
     entries = [Line2D([], [], label=firm, **_STYLES[0])]
@@ -160,15 +154,4 @@ def _add_legend(axes: list[Axes], results: list[xr.Dataset], own_figure: bool) -
         entries.append(Line2D([], [], label="no significant direction", **_STYLES[2]))
     entries += marks.cross_entries(results)
     entries.append(Line2D([], [], color=ALONG, marker="|", ms=9, ls="", label="95% interval"))
-    style: dict[str, Any] = {"frameon": False, "fontsize": text.SMALL, "handletextpad": 0.2}
-    if own_figure:
-        axes[0].figure.legend(
-            handles=entries,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 0),
-            ncols=3 if np.any(doubtful) else 5,
-            columnspacing=1,
-            **style,
-        )
-    else:
-        axes[0].legend(handles=entries, **style)
+    return entries

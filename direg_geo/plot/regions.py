@@ -1,6 +1,6 @@
-"""A result by region on its outlines: a mark in each, or two for a comparison."""
+"""The outlines of a result by region, as the ground of a map."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import cartopy.crs as ccrs
@@ -14,17 +14,15 @@ from numpy.typing import NDArray
 from shapely.affinity import translate
 
 from direg_geo.geometry.grid import Grid, find_grid
-from direg_geo.labels.comparison import is_comparison
 from direg_geo.labels.outlines import cut_at_date_line, has_outlines, outlines_of
-from direg_geo.labels.reading import is_bookkeeping, is_motion, on_globe
-from direg_geo.plot import arrows, comparison, ellipses, key, marks, panels, strokes, text, view
-from direg_geo.plot.background import prepare_background
-from direg_geo.plot.colouring import Colouring
+from direg_geo.labels.reading import on_globe
+from direg_geo.plot import marks, panels, view
 from direg_geo.plot.frames import Frame, to_page
-from direg_geo.plot.outlines import add_outlines
+from direg_geo.plot.grounds import Places
+from direg_geo.plot.options import PlotOptions
 
-_GROUND = "0.96"
-_LEAST_ROOM, _MOST_ROOM, _LONGEST_STROKE = 10.0, 110.0, 40.0  # points
+GROUND = "0.96"
+_LEAST_ROOM, _MOST_ROOM = 10.0, 110.0  # points
 _LONGEST_EDGE = 1.0  # degrees; a border along a parallel must bend with it
 
 
@@ -35,11 +33,11 @@ class _Sheet:
     ax: Axes
     frame: Frame
     shapes: list[shapely.Geometry]
-    places: NDArray  # of the marks, as longitude + i latitude, or x + iy
+    points: NDArray  # of the marks, as longitude + i latitude, or x + iy
 
     @property
     def centres(self) -> NDArray:
-        return self.frame.project(self.places.real, self.places.imag)
+        return self.frame.project(self.points.real, self.points.imag)
 
     @property
     def room(self) -> float:
@@ -49,20 +47,14 @@ class _Sheet:
         side = np.sqrt(np.median(areas[areas > 0])) if areas.any() else 0
         return float(np.clip(0.75 * side, _LEAST_ROOM, _MOST_ROOM))
 
-    def heading(self, drawn: NDArray, azimuth: NDArray) -> NDArray:
-        if self.frame.on_globe and drawn.any():
-            return self.frame.kilometre(self.places[drawn].real, self.places[drawn].imag, azimuth)
-        return np.exp(1j * np.radians(90 - azimuth))
+    def places(self, closest: float, widest: float) -> Places:
+        """Every region has its mark, however close."""
+        return Places(self.ax, self.centres, self._heading, min(self.room, widest))
 
-    def layout(self, result: xr.Dataset) -> ellipses.Layout:
-        kinds, centres = marks.Kinds.of(result), self.centres
-        drawn = kinds.known & np.isfinite(centres)
-        azimuth = result["azimuth"].to_numpy()[drawn].astype(float)
-        radii = self.heading(drawn, azimuth), self.heading(drawn, azimuth + 90)
-        crosses = centres[kinds.uncorrelated]
-        return ellipses.Layout(
-            self.ax, result, drawn, centres[drawn], radii[0], radii[1], crosses, self.room
-        )
+    def _heading(self, drawn: NDArray, azimuth: NDArray) -> NDArray:
+        if self.frame.on_globe and drawn.any():
+            return self.frame.kilometre(self.points[drawn].real, self.points[drawn].imag, azimuth)
+        return np.exp(1j * np.radians(90 - azimuth))
 
     def path_round(self, chosen: NDArray) -> Path:
         return Path.make_compound_path(*(_path(self.shapes[i]) for i in np.flatnonzero(chosen)))
@@ -82,96 +74,16 @@ def is_regional(result: xr.Dataset) -> bool:
     return has_outlines(result) and "region" in dims and result.attrs.get("method") != "changes"
 
 
-def draw_regions(
-    result: xr.Dataset,
-    background: xr.DataArray | None,
-    ax: Any,
-    color: str | None,
-    every: int | None,
-    with_key: bool,
-    colouring: Colouring,
-) -> Any:
-    """See `DatasetAccessor.plot`."""
-    if every is not None:
+def panels_of(
+    result: xr.Dataset, options: PlotOptions, name: str = "azimuth"
+) -> list[panels.Panel]:
+    """One for each map of the variable with this name."""
+    if options.every is not None:
         raise ValueError(
-            f"every={every!r} thins the windows of a map, and this result is by region. Leave it "
-            "out, or select some regions with .sel(region=[...])."
+            f"every={options.every!r} thins the windows of a map, and this result is by region. "
+            "Leave it out, or select some regions with .sel(region=[...])."
         )
-    dims = result["azimuth"].dims
-    result = result[[name for name, one in result.items() if set(one.dims) == set(dims)]]
-    if color is not None and color not in result.data_vars:
-        offered = [name for name in result.data_vars if not is_bookkeeping(name)]
-        raise ValueError(f"color={color!r} is not a variable of the result. Use one of {offered}.")
-    compared = is_comparison(result)
-    result = comparison.with_heading(result) if compared else result
-    parts = panels.split(result, [dim for dim in dims if dim != "region"])
-    if compared:
-        return _draw_comparison(parts, ax, with_key)
-    results, lengths = [part.result for part in parts], set(marks.LENGTHS) <= set(result)
-    under = None
-    if background is not None:
-        under = prepare_background(background, parts, _page(results)[0], colouring)
-    moves = is_motion(result)
-    color = color or ("length_along" if lengths else "speed" if moves else None)
-    style = marks.choose_style(results, color, on_warm=under is not None and under.warm)
-    if under is None and style.variable:
-        style = replace(style, colours=colouring.over(style.colours))
-    entries = (ellipses if lengths else arrows if moves else strokes).legend_entries(results)
-    directed = any(marks.Kinds.of(one).directed.any() for one in results)
-    bars = [style.bar(results)] if style.variable and (lengths or directed) else []
-    bars += [under.bar] if under else []
-    height = key.height_for([*entries, ellipses.too_long_entry()] if lengths else entries, moves)
-    sheets = sheets_for(parts, ax, height * with_key, bars if with_key else [])
-    axes, corner = [sheet.ax for sheet in sheets], None
-    if with_key and ax is None:
-        spare = 1.9 if lengths or moves or height == key.HEIGHT else 0
-        corner = key.bars_below(axes, bars, height, spare)
-    laid = [sheet.layout(one) for sheet, one in zip(sheets, results, strict=True)]
-    if lengths:
-        shrink = ellipses.shrink_factor(laid)
-        if sum(ellipses.draw_ellipses(one, style, shrink) for one in laid):
-            entries = [*entries, ellipses.too_long_entry()]
-        if with_key:
-            ellipses.add_size_key(laid, shrink, corner)
-    elif moves:
-        spots = [
-            arrows.Places(s.ax, s.centres, s.heading, min(s.room, arrows.LONGEST)) for s in sheets
-        ]
-        arrows.draw_arrows(spots, results, style, with_key, corner)
-    for i, (sheet, one) in enumerate(zip(sheets, results, strict=True)):
-        sheet.add_regions(["none" if under else _GROUND])
-        if under:
-            under.draw(sheet.ax, sheet.frame, i)
-        if not (lengths or moves):
-            room = min(sheet.room, _LONGEST_STROKE)
-            strokes.draw_at(sheet.ax, sheet.centres, sheet.heading, room, one, style)
-    if corner is not None:
-        key.legend_below(axes, entries, height, corner)
-    elif with_key:
-        key.legend_row(axes[0], text.SMALL - 1, handles=entries, bbox_to_anchor=(0.5, 1))
-    return panels.returned(axes)
-
-
-def _draw_comparison(parts: list[panels.Panel], ax: Any, with_key: bool) -> Any:
-    results = [part.result for part in parts]
-    sheets = sheets_for(parts, ax, comparison.KEY_HEIGHT * with_key, [])
-    pairs = list(zip(sheets, results, strict=True))
-    for sheet, one in pairs:
-        sheet.add_regions([comparison.MARK if flag else _GROUND for flag in one["differs"].data])
-    if "length_along" in results[0]:
-        laid = {
-            prefix: [sheet.layout(comparison.side_of(one, prefix)) for sheet, one in pairs]
-            for prefix in ("", "other_")
-        }
-        comparison.draw_ellipse_pairs(laid, with_key, ax is None)
-    else:
-        for sheet, one in pairs:
-            room = min(sheet.room, _LONGEST_STROKE)
-            comparison.draw_stroke_pairs(sheet.ax, sheet.centres, sheet.heading, room, one)
-    axes = [sheet.ax for sheet in sheets]
-    if with_key:
-        comparison.add_map_legend(axes, results, ax is None)
-    return panels.returned(axes)
+    return panels.split(result, [dim for dim in result[name].dims if dim != "region"])
 
 
 def _has_estimate(result: xr.Dataset) -> np.ndarray:
@@ -180,7 +92,7 @@ def _has_estimate(result: xr.Dataset) -> np.ndarray:
     return marks.Kinds.of(result).marked
 
 
-def _page(results: list[xr.Dataset]) -> tuple[Grid, xr.Dataset, view.Points]:
+def raster_over(results: list[xr.Dataset]) -> tuple[Grid, xr.Dataset, view.Points]:
     """A raster over the regions with an estimate, to lay out the page by, and their points."""
     shapes = np.concatenate([outlines_of(one) for one in results])
     known = np.concatenate([_has_estimate(one) for one in results])
@@ -206,29 +118,18 @@ def _page(results: list[xr.Dataset]) -> tuple[Grid, xr.Dataset, view.Points]:
 
 
 def sheets_for(
-    parts: list[panels.Panel], ax: Any, key_height: float, bars: list[key.Bar]
-) -> list[_Sheet]:
-    """The axes, with their titles and shores, at the size at which they will be drawn."""
+    parts: list[panels.Panel], options: PlotOptions
+) -> tuple[view.MapPage, list[_Sheet]]:
     first = parts[0].result
-    grid, raster, points = _page([part.result for part in parts])
-    if ax is None:
-        axes = view.new_axes(grid, points, parts, key_height or 0.05)
-    else:
-        axes = panels.given_axes(ax, len(parts))
-        key.bars_beside(axes, bars)
-    frames = [view.frame_axes(one, grid, points, raster) for one in axes]
+    grid, raster, points = raster_over([part.result for part in parts])
     notes = [f"{first.sizes['region']} regions" * (first.sizes["region"] > 1)]
     if "level" in first.attrs:
         notes.append(f"false discovery rate {100 * first.attrs['level']:g}%")
-    panels.add_titles(
-        axes, parts, ax is None, 30 if key_height and ax is not None else 6, None, notes
-    )
-    if grid.georeferenced:
-        add_outlines(axes, frames, view.span_km(points), borders=False)
+    page = view.MapPage(options, grid, points, parts, notes, raster)
     middle = (points[0].min() + points[0].max()) / 2
-    return [
-        _sheet(one, frame, outlines_of(part.result), middle)
-        for one, frame, part in zip(axes, frames, parts, strict=True)
+    return page, [
+        _sheet(ax, frame, outlines_of(part.result), middle)
+        for ax, frame, part in zip(page.axes, page.frames, parts, strict=True)
     ]
 
 

@@ -14,14 +14,14 @@ from matplotlib.patches import Ellipse
 from direg_geo.geometry.grid.axis import Floats
 from direg_geo.labels.contours import contour_in_words, contours_of
 from direg_geo.labels.reading import on_ground
-from direg_geo.plot import key, text
+from direg_geo.plot import text
+from direg_geo.plot.bars import Bar
 from direg_geo.plot.colouring import Colouring, ends_of
 from direg_geo.plot.estimate import (
     ACROSS,
     ALONG,
     Z95,
     draw_axis,
-    note,
     number,
     squared_label,
     summary,
@@ -85,23 +85,23 @@ class RingEvidence:
 
 
 def draw_rings(
-    axes: list[Axes], results: list[xr.Dataset], with_key: bool, colouring: Colouring
-) -> None:
-    """One or two axes for each result. Correlations share their view and one key."""
+    axes: list[Axes], results: list[xr.Dataset], colouring: Colouring
+) -> dict[Axes, Bar]:
+    """One or two axes for each result. Correlations share their view and one colour bar."""
     measured, each = [RingEvidence.of(result) for result in results], len(axes) // len(results)
-    lines = max(len(summary(result).splitlines()) for result in results)
+    bars = {}
     for i, one in enumerate(measured):
         reach = max(other.reach for other in measured) if one.is_correlation else one.reach
-        keyed = with_key and not (i and one.is_correlation)
-        _draw_plane(axes[each * i], one, reach, keyed, colouring)
-        view_lags(axes[each * i], reach, lines)
+        bar = _draw_plane(axes[each * i], one, reach, colouring)
+        if not (i and one.is_correlation):
+            bars[axes[each * i]] = bar
+        view_lags(axes[each * i], reach)
         if each == 2:
-            _draw_by_distance(axes[2 * i + 1], one, reach, keyed)
+            _draw_by_distance(axes[2 * i + 1], one, reach)
+    return bars
 
 
-def _draw_plane(
-    ax: Axes, measured: RingEvidence, reach: float, with_key: bool, colouring: Colouring
-) -> None:
+def _draw_plane(ax: Axes, measured: RingEvidence, reach: float, colouring: Colouring) -> Bar:
     # A lag and its opposite join the same pairs.
     lags, first = np.unique(np.r_[measured.lags, -measured.lags], return_index=True)
     values, result = np.tile(measured.values, 2)[first], measured.result
@@ -127,9 +127,9 @@ def _draw_plane(
             rim = Ellipse((0, 0), 2 * along, 2 * across, angle=np.degrees(angle), gid="ellipse")
             rim.set(fill=False, edgecolor=text.INK, linewidth=1.1, label="fitted ellipse", zorder=3)
             ax.add_patch(rim)
-        note(ax, summary(result))
-    bar = key.Bar(colours, measured.label, values) if with_key else None
-    label_lags(ax, result, measured.unit, bar, frameon=True, edgecolor="none")
+        text.note(ax, summary(result))
+    label_lags(ax, result, measured.unit)
+    return Bar(colours, measured.label, values)
 
 
 def surface_colours(values: Floats, colouring: Colouring) -> ScalarMappable:
@@ -137,17 +137,13 @@ def surface_colours(values: Floats, colouring: Colouring) -> ScalarMappable:
     return colouring.over(ScalarMappable(Normalize(*ends), SURFACE))
 
 
-def label_lags(ax: Axes, result: xr.Dataset, unit: str, bar: key.Bar | None, **legend: Any) -> None:
+def label_lags(ax: Axes, result: xr.Dataset, unit: str) -> None:
     text.few_plain_ticks(ax)
     names = ("lag east", "lag north") if on_ground(result) else ("lag in x", "lag in y")
-    text.name_axes(ax, (text.with_units(name, unit) for name in names), 3.2)
-    if bar is not None:
-        key.add_bar(bar, ax, 3.2, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
-        if ax.get_legend_handles_labels()[0]:
-            key.legend_row(ax, text.SMALL - 1.5, **legend)
+    text.name_axes(ax, (text.with_units(name, unit) for name in names))
 
 
-def _draw_by_distance(ax: Axes, measured: RingEvidence, reach: float, with_key: bool) -> None:
+def _draw_by_distance(ax: Axes, measured: RingEvidence, reach: float) -> None:
     result, farthest = measured.result, (1.5 if measured.is_correlation else 1.08) * reach
     shown = np.abs(measured.lags) <= farthest
     lags, values = measured.lags[shown], measured.values[shown]
@@ -186,11 +182,8 @@ def _draw_by_distance(ax: Axes, measured: RingEvidence, reach: float, with_key: 
     if measured.is_correlation:
         ax.set_ylim(values.min(initial=0) - 0.03, 1.02)
     else:
-        ax.set_ylim(0, 1.35 * values.max(initial=0) or 1)  # with room for the legend
-    text.name_axes(ax, (text.with_units("distance", measured.unit), measured.label), 3.2)
+        ax.set_ylim(0, 1.1 * values.max(initial=0) or 1)
+    text.name_axes(ax, (text.with_units("distance", measured.unit), measured.label))
     ax.grid(linewidth=0.4, color="0.9")
     ax.set_axisbelow(True)
     ax.spines[["top", "right"]].set_visible(False)
-    if with_key:
-        corner: Any = "best" if measured.is_correlation else "upper left"
-        ax.legend(fontsize=text.SMALL - 0.5, frameon=False, loc=corner, handletextpad=0.2)

@@ -8,60 +8,42 @@ import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
 from direg_geo.geometry.grid import attach_georeference, find_grid
-from direg_geo.plot import panels, text
+from direg_geo.plot import panels
+from direg_geo.plot.key import Key
 from direg_geo.plot.marks import STRENGTH, Kinds
+from direg_geo.plot.options import PlotOptions
+from direg_geo.plot.page import Page
+from direg_geo.plot.tables import Arrangement
 
 _PETALS = 18  # in half a turn
 _RATIOS = (1, 1.25, 1.5, 2, 3, np.inf)
 
 
-def draw_rose(result: xr.Dataset, ax: Any, with_key: bool) -> Any:
+def draw_rose(result: xr.Dataset, options: PlotOptions) -> Any:
     """See `direg_geo.plot.rose`."""
     raster = panels.raster_dims(result)
     grid = find_grid(attach_georeference(result, "azimuth"), x=raster[1], y=raster[0])
     wanted = ("azimuth", "ratio", "anisotropic", "status", "cell_size")
     result = result[[name for name in wanted if name in result]]
     parts = panels.split(result, [dim for dim in result["azimuth"].dims if dim not in raster])
-    axes: list[Any] = (
-        _new_axes(parts, with_key) if ax is None else panels.given_axes(ax, len(parts))
-    )
-    if any(one.name != "polar" for one in axes):
+    side = 3.6 if len(parts) == 1 else 2.4
+    plan = Arrangement(len(parts), panels.columns_of(parts, 1), (side, side), "polar", title_pad=20)
+    given = [] if options.ax is None else panels.given_axes(options.ax, len(parts))
+    if any(one.name != "polar" for one in given):
         raise ValueError(
             "A rose needs polar axes, and ax is not. Make them with "
             "plt.subplots(subplot_kw={'projection': 'polar'}), or leave ax out."
         )
+    page = Page(options, plan, parts, grid=grid)
+    axes = page.axes
     longest = max(_add_petals(one, part.result) for one, part in zip(axes, parts, strict=True))
     for one in axes:
         _compass(one, ("N", "E", "S", "W") if grid.georeferenced else ("+y", "+x", "−y", "−x"))
         one.set_ylim(0, 1.04 * longest or 1)
         one.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
         one.yaxis.set_major_formatter("{x:g}%")
-    panels.add_titles(axes, parts, ax is None, grid=grid)
-    if with_key:
-        _add_legend(axes[-1], parts[-1].result, own_figure=ax is None)
-    return panels.returned(axes)
-
-
-def _add_legend(ax: Any, result: xr.Dataset, own_figure: bool) -> None:
-    by_ratio = "share of windows, by anisotropy ratio" if own_figure else "ratio"
-    below = {"loc": "lower center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
-    beside = {"loc": "lower left", "bbox_to_anchor": (0.98, -0.12), "handlelength": 1}
-    (ax.figure if own_figure else ax).legend(
-        handles=ax.containers[-len(_classes(result)) :],
-        title=by_ratio if "ratio" in result else None,
-        frameon=False,
-        fontsize=text.SMALL,
-        title_fontsize=text.SMALL,
-        **(below if own_figure else beside),
-    )
-
-
-def _new_axes(parts: list[panels.Panel], with_key: bool) -> list[Any]:
-    side = 3.6 if len(parts) == 1 else 2.4
-    above = 0.6 if parts[0].title else 0.3
-    margins = panels.Margins(0.45, 0.45, 0.35, above, 0.7 if with_key else 0)
-    columns = panels.columns_of(parts, 1)
-    return panels.page(len(parts), columns, (side, side), margins, "polar")
+    title = "share of windows, by anisotropy ratio" * ("ratio" in result)
+    return page.finish(Key(axes[-1].containers[-len(_classes(parts[-1].result)) :], title=title))
 
 
 def _compass(ax: Any, names: tuple[str, ...]) -> None:
@@ -71,7 +53,7 @@ def _compass(ax: Any, names: tuple[str, ...]) -> None:
     cardinal = dict(zip((0, 90, 180, 270), names, strict=True))
     ticks = range(0, 360, 30)
     ax.set_thetagrids(ticks, [cardinal.get(tick, f"{tick}°") for tick in ticks])
-    ax.tick_params(labelsize=text.SMALL, pad=1)
+    ax.tick_params(pad=1)
     ax.grid(linewidth=0.4, color="0.82")
     ax.set_axisbelow(True)
     ax.spines["polar"].set(linewidth=0.6, color="0.5")

@@ -3,6 +3,7 @@
 import calendar
 import re
 from collections.abc import Hashable
+from dataclasses import replace
 from math import ceil
 from typing import Any
 
@@ -20,7 +21,11 @@ from direg_geo.labels.dates import dates_in_words, is_changes, periods_of
 from direg_geo.labels.reading import group_dims
 from direg_geo.plot import marks, panels, profile, text
 from direg_geo.plot.estimate import ACROSS, ALONG, Z95
+from direg_geo.plot.key import Key
 from direg_geo.plot.marks import GREY, Kinds
+from direg_geo.plot.options import PlotOptions
+from direg_geo.plot.page import Page
+from direg_geo.plot.tables import Arrangement
 
 MANY_GROUPS = 6  # from which a series is the default
 _COLUMNS = 4
@@ -68,10 +73,9 @@ def mark_axis(axis: Axis, labels: xr.DataArray, inches: float) -> None:
         words = [text.fit(word, 1.6, text.SMALL, lines=1) for word in dates_in_words(labels)]
         every = ceil(len(words) * (max(map(len, words)) + 2) / text.letters_in(inches, text.SMALL))
         axis.set_ticks(at[::every], words[::every], **text.LITERAL)
-    axis.set_tick_params(labelsize=text.SMALL)
 
 
-def draw_series(result: xr.Dataset, dim: Hashable, ax: Any, with_key: bool) -> Any:
+def draw_series(result: xr.Dataset, dim: Hashable, options: PlotOptions) -> Any:
     """A row for each quantity, and a column for each label of the other dimensions."""
     if result[dim].dtype.kind in "iufM":
         result = result.sortby(dim)
@@ -80,11 +84,12 @@ def draw_series(result: xr.Dataset, dim: Hashable, ax: Any, with_key: bool) -> A
     rows = {
         row: held for row, names in _ROWS.items() if (held := [n for n in names if n in result])
     }
-    if ax is None:
-        axes = _new_axes(parts, len(rows), with_key)
-    else:
-        axes = panels.given_axes(ax, len(rows) * len(parts))
-    table = np.array(axes, dtype=object).reshape(len(parts), len(rows))
+    notes = [_sizes_in_words(result)]
+    if "group_size" in result.coords:  # which differs along the series
+        parts = [replace(part, result=part.result.drop_vars("group_size")) for part in parts]
+    page, key = Page(options, _arrangement(parts, len(rows)), parts, notes), Key(_entries(results))
+    page.make_room(key)
+    table = np.array(page.axes, dtype=object).reshape(len(parts), len(rows))
     for (row, names), alike in zip(rows.items(), table.T, strict=True):
         limits = _limits(results, names)
         for one, each in zip(results, alike, strict=True):
@@ -93,22 +98,10 @@ def draw_series(result: xr.Dataset, dim: Hashable, ax: Any, with_key: bool) -> A
             _frame(each, one, dim, row, limits)
     for one, column in zip(results, table, strict=True):
         if is_changes(one):
-            _mark_steps(list(column), one, dim)
+            _mark_steps(list(column), one, dim, page.scale * text.SMALL)
         elif not is_dates(one[dim].variable):
-            label = text.fit(text.with_units(dim, one[dim].attrs.get("units")), 3, lines=1)
-            column[-1].set_xlabel(label, fontsize=text.NORMAL, **text.LITERAL)
-    notes = [_sizes_in_words(result)]
-    if "group_size" in result.coords:  # which differs along the series
-        parts = [panels.Panel(p.result.drop_vars("group_size"), p.position, p.title) for p in parts]
-    pad = 16 if is_changes(result) else 6
-    panels.add_titles(list(table[:, 0]), parts, ax is None, pad, notes=notes)
-    if with_key:
-        style: dict[str, Any] = {"handles": _entries(results), "frameon": False}
-        if ax is None:
-            axes[0].figure.legend(loc="lower center", ncols=3, fontsize=text.SMALL, **style)
-        else:
-            axes[0].legend(fontsize=text.SMALL, **style)
-    return panels.returned(axes)
+            column[-1].set_xlabel(text.with_units(dim, one[dim].attrs.get("units")), **text.LITERAL)
+    return page.finish(key)
 
 
 def _sizes_in_words(result: xr.Dataset) -> str:
@@ -117,22 +110,18 @@ def _sizes_in_words(result: xr.Dataset) -> str:
     return f"{' to '.join(ends)} in each group" if sizes.ndim else ""
 
 
-def _new_axes(parts: list[panels.Panel], rows: int, with_key: bool) -> list[Axes]:
-    """In the order of the parts, each from its top row down."""
-    bands = ceil(len(parts) / _COLUMNS)
-    columns = ceil(len(parts) / bands)
-    above = 0.2 * bool(parts[0].title) + 0.16 * is_changes(parts[0].result)
-    margins = panels.Margins(0.7, 0.15, 0.42, above, 0.1 + 0.45 * with_key)
-    (width, height), gap = (6.0 if columns == 1 else 3.4, 1.3), 0.3
-    whole = rows * height + (rows - 1) * gap
-    axes = []
-    for box in panels.page(len(parts), columns, (width, whole), margins):
-        left, bottom, wide, tall = box.get_position().bounds
-        for row in reversed(range(rows)):
-            foot = bottom + tall * row * (height + gap) / whole
-            axes.append(box.figure.add_axes((left, foot, wide, tall * height / whole)))  # type: ignore[call-overload]
-        box.remove()
-    return axes
+def _arrangement(parts: list[panels.Panel], rows: int) -> Arrangement:
+    """The axes are in the order of the parts, each from its top row down."""
+    columns = ceil(len(parts) / ceil(len(parts) / _COLUMNS))
+    return Arrangement(
+        len(parts) * rows,
+        columns,
+        (6.0 if columns == 1 else 3.4, 1.3),
+        stacked=rows,
+        stretches=True,
+        spare=(0.55, 0, 0),
+        title_pad=18 if is_changes(parts[0].result) else 6,  # over the dates of the steps
+    )
 
 
 def _margin(one: xr.Dataset, name: str) -> Floats:
@@ -198,27 +187,26 @@ def _frame(ax: Axes, one: xr.Dataset, dim: Hashable, row: str, limits: tuple[flo
     else:
         units = one["length_along"].attrs.get("units") if row == "length" else None
         ax.set_ylim(limits)
-        ax.set_ylabel(text.with_units(row, units), fontsize=text.NORMAL, **text.LITERAL)
+        ax.set_ylabel(text.with_units(row, units), **text.LITERAL)
     at = positions(one[dim])
     spare = np.ptp(at) * max(0.015, 0.4 / at.size) or 1
     ax.set(xlim=(at.min() - spare, at.max() + spare), axisbelow=True)
     mark_axis(ax.xaxis, one[dim], panels.inches(ax)[0])
-    ax.tick_params(labelsize=text.SMALL)
     ax.grid(linewidth=0.4, color="0.9")
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def _mark_steps(column: list[Axes], one: xr.Dataset, dim: Hashable) -> None:
+def _mark_steps(column: list[Axes], one: xr.Dataset, dim: Hashable, size: float) -> None:
     """A line at each step, dated where there is room, and the tests' verdict underneath."""
     at, words = positions(one[dim]), dates_in_words(one[dim], one.attrs.get("resolution", "step"))
     top, free = column[0], -np.inf
-    letter = np.ptp(top.get_xlim()) / text.letters_in(panels.inches(top)[0], text.SMALL)
+    letter = np.ptp(top.get_xlim()) / text.letters_in(panels.inches(top)[0], size)
     for step in np.flatnonzero(one["step"]):
         for ax in column:
             ax.axvline(at[step], gid="step", **_STEP)
         if at[step] - (half := letter * (len(words[step]) + 1) / 2) > free:
             date = top.text(at[step], 1.02, words[step], transform=top.get_xaxis_transform())
-            date.set(ha="center", va="bottom", size=text.SMALL, **text.LITERAL)
+            date.set(ha="center", va="bottom", size=size, **text.LITERAL)
             free = at[step] + half
     count, status = int(one["step"].sum()), int(one["status"])
     verdict = (
@@ -229,7 +217,7 @@ def _mark_steps(column: list[Axes], one: xr.Dataset, dim: Hashable) -> None:
         verdict = f"no estimate: {text.status_words(status)}"
     elif status:
         verdict += f"\ndoubtful: {text.status_words(status)}"
-    column[-1].set_xlabel(verdict, fontsize=text.SMALL)
+    text.note(column[-1], verdict)
 
 
 def _entries(results: list[xr.Dataset]) -> list[Line2D]:

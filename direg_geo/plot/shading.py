@@ -14,22 +14,39 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from direg_geo.geometry.grid import Grid, find_grid
-from direg_geo.labels.comparison import is_comparison
 from direg_geo.labels.reading import is_motion
-from direg_geo.plot import comparison, key, marks, panels, regions, shores, text, view
+from direg_geo.plot import caption, marks, panels, regions, shores, view
 from direg_geo.plot.background import Background, cell_corners
+from direg_geo.plot.bars import Bar
 from direg_geo.plot.colouring import Colouring
 from direg_geo.plot.frames import Frame
+from direg_geo.plot.key import Key
 from direg_geo.plot.map import maps_of
-from direg_geo.plot.outlines import add_outlines
+from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.stations import stations_of
 
 # Both stop short of dark, so that black stipples show on every shade.
 _RISING = LinearSegmentedColormap.from_list("rising", ["#fffbd6", "#b5e0b0", "#4fb6c4", "#4a72c0"])
 _SIGNED = ListedColormap(mpl.colormaps["RdBu_r"](np.linspace(0.12, 0.88, 255)))
-_STIPPLED: dict[str, Any] = {"hatch": "....", "edgecolor": "0.1", "gid": "stipples"}
+_STIPPLED: dict[str, Any] = {"hatch": ".....", "edgecolor": "0.1", "gid": "stipples"}
 _HATCHED: dict[str, Any] = {"hatch": "/////", "edgecolor": "0.45", "gid": "doubtful"}
 _OPEN: dict[str, Any] = {"facecolor": "none", "linewidth": 0, "hatch_linewidth": 0.4, "zorder": 2}
+# Shorter than the long names, which the colour bar gives.
+_SUBJECTS = {
+    "length_along": "correlation length",
+    "length_across": "shorter correlation length",
+    "ratio": "anisotropy ratio",
+    "azimuth": "direction",
+    "angle": "direction",
+    "speed": "speed",
+    "heading": "heading",
+    "lifetime": "lifetime",
+    "length_quotient": "quotient of the correlation lengths",
+    "ratio_quotient": "quotient of the anisotropy ratios",
+    "variogram_quotient": "quotient of the variograms",
+    "azimuth_difference": "difference in the direction",
+    "h_difference": "difference in the Hurst exponent",
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +56,7 @@ class _Shades:
     layers: list[np.ndarray]
     significant: list[np.ndarray]
     doubtful: list[np.ndarray]
-    bar: key.Bar
+    bar: Bar
     entries: list[Patch]
 
     @classmethod
@@ -54,7 +71,7 @@ class _Shades:
         if np.any(doubtful):
             entries.append(Patch(label=marks.doubts(results, doubtful), **_HATCHED, **_OPEN))
         colours, label = _colours(results, color)
-        bar = key.Bar(colouring.over(colours), label, np.array(layers))
+        bar = Bar(colouring.over(colours), label, np.array(layers))
         return cls(layers, significant, doubtful, bar, entries)
 
     def add_patterns(self, ax: Axes, panel: int, outline_of: Any) -> None:
@@ -69,70 +86,36 @@ class _Shades:
                 )
 
 
-def draw_shaded(
-    result: xr.Dataset, ax: Any, color: str | None, with_key: bool, colouring: Colouring
-) -> Any:
+def draw_shaded(result: xr.Dataset, options: PlotOptions) -> Any:
     """See `DatasetAccessor.plot`."""
-    color = color or _usual_variable(result)
-    compared, places = is_comparison(result), stations_of(result)
+    color, places = options.color or _usual_variable(result), stations_of(result)
     result = maps_of(result, color, "differs", "roughness_differs", "moving")
-    result = comparison.with_heading(result) if compared else result
-    draw = _draw_regions if regions.is_regional(result) else partial(_draw_windows, places)
-    axes, shades = draw(result, ax, color, with_key, colouring)
-    if with_key and ax is None:
-        height = key.height_for(shades.entries)
-        spare = 1.9 * (height == key.HEIGHT and bool(shades.entries))
-        corner = key.bars_below(axes, [shades.bar], height, spare)
-        key.legend_below(axes, shades.entries, height, corner)
-    elif with_key and shades.entries:
-        key.legend_row(axes[0], text.SMALL - 1, handles=shades.entries, bbox_to_anchor=(0.5, 1))
-    return panels.returned(axes)
-
-
-def _draw_windows(
-    places: view.Points | None,
-    result: xr.Dataset,
-    ax: Any,
-    color: str,
-    with_key: bool,
-    colouring: Colouring,
-) -> tuple[list[Axes], _Shades]:
+    subject = _SUBJECTS.get(color) or str(result[color].attrs.get("long_name", color))
+    result = result.assign_attrs({caption.SUBJECT: subject[:1].upper() + subject[1:]})
+    if regions.is_regional(result):
+        return _draw_regions(result, color, options)
     y, x = panels.raster_dims(result)
     result = result.transpose(..., y, x)
     grid = find_grid(result["azimuth"], x=x, y=y)
     parts = panels.split(result, result["azimuth"].dims[:-2])
     results, hidden = shores.over_data(grid, [part.result for part in parts], None, places=places)
-    shades, outline = _Shades.of(results, color, colouring), view.footprint(grid, results)
-    if ax is None:
-        axes = view.new_axes(
-            grid, outline, parts, key.height_for(shades.entries) * with_key or 0.05
-        )
-    else:
-        axes = panels.given_axes(ax, len(parts))
-        key.bars_beside(axes, [shades.bar] * with_key)
-    frames = [view.frame_axes(one, grid, outline, results[0]) for one in axes]
-    pad = 18 if with_key and ax is not None else 6
-    panels.add_titles(axes, parts, ax is None, pad, grid, [hidden])
+    shades = _Shades.of(results, color, options.colouring)
+    page = view.MapPage(options, grid, view.footprint(grid, results), parts, [hidden])
     cells = Background(grid, shades.layers, shades.bar.colours, shades.bar.label, False)
-    for i, (one, frame) in enumerate(zip(axes, frames, strict=True)):
-        cells.draw(one, frame, i)
-        shades.add_patterns(one, i, lambda chosen, frame=frame: _squares(grid, frame, chosen))
-    if grid.georeferenced:
-        add_outlines(axes, frames, view.span_km(outline))
-    return axes, shades
+    for i, (ax, frame) in enumerate(zip(page.axes, page.frames, strict=True)):
+        cells.draw(ax, frame, i)
+        shades.add_patterns(ax, i, partial(_squares, grid, frame))
+    return page.finish(Key(shades.entries, [shades.bar]))
 
 
-def _draw_regions(
-    result: xr.Dataset, ax: Any, color: str, with_key: bool, colouring: Colouring
-) -> tuple[list[Axes], _Shades]:
-    parts = panels.split(result, [dim for dim in result["azimuth"].dims if dim != "region"])
-    shades = _Shades.of([part.result for part in parts], color, colouring)
-    height = key.height_for(shades.entries) * with_key
-    sheets = regions.sheets_for(parts, ax, height, [shades.bar] * with_key)
+def _draw_regions(result: xr.Dataset, color: str, options: PlotOptions) -> Any:
+    parts = regions.panels_of(result, options)
+    shades = _Shades.of([part.result for part in parts], color, options.colouring)
+    page, sheets = regions.sheets_for(parts, options)
     for i, sheet in enumerate(sheets):
         sheet.add_regions(shades.bar.colours.to_rgba(np.ma.masked_invalid(shades.layers[i])))
         shades.add_patterns(sheet.ax, i, sheet.path_round)
-    return [sheet.ax for sheet in sheets], shades
+    return page.finish(Key(shades.entries, [shades.bar]))
 
 
 def _squares(grid: Grid, frame: Frame, chosen: np.ndarray) -> Path:

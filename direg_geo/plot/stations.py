@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from direg_geo.geometry.grid.axis import Floats
+from direg_geo.plot import panels
 from direg_geo.plot.frames import Frame
 
 # Blue triangles, since grey dots and crosses already stand for windows.
@@ -26,7 +27,8 @@ def stations_of(result: xr.Dataset) -> tuple[Floats, Floats] | None:
 
 def add_stations(ax: Axes, frame: Frame, places: tuple[Floats, Floats]) -> None:
     points = frame.project(*places)
-    size = float(np.clip(70 / np.sqrt(len(points)), 0.5, 3.5))
+    room = min(panels.inches(ax).max() / 4, 1)
+    size = float(np.clip(70 * room / np.sqrt(len(points)), 0.5, 3.5))
     marks = Line2D(points.real, points.imag, ms=size, zorder=2.5, gid="stations", **_STYLE)
     marks.set_rasterized(len(points) > _MANY)
     ax.add_line(marks)

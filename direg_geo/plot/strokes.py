@@ -1,6 +1,6 @@
 """One headless stroke for each window: which to draw, how long, and in what colour."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from direg_geo.geometry.grid import Grid
 from direg_geo.plot import marks, text
-from direg_geo.plot.frames import Frame, to_page
+from direg_geo.plot.frames import to_page
+from direg_geo.plot.grounds import Ground, Places
+from direg_geo.plot.key import Key
 from direg_geo.plot.marks import GREY, Kinds, Style
-from direg_geo.plot.thinning import thin
 
+ROOM_FOR_SAMPLE = None  # a stroke's length has no scale
 _CLOSEST = 3.6  # points between strokes, below which they merge in print
 _LONGEST = 40.0  # points
 _THIN = 0.5  # the width of a doubtful stroke, as a share of the others'
-
-# From a mask of the places and their azimuths, to a `Frame`'s vectors along those.
-Heading = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def add_strokes(
@@ -35,29 +33,19 @@ def add_strokes(
     return lines
 
 
-def draw_strokes(
-    ax: Axes, frame: Frame, grid: Grid, result: xr.Dataset, style: Style, every: int | None
-) -> None:
-    rows, cols = np.indices(grid.shape).astype(float)
-    centres = frame.place(grid, rows, cols)
-    keep, spacing = thin(ax, centres, every, _CLOSEST, _LONGEST)
-    draw_at(ax, np.where(keep, centres, np.nan), heading_on(frame, grid), spacing, result, style)
+def draw_all(grounds: Sequence[Ground], results: list[xr.Dataset], style: Style, key: Key) -> Key:
+    for ground, result in zip(grounds, results, strict=True):
+        _draw_panel(ground.places(_CLOSEST, _LONGEST), result, style)
+    return key
 
 
-def heading_on(frame: Frame, grid: Grid) -> Heading:
-    rows, cols = np.indices(grid.shape).astype(float)
-    return lambda drawn, azimuth: frame.heading(grid, rows[drawn], cols[drawn], azimuth)
-
-
-def draw_at(
-    ax: Axes, centres: np.ndarray, along: Heading, spacing: float, result: xr.Dataset, style: Style
-) -> None:
-    """The mark of each estimate whose centre is not NaN, with `spacing` points of room."""
+def _draw_panel(places: Places, result: xr.Dataset, style: Style) -> None:
+    ax, centres, spacing = places.ax, places.centres, places.room
     kinds, keep = Kinds.of(result), np.isfinite(centres)
     width = min(0.19 * spacing, 1.1 + 0.055 * spacing)
 
     if (drawn := keep & kinds.directed).any():
-        heading = along(drawn, result["azimuth"].to_numpy()[drawn])
+        heading = places.along(drawn, result["azimuth"].to_numpy()[drawn])
         length = np.full(drawn.sum(), 0.9 * spacing)
         if style.strength is not None:
             strength = np.ma.filled(style.strength(result["ratio"].to_numpy()[drawn], clip=True), 0)

@@ -1,5 +1,8 @@
 """The axes of a map: the ground that they show, and their size on the page."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -10,6 +13,12 @@ from direg_geo.geometry.grid.globe import unit_vectors
 from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.plot import frames, marks, panels, text
 from direg_geo.plot.frames import Frame
+from direg_geo.plot.grounds import WindowGround
+from direg_geo.plot.key import Key
+from direg_geo.plot.options import PlotOptions
+from direg_geo.plot.outlines import add_outlines
+from direg_geo.plot.page import Page
+from direg_geo.plot.tables import Arrangement
 
 Points = tuple[Floats, Floats]  # longitude and latitude, or x and y with no georeference
 
@@ -60,9 +69,45 @@ def _plain_aspect(extent: tuple[float, float, float, float], frame: Frame) -> fl
     return 1.0 if 0.1 < shape < 10 else shape / np.clip(shape, 0.5, 2)
 
 
-def new_axes(
-    grid: Grid, outline: Points, parts: list[panels.Panel], key_height: float
-) -> list[Axes]:
+class MapPage(Page):
+    """A page of maps that show `outline`, each with the `Frame` to draw in.
+
+    `grid` is that of the windows, or else a raster over the regions, whose axes `raster` names.
+    """
+
+    def __init__(
+        self,
+        options: PlotOptions,
+        grid: Grid,
+        outline: Points,
+        parts: list[panels.Panel],
+        notes: Sequence[str] = (),
+        raster: xr.Dataset | None = None,
+    ) -> None:
+        plan = _arrangement(grid, outline, parts, options.ax is None)
+        self._grid, self._outline, self._of_windows = grid, outline, raster is None
+        super().__init__(options, plan, parts, notes, grid if self._of_windows else None)
+        named = parts[0].result if raster is None else raster
+        self.frames = [_frame_axes(ax, grid, outline, named) for ax in self.axes]
+        for ax in self.axes if self.own and not grid.georeferenced else ():
+            text.few_plain_ticks(ax)
+
+    def windows(self) -> list[WindowGround]:
+        pairs = zip(self.axes, self.frames, strict=True)
+        return [WindowGround(ax, frame, self._grid, self._options.every) for ax, frame in pairs]
+
+    def finish(self, key: Key) -> Any:
+        axes = super().finish(key)
+        if self._grid.georeferenced:
+            for ax in self.axes if self.own else ():
+                frames.add_graticule(ax, *self._outline, self.scale * text.SMALL)
+            add_outlines(self.axes, self.frames, span_km(self._outline), self._of_windows)
+        return axes
+
+
+def _arrangement(grid: Grid, outline: Points, parts: list[panels.Panel], own: bool) -> Arrangement:
+    if not own:
+        return Arrangement(len(parts), 1, (1, 1))
     frame = Frame()
     if grid.georeferenced:
         frame = Frame(frames.fitting_projection(*outline, frames.central_meridian(grid)))
@@ -76,27 +121,14 @@ def new_axes(
     longest = np.clip(max(grid.shape[1] * columns, grid.shape[0] * rows) / 10, 6, 11)
     longest = max(longest, min(max(4.2, 4.2 * shape) * columns, 11))
     width = min(longest / columns, max(0.85 * longest, 1.6 * rows) / rows * shape)
-    edge = 0.0 if grid.georeferenced else 0.25
-    margins = panels.Margins(
-        left=0.55 + 2 * edge,
-        right=0.55 if frames.is_polar(frame.projection) else 0.4 if columns == 1 else 0.12,
-        below=0.28 + edge,
-        above=0.26 if parts[0].title else 0.0,
-        key=key_height,
-    )
+    spare = frames.graticule_margins(frame.projection, *outline)
     size = (width, width / shape)
-    axes = panels.page(count, columns, size, margins, frame.projection, _LEAST_WIDTH)
-    for ax in axes:
-        if grid.georeferenced:
-            ax.set(xlim=extent[:2], ylim=extent[2:])
-            frames.add_graticule(ax, *outline, size)
-        else:
-            ax.tick_params(labelsize=text.SMALL)
-            text.few_plain_ticks(ax)
-    return axes
+    return Arrangement(
+        count, columns, size, frame.projection, spare=spare, least_width=_LEAST_WIDTH
+    )
 
 
-def frame_axes(ax: Axes, grid: Grid, outline: Points, result: xr.Dataset) -> Frame:
+def _frame_axes(ax: Axes, grid: Grid, outline: Points, result: xr.Dataset) -> Frame:
     """Fix the view, unless the user has, and say how to draw in it."""
     projection = getattr(ax, "projection", None)
     if projection is not None and not grid.georeferenced:
@@ -118,7 +150,7 @@ def frame_axes(ax: Axes, grid: Grid, outline: Points, result: xr.Dataset) -> Fra
         names = ["longitude (degrees east)", "latitude (degrees north)"]
         if not grid.georeferenced:
             names = [text.label_of(result[dim]) for dim in (grid.x, grid.y)]
-        text.name_axes(ax, names, 3, lines=1)
+        text.name_axes(ax, names)
     return frame
 
 

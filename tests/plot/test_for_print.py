@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
+from matplotlib.legend import Legend
 
 from direg_geo.cli import main
 from direg_geo.core.status import Status
@@ -50,6 +51,10 @@ def words(ax):
     return " | ".join(text.get_text().replace("\n", " ") for text in texts)
 
 
+def last_bar(figure):
+    return figure.findobj(lambda artist: hasattr(artist, "_colorbar"))[-1]
+
+
 def redness(mesh, share):
     red, _, blue, _ = mesh.cmap(float(share))
     return red - blue
@@ -80,7 +85,7 @@ def test_the_user_sets_the_colours_and_the_title():
     ax = directions().direg.plot(background=raster(NOISE), title="$x^$", **options)
     for artist in (drawn(ax, "background"), drawn(directions().direg.plot(**options), "strokes")):
         assert (artist.cmap.name, artist.get_clim()) == ("Greys", (-9, 9))
-    assert ax.figure.get_suptitle() == "$x^$" and ax.figure.axes[-1]._colorbar.extend == "neither"
+    assert ax.figure.get_suptitle() == "$x^$" and last_bar(ax.figure)._colorbar.extend == "neither"
     with pytest.raises(ValueError, match="cmap='rainy' is not a colour map"):
         directions().direg.plot(cmap="rainy")
     with pytest.raises(ValueError, match=r"from 5 to 2.*vmin"):
@@ -94,7 +99,7 @@ def test_a_bar_marks_what_it_clips_and_keeps_its_ticks_apart_and_its_units(value
     background = raster(values, long_name="a very long name " * 9, units="kg m-2 s-1")
     figure = directions().direg.plot(background=background).figure
     figure.canvas.draw()
-    bar = figure.axes[-1]
+    bar = last_bar(figure)
     boxes = [label.get_window_extent() for label in bar.get_xticklabels()]
     assert len(boxes) > 1 and not any(a.overlaps(b) for a, b in pairwise(boxes))
     assert bar._colorbar.extend in ("max", "both") and bar.get_xlabel().endswith("kg m⁻² s⁻¹)")
@@ -246,7 +251,7 @@ def test_a_comparison_names_its_two_periods(ellipse):
     }
     ax = ellipse.direg.compare(ellipse).assign_attrs(periods).direg.plot()
     assert "1961 to 1990 against 1991 to 2020" in words(ax)
-    names = [text.get_text().strip() for text in ax.figure.legends[0].get_texts()]
+    names = [text.get_text().strip() for text in ax.figure.findobj(Legend)[0].get_texts()]
     assert names[:2] == ["1961 to 1990", "1991 to 2020"]
 
 

@@ -51,7 +51,7 @@ def test_the_series_show_each_period_and_date_the_step(found):
     assert list(early.get_xdata()) == list(date2num(YEARS[[0, 19]]))
     assert late.get_ydata()[0] == found.period_h[-1]
     assert [text.get_text() for text in axes[0].texts] == ["2001"]
-    assert axes[2].get_xlabel().startswith("1 step (p = ")
+    assert axes[2].texts[0].get_text().startswith("1 step (p = ")
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,7 @@ def test_a_map_colours_each_step_by_its_date(record):
     dates = np.concatenate([discs.get_array() for discs in drawn(ax, "steps")])
     assert len(dates) == mapped.step.sum() > 0
     assert np.ma.median(dates) == date2num(YEARS[20])
-    (tally,) = (one for one in ax.figure.axes if one.get_label() == "steps")
+    (tally,) = ax.figure.findobj(lambda artist: artist.get_label() == "steps")
     assert [bar.get_height() for bar in tally.patches] == list(mapped.step.sum(["y", "x"]))
     assert count_panels(mapped) == 1
     assert len(mapped.isel(x=0, y=0).direg.plot()) == 3
