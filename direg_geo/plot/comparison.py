@@ -58,8 +58,10 @@ def named(result: xr.Dataset, labels: Sequence[str] | None) -> xr.Dataset:
     """
     attrs = dict(result.attrs)
     attrs.pop("replicates", None)
-    if labels is None and {"label", "other_label"} <= set(attrs):
-        labels = [str(attrs["label"]), str(attrs["other_label"])]
+    roles = ["the first", "the second"]  # as the long names call them
+    if {"label", "other_label"} <= set(attrs):
+        roles = [str(attrs["label"]), str(attrs["other_label"])]
+        labels = roles if labels is None else labels
     periods = [caption.period_of(attrs, prefix) for prefix in _COLOURS]
     first, second = (caption.field_name(attrs, prefix) or "the field" for prefix in _COLOURS)
     alike = first.lower() == second.lower()
@@ -73,11 +75,10 @@ def named(result: xr.Dataset, labels: Sequence[str] | None) -> xr.Dataset:
     subject = "Correlation ellipses" if "length_along" in result else "Smooth axes"
     attrs |= {caption.SUBJECT: subject, "anomalies": 0}
     result = result.drop_attrs(deep=False).assign_attrs(attrs).copy()
+    role = re.compile(rf"(?<= of )({'|'.join(map(re.escape, roles))})(?= over | less |, at |$)")
     for variable in result.data_vars.values() if names != _UNNAMED else ():
         if words := variable.attrs.get("long_name"):
-            variable.attrs["long_name"] = re.sub(
-                r"\bthe (first|second)\b", lambda found: names[_UNNAMED.index(found[1])], words
-            )
+            variable.attrs["long_name"] = role.sub(lambda old: names[roles.index(old[0])], words)
     return result
 
 

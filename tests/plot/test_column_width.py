@@ -148,11 +148,15 @@ def test_a_tight_crop_keeps_the_key_and_a_neighbour_keeps_its_place():
 
 @pytest.mark.parametrize("how", ["map", "shaded", "field"])
 def test_labels_replace_first_and_second_and_stay_literal(how, monkeypatch):
-    result = one_window("comparison_map.nc") if how == "field" else saved("comparison_map.nc")
-    before, labels = result.copy(deep=True), (r"_Total $\x$", r"the E\1")
-    recorded = result.assign_attrs(label="model", other_label="gauges")
-    for names, given in ((labels, labels), (("model", "gauges"), None)):
-        figure = recorded.direg.plot(labels=given, shaded=how == "shaded").figure
+    one = saved("ellipse.nc" if how == "field" else "ellipse_map.tif")
+    labels, recorded = (r"_Total $\x$", r"the E\1"), ("model", "gauges")
+    result = one.direg.compare(one, labels=recorded)
+    before = result.copy(deep=True)
+    for each, given in ((result, labels), (result, None), (one.direg.compare(one), labels)):
+        names, figure = (
+            given or recorded,
+            each.direg.plot(labels=given, shaded=how == "shaded").figure,
+        )
         words = [one.get_text().replace("\n", " ") for one in drawn_words(figure, monkeypatch)]
         assert " against ".join(names) in figure.get_suptitle().replace("\n", " ")
         assert sum(names[1] in one for one in words) == (3 if how == "field" else 2)
