@@ -99,6 +99,8 @@ def _of_one(one: xr.Dataset, name: str) -> list[str]:
         lines = [f"{name} {'is smoothest' if paper else 'changes least'} along an axis {way}."]
     if significant is not None:
         lines += [f"The direction is {'' if significant else 'not '}significant{test}."]
+    elif "anisotropic" not in values and "p_value" not in values and "length_along" not in values:
+        lines += ["Any field has a best axis, and detect() tests whether it is significant."]
     if paper:
         exponents = {"h_along": "Hurst exponent along the axis", "h_across": "Across it"}
         return [*lines, *phrases.figures(one, exponents), "The paper's method gives no intervals."]

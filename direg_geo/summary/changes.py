@@ -49,13 +49,15 @@ def answer(result: xr.Dataset, shape: Arrangement) -> list[str]:
     if more := record["steps"][_MOST_DATES:]:
         steps += f", and on {len(more)} more dates"
     span = f"from {clipped(dates[0])} to {clipped(dates[-1])}"
-    test = p_in_words(record["p_step"])
+    test, whose = p_in_words(record["p_step"]), "It"
     if not steps and record["p_step"] < result.attrs.get("level", 0):
-        test = ", though the whole record has one" + test  # a span of it was selected
+        # A span was selected, and the tests are still those of all the dates.
+        test, whose = f", though the whole record has one{test}", "The whole record"
     trend = "a trend" if record["trend"] else "no significant trend"
+    trend += " apart from the steps" * bool(steps)
     return [
         f"{opening} {f'steps in {steps}' if steps else f'has no significant step {span}'}{test}.",
-        f"It has {trend}{' apart from the steps' * bool(steps)}{p_in_words(record['p_trend'])}.",
+        f"{whose} has {trend}{p_in_words(record['p_trend'])}.",
     ]
 
 

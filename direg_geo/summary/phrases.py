@@ -25,6 +25,7 @@ from direg_geo.summary.wording import (
     units_of,
 )
 
+_LENGTHS = ("length_along", "length_across")
 _MOST_NAMED = 5  # labels in one sentence
 
 
@@ -54,7 +55,7 @@ def p_of(one: xr.Dataset, p_name: str, flag: str) -> str:
 
 def amount(value: float, variable: xr.DataArray, form: str | None = None) -> str:
     """With the variable's units."""
-    units = clipped(units_of(variable))
+    units = clipped(units_of(variable)) or "grid units" * (variable.name in _LENGTHS)
     return f"{value:{form or three_digits(abs(value))}}{' ' * (units not in ('', '°'))}{units}"
 
 
@@ -89,7 +90,7 @@ def figures(result: xr.Dataset, named: dict[str, str], among: NDArray | None = N
     lines = []
     for name in filter(result.data_vars.__contains__, named):
         form = {"°": ".1f", "": ".2f"}.get(units_of(result[name]))
-        form = None if name.startswith("length_a") else form  # in a grid's own units, or none
+        form = None if name in _LENGTHS else form
         words = stated(result, name, form) if among is None else spread(result, name, among, form)
         lines += [f"{named[name]}: {words}."] * (words != "unknown")
     return lines

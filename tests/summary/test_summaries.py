@@ -63,6 +63,8 @@ def test_an_axis_that_is_not_significant_is_not_the_answer():
     none = one.assign(anisotropic=False, p_value=0.4, angle_se=0.907)
     assert said(none).startswith("air_temperature has no significant direction (p = 0.4).")
     assert "any direction" in said(none)
+    assert "detect() tests" in said(one.drop_vars(["anisotropic", "p_value"]))
+    assert "before false discoveries" in said(one.assign(anisotropic=False))
 
 
 def test_a_map_is_counted_wherever_its_dimensions_lie():
