@@ -42,13 +42,13 @@ def draw_comparison(result: xr.Dataset, options: PlotOptions) -> Any:
         return _draw_maps(result, options)
     parts = panels.split(result, result["azimuth"].dims)
     plan = Arrangement(len(parts), panels.columns_of(parts, 1), (_PANEL, _PANEL))
-    page = Page(options, plan, parts, [INTERVALS])
+    page = Page(options, plan, parts)
     radii = [float(_radii(part.result, prefix)[0]) for part in parts for prefix in _COLOURS]
     reach = 1.12 * float(np.nan_to_num(np.fmax.reduce(radii), nan=1))
     for ax, part in zip(page.axes, parts, strict=True):
         _draw_pair(ax, part.result, reach)
     wedge = Patch(color="0.5", alpha=0.3, linewidth=0, label="95% interval of the axis")
-    return page.finish(Key([*_names(result), wedge]))
+    return page.finish(Key([*_names(result), wedge], title=INTERVALS))
 
 
 def named(result: xr.Dataset, labels: Sequence[str] | None) -> xr.Dataset:

@@ -72,7 +72,7 @@ def draw_evidence(result: xr.Dataset, options: PlotOptions) -> Any:
     columns = each * (panels.columns_for(count, 1.3 * each) if count > 3 or each == 1 else 1)
     side = 3.2 if count == 1 else 2.8
     plan = Arrangement(count * each, columns, (side, side), beside=each)
-    page = Page(options, plan, parts, [INTERVALS] * ("angle_se" in result))
+    page = Page(options, plan, parts)
     axes, each = page.axes, len(page.axes) // count
     if "lag" in main.dims:
         bars = draw_rings(axes, [part.result for part in parts], options.colouring)
@@ -86,7 +86,7 @@ def draw_evidence(result: xr.Dataset, options: PlotOptions) -> Any:
             if each == 2:
                 _draw_curves(axes[2 * i + 1], part.result)
     entries = {one.get_label(): one for ax in axes for one in ax.get_legend_handles_labels()[0]}
-    key = Key([*entries.values()])
+    key = Key([*entries.values()], title=INTERVALS * ("angle_se" in result))
     if options.key:
         page.make_room(key)
         for ax, bar in bars.items():

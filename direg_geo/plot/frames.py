@@ -128,7 +128,8 @@ def _round_degrees(low: float, high: float, inches: float) -> Floats:
     """Multiples of a round step with room for their labels, from well before to well after."""
     span = max(high - low, 1e-6)
     steps = np.r_[np.outer(10.0 ** np.arange(-7, 1), [1, 2, 5]).ravel(), 10, 20, 30, 60]
-    step = steps[min(np.searchsorted(steps, span / np.clip(inches / 0.6, 3, 7)), len(steps) - 1)]
+    most = np.clip(inches / 0.6, min(3, inches / 0.4), 7)
+    step = steps[min(np.searchsorted(steps, span / most), len(steps) - 1)]
     return (step * np.arange((low - span) // step, (high + span) // step + 2)).round(7)
 
 
@@ -149,8 +150,8 @@ def graticule_margins(
     return parallel + 0.06, 0.2, meridian / 2
 
 
-def add_graticule(ax: Any, lon: Floats, lat: Floats, size: float) -> None:
-    """Faint parallels and meridians, labelled on the left and below in type of this size."""
+def add_graticule(ax: Any, lon: Floats, lat: Floats, size: float, free: list[str]) -> None:
+    """Faint parallels and meridians, labelled on the `free` sides in type of this size."""
     inches = panels.inches(ax)
     world = isinstance(ax.projection, ccrs.Robinson)
     polar = is_polar(ax.projection)
@@ -158,7 +159,7 @@ def add_graticule(ax: Any, lon: Floats, lat: Floats, size: float) -> None:
     if polar:
         sides = dict.fromkeys(("left", "right", "bottom"), "x")
     lines = ax.gridlines(
-        draw_labels=sides,
+        draw_labels={side: sides[side] for side in free if side in sides} or False,
         x_inline=False,
         y_inline=polar,
         rotate_labels=False,
@@ -168,7 +169,7 @@ def add_graticule(ax: Any, lon: Floats, lat: Floats, size: float) -> None:
         zorder=1.5,
     )
     if world:
-        _label_rim(ax, lines, size)
+        _label_rim(ax, lines, size, "left" in free)
     else:
         # Across the date line, longitudes run on from 180°.
         lon = min(lon, lon % 360, key=np.ptp)
@@ -183,15 +184,16 @@ def add_graticule(ax: Any, lon: Floats, lat: Floats, size: float) -> None:
     ax.spines["geo"].set_linewidth(0.6)
 
 
-def _label_rim(ax: Any, lines: Any, size: float) -> None:
+def _label_rim(ax: Any, lines: Any, size: float, left: bool) -> None:
     """Cartopy's own labels of parallels can fall across the curved edge of a world map."""
     parallels = [-60, -30, 0, 30, 60]
     lines.ylocator = FixedLocator(parallels)
     middle = ax.projection.proj4_params["lon_0"]
     # A meridian on the rim would have its label out of line.
-    meridians = [lon for lon in range(-120, 181, 60) if (lon - middle) % 360 != 180]
+    step = 60 if panels.inches(ax)[0] > 4 else 120
+    meridians = [lon for lon in range(-120, 181, step) if (lon - middle) % 360 != 180]
     lines.xlocator, edge = FixedLocator(meridians), middle - 179.999
-    for lat in parallels:
+    for lat in parallels * left:
         x, y = ax.projection.transform_point(edge, lat, ax.projection.as_geodetic())
         if not ax.get_ylim()[0] <= y <= ax.get_ylim()[1]:
             continue

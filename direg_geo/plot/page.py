@@ -99,9 +99,11 @@ class Page:
         pairs = zip(self.axes, self._free, strict=True)
         margins: Floats = np.array([self._dress(ax, free) for ax, free in pairs])
         if self.own:
-            margins = np.maximum(margins, np.multiply([*plan.spare, 0], self.scale))
-            margins += 0.09 if self._roomy else EDGE
-            table, size = PanelTable(plan, plan.columns, margins), np.array(plan.size)
+            spare = np.multiply([*plan.spare, 0], self.scale)
+            # At a given size, maps share the labels of the first column and the last row.
+            margins = np.maximum(margins, spare * [self._roomy, self._roomy, 1, 1])
+            margins, outer = margins + (0.09 if self._roomy else EDGE), spare[:2] + EDGE
+            table, size = PanelTable(plan, plan.columns, margins, outer), np.array(plan.size)
             width = figsize[0] if figsize else max(table.extent(size)[0], plan.least_width)
             self._width = width - 2 * EDGE
         key = key if self._options.key else Key()
@@ -110,7 +112,7 @@ class Page:
             least = [
                 _GRIDLINES * (wrapped.height > 0 and hasattr(ax, "projection")) for ax in self.axes
             ]
-            margins[:, 1] = np.maximum(margins[:, 1], least)
+            margins[:, 1] = np.maximum(margins[:, 1] + EDGE, least)
             self._squeeze.margins, self._squeeze.key = margins, wrapped.height
             self._squeeze.keeps_in = wrapped.height > 0 or any(map(text.notes_on, self.axes))
             for ax in self.axes:
@@ -119,7 +121,7 @@ class Page:
         heading = sum(height for _, _, height in self._heading_lines())
         taken = heading + wrapped.height + 2 * EDGE + 0.06 * self._roomy
         if figsize is not None:
-            table, size = fit_table(plan, margins, figsize, taken)
+            table, size = fit_table(plan, margins, outer, figsize, taken)
             try:
                 check_size(size, figsize)
             except ValueError:
@@ -133,7 +135,7 @@ class Page:
         for ax, left, foot in zip(self.axes, lefts, height - top - heading - feet, strict=True):
             ax.set_position(np.divide([left, foot, *size], [width, height] * 2))
             ax.set_in_layout(True)  # or a tight crop would pass over it
-        return wrapped, margins[:, 1], top
+        return wrapped, np.maximum(margins[:, 1], outer[1]), top
 
     def _dress(self, ax: Any, free: float) -> Floats:
         """Size and wrap the words round axes. Returns their inches left, below, right and above."""
@@ -145,7 +147,7 @@ class Page:
             self._wrap(bar.yaxis.label, inches[1] + 0.25, small)
         if title := self._titles.get(ax):
             size = self.scale * (text.NORMAL + 1)
-            words = text.fit(title, free, size, lines=2 if self.own else 4)
+            words = text.fit(title, free, size, lines=4)
             ax.set_title(
                 words, fontsize=size, pad=self._plan.title_pad * self.scale, **text.LITERAL
             )

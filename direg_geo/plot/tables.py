@@ -10,7 +10,7 @@ from direg_geo.core.arguments import arg
 from direg_geo.geometry.grid.axis import Floats
 
 _NARROWEST, _SMALLEST = 1.9, 0.3  # of panels that stay side by side, and of any that can be read
-_NEARLY = 0.75  # of the largest size, which a shorter figure need only reach
+_NEARLY = 0.65  # of the largest size, which a shorter figure need only reach
 _FULL_PAGE, _LOWEST = 9.0, 0.8  # a chosen height passes the first only to give each row the second
 
 
@@ -31,9 +31,12 @@ class Arrangement:
 
 
 class PanelTable:
-    """Axes in so many columns. `margins` holds what each needs left, below, right and above."""
+    """Axes in so many columns. `margins` holds what each needs left, below, right and above.
 
-    def __init__(self, plan: Arrangement, columns: int, margins: Floats) -> None:
+    The first column and the last row have at least the `outer` margins.
+    """
+
+    def __init__(self, plan: Arrangement, columns: int, margins: Floats, outer: Floats) -> None:
         panel, within = np.divmod(np.arange(plan.count), plan.stacked)
         self.plan, self._column = plan, panel % columns
         self._row = panel // columns * plan.stacked + within
@@ -42,6 +45,7 @@ class PanelTable:
             np.array([side[index == i].max() for i in range(index.max() + 1)])
             for side, index in zip(margins.T, [self._column, self._row] * 2, strict=True)
         )
+        self._left[0], self._below[-1] = np.maximum([self._left[0], self._below[-1]], outer)
         self._margins = np.array([sum(self._left + self._right), sum(self._below + self._above)])
 
     def extent(self, size: Any) -> Floats:
@@ -68,7 +72,11 @@ class PanelTable:
 
 
 def fit_table(
-    plan: Arrangement, margins: Floats, figsize: tuple[float, float | None], taken: float
+    plan: Arrangement,
+    margins: Floats,
+    outer: Floats,
+    figsize: tuple[float, float | None],
+    taken: float,
 ) -> tuple[PanelTable, Floats]:
     """The table and the size of its axes, on a figure of which heading and key have `taken` some.
 
@@ -77,7 +85,7 @@ def fit_table(
     """
     width, height = figsize
     counts = range(ceil(plan.count / plan.stacked), 0, -1)
-    tables = [PanelTable(plan, n, margins) for n in counts if n == 1 or n % plan.beside == 0]
+    tables = [PanelTable(plan, n, margins, outer) for n in counts if n == 1 or n % plan.beside == 0]
 
     def size_of(table: PanelTable) -> Floats:
         if height is not None:

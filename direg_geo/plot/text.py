@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import xarray as xr
@@ -74,10 +74,12 @@ def fit(text: object, inches: float, size: float = NORMAL, lines: int = 2) -> st
         if letters <= _FEWEST or width(wrapped, size) <= inches:
             break
         letters = min(letters, max(map(len, wrapped.split("\n")))) - 1
-    # The same words on as many lines, but even ones, so that no word is left alone.
+    # The same words on as many lines, broken at a comma or else evenly, to leave no word alone.
     count = wrapped.count("\n") + 1
     shorter = range(max(len(wrapped) // count, _FEWEST), letters) if count > 1 else ()
-    even = (_wrap(whole, n, count) for n in shorter)
+    even = chain(
+        [whole.replace(", ", ",\n", 1)] * (count == 2), (_wrap(whole, n, count) for n in shorter)
+    )
     same = (one for one in even if one.split() == wrapped.split() and width(one, size) <= inches)
     return next(same, wrapped)
 

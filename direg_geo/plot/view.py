@@ -1,6 +1,7 @@
 """The axes of a map: the ground that they show, and their size on the page."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -99,8 +100,11 @@ class MapPage(Page):
     def finish(self, key: Key) -> Any:
         axes = super().finish(key)
         if self._grid.georeferenced:
-            for ax in self.axes if self.own else ():
-                frames.add_graticule(ax, *self._outline, self.scale * text.SMALL)
+            boxes = np.array([ax.bbox.extents[:3] for ax in self.axes]) * [1, 1, -1]
+            outer = np.isclose(boxes, boxes.min(axis=0)) | self._roomy
+            for ax, flags in zip(self.axes, outer, strict=True) if self.own else ():
+                sides = list(compress(("left", "bottom", "right"), flags))
+                frames.add_graticule(ax, *self._outline, self.scale * text.SMALL, sides)
             add_outlines(self.axes, self.frames, span_km(self._outline), self._of_windows)
         return axes
 

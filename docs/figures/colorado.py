@@ -54,7 +54,7 @@ def main(data):
     print("gauges against PRISM, p:", *(f"{a.direg.compare(b).p_value:.2f}" for a, b in pairs))
     figure, panels = plt.subplots(1, 2, figsize=(8, 4.2), layout="constrained")
     for ax, name in zip(panels, ("gauges", "PRISM"), strict=True):
-        results[name][-1].direg.plot(ax=ax, key=name == "PRISM")
+        results[name][-1].direg.plot(ax=ax)
         ax.set_title(name)
     panels[1].set(xlim=panels[0].get_xlim(), ylim=panels[0].get_ylim())
     figure.text(0.995, 0, CREDIT, ha="right", va="top", size=6.5, color="0.4")

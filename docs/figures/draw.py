@@ -84,6 +84,9 @@ def prism(folder):
     save(whole.direg.plot(title=title)[0].figure, "evidence.png", credit=CREDIT)
     lengths = rain.direg.correlation_length(window=32, step=8)
     save(lengths.direg.plot().figure, "prism_ellipses.png", dpi=130, credit=CREDIT)
+    save(lengths.direg.plot(shaded=True).figure, "prism_shaded.png", dpi=110, credit=CREDIT)
+    column = lengths.direg.plot(shaded=True, figsize=(3.35, None)).figure
+    save(column, "prism_column.png", dpi=150, credit="Data: PRISM Group, Oregon State University")
     # A scale needs a field of twice its size.
     sierra = direg_geo.open_stack(folder, bbox=WHOLE_SIERRA)
     by_scale = sierra.direg.detect(scale=[f"{km}km" for km in SCALES], anomalies=True)

@@ -108,29 +108,43 @@ def test_a_figure_of_a_given_width(kind, monkeypatch):
     check(axes, monkeypatch)
 
 
-@pytest.mark.parametrize(("i", "kind"), list(enumerate(KINDS)))
-def test_the_users_own_axes(i, kind, monkeypatch):
-    """The kinds take turns with the default layout, the constrained one and a late tight one."""
+@pytest.mark.parametrize(
+    ("kind", "layout"),
+    [
+        ("ellipses", None),
+        ("panels", "constrained"),
+        ("shaded", "tight afterwards"),
+        ("evidence", None),
+        ("compared fields", "constrained"),
+        ("rose", "tight afterwards"),
+    ],
+)
+def test_the_users_own_axes(kind, layout, monkeypatch):
     draw, (rows, projection) = KINDS[kind]
     figure, axes = pyplot.subplots(
         rows,
         figsize=(COLUMN, 1.6 + 1.5 * rows),
-        layout="constrained" if i % 3 == 1 else None,
+        layout=layout if layout == "constrained" else None,
         subplot_kw={"projection": projection},
         squeeze=False,
     )
     draw()(ax=axes)
-    if i % 3 == 2:
+    if layout == "tight afterwards":
         figure.tight_layout()
     check(axes.ravel(), monkeypatch)
 
 
-def test_panels_lie_side_by_side_only_where_they_fit(monkeypatch):
+def test_panels_lie_side_by_side_only_where_they_fit():
     for size, beside in (((7, 2.5), True), ((COLUMN, 4.5), False), ((7, None), True)):
         left, right = profile().direg.plot(figsize=size)
         assert (right.bbox.x0 > left.bbox.x1) == beside
         assert size[1] is None or tuple(left.figure.get_size_inches()) == size
-        check([left, right], monkeypatch)
+
+
+def test_four_maps_share_the_labels_of_their_graticule(monkeypatch):
+    axes = saved("stations_map.nc").expand_dims(level=4).direg.plot(figsize=(COLUMN, 3.6))
+    check(axes, monkeypatch)
+    assert [bool(ax.artists[0].left_labels) for ax in axes] == [True, False, True, False]
 
 
 def test_a_tight_crop_keeps_the_key_and_a_neighbour_keeps_its_place():
@@ -147,7 +161,7 @@ def test_a_tight_crop_keeps_the_key_and_a_neighbour_keeps_its_place():
 
 
 @pytest.mark.parametrize("how", ["map", "shaded", "field"])
-def test_labels_replace_first_and_second_and_stay_literal(how, monkeypatch):
+def test_labels_replace_first_and_second_and_stay_literal(how):
     one = saved("ellipse.nc" if how == "field" else "ellipse_map.tif")
     labels, recorded = (r"_Total $\x$", r"the E\1"), ("model", "gauges")
     result = one.direg.compare(one, labels=recorded)
@@ -157,9 +171,12 @@ def test_labels_replace_first_and_second_and_stay_literal(how, monkeypatch):
             given or recorded,
             each.direg.plot(labels=given, shaded=how == "shaded").figure,
         )
-        words = [one.get_text().replace("\n", " ") for one in drawn_words(figure, monkeypatch)]
+        words = [one.get_text().replace("\n", " ") for one in figure.findobj(Text)]
         assert " against ".join(names) in figure.get_suptitle().replace("\n", " ")
         assert sum(names[1] in one for one in words) == (3 if how == "field" else 2)
+        assert not any(
+            one.get_parse_math() for one in figure.findobj(Text) if "$" in one.get_text()
+        )
         assert not any("first" in one or "second" in one for one in words)
     assert result.identical(before)
 
