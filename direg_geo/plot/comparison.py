@@ -21,7 +21,7 @@ from direg_geo.plot.key import Key, SizeSample
 from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.page import Page
 from direg_geo.plot.strokes import add_strokes
-from direg_geo.plot.tables import Arrangement
+from direg_geo.plot.tables import PagePlan
 from direg_geo.plot.thinning import check_every
 
 _COLOURS = {"": ALONG, "other_": ACROSS}  # by the prefix of each result's variables
@@ -41,7 +41,7 @@ def draw_comparison(result: xr.Dataset, options: PlotOptions) -> Any:
     if panels.is_map(result):
         return _draw_maps(result, options)
     parts = panels.split(result, result["azimuth"].dims)
-    plan = Arrangement(len(parts), panels.columns_of(parts, 1), (_PANEL, _PANEL))
+    plan = PagePlan(len(parts), panels.columns_of(parts, 1), (_PANEL, _PANEL))
     page = Page(options, plan, parts)
     radii = [float(_radii(part.result, prefix)[0]) for part in parts for prefix in _COLOURS]
     reach = 1.12 * float(np.nan_to_num(np.fmax.reduce(radii), nan=1))

@@ -17,7 +17,7 @@ from direg_geo.plot.arrows import speed_units
 from direg_geo.plot.key import Key
 from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.page import Page
-from direg_geo.plot.tables import Arrangement
+from direg_geo.plot.tables import PagePlan
 
 _INTERVAL = 1.96  # standard errors, which are already widened for their degrees of freedom
 _COLOURS = ["#0072b2", "#009e73", "#d55e00", "#e69f00", "#cc79a7", "#56b4e9"]  # Okabe and Ito's
@@ -35,7 +35,7 @@ def draw_compass(result: xr.Dataset, options: PlotOptions) -> Any:
     parts = panels.split(result, heading.dims)
     if options.ax is not None:
         _check_polar(*panels.given_axes(options.ax, 1))
-    plan = Arrangement(1, 1, (_SIDE, _SIDE), "polar", title_pad=20)
+    plan = PagePlan(1, 1, (_SIDE, _SIDE), "polar", title_pad=20)
     page = Page(options, plan, [replace(part, title="") for part in parts])
     (ax,) = page.axes
     colours = _COLOURS if len(parts) <= len(_COLOURS) else _many_colours(len(parts))

@@ -28,7 +28,7 @@ from direg_geo.plot.key import Key
 from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.page import Page
 from direg_geo.plot.rings import draw_rings, label_lags, surface_colours
-from direg_geo.plot.tables import Arrangement
+from direg_geo.plot.tables import PagePlan
 from direg_geo.plot.text import note
 
 _LAGS = ("lag_y", "lag_x")
@@ -71,7 +71,7 @@ def draw_evidence(result: xr.Dataset, options: PlotOptions) -> Any:
     each = 2 if evidence and "angle" in result else 1
     columns = each * (panels.columns_for(count, 1.3 * each) if count > 3 or each == 1 else 1)
     side = 3.2 if count == 1 else 2.8
-    plan = Arrangement(count * each, columns, (side, side), beside=each)
+    plan = PagePlan(count * each, columns, (side, side), beside=each)
     page = Page(options, plan, parts)
     axes, each = page.axes, len(page.axes) // count
     if "lag" in main.dims:

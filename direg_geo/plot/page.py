@@ -17,7 +17,7 @@ from direg_geo.plot import caption, panels, text
 from direg_geo.plot.key import Key, WrappedKey
 from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.room import EDGE, Squeeze, Underneath
-from direg_geo.plot.tables import Arrangement, PanelTable, check_size, fit_table
+from direg_geo.plot.tables import PagePlan, PanelTable, check_size, fit_table
 
 _NARROW, _SMALLER = 5.0, 0.8  # inches, below which all type shrinks by this: 8 points to 6.4
 _GRIDLINES = 0.18  # inches under the user's map, for the labels of gridlines that they add later
@@ -33,7 +33,7 @@ class Page:
     def __init__(
         self,
         options: PlotOptions,
-        plan: Arrangement,
+        plan: PagePlan,
         parts: Sequence[panels.Panel],
         notes: Sequence[str] = (),
         grid: Grid | None = None,
@@ -46,7 +46,7 @@ class Page:
                 for _ in range(plan.count)
             ]
             self._width = (options.figsize or [plan.least_width])[0] - 2 * EDGE
-            self._free = np.full(plan.count, plan.size[0] + 0.3)
+            self._free: Floats = np.full(plan.count, plan.size[0] + 0.3)
         else:
             self.axes = panels.given_axes(options.ax, *{plan.count, plan.count // plan.beside})
             self._squeeze = Squeeze(self.axes)
@@ -102,7 +102,8 @@ class Page:
             spare = np.multiply([*plan.spare, 0], self.scale)
             # At a given size, maps share the labels of the first column and the last row.
             margins = np.maximum(margins, spare * [self._roomy, self._roomy, 1, 1])
-            margins, outer = margins + (0.09 if self._roomy else EDGE), spare[:2] + EDGE
+            margins += 0.09 if self._roomy else EDGE
+            outer = spare[:2] + EDGE
             table, size = PanelTable(plan, plan.columns, margins, outer), np.array(plan.size)
             width = figsize[0] if figsize else max(table.extent(size)[0], plan.least_width)
             self._width = width - 2 * EDGE

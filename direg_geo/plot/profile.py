@@ -17,7 +17,7 @@ from direg_geo.plot.key import Key
 from direg_geo.plot.marks import GREY, Kinds
 from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.page import Page
-from direg_geo.plot.tables import Arrangement
+from direg_geo.plot.tables import PagePlan
 
 _LEAST_SPAN = 30.0  # degrees on the axis, so that a steady azimuth looks steady
 # Of the firm, the doubtful and the undirected.
@@ -36,9 +36,7 @@ def draw_profile(result: xr.Dataset, options: PlotOptions) -> Any:
     each = 2 if "ratio" in result else 1
     columns = each * (panels.columns_for(count, 1.5 * each) if count > 4 else 1)
     size = (3.3, 2.6 if count == 1 else 1.7)
-    page = Page(
-        options, Arrangement(count * each, columns, size, beside=each, stretches=True), parts
-    )
+    page = Page(options, PagePlan(count * each, columns, size, beside=each, stretches=True), parts)
     axes = page.axes
     each = len(axes) // count
     margins = marks.pooled(results, map(_azimuth_margin, results))

@@ -58,7 +58,7 @@ class Squeeze:
         self.figure: Any = axes[0].figure if shared else axes[0].figure.figure
         self._axes, self._figures = list(axes), [ax.figure for ax in axes]
         self._earlier: list[Any] = [ax.get_axes_locator() for ax in axes]
-        self.margins = np.zeros((len(axes), 4))  # inches left, below, right and above
+        self.margins: Floats = np.zeros((len(axes), 4))  # inches left, below, right and above
         self.key = 0.0  # inches under them all
         self.keeps_in = False  # whether the gaps below and to the right are left to neighbours
         for ax in axes:

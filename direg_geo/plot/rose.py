@@ -13,7 +13,7 @@ from direg_geo.plot.key import Key
 from direg_geo.plot.marks import STRENGTH, Kinds
 from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.page import Page
-from direg_geo.plot.tables import Arrangement
+from direg_geo.plot.tables import PagePlan
 
 _PETALS = 18  # in half a turn
 _RATIOS = (1, 1.25, 1.5, 2, 3, np.inf)
@@ -27,7 +27,7 @@ def draw_rose(result: xr.Dataset, options: PlotOptions) -> Any:
     result = result[[name for name in wanted if name in result]]
     parts = panels.split(result, [dim for dim in result["azimuth"].dims if dim not in raster])
     side = 3.6 if len(parts) == 1 else 2.4
-    plan = Arrangement(len(parts), panels.columns_of(parts, 1), (side, side), "polar", title_pad=20)
+    plan = PagePlan(len(parts), panels.columns_of(parts, 1), (side, side), "polar", title_pad=20)
     given = [] if options.ax is None else panels.given_axes(options.ax, len(parts))
     if any(one.name != "polar" for one in given):
         raise ValueError(

@@ -25,7 +25,7 @@ from direg_geo.plot.key import Key
 from direg_geo.plot.marks import GREY, Kinds
 from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.page import Page
-from direg_geo.plot.tables import Arrangement
+from direg_geo.plot.tables import PagePlan
 
 MANY_GROUPS = 6  # from which a series is the default
 _COLUMNS = 4
@@ -87,7 +87,7 @@ def draw_series(result: xr.Dataset, dim: Hashable, options: PlotOptions) -> Any:
     notes = [_sizes_in_words(result)]
     if "group_size" in result.coords:  # which differs along the series
         parts = [replace(part, result=part.result.drop_vars("group_size")) for part in parts]
-    page, key = Page(options, _arrangement(parts, len(rows)), parts, notes), Key(_entries(results))
+    page, key = Page(options, _plan_for(parts, len(rows)), parts, notes), Key(_entries(results))
     page.make_room(key)
     table = np.array(page.axes, dtype=object).reshape(len(parts), len(rows))
     for (row, names), alike in zip(rows.items(), table.T, strict=True):
@@ -110,10 +110,10 @@ def _sizes_in_words(result: xr.Dataset) -> str:
     return f"{' to '.join(ends)} in each group" if sizes.ndim else ""
 
 
-def _arrangement(parts: list[panels.Panel], rows: int) -> Arrangement:
+def _plan_for(parts: list[panels.Panel], rows: int) -> PagePlan:
     """The axes are in the order of the parts, each from its top row down."""
     columns = ceil(len(parts) / ceil(len(parts) / _COLUMNS))
-    return Arrangement(
+    return PagePlan(
         len(parts) * rows,
         columns,
         (6.0 if columns == 1 else 3.4, 1.3),

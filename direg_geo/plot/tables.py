@@ -15,7 +15,7 @@ _FULL_PAGE, _LOWEST = 9.0, 0.8  # a chosen height passes the first only to give 
 
 
 @dataclass(frozen=True)
-class Arrangement:
+class PagePlan:
     """The axes of a picture, as they lie where the figure may have any size."""
 
     count: int
@@ -36,7 +36,7 @@ class PanelTable:
     The first column and the last row have at least the `outer` margins.
     """
 
-    def __init__(self, plan: Arrangement, columns: int, margins: Floats, outer: Floats) -> None:
+    def __init__(self, plan: PagePlan, columns: int, margins: Floats, outer: Floats) -> None:
         panel, within = np.divmod(np.arange(plan.count), plan.stacked)
         self.plan, self._column = plan, panel % columns
         self._row = panel // columns * plan.stacked + within
@@ -72,7 +72,7 @@ class PanelTable:
 
 
 def fit_table(
-    plan: Arrangement,
+    plan: PagePlan,
     margins: Floats,
     outer: Floats,
     figsize: tuple[float, float | None],

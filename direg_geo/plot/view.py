@@ -19,7 +19,7 @@ from direg_geo.plot.key import Key
 from direg_geo.plot.options import PlotOptions
 from direg_geo.plot.outlines import add_outlines
 from direg_geo.plot.page import Page
-from direg_geo.plot.tables import Arrangement
+from direg_geo.plot.tables import PagePlan
 
 Points = tuple[Floats, Floats]  # longitude and latitude, or x and y with no georeference
 
@@ -85,7 +85,7 @@ class MapPage(Page):
         notes: Sequence[str] = (),
         raster: xr.Dataset | None = None,
     ) -> None:
-        plan = _arrangement(grid, outline, parts, options.ax is None)
+        plan = _plan_for(grid, outline, parts, options.ax is None)
         self._grid, self._outline, self._of_windows = grid, outline, raster is None
         super().__init__(options, plan, parts, notes, grid if self._of_windows else None)
         named = parts[0].result if raster is None else raster
@@ -109,9 +109,9 @@ class MapPage(Page):
         return axes
 
 
-def _arrangement(grid: Grid, outline: Points, parts: list[panels.Panel], own: bool) -> Arrangement:
+def _plan_for(grid: Grid, outline: Points, parts: list[panels.Panel], own: bool) -> PagePlan:
     if not own:
-        return Arrangement(len(parts), 1, (1, 1))
+        return PagePlan(len(parts), 1, (1, 1))
     frame = Frame()
     if grid.georeferenced:
         frame = Frame(frames.fitting_projection(*outline, frames.central_meridian(grid)))
@@ -127,9 +127,7 @@ def _arrangement(grid: Grid, outline: Points, parts: list[panels.Panel], own: bo
     width = min(longest / columns, max(0.85 * longest, 1.6 * rows) / rows * shape)
     spare = frames.graticule_margins(frame.projection, *outline)
     size = (width, width / shape)
-    return Arrangement(
-        count, columns, size, frame.projection, spare=spare, least_width=_LEAST_WIDTH
-    )
+    return PagePlan(count, columns, size, frame.projection, spare=spare, least_width=_LEAST_WIDTH)
 
 
 def _frame_axes(ax: Axes, grid: Grid, outline: Points, result: xr.Dataset) -> Frame:
