@@ -19,7 +19,7 @@ from direg_geo.cli.pictures import Picture, draws
 @options.level
 @options.as_json
 @click.option("-o", "--output", type=PATH, help="The result: .nc, .zarr, .tif, .geojson, .csv.")
-@draws("Both ellipses or strokes, marked where they differ.", colours=False)
+@draws("Both ellipses or strokes, marked where they differ.")
 def compare(
     first: Path,
     second: Path,

@@ -39,9 +39,11 @@ class Picture:
     styling: dict[str, Any] = field(default_factory=dict)
 
     def check(self, result: xr.Dataset) -> None:
-        """Refuse too many panels while the result is still lazy."""
-        from direg_geo.plot import MOST_PANELS, count_panels
+        """Refuse too many panels, or shading what is no map, while the result is still lazy."""
+        from direg_geo.plot import MOST_PANELS, check_shaded, count_panels
 
+        if self.styling.get("shaded"):
+            check_shaded(result)
         if (count := count_panels(result)) > MOST_PANELS:
             raise ValueError(
                 f"--plot would need {count} panels, and can draw {MOST_PANELS}. Use fewer groups "

@@ -61,8 +61,8 @@ _VARIABLES: dict[str, tuple[str, str | None]] = {
     "cell_size": ("side of a square with the area of one cell", _LENGTH),
     "change": ("mean squared change on the ellipse of this scale", _SQUARED),
     "distance": ("the scale as a distance", _DISTANCE),
-    "length_along": ("correlation length along the long axis", _DISTANCE),
-    "length_across": ("correlation length across the long axis", _DISTANCE),
+    "length_along": ("correlation length along the major axis", _DISTANCE),
+    "length_across": ("correlation length across the major axis", _DISTANCE),
     "length_along_se": ("standard error of length_along", _DISTANCE),
     "length_across_se": ("standard error of length_across", _DISTANCE),
     "nugget": ("share of the variance that is lost at zero distance", "1"),
@@ -236,10 +236,10 @@ def has_scale(result: xr.Dataset) -> bool:
     return "change" in result.data_vars and "scale" in result.coords
 
 
-def replicates_in_words(count: int, at_stations: bool = False) -> str:
+def replicates_in_words(count: int, at_stations: bool = False, noun: str = "replicates") -> str:
     """What a result was made from, for a title or a report."""
     one = "one field" if at_stations else "one raster"
-    return one if count == 1 else f"{count} replicates"
+    return one if count == 1 else f"{count} {noun}"
 
 
 def window_in_words(attrs: Mapping[Any, Any], times: str = "x") -> str:

@@ -90,10 +90,12 @@ def _settings(result: xr.Dataset, group_sizes: Sequence[int], grid: Grid | None)
     if period := attrs.get(PERIOD, period_of(attrs)):
         parts.append(f"{period} by {attrs['by']}" if "by" in attrs else period)
     each = " in each group" * (len(group_sizes) > 1)
+    dated = period and len(str(attrs.get("replicate_dims", "")).split()) == 1
+    noun = "time steps" if dated else "replicates"
     if len(sizes := sorted(set(group_sizes))) > 1:
-        parts.append(f"{sizes[0]} to {sizes[-1]} replicates{each}")
+        parts.append(f"{sizes[0]} to {sizes[-1]} {noun}{each}")
     elif count := sizes[0] if sizes else attrs.get("replicates"):
-        parts.append(replicates_in_words(count, "stations" in attrs) + each)
+        parts.append(replicates_in_words(count, "stations" in attrs, noun) + each)
     if "stations" in attrs:
         parts.append(f"{attrs['stations']:,} stations")
     cell = _cell_km(result)

@@ -54,7 +54,7 @@ def draw_axis(ax: Axes, result: xr.Dataset, angle: float, reach: float) -> None:
     if np.isnan(angle):
         return
     ends = reach * np.exp(1j * angle) * np.array([-1, 1])
-    name = "long axis" if "length_along" in result else "smooth axis"
+    name = "major axis" if "length_along" in result else "smooth axis"
     ax.plot(ends.real, ends.imag, color=ALONG, linewidth=1.3, gid="axis", label=name)
     if {"variogram", "correlation"} & set(result):
         ax.plot(-ends.imag, ends.real, color=ACROSS, linewidth=0.9, linestyle="--")

@@ -40,9 +40,8 @@ def plot(result: xr.Dataset, options: PlotOptions) -> Any:
             "out; title= sets the heading."
         )
     if options.shaded:
-        result = as_marks(result) if is_motion(result) else result
-        _check_shaded(result, options.background is None and options.every is None and not along)
-        return draw_shaded(result, options)
+        check_shaded(result, options.background is None and options.every is None and not along)
+        return draw_shaded(as_marks(result) if is_motion(result) else result, options)
     plain = options.background is None and options.color is None
     if is_changes(result) and place_dims(result) and not along:
         if not plain or options.every is not None or colouring != Colouring(colouring.cmap):
@@ -119,7 +118,9 @@ def rose(result: xr.Dataset, options: PlotOptions) -> Any:
     return draw_rose(result, options)
 
 
-def _check_shaded(result: xr.Dataset, plain: bool) -> None:
+def check_shaded(result: xr.Dataset, plain: bool = True) -> None:
+    """Refuse what cannot be shaded, without computing a lazy result."""
+    result = as_marks(result) if is_motion(result) else result
     if is_changes(result) or "azimuth" not in result or not (is_map(result) or is_regional(result)):
         raise ValueError(
             f"{arg('shaded', True)} draws a map of axes, lengths, motion or their comparison, and "

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
+from click.testing import CliRunner
 from matplotlib import pyplot
 from matplotlib.text import Text
 
 from direg_geo import open_sample, simulate
+from direg_geo.cli import main
 
 
 @pytest.fixture(autouse=True)
@@ -82,3 +84,12 @@ def test_a_mesh_over_land_and_sea_loses_no_window(shaded):
     figure = mesh.direg.detect(window="1500km").direg.plot(shaded=shaded).figure
     words = " ".join(text.get_text() for text in figure.findobj(Text))
     assert "stations" in words and "drawn" not in words
+
+
+def test_the_commands_shade_a_comparison_and_refuse_a_whole_field(field, lengths, tmp_path):
+    saved, picture = str(lengths.direg.save(tmp_path / "map.nc")), tmp_path / "map.png"
+    shaded = ["--shaded", "--plot", str(picture)]
+    whole = CliRunner().invoke(main, ["angle", str(field.direg.save(tmp_path / "in.nc")), *shaded])
+    assert "estimate with --window or --regions" in whole.output and "azimuth" not in whole.output
+    done = CliRunner().invoke(main, ["compare", saved, saved, *shaded])
+    assert done.exit_code == 0 and picture.stat().st_size

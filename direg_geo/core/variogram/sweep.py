@@ -1,6 +1,6 @@
 """The sums of `plain_sweep.py`, held in vector registers. They are the hottest loop of a map.
 
-What they gain is measured by `benchmarks/tricks.py`, and stated in `docs/scaling.md`.
+What they gain is measured by `benchmarks/tricks.py`, and stated in `docs/measured/speed.md`.
 """
 
 from math import prod
