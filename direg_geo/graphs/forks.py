@@ -4,11 +4,13 @@ A fork waits until the locks are free. Forcing them open in the child would leav
 of a read. `benchmarks/tricks.py` counts the workers that hang without the wait.
 """
 
+import gc
 import os
 import sys
 import threading
 import time
 import warnings
+from functools import cached_property
 from typing import Any
 
 import dask.threaded
@@ -70,3 +72,12 @@ def _start_afresh() -> None:
     _release()
     dask.threaded.default_pool = None
     dask.threaded.pools.clear()
+    if sys.version_info < (3, 12):
+        _unlock_cached_properties()
+
+
+def _unlock_cached_properties() -> None:
+    """Each has a lock in Python 3.11, dask's too. A thread that is gone may hold it."""
+    for each in gc.get_referrers(cached_property, *cached_property.__subclasses__()):
+        if issubclass(type(each), cached_property):
+            vars(each)["lock"] = threading.RLock()

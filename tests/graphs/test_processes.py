@@ -50,3 +50,22 @@ def test_a_fork_that_cannot_wait_any_longer_says_so(monkeypatch):
     with HDF5_LOCK, pytest.warns(RuntimeWarning, match="may hang.*spawn"):
         forks._hold()
     forks._release()
+
+
+def test_a_child_can_use_a_cached_property_that_another_thread_was_working_out():
+    code = """
+import functools, os, signal, threading, direg_geo.graphs.tasks
+inside, release = threading.Event(), threading.Event()
+class Slow:
+    @functools.cached_property
+    def value(self):
+        return inside.is_set() or inside.set() or release.wait(60)
+threading.Thread(target=lambda: Slow().value).start()
+inside.wait(60)
+if not (child := os.fork()):
+    signal.alarm(20)
+    os._exit(not Slow().value)
+release.set()
+print(os.waitpid(child, 0)[1])
+"""
+    assert run_python(code) == ["0"]
