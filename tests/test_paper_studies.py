@@ -23,5 +23,5 @@ def test_the_manual_holds_the_tables_from_real_files(main, real_data, capsys):
     main(["--only", "prism", "reference", "--data", str(real_data)])
     rows = [row for row in capsys.readouterr().out.splitlines() if row.startswith("|")]
     assert len(rows) == 16
-    page = (RECIPE.parents[1] / "docs" / "paper.md").read_text(encoding="utf-8")
+    page = (RECIPE.parents[1] / "docs/measured/paper.md").read_text(encoding="utf-8")
     assert not [row for row in rows if row not in page]
