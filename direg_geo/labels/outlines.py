@@ -35,6 +35,19 @@ def cut_at_date_line(shape: shapely.Geometry) -> shapely.Geometry:
     return _polygons(shapely.union_all([translate(shape, -turn) & world for turn in turns]))
 
 
+def largest_part(shape: shapely.Geometry) -> shapely.Geometry:
+    return max(shapely.get_parts(shape), key=shapely.area)
+
+
+def inner_point(shape: shapely.Geometry) -> complex:
+    """The middle of the largest part, or a place inside it if that is not."""
+    if shape.is_empty:
+        return complex(np.nan, np.nan)
+    part = largest_part(shape)
+    point = part.centroid if part.contains(part.centroid) else part.representative_point()
+    return complex(point.x, point.y)
+
+
 def _polygons(shape: shapely.Geometry) -> shapely.Geometry:
     """Without the stray lines that mending or cutting leaves, and with rims anticlockwise."""
     kept = [shapely.geometry.polygon.orient(part) for part in polygons_in(shape)]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from shapely.affinity import translate
 
 from direg_geo.geometry.grid import Grid, find_grid
-from direg_geo.labels.outlines import cut_at_date_line, has_outlines, outlines_of
+from direg_geo.labels.outlines import cut_at_date_line, has_outlines, inner_point, outlines_of
 from direg_geo.labels.reading import on_globe
 from direg_geo.plot import marks, panels, view
 from direg_geo.plot.frames import Frame, to_page
@@ -135,25 +135,16 @@ def sheets_for(
 
 def _sheet(ax: Axes, frame: Frame, shapes: Any, middle: float) -> _Sheet:
     if not frame.on_globe:
-        return _Sheet(ax, frame, list(shapes), np.array([_inner_point(one) for one in shapes]))
+        return _Sheet(ax, frame, list(shapes), np.array([inner_point(one) for one in shapes]))
     # Counted from the middle of the map, the halves of a region on the date line join again.
     middle = round(middle) if frame.meridian is None else frame.meridian
     shapes = [cut_at_date_line(translate(one, -middle)) for one in shapes]
-    places = np.array([_inner_point(one) for one in shapes]) + middle
+    places = np.array([inner_point(one) for one in shapes]) + middle
     if frame.projection is None:
         return _Sheet(ax, frame, [translate(one, middle) for one in shapes], places)
     source = ccrs.PlateCarree(middle)
     fine = shapely.segmentize(shapes, _LONGEST_EDGE)
     return _Sheet(ax, frame, [frame.projection.project_geometry(s, source) for s in fine], places)
-
-
-def _inner_point(shape: shapely.Geometry) -> complex:
-    """The middle of the largest part, or a place inside it if that is not."""
-    if shape.is_empty:
-        return complex(np.nan, np.nan)
-    part = max(shapely.get_parts(shape), key=shapely.area)
-    point = part.centroid if part.contains(part.centroid) else part.representative_point()
-    return complex(point.x, point.y)
 
 
 def _path(shape: shapely.Geometry) -> Path:

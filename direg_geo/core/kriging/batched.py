@@ -4,12 +4,11 @@ A batch of order n is flat, and entry (i, j) of its lower triangle begins at `en
 A smaller matrix is padded with rows whose diagonal is `VAGUE`, which then affect nothing.
 """
 
-from math import prod
-
 import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, inlined
+from direg_geo.core.jit.alignment import aligned
 from direg_geo.core.jit.lanes import load, store, zeros
 
 LANES = 8
@@ -17,15 +16,9 @@ VAGUE = 1e100
 _ROWS = 4  # factorised together, so that the processor has four independent sums to work on
 
 
-def aligned(*shape: int) -> NDArray:
-    """An empty array that starts on a line of the cache, so that no vector lies across two."""
-    room = np.empty(prod(shape) + LANES)
-    return room[-room.ctypes.data // room.itemsize % LANES :][: prod(shape)].reshape(shape)
-
-
 def workspace(order: int) -> NDArray:
     """Room for a batch of up to this order."""
-    room = aligned((order + _ROWS) * (order + 1) * LANES)
+    room = aligned(((order + _ROWS) * (order + 1) * LANES,), float)
     room[:] = 0
     return room
 

@@ -3,13 +3,13 @@
 What they gain is measured by `benchmarks/tricks.py`, and stated in `docs/measured/speed.md`.
 """
 
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, inlined
+from direg_geo.core.jit.alignment import CACHE_LINE, aligned
 from direg_geo.core.jit.lanes import first, load, positive, store, zeros
 from direg_geo.core.variogram.pairing import SQUARES, SQUARES_OF_ONE_MASK, Pairing, cached_edges
 
@@ -17,7 +17,6 @@ _FLUSH = 32  # rows, at most, between flushes: sums in two stages keep their dig
 _CHUNK = 32  # columns summed at once: four registers, so that no addition waits for the last
 _SPAN = 8  # columns of a window that are added up at once
 _WINDOWS = 16  # windows side by side whose sums are added at once
-_CACHE_LINE = 64  # bytes
 _NEAR = 16  # rows, and chunks a row, whose pairs stay in the fastest cache from lag to lag
 
 
@@ -72,10 +71,10 @@ def _margin(pairing: Pairing, shape: tuple[int, ...], layers: int, parts: int) -
     lags, down, across = len(rows), rows.shape[1], cols.shape[1]
     due = np.zeros((lags, shape[0] + 1), bool)
     due[np.arange(lags)[:, None, None], rows] = True
-    pending = _aligned((-(-shape[1] // _CHUNK), lags, layers, _CHUNK))
+    pending = aligned((-(-shape[1] // _CHUNK), lags, layers, _CHUNK), np.float32)
     pending[...] = 0
     touched = np.tile([shape[1], 0], (lags, 1))
-    band = _aligned((layers, parts, (across + _WINDOWS - 1) & -_WINDOWS))
+    band = aligned((layers, parts, (across + _WINDOWS - 1) & -_WINDOWS), np.float32)
     out = np.zeros(layers * parts**2 * lags * down * across + _WINDOWS, np.float32)
     cols, closed = np.ascontiguousarray(cols.swapaxes(1, 2)), np.zeros(lags, np.int64)
     return _Margin(rows, cols, closed, due, pending, touched, band, out)
@@ -88,21 +87,14 @@ def _pairs(pairing: Pairing, present: NDArray, replicates: int) -> _Pairs:
     lead = int(np.abs(lags[:, 2]).max())
     behind, ahead = -int(lags[:, 0].min(initial=0)), int(lags[:, 0].max(initial=0))
     # An odd number of cache lines, or the replicates would all compete for one place in it.
-    width = (chunks + 2) * _CHUNK + _CACHE_LINE // 4
-    ring = _aligned((min(behind + ahead + 1, ny), replicates + 2 * lead, width))
+    width = (chunks + 2) * _CHUNK + CACHE_LINE // 4
+    ring = aligned((min(behind + ahead + 1, ny), replicates + 2 * lead, width), np.float32)
     ring[:, :lead] = ring[:, lead + replicates :] = np.nan
     ring[..., :_CHUNK] = ring[..., _CHUNK + nx :] = np.nan
     strip = _CHUNK * (max(_NEAR // replicates, 1) if len(ring) <= _NEAR else chunks)
-    plan, line = np.zeros((len(lags) + 1, 4), np.int64), _aligned((width,))
-    room = plan, line, _aligned((pairing.cols.number + _WINDOWS, _SPAN)).ravel()
+    plan, line = np.zeros((len(lags) + 1, 4), np.int64), aligned((width,), np.float32)
+    room = plan, line, aligned((pairing.cols.number + _WINDOWS, _SPAN), np.float32).ravel()
     return _Pairs(lags, *pairing.columns(present), ring, ahead, lead, strip, *room)
-
-
-def _aligned(shape: tuple[int, ...]) -> NDArray[np.float32]:
-    """Room that starts with a cache line, so that few loads straddle two."""
-    room = np.empty(prod(shape) + _CACHE_LINE // 4, np.float32)
-    start = -room.ctypes.data % _CACHE_LINE // 4
-    return room[start : start + prod(shape)].reshape(shape)
 
 
 @borrowing

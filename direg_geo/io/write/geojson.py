@@ -17,7 +17,13 @@ from direg_geo.geometry.grid.layouts import WGS84
 from direg_geo.geometry.regions.date_line import enclosed
 from direg_geo.io.placement import footprint, grid_of
 from direg_geo.labels.contours import has_contour
-from direg_geo.labels.outlines import cut_at_date_line, has_outlines, outlines_of
+from direg_geo.labels.outlines import (
+    cut_at_date_line,
+    has_outlines,
+    inner_point,
+    largest_part,
+    outlines_of,
+)
 from direg_geo.labels.reading import bearing_name, is_bookkeeping, on_globe, on_ground
 from direg_geo.labels.results import has_scale
 from direg_geo.labels.table import table
@@ -164,10 +170,9 @@ def _ellipse_in(outline: shapely.Geometry, row: dict[str, Any]) -> dict[str, Any
     """In the largest part of a region."""
     if outline.is_empty:
         return None
-    part = max(shapely.get_parts(outline), key=shapely.area)
-    point = part.centroid if part.contains(part.centroid) else part.representative_point()
-    size = _FILL * math.sqrt(abs(WGS84.geometry_area_perimeter(part)[0]))
-    return _ellipse(point.x, point.y, size, row)
+    point = inner_point(outline)
+    size = _FILL * math.sqrt(abs(WGS84.geometry_area_perimeter(largest_part(outline))[0]))
+    return _ellipse(point.real, point.imag, size, row)
 
 
 def _ellipse(lon: float, lat: float, size: float, row: dict[str, Any]) -> dict[str, Any] | None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from direg_geo.core.compiled import borrowing, inlined
+from direg_geo.core.jit.alignment import aligned
 from direg_geo.core.jit.kernels import has_vectors
 from direg_geo.core.jit.lanes import load, store
 
@@ -50,8 +51,7 @@ def _is_fast(size: int) -> bool:
 
 def _workspace(size: int) -> tuple[NDArray, ...]:
     """Two tiles that begin on a cache line, and the tables."""
-    room = np.empty(2 * size * size + 16, np.float32)
-    work = room[-room.ctypes.data % 64 // 4 :][: 2 * size * size].reshape(2, size, size)
+    work = aligned((2, size, size), np.float32)
     return work[0], work[1], *_tables(size)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direg_geo.core.compiled import borrowing, inlined, kernel
+from direg_geo.core.jit.alignment import aligned
 from direg_geo.core.jit.lanes import load, store, zeros
 from direg_geo.core.kriging import batched
 from direg_geo.core.kriging.batched import LANES, VAGUE, entry
@@ -43,7 +44,10 @@ class ConditioningSets(NamedTuple):
 
 def vecchia_likelihood(model: NDArray, sets: ConditioningSets) -> tuple[float, NDArray, NDArray]:
     """Minus the log likelihood, :eq:`eq-vecchia`, with its gradient and Fisher information."""
-    table, white = batched.aligned(len(sets.x), _WIDTH), batched.aligned(*sets.values.shape, _WIDTH)
+    table, white = (
+        aligned((len(sets.x), _WIDTH), float),
+        aligned((*sets.values.shape, _WIDTH), float),
+    )
     gradient, matrix = np.zeros(_WIDTH), batched.workspace(sets.values.shape[1])
     _tabulate(model, sets.x, sets.y, table)
     cost = _score(model, sets, table, matrix, gradient, white)
